@@ -1,0 +1,56 @@
+"""SQLite files that carry a format version and are shared between processes."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from modoai.failure import Failure
+from modoai.locks import lock
+
+BUSY_SECONDS = 20
+
+
+def connect(path: Path, schema: str, version: int, *, mode: int = 0o666) -> sqlite3.Connection:
+    """Open a database, first creating it from `schema` if it is new."""
+    if not path.exists():
+        _create(path, schema, version, mode)
+    db = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)
+    try:
+        (found,) = db.execute("PRAGMA user_version").fetchone()
+        if found > version:
+            raise Failure(f"{path} has format {found}, and this modoai reads up to {version}: upgrade modoai")
+        if found < 1:
+            raise Failure(f"{path} is damaged or not modoai's: move it away to start afresh")
+        db.execute("PRAGMA synchronous = NORMAL")
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+def _create(path: Path, schema: str, version: int, mode: int) -> None:
+    """Build the file under another name, so that nobody ever opens half of one."""
+    with lock(path.with_suffix(".create")):
+        if path.exists():
+            return
+        draft = path.with_suffix(".new")
+        for leftover in (draft, f"{draft}-journal", f"{path}-wal", f"{path}-shm"):
+            Path(leftover).unlink(missing_ok=True)
+        os.close(os.open(draft, os.O_CREAT | os.O_WRONLY, mode))
+        db = sqlite3.connect(draft, isolation_level=None)
+        try:
+            db.executescript(f"BEGIN; {schema}; PRAGMA user_version = {version}; COMMIT")
+            db.execute("PRAGMA journal_mode = WAL")
+        finally:
+            db.close()
+        draft.replace(path)
+
+
+@contextmanager
+def transaction(db: sqlite3.Connection) -> Iterator[None]:
+    """Hold the write lock from the start, so that what is read inside stays true until the commit."""
+    db.execute("BEGIN IMMEDIATE")
+    with db:
+        yield

@@ -1,0 +1,14 @@
+"""Errors whose message is written for the user: one line, with the cause and the repair."""
+
+
+class Failure(Exception):
+    """The work could not be done."""
+
+
+class UsageError(Failure, ValueError):
+    """An argument or a setting is wrong."""
+
+
+def printable(text: str) -> str:
+    """Spell out the characters with which a stranger's text could steer a terminal or forge a log line."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -1,0 +1,30 @@
+"""Datestamps (OAI-PMH 3.3) to and from whole seconds since 1970."""
+
+import re
+from datetime import UTC, datetime
+from functools import lru_cache
+from time import gmtime, strftime
+
+SECONDS = "YYYY-MM-DDThh:mm:ssZ"
+
+_DATESTAMP = re.compile(r"\d{4}-\d\d-\d\d(T([01]\d|2[0-3]):\d\d:\d\dZ)?", re.ASCII)
+
+
+@lru_cache(maxsize=1024)
+def write(seconds: int) -> str:
+    return strftime("%Y-%m-%dT%H:%M:%SZ", gmtime(seconds))
+
+
+def is_day(text: str) -> bool:
+    return "T" not in text
+
+
+def first_second(text: str) -> int:
+    """Raises ValueError unless `text` is a real date in one of the two granularities."""
+    if not _DATESTAMP.fullmatch(text):
+        raise ValueError(text)
+    return int(datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp())
+
+
+def last_second(text: str) -> int:
+    return first_second(text) + (86_399 if is_day(text) else 0)

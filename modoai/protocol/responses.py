@@ -1,0 +1,101 @@
+"""The XML of responses."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from modoai.protocol import datestamps
+from modoai.protocol.arguments import Arguments
+from modoai.protocol.errors import ProtocolError
+from modoai.protocol.namespaces import EXTENDED_OAI, EXTENSION, OAI, Vocabulary
+from modoai.protocol.repository import Identity, Record
+from modoai.protocol.xmltext import element, escape
+
+_URI_CHARACTER = r"(?:[\w\-.~!$&'()*+,;=:@/?]|%[0-9A-Fa-f]{2})"
+_URI = re.compile(
+    rf"[A-Za-z][A-Za-z0-9+.\-]*:(?://(?:[\w\-.]+|\[[0-9A-Fa-f:.]+\])(?::\d{{1,5}})?(?=/|\Z)|(?!//)){_URI_CHARACTER}*",
+    re.ASCII,
+)
+
+
+def envelope(base_url: str, now: int, arguments: Arguments, body: str, *, extended: bool) -> str:
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        f"<OAI-PMH {(EXTENDED_OAI if extended else OAI).declare(base_url)}>\n"
+        f"<responseDate>{datestamps.write(now)}</responseDate>\n"
+        f"<request{''.join(map(_echo, arguments.items()))}>{escape(base_url)}</request>\n"
+        f"{body}\n</OAI-PMH>\n"
+    )
+
+
+def _echo(argument: tuple[str, str]) -> str:
+    name, value = argument
+    if name == "identifier" and not _URI.fullmatch(value):
+        return ""  # The schema admits only a URI here.
+    if name == "indexPrefix":
+        name = f'xmlns:modoai="{EXTENSION.namespace}" modoai:indexPrefix'
+    return f' {name}="{escape(value)}"'
+
+
+def error(error: ProtocolError) -> str:
+    return f'<error code="{error.code}">{escape(str(error))}</error>'
+
+
+def identify(base_url: str, identity: Identity, index_prefixes: Iterable[str]) -> str:
+    fields = {
+        "repositoryName": identity.name,
+        "baseURL": base_url,
+        "protocolVersion": "2.0",
+        "adminEmail": identity.admin_email,
+        "earliestDatestamp": datestamps.write(identity.earliest),
+        "deletedRecord": identity.deleted_record,
+        "granularity": datestamps.SECONDS,
+        "compression": "gzip",
+    }
+    return (
+        f"<Identify>{''.join(element(*field) for field in fields.items())}"
+        f"<description><repository {EXTENSION.declare(base_url)}>{element('catalog', identity.catalog_id)}"
+        f"{''.join(element('indexPrefix', prefix) for prefix in index_prefixes)}"
+        "</repository></description></Identify>"
+    )
+
+
+def metadata_formats(base_url: str, formats: Mapping[str, Vocabulary]) -> str:
+    return f"<ListMetadataFormats>{_formats('metadata', base_url, formats)}</ListMetadataFormats>"
+
+
+def index_formats(base_url: str, formats: Mapping[str, Vocabulary]) -> str:
+    listed = _formats("index", base_url, formats)
+    return f"<ListIndexFormats {EXTENSION.declare(base_url)}>{listed}</ListIndexFormats>"
+
+
+def _formats(kind: str, base_url: str, formats: Mapping[str, Vocabulary]) -> str:
+    return "".join(
+        f"<{kind}Format>{element(f'{kind}Prefix', prefix)}{element('schema', vocabulary.schema_url(base_url))}"
+        f"{element(f'{kind}Namespace', vocabulary.namespace)}</{kind}Format>\n"
+        for prefix, vocabulary in formats.items()
+    )
+
+
+def sets(names: Mapping[str, str]) -> str:
+    listed = (f"<set>{element('setSpec', spec)}{element('setName', name)}</set>\n" for spec, name in names.items())
+    return f"<ListSets>{''.join(listed)}</ListSets>"
+
+
+def header(record: Record) -> str:
+    status = ' status="deleted"' if record.deleted else ""
+    specs = "".join([f"<setSpec>{spec}</setSpec>" for spec in record.sets])
+    return (
+        f"<header{status}><identifier>{escape(record.identifier)}</identifier>"
+        f"<datestamp>{datestamps.write(record.position[0])}</datestamp>{specs}</header>"
+    )
+
+
+def record(record: Record) -> str:
+    metadata = record.metadata and f"<metadata>{record.metadata}</metadata>"
+    index = record.index and f'<index xmlns="{EXTENSION.namespace}">{record.index}</index>'
+    return f"<record>{header(record)}{metadata}{index}</record>"
+
+
+def resumption_token(token: str, cursor: int, size: int | None) -> str:
+    counted = f' completeListSize="{size}"' if size else ""
+    return f'<resumptionToken{counted} cursor="{cursor}">{token}</resumptionToken>'

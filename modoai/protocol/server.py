@@ -1,0 +1,114 @@
+"""Answers the verbs from a Repository."""
+
+from dataclasses import dataclass
+from time import monotonic
+
+from modoai.protocol import responses, tokens
+from modoai.protocol.arguments import Arguments, selection
+from modoai.protocol.errors import (
+    BadResumptionToken,
+    CannotDisseminateFormat,
+    NoMetadataFormats,
+    NoRecordsMatch,
+    NoSetHierarchy,
+    ProtocolError,
+)
+from modoai.protocol.repository import Repository, Selection
+from modoai.protocol.tokens import Bookmark
+
+PAGE_SECONDS = 3.0
+_ENVELOPE_BYTES = 1500
+
+
+@dataclass(frozen=True)
+class Server:
+    repository: Repository
+    base_url: str
+    page_bytes: int
+
+    def answer(self, arguments: Arguments) -> str:
+        """The response to arguments that have passed `arguments.check`."""
+        extended = arguments["verb"] == "ListIndexFormats" or "indexPrefix" in arguments
+        try:
+            bookmark = self._bookmark(arguments)
+        except ProtocolError as error:
+            return self.refuse(error, arguments, extended=extended)
+
+        self.repository.catch_up(bookmark.selection if bookmark and not bookmark.after else None)
+        now = self.repository.now()
+        try:
+            body = self._page(arguments["verb"], bookmark) if bookmark else self._single(arguments)
+        except ProtocolError as error:
+            body = responses.error(error)
+        extended = extended or bool(bookmark and bookmark.selection.index_prefix)
+        return responses.envelope(self.base_url, now, arguments, body, extended=extended)
+
+    def refuse(self, error: ProtocolError, arguments: Arguments, *, extended: bool = False) -> str:
+        body = responses.error(error)
+        return responses.envelope(self.base_url, self.repository.now(), arguments, body, extended=extended)
+
+    def _bookmark(self, arguments: Arguments) -> Bookmark | None:
+        """Where the list of records begins, if the verb asks for one."""
+        verb = arguments["verb"]
+        if token := arguments.get("resumptionToken"):
+            bookmark = tokens.read(token, self.repository.secret)
+            if verb != ("ListIdentifiers" if bookmark.selection.headers_only else "ListRecords"):
+                raise BadResumptionToken("That token belongs to another verb.")
+            return bookmark
+        return Bookmark(self._selection(arguments)) if verb in ("ListIdentifiers", "ListRecords") else None
+
+    def _selection(self, arguments: Arguments) -> Selection:
+        for name, offered in (
+            ("metadataPrefix", self.repository.metadata_formats(None)),
+            ("indexPrefix", self.repository.index_formats(None)),
+        ):
+            if name in arguments and arguments[name] not in offered:
+                raise CannotDisseminateFormat(f"The {name} must be one of: {', '.join(offered)}.")
+        return selection(arguments)
+
+    def _single(self, arguments: Arguments) -> str:
+        repository, identifier = self.repository, arguments.get("identifier")
+        match arguments["verb"]:
+            case "Identify":
+                return responses.identify(self.base_url, repository.identify(), repository.index_formats(None))
+            case "ListMetadataFormats":
+                if formats := repository.metadata_formats(identifier):
+                    return responses.metadata_formats(self.base_url, formats)
+                raise NoMetadataFormats("That item has no metadata formats.")
+            case "ListIndexFormats":
+                if formats := repository.index_formats(identifier):
+                    return responses.index_formats(self.base_url, formats)
+                raise NoMetadataFormats("That item has no index formats.")
+            case "ListSets":
+                if sets := repository.sets():
+                    return responses.sets(sets)
+                raise NoSetHierarchy("This repository has no sets.")
+            case _:
+                record = repository.record(arguments["identifier"], self._selection(arguments))
+                return f"<GetRecord>{responses.record(record)}</GetRecord>"
+
+    def _page(self, verb: str, bookmark: Bookmark) -> str:
+        """A page ends only once a further record is in hand, so that no token leads to an empty one."""
+        wanted, last, size = bookmark.selection, bookmark.after, bookmark.size
+        write = responses.header if wanted.headers_only else responses.record
+        room, deadline = self.page_bytes - _ENVELOPE_BYTES, monotonic() + PAGE_SECONDS
+        parts: list[str] = []
+        token = ""
+        for record in self.repository.records(wanted, bookmark.after):
+            xml = write(record)
+            room -= 1 + (len(xml) if xml.isascii() else len(xml.encode()))
+            if parts and (room < 0 or monotonic() > deadline):
+                size = size if bookmark.after else self.repository.count(wanted)
+                following = Bookmark(wanted, last, bookmark.cursor + len(parts), size)
+                token = tokens.write(following, self.repository.secret)
+                break
+            parts.append(xml)
+            last = record.position
+        if not parts:
+            raise NoRecordsMatch("No record matches the request.")
+        if token or bookmark.after:
+            # Some harvesters stop at completeListSize, so it has to grow with a list that grows.
+            sent = bookmark.cursor + len(parts)
+            size = size and (max(size, sent + 1) if token else sent)
+            parts.append(responses.resumption_token(token, bookmark.cursor, size))
+        return "\n".join([f"<{verb}>", *parts, f"</{verb}>"])
