@@ -21,10 +21,9 @@ def extract(content: bytes) -> Document:
     declared = _DECLARES_CHARSET.search(content, 0, 1024)
     page = LexborHTMLParser(content if declared else plain.decode(content), encoding=True)
     title = page.css_first("title:not(svg title)")
-    meta = [
-        ((tag.attrs.get("name") or "").lower(), one_line(tag.attrs.get("content"))) for tag in page.tags("meta")
-    ]
-    heading = one_line(title and title.text())
+    meta = [((tag.attrs.get("name") or "").lower(), one_line(tag.attrs.get("content"))) for tag in page.tags("meta")]
+    heading = one_line(title.text()) if title else ""
+    root = page.root.attributes if page.root else {}
     content_node = _own_content(page)
     if not heading and content_node and (h1 := content_node.css_first("h1")):
         heading = one_line(h1.text())
@@ -33,7 +32,7 @@ def extract(content: bytes) -> Document:
         title=heading,
         creators=tuple(value for name, value in meta if name == "author" and value),
         description=next((value for name, value in meta if name == "description"), ""),
-        language=one_line(page.root and (page.root.attrs.get("lang") or page.root.attrs.get("xml:lang"))),
+        language=one_line(root.get("lang") or root.get("xml:lang")),
     )
 
 

@@ -1,7 +1,7 @@
 """Datestamps (OAI-PMH 3.3) to and from whole seconds since 1970."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from time import gmtime, strftime
 
@@ -13,6 +13,13 @@ _DATESTAMP = re.compile(r"\d{4}-\d\d-\d\d(T([01]\d|2[0-3]):\d\d:\d\dZ)?", re.ASC
 @lru_cache(maxsize=1024)
 def write(seconds: int) -> str:
     return strftime("%Y-%m-%dT%H:%M:%SZ", gmtime(seconds))
+
+
+def from_date(moment: date) -> str:
+    """A time without a zone is taken to be in UTC."""
+    if isinstance(moment, datetime):
+        return write(int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()))
+    return moment.isoformat()
 
 
 def is_day(text: str) -> bool:

@@ -30,9 +30,7 @@ class Vocabulary:
 
 
 OAI = Vocabulary("http://www.openarchives.org/OAI/2.0/", "http://www.openarchives.org/OAI/2.0/OAI-PMH.xsd")
-OAI_DC = Vocabulary(
-    "http://www.openarchives.org/OAI/2.0/oai_dc/", "http://www.openarchives.org/OAI/2.0/oai_dc.xsd"
-)
+OAI_DC = Vocabulary("http://www.openarchives.org/OAI/2.0/oai_dc/", "http://www.openarchives.org/OAI/2.0/oai_dc.xsd")
 DIDL = Vocabulary(
     "urn:mpeg:mpeg21:2002:02-DIDL-NS",
     "http://standards.iso.org/ittf/PubliclyAvailableStandards/MPEG-21_schema_files/did/didl.xsd",

@@ -37,7 +37,8 @@ class Record(NamedTuple):
     sets: Sequence[str]
     deleted: bool = False
     metadata: str = ""
-    index: str = ""
+    terms: str = ""
+    """The index part."""
 
 
 class Repository(Protocol):

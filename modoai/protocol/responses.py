@@ -92,7 +92,7 @@ def header(record: Record) -> str:
 
 def record(record: Record) -> str:
     metadata = record.metadata and f"<metadata>{record.metadata}</metadata>"
-    index = record.index and f'<index xmlns="{EXTENSION.namespace}">{record.index}</index>'
+    index = record.terms and f'<index xmlns="{EXTENSION.namespace}">{record.terms}</index>'
     return f"<record>{header(record)}{metadata}{index}</record>"
 
 

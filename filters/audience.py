@@ -1,0 +1,186 @@
+"""Who may fetch a file, as plain data that the catalog can keep.
+
+An audience names its accounts and networks itself. So it changes exactly when the set of people does,
+and an old one can still say who could see a file at the time.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from enum import Enum, auto
+from functools import cached_property, lru_cache
+from ipaddress import ip_network
+from typing import Any
+
+from modoai.filters.caller import NOWHERE, Address, Caller
+
+Condition = Sequence[Any]
+"""A tree of `Require` lines: ("all" | "any", conditions), ("not", condition), ("ip", networks),
+("user", names), ("valid-user",), ("granted",), ("denied",) or ("neutral",)."""
+
+GRANTED: Condition = ("granted",)
+DENIED: Condition = ("denied",)
+NEUTRAL: Condition = ("neutral",)
+
+
+class Result(Enum):
+    """The four values of Apache's authorization logic."""
+
+    GRANTED = auto()
+    DENIED = auto()
+    NEEDS_USER = auto()
+    NEUTRAL = auto()
+
+
+_PRECEDENCE = {
+    "all": (Result.DENIED, Result.NEEDS_USER, Result.GRANTED),
+    "any": (Result.GRANTED, Result.NEEDS_USER, Result.DENIED),
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    hosts: Condition = GRANTED
+    """What `Order`, `Allow` and `Deny` come to."""
+    satisfy_any: bool = False
+    require: Condition = GRANTED
+    realm: str | None = None
+    """None where no login is possible."""
+    user_file: str = ""
+    accounts: dict[str, str] = field(default_factory=dict)
+
+    def decide(self, caller: Caller, address: Address, vouched: bool) -> Result:
+        from_allowed_host = _evaluate(self.hosts, address, None) is Result.GRANTED
+        if from_allowed_host and self.satisfy_any:
+            return Result.GRANTED
+        if not from_allowed_host and not self.satisfy_any:
+            return Result.DENIED
+        # Like Apache, look at credentials only if the answer depends on them.
+        result = _evaluate(self.require, address, None)
+        if result is not Result.NEEDS_USER:
+            return Result.GRANTED if result is Result.GRANTED else Result.DENIED
+        if self.realm is None:
+            return Result.DENIED
+        known = caller.user in self.accounts and (vouched or self.authenticates(caller))
+        granted = known and _evaluate(self.require, address, caller.user) is Result.GRANTED
+        return Result.GRANTED if granted else Result.NEEDS_USER
+
+    def authenticates(self, caller: Caller) -> bool:
+        return caller.user in self.accounts and caller.knows(self.accounts[caller.user])
+
+    @property
+    def asks_for_a_user(self) -> bool:
+        return any(test[0] in ("user", "valid-user") for test in _tests(self.require))
+
+    def with_login(self, realm: str, user_file: str, accounts: dict[str, str]) -> "Rule":
+        """Keeps only the accounts that could pass, so that a change to the others is no change to us."""
+        tests = list(_tests(self.require))
+        if ("valid-user",) not in tests:
+            named = {name for test in tests if test[0] == "user" for name in test[1]}
+            accounts = {name: accounts[name] for name in named if name in accounts}
+        return replace(self, realm=realm, user_file=user_file, accounts=dict(sorted(accounts.items())))
+
+    @property
+    def admits_everyone(self) -> bool:
+        same_everywhere = all(test[0] != "ip" for test in _tests(("all", [self.hosts, self.require])))
+        return same_everywhere and self.decide(Caller(), NOWHERE, False) is Result.GRANTED
+
+
+@dataclass(frozen=True)
+class Audience:
+    rules: tuple[Rule, ...] = ()
+    """All must admit the caller. A symlink has its own rule and its target's."""
+    index_only: bool = False
+    """Everybody else may have the title and the word counts."""
+    origin: str = field(default="", compare=False)
+    """Where the rules are written."""
+    doubts: tuple[str, ...] = field(default=(), compare=False)
+    """Why they may admit fewer callers than Apache would."""
+
+    def admits(self, caller: Caller, vouching_files: frozenset[str] = frozenset()) -> bool:
+        """`vouching_files` are password files that are known to accept the caller today."""
+        return all(
+            rule.decide(caller, address, rule.user_file in vouching_files) is Result.GRANTED
+            for rule in self.rules
+            for address in caller.addresses
+        )
+
+    def challenge(self, caller: Caller) -> str | None:
+        """The realm in which other credentials might get a refused caller in."""
+        results = [(rule.decide(caller, at, False), rule) for rule in self.rules for at in caller.addresses]
+        if any(result is Result.DENIED for result, _ in results):
+            return None
+        return next((rule.realm for result, rule in results if result is Result.NEEDS_USER), None)
+
+    def takes_in(self, other: "Audience") -> bool:
+        """Whether all whom `other` admits are plainly admitted here too."""
+        return not self.key or _only_adds_accounts(other.text, self.text)
+
+    def __and__(self, other: "Audience") -> "Audience":
+        if not self.key:
+            return other
+        added = tuple(rule for rule in other.rules if rule not in self.rules)
+        return replace(self, rules=self.rules + added, origin=f"{self.origin} and {other.origin}") if added else self
+
+    @cached_property
+    def findable(self) -> "Audience":
+        return replace(self, index_only=True)
+
+    @cached_property
+    def text(self) -> str:
+        return json.dumps({"rules": [asdict(rule) for rule in self.rules], "index_only": self.index_only})
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()[:20] if self.rules or self.index_only else ""
+
+    @classmethod
+    def from_text(cls, text: str) -> "Audience":
+        stored = json.loads(text)
+        return cls(tuple(Rule(**rule) for rule in stored["rules"]), stored["index_only"])
+
+
+EVERYONE = Audience()
+NOBODY = Audience((Rule(require=DENIED),))
+_network = lru_cache(maxsize=4096)(ip_network)
+
+
+@lru_cache(maxsize=16)
+def _only_adds_accounts(before: str, after: str) -> bool:
+    old, new = json.loads(before), json.loads(after)
+    for old_rule, new_rule in zip(old["rules"], new["rules"], strict=False):
+        if old_rule["accounts"].items() <= new_rule["accounts"].items():
+            old_rule["accounts"] = new_rule["accounts"]
+    return bool(old == new)
+
+
+def _evaluate(condition: Condition, address: Address, user: str | None) -> Result:
+    match condition:
+        case ["all" | "any" as kind, conditions]:
+            results = {_evaluate(each, address, user) for each in conditions}
+            return next((result for result in _PRECEDENCE[kind] if result in results), Result.NEUTRAL)
+        case ["not", negated]:
+            return Result.DENIED if _evaluate(negated, address, user) is Result.GRANTED else Result.NEUTRAL
+        case ["ip", networks]:
+            met = any(address in _network(network) for network in networks)
+        case ["neutral"]:
+            return Result.NEUTRAL
+        case ["user", _] | ["valid-user"] if user is None:
+            return Result.NEEDS_USER
+        case ["user", names]:
+            met = user in names
+        case _:
+            met = condition[0] in ("valid-user", "granted")
+    return Result.GRANTED if met else Result.DENIED
+
+
+def _tests(condition: Condition) -> Iterator[Condition]:
+    match condition:
+        case ["all" | "any", conditions]:
+            for each in conditions:
+                yield from _tests(each)
+        case ["not", negated]:
+            yield from _tests(negated)
+        case _:
+            yield condition

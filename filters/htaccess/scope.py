@@ -1,0 +1,178 @@
+"""The rules in force in one folder: its own `.htaccess` merged with those above it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from urllib.parse import unquote, urlsplit
+
+from modoai.filters.audience import EVERYONE, GRANTED, Audience, Condition, Rule
+from modoai.filters.hidden import Hidden
+from modoai.filters.htaccess import handlers, require, rewrite, section
+from modoai.filters.htaccess.accounts import Accounts, read_text
+from modoai.filters.htaccess.matching import Matcher
+from modoai.filters.htaccess.section import Section
+from modoai.filters.htaccess.syntax import Invalid, as_bytes
+
+FILE_NAME = ".htaccess"
+_FOLLOWING = frozenset(["followsymlinks", "all"])
+
+
+@dataclass(frozen=True)
+class _Merged:
+    """All that a `<Files>` section can still alter."""
+
+    audience: Audience
+    hidden: Hidden | None
+    handlers: handlers.Handlers
+    redirects: Sequence[tuple[Matcher, Hidden]]
+    options: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Scope:
+    accounts: Accounts
+    server: Mapping[str, str]
+    """What `base_url` tells of mod_rewrite's variables."""
+    base_path: str
+    doubts: set[str]
+    """Gathers each reason for which a rule was read more strictly than Apache might."""
+    sections: tuple[Section, ...] = ()
+    files: tuple[tuple[Matcher, Section], ...] = ()
+    ignored: tuple[tuple[Matcher, Hidden], ...] = ()
+    rewriting: section.Rewriting = field(default_factory=section.Rewriting)
+    rewrite_folder: str = "/"
+    _merged: dict[tuple[Section, ...], _Merged] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def empty(cls, base_url: str | None) -> "Scope":
+        url = urlsplit(base_url or "")
+        secure = url.scheme == "https"
+        server = {
+            "HTTPS": "on" if secure else "off",
+            "REQUEST_SCHEME": url.scheme,
+            "HTTP_HOST": url.netloc,
+            "SERVER_NAME": url.hostname or "",
+            "SERVER_PORT": str(url.port or (443 if secure else 80)),
+        }
+        return cls(Accounts(), server if base_url else {}, unquote(url.path, "latin-1"), set())
+
+    def enter(self, path: str, disk_path: str, folder_fd: int) -> "Scope | Hidden":
+        """The scope of the folder at `path`, which lies directly in this one."""
+        file = f"{disk_path.rstrip('/')}/{FILE_NAME}"
+        try:
+            own = section.read(read_text(FILE_NAME, folder_fd), file)
+        except FileNotFoundError:
+            return self
+        except PermissionError as error:
+            return Hidden(f"{file} cannot be read ({error.strerror})", in_doubt=True)
+        if isinstance(own, Hidden):
+            return own
+        reset = own.settings.get("indexignorereset", "").lower() == "on"
+        return replace(
+            self,
+            sections=(*self.sections, own),
+            files=(*self.files, *own.files),
+            ignored=(*(() if reset else self.ignored), *own.ignored),
+            rewriting=_inherit(self.rewriting, own.rewriting) if own.rewriting else self.rewriting,
+            rewrite_folder=path if own.rewriting else self.rewrite_folder,
+        )
+
+    def ignores(self, name: str) -> Hidden | None:
+        return next((verdict for matches, verdict in self.ignored if matches(as_bytes(name))), None)
+
+    def follows_symlinks(self) -> bool:
+        return bool(self._merge(()).options & _FOLLOWING)
+
+    def judge(self, path: str, name: str, *, as_file: bool = True) -> Audience | Hidden:
+        """Who may GET `path`, which ends in `name`. With `as_file`, they must also get that file's own bytes."""
+        if not self.sections:
+            return EVERYONE
+        if as_file and self.ignored and (hidden := self.ignores(name)):
+            return hidden
+        name = as_bytes(name)
+        try:
+            merged = self._merge(tuple([own for matches, own in self.files if matches(name)]))
+            return merged.hidden or (as_file and self._covers_up(merged, path, name)) or merged.audience
+        except Invalid as error:
+            return Hidden(str(error), in_doubt=True)
+
+    def _covers_up(self, merged: _Merged, path: str, name: str) -> Hidden | None:
+        if merged.handlers and (hidden := handlers.runs(merged.handlers, name)):
+            return hidden
+        for covers, verdict in merged.redirects:
+            if covers(self.base_path + as_bytes(path)) or covers(as_bytes(path)):
+                return verdict
+        if self.rewriting.engine:
+            if not merged.options & (_FOLLOWING | {"symlinksifownermatch"}):
+                return Hidden("Apache refuses it: RewriteEngine is on, and Options leaves out FollowSymLinks")
+            relative, url = as_bytes(path.removeprefix(self.rewrite_folder)), self.base_path + as_bytes(path)
+            return rewrite.diverts(self.rewriting.rules, relative, url, self.server)
+        return None
+
+    def _merge(self, matched: tuple[Section, ...]) -> _Merged:
+        if matched not in self._merged:
+            sections = (*self.sections, *matched)
+            self._merged[matched] = _Merged(
+                audience=self._audience(sections),
+                hidden=next((own.doubt for own in sections if own.doubt), None),
+                handlers={key: verdict for own in sections for key, verdict in own.handlers.items()},
+                redirects=[redirect for own in sections for redirect in own.redirects],
+                options=_options([words for own in sections for words in own.options]),
+            )
+        return self._merged[matched]
+
+    def _audience(self, sections: Sequence[Section]) -> Audience:
+        origin = next((own.origin for own in reversed(sections) if own.origin), "")
+        if not origin:
+            return EVERYONE
+        settings = {name: value for own in sections for name, value in own.settings.items()}
+        hosts = next((own.hosts for own in reversed(sections) if own.hosts), None)
+        group_file, user_file = settings.get("authgroupfile", ""), settings.get("authuserfile", "")
+        groups = self.accounts.groups(group_file) if group_file else None
+        requirement, doubts = _requirement(sections), list[str]()
+        can_log_in = settings.get("authtype", "").lower() == "basic" and "authname" in settings and user_file
+        rule = Rule(
+            hosts=require.resolve(hosts.condition(), None, doubts) if hosts else GRANTED,
+            satisfy_any=bool(hosts and hosts.satisfy_any),
+            require=require.resolve(requirement, groups, doubts) if require.applies_to_get(requirement) else GRANTED,
+        )
+        if can_log_in and rule.asks_for_a_user:
+            rule = rule.with_login(settings["authname"], user_file, self.accounts.users(user_file))
+        elif rule.asks_for_a_user:
+            doubts.append(f"{origin}: a login needs AuthType Basic, AuthName and AuthUserFile")
+        problems = self.accounts.problems
+        doubts += [f"{origin}: {problems[file]}" for file in (user_file, group_file) if file in problems]
+        self.doubts.update(doubts)
+        return EVERYONE if rule.admits_everyone else Audience((rule,), origin=origin, doubts=tuple(doubts))
+
+
+def _requirement(sections: Sequence[Section]) -> Condition:
+    inherited = GRANTED
+    for own in sections:
+        merging = own.settings.get("authmerging", "").lower()
+        if own.requirements:
+            stated = ("any", own.requirements)
+            kind = {"and": "all", "or": "any"}.get(merging)
+            inherited = (kind, [inherited, stated]) if kind else stated
+        elif merging == "off":
+            inherited = GRANTED
+    return inherited
+
+
+def _options(lines: list[list[str]]) -> frozenset[str]:
+    options = {"followsymlinks"}
+    for words in lines:
+        if not words or words[0][0] not in "+-":
+            options = set()
+        for word in words:
+            if word.startswith("-"):
+                options -= _FOLLOWING if word[1:] in _FOLLOWING else {word[1:]}
+            else:
+                options.add(word.lstrip("+"))
+    return frozenset(options)
+
+
+def _inherit(above: section.Rewriting, own: section.Rewriting) -> section.Rewriting:
+    options = above.options if own.options is None else own.options
+    before = above.rules if options == {"inheritbefore"} else []
+    after = above.rules if options == {"inherit"} else []
+    return section.Rewriting(above.engine if own.engine is None else own.engine, options, before + own.rules + after)

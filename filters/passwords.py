@@ -1,0 +1,20 @@
+"""The hashes that `htpasswd` writes."""
+
+import bcrypt
+from passlib.hash import apr_md5_crypt, des_crypt, ldap_sha1, md5_crypt, sha256_crypt, sha512_crypt
+
+MAX_PASSWORD_BYTES = 256
+_BCRYPT_BYTES = 72
+_SCHEMES = (apr_md5_crypt, ldap_sha1, sha512_crypt, sha256_crypt, md5_crypt, des_crypt)
+
+
+def verify(password: bytes, password_hash: str) -> bool:
+    """A hash of an unknown kind, or a password kept in the clear, matches nothing."""
+    if len(password) > MAX_PASSWORD_BYTES:
+        return False
+    try:
+        if password_hash.startswith("$2"):
+            return bcrypt.checkpw(password[:_BCRYPT_BYTES], password_hash.encode())
+        return any(scheme.identify(password_hash) and scheme.verify(password, password_hash) for scheme in _SCHEMES)
+    except ValueError:
+        return False

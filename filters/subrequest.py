@@ -1,0 +1,108 @@
+"""In-process GET requests to the wrapped app, on behalf of a caller or of a stranger."""
+
+import io
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote, urlsplit
+from wsgiref.types import WSGIApplication, WSGIEnvironment
+
+from modoai.filters.caller import NOWHERE
+
+Headers = Sequence[tuple[str, str]]
+
+# These belong to the OAI-PMH request, or would get an answer other than the whole, plain file.
+_NOT_PASSED_ON = (
+    *("CONTENT_", "HTTP_CONTENT_", "HTTP_IF_", "HTTP_RANGE", "HTTP_ACCEPT", "HTTP_EXPECT", "HTTP_TE"),
+    *("HTTP_TRANSFER_ENCODING", "HTTP_UPGRADE", "HTTP_CONNECTION", "HTTP_KEEP_ALIVE", "HTTP_REFERER"),
+    *("HTTP_ORIGIN", "HTTP_X_ORIGINAL_UR", "HTTP_X_REWRITE_URL", "HTTP_X_HTTP_METHOD", "HTTP_CACHE_CONTROL"),
+    *("HTTP_PRAGMA", "PATH_TRANSLATED", "SCRIPT_UR", "werkzeug.request", "wsgi.file_wrapper"),
+)
+# These say which site is meant, and nothing of who asks.
+_SITE = (
+    *("SCRIPT_NAME", "wsgi.url_scheme", "HTTP_HOST", "HTTP_X_FORWARDED_HOST", "HTTP_X_FORWARDED_PROTO"),
+    *("HTTP_X_FORWARDED_PORT", "HTTP_X_FORWARDED_PREFIX"),
+)
+# These differ from one request to the next, and grant nothing.
+_NOISE = (
+    *("HTTP_USER_AGENT", "HTTP_FROM", "HTTP_X_REQUEST_", "HTTP_X_CORRELATION_ID", "HTTP_TRACE", "HTTP_BAGGAGE"),
+    *("HTTP_X_AMZN_TRACE_ID", "HTTP_X_AMZ_CF_ID", "HTTP_X_CLOUD_TRACE_CONTEXT", "HTTP_CF_RAY", "HTTP_X_B3_"),
+    *("HTTP_SENTRY_TRACE", "HTTP_X_VARNISH", "HTTP_X_QUEUE_START", "HTTP_VIA"),
+)
+
+
+class Answer(NamedTuple):
+    status: int
+    headers: Headers
+    body: Iterator[bytes]
+
+
+class Visitor:
+    """Somebody who asks the app for files."""
+
+    def __init__(self, app: WSGIApplication, environ: WSGIEnvironment) -> None:
+        self._app = app
+        self._environ = environ
+
+    @classmethod
+    def like(cls, app: WSGIApplication, request: WSGIEnvironment, base_url: str | None) -> "Visitor":
+        """The sender of `request`, with their credentials, cookies and address."""
+        environ = {key: value for key, value in request.items() if not key.startswith(_NOT_PASSED_ON)}
+        # A visitor may outlive the request, and with it the server's own error stream.
+        environ.update({"REQUEST_METHOD": "GET", "HTTP_ACCEPT": "*/*", "wsgi.errors": sys.stderr})
+        if base_url:
+            url = urlsplit(base_url)
+            environ.update({"HTTP_HOST": url.netloc, "wsgi.url_scheme": url.scheme})
+            for key, value in (("HTTP_X_FORWARDED_HOST", url.netloc), ("HTTP_X_FORWARDED_PROTO", url.scheme)):
+                if key in environ:
+                    environ[key] = value
+        return cls(app, environ)
+
+    def stranger(self) -> "Visitor":
+        """A member of the public at the same site. What the app gives to them is no secret."""
+        kept = (*_SITE, "wsgi.", "SERVER_", "REQUEST_METHOD", "HTTP_ACCEPT")
+        environ = {key: value for key, value in self._environ.items() if key.startswith(kept)}
+        environ.update(REMOTE_ADDR=str(NOWHERE), HTTP_USER_AGENT="modoai")
+        for key in ("HTTP_X_FORWARDED_FOR", "HTTP_X_REAL_IP"):
+            environ[key] = str(NOWHERE)
+        return Visitor(self._app, environ)
+
+    @property
+    def traits(self) -> list[tuple[str, str]]:
+        """All by which the app could tell this visitor from another."""
+        telling = (*_SITE, "HTTP_", "REMOTE_ADDR", "REMOTE_USER", "SSL_CLIENT_")
+        return sorted(
+            (key, str(value))
+            for key, value in self._environ.items()
+            if key.startswith(telling) and not key.startswith(_NOISE)
+        )
+
+    @contextmanager
+    def get(self, url_path: str) -> Iterator[Answer]:
+        """The body is made only as far as it is read."""
+        path, _, query = url_path.partition("?")
+        environ = self._environ.copy()
+        environ["PATH_INFO"] = unquote(path, "latin-1")
+        environ["QUERY_STRING"] = query
+        environ["wsgi.input"] = io.BytesIO()
+        script = environ.get("SCRIPT_NAME")
+        environ["REQUEST_URI"] = environ["RAW_URI"] = (quote(script, encoding="latin-1") if script else "") + url_path
+        started: list[tuple[str, Headers]] = []
+        written: list[bytes] = []
+
+        def start_response(status: str, headers: Headers, exc_info: Any = None) -> Any:
+            started.append((status, headers))
+            return written.append
+
+        result = self._app(environ, start_response)
+        try:
+            chunks = iter(result)
+            while not started:  # A generator calls start_response only once it runs.
+                written.append(next(chunks))
+            status, headers = started[-1]
+            yield Answer(int(status[:3]), headers, chain(written, chunks))
+        finally:
+            if hasattr(result, "close"):
+                result.close()

@@ -1,0 +1,67 @@
+"""The `modoai` command. Each subcommand is a module with `configure` and `run`."""
+
+import argparse
+import logging
+import os
+import sqlite3
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from modoai import __version__
+from modoai.cli import terminal
+from modoai.failure import Failure, UsageError
+
+COMMANDS = {
+    "demo": "serve, harvest and search a small example site",
+    "serve": "serve a folder as a site with an OAI-PMH endpoint",
+    "scan": "fill a site's catalog ahead of time",
+    "audit": "show what a caller would be given, and why the rest is hidden",
+    "harvest": "bring what changed at repositories into a store, and index it",
+    "export": "print a store's records as JSON Lines",
+    "search": "search a store",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        with terminal.logging_to_stderr(logging.INFO if arguments.verbose else logging.WARNING):
+            status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python would report the pipe once more when it flushes on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except KeyboardInterrupt:
+        terminal.complain("interrupted")
+        return 130
+    except (Failure, OSError) as fault:
+        terminal.complain(str(fault))
+        return 2 if isinstance(fault, UsageError) else 1
+    except sqlite3.Error as fault:
+        terminal.complain(f"the database cannot be used: {fault}")
+        return 1
+    return status
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="modoai", description="Offer sites over OAI-PMH, harvest them and search them.")
+    parser.add_argument("--version", action="version", version=f"modoai {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        if argv and argv[0] == name:  # Only the one in use is loaded, for a quick start.
+            module = import_module(f"modoai.cli.{name}")
+            module.configure(command)
+            command.add_argument("--verbose", action="store_true", help="say more on standard error")
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)

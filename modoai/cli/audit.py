@@ -1,0 +1,40 @@
+import json
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from ipaddress import ip_address
+
+from modoai.cli import site_options, terminal
+from modoai.failure import printable
+from modoai.filters.caller import NOWHERE, Caller, parse_address
+from modoai.filters.htaccess.syntax import as_bytes
+from modoai.provider.audit import audit
+from modoai.provider.middleware import settings_for
+from modoai.provider.sight import Access
+
+_STATUS = {Access.FULL: "listed", Access.INDEX: "index-only", Access.NONE: "hidden"}
+
+
+def configure(parser: ArgumentParser) -> None:
+    site_options.configure(parser)
+    parser.add_argument("--user", metavar="NAME", help="as this user, logged in (default: anonymous)")
+    parser.add_argument(
+        "--address", metavar="IP", type=ip_address, default=NOWHERE, help="from this address (default: a public one)"
+    )
+    parser.add_argument("--json", action="store_true", help="print a line of JSON for each file")
+
+
+def run(arguments: Namespace) -> int:
+    settings = settings_for(site_options.read(arguments))
+    caller = Caller((parse_address(str(arguments.address)),), arguments.user and as_bytes(arguments.user))
+    findings = sorted(audit(settings, caller))
+    for path, access, reason, warning in findings:
+        if arguments.json:
+            line = {"path": path, "status": _STATUS[access], "reason": reason or None, "warning": warning or None}
+            print(json.dumps(line))
+        else:
+            notes = "".join(f"  ({note})" for note in (reason, warning and f"WARNING: {warning}") if note)
+            print(printable(f"{_STATUS[access]:10}  {path}{notes}"))
+    tally = Counter(finding.access for finding in findings)
+    summary = [f"{tally[access]:,} {status}" for access, status in _STATUS.items()]
+    terminal.say(", ".join([*summary, terminal.counted(sum(bool(each.warning) for each in findings), "warning")]))
+    return 0

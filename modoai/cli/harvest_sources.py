@@ -1,0 +1,104 @@
+"""Which sources `harvest` is to visit: those named, those of a sources file, or those that the store knows."""
+
+import getpass
+import netrc
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from modoai.cli import sources_file
+from modoai.failure import UsageError
+from modoai.harvester.connection import Options, origin
+from modoai.harvester.harvest import Job
+from modoai.harvester.schedule import Source
+from modoai.harvester.store import FILE_NAME, Store
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("url", nargs="*", metavar="URL", help="a repository (default: every source in the store)")
+    parser.add_argument("--config", metavar="FILE", type=Path, help="a TOML file of sources and settings")
+    parser.add_argument("--format", metavar="PREFIX", help="the metadata format (default: oai_dc)")
+    parser.add_argument(
+        "--index", metavar="PREFIX", help="the index format, or `none` (default: word counts, if offered)"
+    )
+    parser.add_argument("--set", metavar="SET", help="only this set")
+    parser.add_argument("--from", dest="start", metavar="DATE", help="changes since; moves no checkpoint")
+    parser.add_argument("--until", dest="end", metavar="DATE", help="changes up to; moves no checkpoint")
+    parser.add_argument(
+        "--user", metavar="NAME", help="log in, with the password from MODOAI_PASSWORD, netrc or a prompt"
+    )
+    parser.add_argument("--reconcile", action="store_true", help="also find deletions, by comparing all identifiers")
+
+
+def read(arguments: Namespace) -> list[Source]:
+    """What the flags say overrides what the file says or the store remembers."""
+    defaults, listed = sources_file.read(arguments.config) if arguments.config else (Source(""), [])
+    if arguments.url:
+        urls = dict.fromkeys(map(sources_file.base_url, arguments.url))
+        sources = [each for url in urls for each in [s for s in listed if s.url == url] or [replace(defaults, url=url)]]
+    else:
+        sources = listed or _known(arguments.store, defaults)
+    if not sources:
+        raise UsageError(f"{arguments.store} knows no sources yet: give a repository's URL")
+    sources_file.check_period(arguments.start, arguments.end, "--from and --until")
+    return [
+        replace(
+            source,
+            jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.jobs)),
+            options=with_login(source.url, source.options, arguments.user),
+        )
+        for source in sources
+    ]
+
+
+def _known(folder: Path, defaults: Source) -> list[Source]:
+    if not (folder / FILE_NAME).exists():
+        return []
+    sources = []
+    with Store(folder) as store:
+        for url in store.source_urls():
+            feeds = store.feeds(url)
+            kept = [feed for feed in feeds if not feed.output]
+            for user in dict.fromkeys(feed.user for feed in kept or feeds) or [""]:
+                jobs = tuple(Job.of(feed) for feed in kept if feed.user == user) or defaults.jobs
+                sources.append(Source(url, jobs, replace(defaults.options, user=user or None)))
+    return sources
+
+
+def _with_flags(job: Job, arguments: Namespace) -> Job:
+    if arguments.format and arguments.format != job.prefix:
+        job = replace(job, prefix=arguments.format, index_prefix=None)
+    if arguments.start or arguments.end:
+        job = replace(job, start=arguments.start, end=arguments.end, standing=False)
+    return replace(
+        job,
+        index_prefix=arguments.index or job.index_prefix,
+        set_spec=arguments.set or job.set_spec,
+        reconcile=arguments.reconcile or job.reconcile,
+    )
+
+
+def with_login(url: str, options: Options, user: str | None) -> Options:
+    if user and user != options.user:
+        options = replace(options, user=user, password=None)
+    if options.user is None or options.password is not None:
+        return options
+    return replace(options, password=_password(options.user, origin(url)[1]))
+
+
+def _password(user: str, host: str) -> str:
+    if (password := os.environ.get("MODOAI_PASSWORD")) is not None:
+        return password
+    with suppress(FileNotFoundError):
+        try:
+            entry = netrc.netrc(os.environ.get("NETRC")).authenticators(host)
+        except netrc.NetrcParseError as error:
+            raise UsageError(f"{error.filename} cannot be used: it is malformed, or others may read it") from None
+        if entry and entry[0] == user:
+            return entry[2]
+    if not sys.stdin.isatty():
+        raise UsageError(f"no password for {user} at {host}: set MODOAI_PASSWORD, or add a line to ~/.netrc")
+    return getpass.getpass(f"Password for {user} at {host}: ")

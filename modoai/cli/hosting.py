@@ -1,0 +1,60 @@
+"""Runs a WSGI app under gunicorn."""
+
+import socket
+from argparse import ArgumentParser, Namespace
+from typing import Any
+from wsgiref.types import WSGIApplication
+
+from gunicorn.app.base import BaseApplication
+
+from modoai.cli.values import whole_number
+from modoai.failure import Failure
+
+THREADS = 8
+
+
+def configure(parser: ArgumentParser, port: int) -> None:
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    parser.add_argument(
+        "--port", type=whole_number(0, 65535), default=port, help="0 takes any free one (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--workers", type=whole_number(1, 256), default=2, metavar="N", help="processes (default: %(default)s)"
+    )
+
+
+def listen(arguments: Namespace) -> tuple[socket.socket, str]:
+    """We bind the socket ourselves, to fail at once and in one line where gunicorn would keep trying."""
+    host, is_ipv6 = arguments.host.strip("[]"), ":" in arguments.host
+    try:
+        listener = socket.create_server((host, arguments.port), family=socket.AF_INET6 if is_ipv6 else socket.AF_INET)
+    except OSError as error:
+        reason = str(error.strerror).partition(" (while")[0]
+        raise Failure(
+            f"cannot listen on {host} port {arguments.port} ({reason}): choose another --host or --port"
+        ) from None
+    return listener, f"http://{f'[{host}]' if is_ipv6 else host}:{listener.getsockname()[1]}"
+
+
+def serve(app: WSGIApplication, listener: socket.socket, arguments: Namespace) -> None:
+    settings = {
+        "bind": f"fd://{listener.detach()}",
+        "workers": arguments.workers,
+        "worker_class": "gthread",
+        "threads": THREADS,
+        "graceful_timeout": 3,
+        "limit_request_line": 8190,
+        "control_socket_disable": True,
+        "loglevel": "info" if arguments.verbose else "warning",
+        "accesslog": "-" if arguments.verbose else None,
+    }
+
+    class Application(BaseApplication):
+        def load_config(self) -> None:
+            for name, value in settings.items():
+                self.cfg.set(name, value)
+
+        def load(self) -> Any:
+            return app
+
+    Application().run()

@@ -1,0 +1,131 @@
+"""The harvester's TOML file: settings at the top, and a `[[sources]]` table for each source."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import fields
+from datetime import date
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+from modoai.cli import config
+from modoai.failure import UsageError
+from modoai.harvester.connection import Options, origin
+from modoai.harvester.harvest import Job
+from modoai.harvester.schedule import Source
+from modoai.protocol import arguments, datestamps
+from modoai.protocol.errors import BadArgument
+
+_TEXT, _TEXTS, _NUMBER, _FLAG, _DATE, _TABLE = (
+    "text",
+    "a list of texts",
+    "a number",
+    "true or false",
+    "a date",
+    "a table",
+)
+_KINDS = {
+    **dict.fromkeys(["index", "contact", "proxy", "ca_file"], _TEXT),
+    **dict.fromkeys(["formats", "sets", "labels"], _TEXTS),
+    **dict.fromkeys(["delay", "timeout", "retry_for", "max_wait", "max_bytes"], _NUMBER),
+    **dict.fromkeys(["reconcile", "public"], _FLAG),
+    **dict.fromkeys(["from", "until"], _DATE),
+    **dict.fromkeys(["headers", "set_labels"], _TABLE),
+}
+# A login at the top would be sent to every source.
+_OF_ONE_SOURCE = dict.fromkeys(["url", "user", "password", "password_env"], _TEXT)
+_HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
+_HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]*")
+
+
+def read(path: Path) -> tuple[Source, list[Source]]:
+    """What holds for a source that is not listed, and the sources that are."""
+    top = config.read(path)
+    config.refuse_unknown(top, [*_KINDS, "sources"], path)
+    tables = top.pop("sources", [])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise UsageError(f"{path}: each source needs a table that starts with [[sources]]")
+    defaults = _checked(top, _KINDS, str(path))
+    sources = []
+    for number, table in enumerate(tables, 1):
+        where = f"{path}, source {number}"
+        if "url" not in (own := _checked(table, _KINDS | _OF_ONE_SOURCE, where)):
+            raise UsageError(f"{where}: url is missing")
+        sources.append(_source(base_url(own["url"]), defaults | own, path, where))
+    return _source("", defaults, path, str(path)), sources
+
+
+def base_url(text: str) -> str:
+    """People paste the URL of a whole request, so the protocol's own arguments are dropped."""
+    origin(text := text.strip())
+    url = urlsplit(text)
+    if "@" in url.netloc:
+        raise UsageError(f"the URL at {url.hostname} has a login in it, which would be stored: use --user")
+    pairs = parse_qsl(url.query, keep_blank_values=True)
+    taken = {"verb", *(name for signature in arguments.VERBS.values() for names in signature for name in names)}
+    query = urlencode([pair for pair in pairs if pair[0] not in taken]) if "verb" in dict(pairs) else url.query
+    return url._replace(query=query, fragment="").geturl()
+
+
+def check_period(start: str | None, end: str | None, where: str) -> None:
+    try:
+        arguments.period(start, end)
+    except BadArgument as error:
+        raise UsageError(f"{where}: {error}") from None
+
+
+def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Source:
+    start, end = given.get("from"), given.get("until")
+    check_period(start, end, where)
+    jobs = tuple(
+        Job(prefix, given.get("index"), set_spec, start, end, given.get("reconcile", False), standing=True)
+        for prefix in given.get("formats") or ["oai_dc"]
+        for set_spec in given.get("sets") or [None]
+    )
+    options = {field.name: given[field.name] for field in fields(Options) if field.name in given}
+    if "ca_file" in given:
+        options["ca_file"] = config.beside(path, given["ca_file"])
+        if not os.path.isfile(options["ca_file"]):
+            raise UsageError(f"{where}: the ca_file {options['ca_file']} does not exist")
+    if variable := given.get("password_env"):
+        if variable not in os.environ:
+            raise UsageError(f"{where}: the environment variable {variable} is not set")
+        options["password"] = os.environ[variable]
+    for name, value in {"User-Agent": given.get("contact", ""), **given.get("headers", {})}.items():
+        if not (_HEADER_NAME.fullmatch(name) and isinstance(value, str) and _HEADER_VALUE.fullmatch(value)):
+            raise UsageError(f"{where}: the header {name} has a name or a value that HTTP cannot carry")
+    if options.get("timeout") == 0:
+        raise UsageError(f"{where}: timeout must be above 0")
+    by_set = {spec: _value(labels, _TEXTS) for spec, labels in given.get("set_labels", {}).items()}
+    if None in by_set.values():
+        raise UsageError(f"{where}: set_labels must give {_TEXTS} for each set")
+    labels = {"": given.get("labels", []), **by_set} if url else None
+    return Source(url, jobs, Options(**options), labels, given.get("public", False))
+
+
+def _checked(table: Mapping[str, object], kinds: Mapping[str, str], where: str) -> dict[str, Any]:
+    config.refuse_unknown(table, kinds, where)
+    checked = {name: _value(value, kinds[name]) for name, value in table.items()}
+    for name, value in checked.items():
+        if value is None:
+            raise UsageError(f"{where}: {name} must be {kinds[name]}")
+    return checked
+
+
+def _value(value: object, kind: str) -> Any:
+    """None if the value is not of that kind."""
+    match value:
+        case bool():
+            return value if kind == _FLAG else None
+        case int() | float():
+            return value if kind == _NUMBER and 0 <= value < 1e15 else None
+        case str():
+            return {_TEXT: value, _DATE: value, _TEXTS: [value]}.get(kind)
+        case list() if kind == _TEXTS and all(isinstance(each, str) for each in value):
+            return value
+        case dict() if kind == _TABLE:
+            return value
+        case date() if kind == _DATE:
+            return datestamps.from_date(value)
+    return None

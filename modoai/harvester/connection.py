@@ -1,0 +1,217 @@
+"""HTTP for the harvester: the one place that touches the network."""
+
+import logging
+import ssl
+import time
+from base64 import b64encode
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from email.utils import mktime_tz, parsedate_tz
+from typing import TypeVar
+from urllib.parse import unquote, urljoin, urlsplit
+from urllib.request import getproxies, proxy_bypass
+
+import urllib3
+from urllib3 import BaseHTTPResponse, exceptions
+
+from modoai import __version__
+from modoai.failure import Failure, UsageError
+
+MAX_REDIRECTS = 10
+CHUNK_BYTES = 1 << 18
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 20.0
+_TRIES_TO_CONNECT = 3
+"""An address that has never answered is more likely mistyped than down for a moment."""
+
+log = logging.getLogger("modoai")
+Result = TypeVar("Result")
+
+
+class HarvestError(Failure):
+    """The repository could not be reached, or its answer could not be used."""
+
+
+class Passing(HarvestError):
+    """A fault that another try may not meet."""
+
+    def __init__(self, message: str, retry_after: float | None = None) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class _Unreachable(Passing):
+    pass
+
+
+@dataclass(frozen=True)
+class Options:
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    contact: str | None = None
+    proxy: str | None = field(default=None, repr=False)
+    ca_file: str | None = None
+    delay: float = 0
+    timeout: float = 60
+    retry_for: float = 120
+    max_wait: float = 900
+    max_bytes: int = 1_000_000_000
+
+
+def origin(url: str) -> tuple[str, str, int]:
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        parts, port = urlsplit(""), None
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise UsageError(f"{url} is not a URL that starts with http:// or https://")
+    return parts.scheme, parts.hostname, port or (443 if parts.scheme == "https" else 80)
+
+
+class Connection:
+    def __init__(self, home: str, options: Options) -> None:
+        self.options = options
+        self._home = origin(home)
+        self._pools: dict[str | None, urllib3.PoolManager] = {}
+        self._ever_answered = False
+        self._next_request = 0.0
+        contact = f" ({options.contact})" if options.contact else ""
+        self._open_headers = {"User-Agent": f"modoai/{__version__}{contact}"}
+        self._home_headers = dict(options.headers)
+        if options.user is not None:
+            login = f"{options.user}:{options.password or ''}".encode(errors="surrogateescape")
+            self._home_headers["Authorization"] = f"Basic {b64encode(login).decode()}"
+
+    def close(self) -> None:
+        for pool in self._pools.values():
+            pool.clear()
+
+    def is_home(self, url: str) -> bool:
+        """Whether `url` is on the source's own host. Moving up to HTTPS there still counts."""
+        scheme, host, port = self._home
+        return origin(url) == self._home or ((scheme, port) == ("http", 80) and origin(url) == ("https", host, 443))
+
+    def persist(self, attempt: Callable[[], Result]) -> Result:
+        """Call `attempt` until it gets past passing faults, or the time for that is up."""
+        options, started, pause, tries = self.options, time.monotonic(), _FIRST_PAUSE, 0
+        while True:
+            try:
+                return attempt()
+            except Passing as fault:
+                tries, elapsed = tries + 1, time.monotonic() - started
+                if fault.retry_after is None:
+                    wait, pause = pause, min(pause * 2, _LONGEST_PAUSE)
+                    mistyped = isinstance(fault, _Unreachable) and not self._ever_answered
+                    give_up = elapsed + wait > options.retry_for or (mistyped and tries >= _TRIES_TO_CONNECT)
+                elif fault.retry_after > options.max_wait - elapsed:
+                    asked = f"it asks for a wait of {fault.retry_after:.0f} seconds"
+                    raise HarvestError(f"{fault}; {asked}, which would pass max_wait ({options.max_wait:g})") from None
+                else:
+                    wait = max(fault.retry_after, _FIRST_PAUSE)
+                    give_up = elapsed + wait > options.retry_for and tries > 2
+                if give_up:
+                    raise HarvestError(f"{fault} (tried {tries} times)" if tries > 1 else str(fault)) from None
+                log.info("%s; trying again in %g s", fault, wait)
+                time.sleep(wait)
+
+    @contextmanager
+    def get(self, url: str, *, encoding: str, stay_home: bool = False) -> Iterator[BaseHTTPResponse]:
+        """Follows redirects. A fault of the network, also while the body is read, is raised as ours."""
+        time.sleep(max(0, self._next_request - time.monotonic()))
+        try:
+            for _ in range(MAX_REDIRECTS + 1):
+                if stay_home and not self.is_home(url):
+                    raise HarvestError(f"{url} is not on the source's own host")
+                response = self._request(url, encoding)
+                try:
+                    if not (location := response.get_redirect_location()):
+                        _raise_if_passing(response)
+                        yield response
+                        return
+                finally:
+                    if not response.closed:
+                        response.close()
+                    response.release_conn()
+                url = urljoin(url, location)
+            raise HarvestError(f"more than {MAX_REDIRECTS} redirects")
+        except exceptions.HTTPError as error:
+            raise _explain(error, url, self.options) from None
+        except UsageError as error:
+            raise HarvestError(str(error)) from None
+        finally:
+            self._next_request = time.monotonic() + self.options.delay
+
+    def _request(self, url: str, encoding: str) -> BaseHTTPResponse:
+        headers = urllib3.HTTPHeaderDict({**self._open_headers, "Accept-Encoding": encoding})
+        if self.is_home(url):
+            headers.update(self._home_headers)
+        response = self._pool(url).request(
+            "GET", url, headers=headers, preload_content=False, redirect=False, retries=False
+        )
+        self._ever_answered = True
+        return response
+
+    def _pool(self, url: str) -> urllib3.PoolManager:
+        scheme, host, _ = origin(url)
+        proxy = self.options.proxy or (None if proxy_bypass(host) else getproxies().get(scheme))
+        if proxy not in self._pools:
+            timeout, ca_certs = self.options.timeout, self.options.ca_file
+            if proxy:
+                address = urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
+                login = urllib3.make_headers(proxy_basic_auth=address.auth and unquote(address.auth))
+                bare = address._replace(auth=None).url
+                self._pools[proxy] = urllib3.ProxyManager(bare, proxy_headers=login, timeout=timeout, ca_certs=ca_certs)
+            else:
+                self._pools[proxy] = urllib3.PoolManager(timeout=timeout, ca_certs=ca_certs)
+        return self._pools[proxy]
+
+
+def refusal(response: BaseHTTPResponse) -> HarvestError:
+    hint = {401: "; give the right user and password", 404: "; check the URL"}.get(response.status, "")
+    return HarvestError(f"the server answered {response.status} {response.reason}{hint}")
+
+
+def _raise_if_passing(response: BaseHTTPResponse) -> None:
+    if response.status in (408, 429) or response.status >= 500:
+        raise Passing(str(refusal(response)), _retry_after(response))
+
+
+def _retry_after(response: BaseHTTPResponse) -> float | None:
+    value = response.headers.get("Retry-After", "").strip()
+    if value.isascii() and value.isdigit():
+        return float(value)
+    if (then := http_time(value)) is None:
+        return None
+    # By the server's own clock, which need not agree with ours.
+    return max(0, then - (http_time(response.headers.get("Date", "")) or time.time()))
+
+
+def http_time(value: str) -> int | None:
+    try:
+        parsed = parsedate_tz(value)
+        return mktime_tz(parsed) if parsed else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def _explain(error: exceptions.HTTPError, url: str, options: Options) -> HarvestError:
+    cause = error.args[0] if error.args else None
+    match error:
+        case exceptions.SSLError() if isinstance(cause, ssl.SSLCertVerificationError):
+            return HarvestError(f"the certificate is not trusted ({cause.verify_message}); name its CA in ca_file")
+        case exceptions.LocationValueError():
+            return HarvestError(f"{url} cannot be requested: {error}")
+        case exceptions.NewConnectionError():
+            reason = getattr(error.__cause__, "strerror", None) or error
+            return _Unreachable(f"cannot connect to {urlsplit(url).netloc} ({reason})")
+        case exceptions.ProxyError():
+            return _Unreachable(f"the proxy failed ({error.original_error})")
+        case exceptions.SSLError():
+            return _Unreachable(f"TLS failed ({cause})")
+        case exceptions.TimeoutError():
+            return Passing(f"no answer within {options.timeout:g} seconds")
+        case exceptions.DecodeError():
+            return Passing("the response's compression is damaged")
+    return Passing(f"the connection broke ({error.args[-1] if error.args else error!r})")

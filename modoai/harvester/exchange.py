@@ -1,0 +1,141 @@
+"""Requests to one repository, each retried until it gives a whole page."""
+
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import IO, NamedTuple
+from urllib.parse import quote, urlencode
+
+from urllib3 import BaseHTTPResponse
+
+from modoai.harvester.connection import CHUNK_BYTES, Connection, HarvestError, Options, Passing, http_time, refusal
+from modoai.harvester.page import LOCAL, NotOAIPMH, Page, Record, read_page, text_of
+from modoai.harvester.spool import MEMORY_BYTES
+from modoai.protocol import datestamps
+from modoai.protocol.errors import BadResumptionToken, NoRecordsMatch, NoSetHierarchy
+from modoai.protocol.namespaces import EXTENSION
+
+MAX_EMPTY_PAGES = 10_000
+MAX_PAGE_TIMEOUTS = 30
+"""A page that trickles in is given up after this many times the timeout."""
+
+
+class Identity(NamedTuple):
+    name: str
+    base_url: str
+    admin_emails: tuple[str, ...]
+    earliest_datestamp: str
+    deleted_record: str
+    granularity: str
+    catalog_id: str | None
+    """Only a modoai repository has one."""
+    index_prefixes: tuple[str, ...]
+
+
+class Exchange:
+    def __init__(self, url: str, options: Options) -> None:
+        self.url = url
+        self.connection = Connection(url, options)
+        self.repairs: Counter[str] = Counter()
+        self._has_made_sense = False
+
+    def identify(self) -> Identity:
+        items = self.answer("Identify", {}).items
+        first = {LOCAL[item.tag]: text_of(item) for item in reversed(items)}
+        ours = [(LOCAL[each.tag], text_of(each)) for item in items for each in item.iter(f"{{{EXTENSION.namespace}}}*")]
+        return Identity(
+            name=first.get("repositoryName", ""),
+            base_url=first.get("baseURL", ""),
+            admin_emails=tuple(text_of(item) for item in items if LOCAL[item.tag] == "adminEmail"),
+            earliest_datestamp=first.get("earliestDatestamp", ""),
+            deleted_record=first.get("deletedRecord", "no").lower(),
+            granularity=first.get("granularity", "YYYY-MM-DD"),
+            catalog_id=dict(ours).get("catalog"),
+            index_prefixes=tuple(text for name, text in ours if name == "indexPrefix"),
+        )
+
+    def get_record(self, identifier: str, metadata_prefix: str, index_prefix: str | None) -> Record:
+        arguments = {"identifier": identifier, "metadataPrefix": metadata_prefix, "indexPrefix": index_prefix}
+        for record in self.answer("GetRecord", arguments).records:
+            return record
+        raise HarvestError("the answer to GetRecord holds no record")
+
+    def pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[Page]:
+        tokens: set[int] = set()
+        received = empty = 0
+        expected = None
+        while True:
+            page = self._ask(verb, arguments)
+            if page.error and not isinstance(page.error, NoSetHierarchy if verb == "ListSets" else NoRecordsMatch):
+                raise page.error
+            # Some repositories end a list this way. With records still owed, it is a token gone stale.
+            if page.error and expected and received < expected:
+                raise BadResumptionToken(f"the list broke off after {received} of {expected} records")
+            size = len(page.records) + len(page.items)
+            received, expected = received + size, page.complete_size or expected
+            empty = 0 if size else empty + 1
+            if hash(page.token) in tokens or empty > MAX_EMPTY_PAGES:
+                raise HarvestError(
+                    "the list does not advance: the repository repeats a resumption token or sends no records"
+                )
+            yield page
+            if page.token is None:
+                return
+            tokens.add(hash(page.token))
+            arguments = {"resumptionToken": page.token}
+
+    def answer(self, verb: str, arguments: Mapping[str, str | None]) -> Page:
+        page = self._ask(verb, arguments)
+        if page.error:
+            raise page.error
+        return page
+
+    def _ask(self, verb: str, arguments: Mapping[str, str | None]) -> Page:
+        given = {"verb": verb, **{name: value for name, value in arguments.items() if value is not None}}
+        url = f"{self.url}{'&' if '?' in self.url else '?'}{urlencode(given, quote_via=quote)}"
+        page = self.connection.persist(partial(self._fetch, url, verb))
+        self.repairs.update(page.repairs)
+        return page
+
+    def _fetch(self, url: str, verb: str) -> Page:
+        with tempfile.SpooledTemporaryFile(MEMORY_BYTES) as body:
+            with self.connection.get(url, encoding="gzip") as response:
+                _download(response, body, self.connection.options)
+            try:
+                page = read_page(partial(_chunks, body))
+            except Passing as fault:
+                if response.status != 200:
+                    raise refusal(response) from None
+                if isinstance(fault, NotOAIPMH) and not self._has_made_sense:
+                    raise HarvestError(f"{fault}; check the URL") from None
+                raise
+        self._has_made_sense = True
+        if response.status != 200 and not page.error:
+            raise refusal(response)
+        if page.verb != verb and not page.error:
+            raise Passing(f"the repository answered {verb} with {page.verb}")
+        if page.response_date is None and (sent := http_time(response.headers.get("Date", ""))):
+            page.response_date = datestamps.write(sent)
+        return page
+
+
+def _download(response: BaseHTTPResponse, body: IO[bytes], options: Options) -> None:
+    deadline = time.monotonic() + options.timeout * MAX_PAGE_TIMEOUTS
+    while chunk := response.read1(CHUNK_BYTES, decode_content=True):
+        body.write(chunk)
+        if body.tell() > options.max_bytes:
+            raise HarvestError(f"a response is longer than max_bytes ({options.max_bytes}) once unpacked")
+        if time.monotonic() > deadline:
+            raise Passing("a response came too slowly")
+
+
+def _chunks(body: IO[bytes]) -> Iterator[bytes]:
+    offset = 0
+    while True:
+        body.seek(offset)
+        if not (chunk := body.read(CHUNK_BYTES)):
+            return
+        offset += len(chunk)
+        yield chunk

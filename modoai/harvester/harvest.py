@@ -1,0 +1,192 @@
+"""One harvest of one list, from its checkpoint to the next."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from modoai.harvester.connection import HarvestError
+from modoai.harvester.exchange import Exchange, Identity
+from modoai.harvester.intake import Intake
+from modoai.harvester.outputs import Output, UrlPrinter
+from modoai.harvester.page import Page, Record
+from modoai.harvester.store import Checkpoint, Feed, Store
+from modoai.protocol import datestamps
+from modoai.protocol.errors import BadArgument, BadResumptionToken, ProtocolError
+
+MAX_RESTARTS = 3
+NO_INDEX = "none"
+_PREFERRED_INDEX = "tf_basic"
+
+log = logging.getLogger("modoai")
+Progress = Callable[[int, int], None]
+"""Is told how many records each page has and, with the first, how many the list has if that is known."""
+
+
+@dataclass(frozen=True)
+class Job:
+    prefix: str = "oai_dc"
+    index_prefix: str | None = None
+    """None takes word counts where they are offered."""
+    set_spec: str | None = None
+    start: str | None = None
+    end: str | None = None
+    reconcile: bool = False
+    standing: bool = False
+    """Its dates hold for every run, so it can have a checkpoint. Dates given for one run move none."""
+
+    @classmethod
+    def of(cls, feed: Feed) -> "Job":
+        start, _, end = feed.period.partition("/")
+        index_prefix = feed.index_prefix or NO_INDEX
+        return cls(feed.prefix, index_prefix, feed.set_spec or None, start or None, end or None, standing=True)
+
+
+class Harvest:
+    def __init__(
+        self,
+        store: Store,
+        exchange: Exchange,
+        identity: Identity,
+        source: int,
+        run: int,
+        job: Job,
+        output: Output | None,
+        tally: Counter[str],
+    ) -> None:
+        self._store, self._exchange, self._identity, self._run = store, exchange, identity, run
+        self._job, self._output = job, output
+        self._headers_only = isinstance(output, UrlPrinter)
+        self._by_day = identity.granularity != datestamps.SECONDS
+        user = exchange.connection.options.user or ""
+        period = f"{job.start or ''}/{job.end or ''}" if job.start or job.end else ""
+        key = output.key if output else ""
+        self._feed = Feed(source, job.prefix, self._index_prefix(), job.set_spec or "", period, user, key)
+        self._intake = Intake(store, self._feed, run)
+        self._is_one_off = bool(period) and not job.standing
+        self._failures: list[str] = []
+        self._tally = tally
+
+    def run(self, progress: Progress) -> None:
+        checkpoint = Checkpoint() if self._is_one_off else self._store.checkpoint(self._feed)
+        if checkpoint.catalog_id != self._identity.catalog_id:
+            if checkpoint.since:
+                log.warning("%s has a new catalog, so it is harvested in full", self._exchange.url)
+            checkpoint = Checkpoint(self._identity.catalog_id)
+        if checkpoint.token is None:
+            checkpoint.list_date, checkpoint.list_run = None, self._run
+        if checkpoint.since and self._job.end and checkpoint.since[: len(self._job.end)] > self._job.end:
+            return
+
+        unannounced = True
+        for page in self._pages(checkpoint):
+            checkpoint.list_date = checkpoint.list_date or page.response_date
+            # A crawler that lost the first part of our output must get it again, so its list is not resumed.
+            checkpoint.token = None if self._headers_only else page.token
+            self._take(page.records, checkpoint if page.token else None)
+            progress(len(page.records), (page.complete_size or 0) * unannounced)
+            unannounced = False
+
+        if not self._feed.period and not self._headers_only:
+            self._find_deletions(checkpoint)
+        if self._failures:
+            more = f" (and {len(self._failures) - 1} more)" * (len(self._failures) > 1)
+            raise HarvestError(self._failures[0] + more)
+        self._save(Checkpoint(checkpoint.catalog_id, checkpoint.list_date or checkpoint.since))
+
+    def _index_prefix(self) -> str:
+        asked, offered = self._job.index_prefix, self._identity.index_prefixes
+        if asked == NO_INDEX or self._headers_only:
+            return ""
+        if asked is None:
+            wanted = self._job.prefix == "oai_dc" and _PREFERRED_INDEX in offered
+            return _PREFERRED_INDEX if wanted else ""
+        if asked not in offered:
+            raise HarvestError(
+                f"the index format {asked} is not offered; choose from: {', '.join([*offered, NO_INDEX])}"
+            )
+        return asked
+
+    def _pages(self, checkpoint: Checkpoint) -> Iterator[Page]:
+        """Where a token has expired, the list starts over: only its start is sure to skip nothing."""
+        verb = "ListIdentifiers" if self._headers_only else "ListRecords"
+        start = max(self._job.start or "", checkpoint.since or "") or None
+        token, restarts = checkpoint.token, 0
+        while True:
+            arguments = {"resumptionToken": token} if token else self._arguments(start)
+            first = True
+            try:
+                for page in self._exchange.pages(verb, arguments):
+                    if token and first and page.error:
+                        raise BadResumptionToken("the list that was interrupted is gone")
+                    first = False
+                    yield page
+                return
+            except (BadResumptionToken, BadArgument) as error:
+                if first and not token:
+                    # Some repositories claim to know seconds and refuse them.
+                    if self._by_day or not any("T" in (arguments[name] or "") for name in ("from", "until")):
+                        raise
+                    self._by_day = True
+                elif (restarts := restarts + 1) > MAX_RESTARTS:
+                    raise HarvestError(f"the list was started {restarts} times and never ended ({error})") from None
+                log.info("%s: %s; starting the list again", self._exchange.url, error)
+                token = None
+            except HarvestError:
+                if token and first:
+                    # A repository may choke on an old token for ever. The next run does without it.
+                    self._save(replace(checkpoint, token=None))
+                raise
+
+    def _arguments(self, start: str | None) -> dict[str, str | None]:
+        end = self._job.end
+        if self._by_day or any(datestamps.is_day(date) for date in (start, end) if date):
+            start, end = start and start[:10], end and end[:10]
+        feed = self._feed
+        arguments = {"metadataPrefix": feed.prefix, "from": start, "until": end, "set": self._job.set_spec}
+        return {**arguments, "indexPrefix": feed.index_prefix or None}
+
+    def _take(self, records: Iterable[Record], progress: Checkpoint | None = None) -> None:
+        """A page and its progress commit together. After a failure no progress does, so it comes again."""
+        if self._output:
+            for failure in self._output.write(records, self._exchange.connection):
+                log.warning("%s", failure)
+                self._failures.append(failure)
+        if self._headers_only:
+            self._tally.update("deleted" if record.deleted else "added" for record in records)
+            return
+        with self._store.transaction():
+            tally = self._intake.accept(records)
+            if progress and not self._failures:
+                self._save(progress)
+        self._tally.update(tally)
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        if not self._is_one_off:
+            self._store.save_checkpoint(self._feed, checkpoint)
+
+    def _find_deletions(self, checkpoint: Checkpoint) -> None:
+        """What a whole list leaves out is gone, whether or not a tombstone says so."""
+        if checkpoint.since is None:
+            missing = self._intake.unseen_since(checkpoint.list_run or self._run)
+        elif self._job.reconcile or self._identity.deleted_record == "no":
+            lacking: list[str] = []
+            for page in self._exchange.pages("ListIdentifiers", {**self._arguments(None), "indexPrefix": None}):
+                with self._store.transaction():
+                    lacking += self._intake.confirm(page.records)
+            self._take(list(filter(None, map(self._fetch, lacking))))
+            missing = self._intake.unseen_since(checkpoint.list_run or self._run)
+        else:
+            return
+        date = checkpoint.list_date or ""
+        for header in missing:
+            # Lists that are paged by offset skip records when others change, so ask before deleting.
+            found = None if self._identity.catalog_id else self._fetch(header.identifier)
+            self._take([found or header._replace(datestamp=date[:10] if self._by_day else date, deleted=True)])
+
+    def _fetch(self, identifier: str) -> Record | None:
+        try:
+            record = self._exchange.get_record(identifier, self._feed.prefix, self._feed.index_prefix or None)
+        except ProtocolError:
+            return None
+        return record if record.identifier == identifier else None

@@ -1,0 +1,86 @@
+"""Keeps a store's index level with the store."""
+
+import json
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from modoai.failure import Failure
+from modoai.harvester.documents import to_document
+from modoai.harvester.store import Store, Stored
+from modoai.locks import lock
+from modoai.search import engines
+from modoai.search.engine import Document, Engine, Removal
+
+FORMAT = 1
+"""Covers the engines' fields and the analysis of words. An older index is simply built again."""
+BATCH = 50_000
+
+
+class Level(NamedTuple):
+    """How far an index has got. It is written after the engine's commit, and applying a change twice is harmless."""
+
+    format: int
+    store: str
+    change: int
+
+
+def open_index(
+    store: Store, name: str, *, rebuild: bool = False, progress: Callable[[int], object] = lambda count: None
+) -> Engine:
+    """The index in the engine `name`, first brought up to date if it is behind."""
+    folder = store.folder / "index" / name
+    if not rebuild and _level(folder, store) == store.change:
+        return engines.open_engine(name, folder)
+    with lock(store.folder / "index.lock"):
+        level = None if rebuild else _level(folder, store)
+        if level is None:
+            _marker(folder).unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir(parents=True)
+        engine = engines.open_engine(name, folder)
+        _write_level(folder, store, level := level or 0)
+        while level < store.change:
+            goal = min(level + BATCH, store.change)
+            engine.apply(_changes(store.records(changes=range(level + 1, goal + 1)), progress))
+            _write_level(folder, store, level := goal)
+        return engine
+
+
+def _changes(records: Iterator[Stored], progress: Callable[[int], object]) -> Iterator[Document | Removal]:
+    for record in records:
+        yield Removal(str(record.id)) if record.deleted else to_document(record)
+        progress(1)
+
+
+def drop_other_indexes(store: Store, name: str) -> None:
+    with lock(store.folder / "index.lock"):
+        for other in set(engines.NAMES) - {name}:
+            folder = store.folder / "index" / other
+            _marker(folder).unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _marker(folder: Path) -> Path:
+    return folder / "modoai.json"
+
+
+def _level(folder: Path, store: Store) -> int | None:
+    """None if there is no index here that this store can go on with."""
+    try:
+        written = json.loads(_marker(folder).read_text())
+        if written["format"] > FORMAT:
+            raise Failure(
+                f"{folder} has format {written['format']}, and this modoai reads up to {FORMAT}: upgrade modoai"
+            )
+        level = Level(**written)
+    except (FileNotFoundError, ValueError, TypeError, KeyError):
+        return None
+    return level.change if (level.format, level.store) == (FORMAT, store.id) and level.change <= store.change else None
+
+
+def _write_level(folder: Path, store: Store, change: int) -> None:
+    draft = _marker(folder).with_suffix(".new")
+    draft.write_text(json.dumps(Level(FORMAT, store.id, change)._asdict()))
+    draft.replace(_marker(folder))

@@ -1,0 +1,130 @@
+"""Writes harvested records into the store."""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from modoai.harvester.page import Record
+from modoai.harvester.store import Feed, Store, pack
+
+
+class _Known(NamedTuple):
+    """A stored record, with this feed's version of it if there is one."""
+
+    id: int
+    deleted: bool
+    sets: str
+    datestamp: str | None
+    run: int | None
+    metadata: str | bytes | None
+    terms: str | bytes | None
+
+
+class Intake:
+    """For one run of one feed. Call what writes within a transaction."""
+
+    def __init__(self, store: Store, feed: Feed, run: int) -> None:
+        self._db, self._feed, self._run = store.db, feed, run
+        self._own = (feed.user, feed.prefix)
+
+    def accept(self, records: Iterable[Record]) -> Counter[str]:
+        """Counts the records that were "added", "updated" and "deleted". A repeat counts as none."""
+        tally: Counter[str] = Counter()
+        (change,) = self._db.execute("SELECT change FROM store").fetchone()
+        for record in records:
+            known = self._find(record.identifier)
+            if known and known.run == self._run and record.datestamp < (known.datestamp or ""):
+                continue  # This very run has brought a later version already.
+            change += 1
+            if outcome := (self._bury if record.deleted else self._keep)(record, known, change):
+                tally[outcome] += 1
+        self._db.execute("UPDATE store SET change = (SELECT max(store.change, coalesce(max(change), 0)) FROM records)")
+        return tally
+
+    def confirm(self, headers: Iterable[Record]) -> list[str]:
+        """Note that these records still exist. Returns the identifiers of those that we do not have."""
+        lacking = []
+        for header in headers:
+            if not header.deleted:
+                known = self._find(header.identifier)
+                if known and known.run is not None:
+                    self._mark_seen(known)
+                else:
+                    lacking.append(header.identifier)
+        return lacking
+
+    def unseen_since(self, run: int) -> list[Record]:
+        """The headers of this feed's records that no run since `run` has come across."""
+        rows = self._db.execute(
+            "SELECT identifier, sets FROM records r JOIN versions v ON v.record = r.id"
+            " WHERE (source, user, prefix) = (?, ?, ?) AND run < ?",
+            (self._feed.source, *self._own, run),
+        )
+        headers = (Record(identifier, "", tuple(json.loads(sets))) for identifier, sets in rows)
+        wanted = self._feed.set_spec
+        return [
+            each for each in headers if not wanted or any(f"{spec}:".startswith(f"{wanted}:") for spec in each.sets)
+        ]
+
+    def _find(self, identifier: str) -> _Known | None:
+        row = self._db.execute(
+            "SELECT r.id, deleted, sets, v.datestamp, run, metadata, terms FROM records r"
+            " LEFT JOIN versions v ON v.record = r.id AND user = ? AND prefix = ?"
+            " WHERE source = ? AND identifier = ?",
+            (*self._own, self._feed.source, identifier),
+        ).fetchone()
+        return _Known._make(row) if row else None
+
+    def _keep(self, record: Record, known: _Known | None, change: int) -> str | None:
+        metadata, terms, sets = pack(record.metadata), pack(record.terms), json.dumps(record.sets)
+        same = known and (known.datestamp, known.metadata, known.sets) == (record.datestamp, metadata, sets)
+        if known and same and terms in (None, known.terms):
+            self._mark_seen(known)
+            return None
+        self._db.execute(
+            "INSERT OR REPLACE INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                self._write_header(record, known, sets, change),
+                *(*self._own, record.datestamp, self._run, metadata, terms, json.dumps(record.about)),
+            ),
+        )
+        return "updated" if known and not known.deleted else "added"
+
+    def _bury(self, record: Record, known: _Known | None, change: int) -> str | None:
+        if known is None:
+            self._write_header(record, None, json.dumps(record.sets), change)
+            return None
+        # The record may live on for another user, or in a format that saw it at this datestamp or later.
+        removed = self._db.execute(
+            "DELETE FROM versions WHERE record = ?1"
+            " AND (user = ?2 AND prefix = ?3 OR user IN (?2, '') AND datestamp < ?4)",
+            (known.id, *self._own, record.datestamp),
+        ).rowcount
+        if not removed:
+            return None
+        if self._db.execute("SELECT 1 FROM versions WHERE record = ?", (known.id,)).fetchone():
+            self._db.execute("UPDATE records SET change = ? WHERE id = ?", (change, known.id))
+        else:
+            self._write_header(record, known, json.dumps(record.sets) if record.sets else known.sets, change)
+        return "deleted"
+
+    def _write_header(self, record: Record, known: _Known | None, sets: str, change: int) -> int:
+        values = (record.datestamp, sets, record.deleted, int(time.time()), change)
+        if known is None:
+            sql = (
+                "INSERT INTO records (datestamp, sets, deleted, first_seen, change, source, identifier)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?)"
+            )
+            return self._db.execute(sql, (*values, self._feed.source, record.identifier)).lastrowid or 0
+        self._db.execute(
+            "UPDATE records SET datestamp = ?, sets = ?, deleted = ?, first_seen = iif(deleted, ?, first_seen),"
+            " change = ? WHERE id = ?",
+            (*values, known.id),
+        )
+        return known.id
+
+    def _mark_seen(self, known: _Known) -> None:
+        sql = "UPDATE versions SET run = ? WHERE record = ? AND user = ? AND prefix = ?"
+        self._db.execute(sql, (self._run, known.id, *self._own))

@@ -1,0 +1,234 @@
+"""Reads one OAI-PMH response, as a stream. A page is handed on only when it is known to be whole."""
+
+import html
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from lxml import etree
+from lxml.etree import _Element as Element
+
+from modoai.harvester import repair
+from modoai.harvester.connection import Passing
+from modoai.harvester.spool import Spool
+from modoai.protocol.errors import BY_CODE, NoRecordsMatch, ProtocolError
+from modoai.protocol.namespaces import OAI
+
+_LISTS = ("ListRecords", "ListIdentifiers", "GetRecord")
+_REGULAR_DATESTAMP = re.compile(r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\dZ)?").fullmatch
+_HTML = re.compile(rb"<!doctype html|<html|<body|<h1", re.IGNORECASE)
+_TITLE = re.compile(rb"<title>([^<]{1,200})", re.IGNORECASE)
+
+
+class Record(NamedTuple):
+    """One record. From `list_identifiers` it has the header's fields only."""
+
+    identifier: str
+    datestamp: str
+    """As `YYYY-MM-DD` or `YYYY-MM-DDThh:mm:ssZ`, unless the repository's cannot be read as a date."""
+    sets: tuple[str, ...] = ()
+    deleted: bool = False
+    metadata: str | None = None
+    """The XML of the metadata's root element."""
+    terms: str | None = None
+    """The XML of the index part, where an `index_prefix` was asked for."""
+    about: tuple[str, ...] = ()
+
+
+@dataclass
+class Page:
+    verb: str = ""
+    response_date: str | None = None
+    records: Spool[Record] = field(default_factory=Spool)
+    items: list[Element] = field(default_factory=list)
+    """What a verb that gives no records has to say."""
+    token: str | None = None
+    complete_size: int | None = None
+    error: ProtocolError | None = None
+    repairs: Counter[str] = field(default_factory=Counter)
+
+
+class _LocalNames(dict[object, str]):
+    """Elements are known by local name, since repositories leave out or mistype the namespace."""
+
+    def __missing__(self, tag: object) -> str:
+        name = tag.rpartition("}")[2] if isinstance(tag, str) else ""
+        if len(self) < 1000:
+            self[tag] = name
+        return name
+
+
+LOCAL = _LocalNames()
+
+
+def read_page(chunks: repair.Chunks) -> Page:
+    """Raises Passing if the response is not OAI-PMH, or is broken beyond repair."""
+    start = next(iter(chunks()), b"")
+    if not repair.is_suspect(start):
+        try:
+            return _parse(chunks(), Page())
+        except _Unreadable:
+            pass
+    for prefixes in (False, True):
+        page = Page(repairs=Counter({"undeclared prefixes": 1} if prefixes else {}))
+        try:
+            return _parse(repair.mend(chunks, page.repairs, prefixes=prefixes), page)
+        except _Unreadable as fault:
+            detail = str(fault)
+            if "prefix" not in detail.lower():
+                break
+    raise _diagnose(start, detail)
+
+
+class NotOAIPMH(Passing):
+    pass
+
+
+class _Unreadable(Exception):
+    pass
+
+
+def _diagnose(start: bytes, detail: str) -> Passing:
+    if repair.ROOT.search(start.decode(errors="replace").replace("\0", "")):
+        return Passing(f"the response is cut short or is not well-formed XML ({detail})")
+    if _HTML.search(start):
+        title = _TITLE.search(start)
+        named = f' titled "{" ".join(html.unescape(title[1].decode(errors="replace")).split())}"' if title else ""
+        return NotOAIPMH(f"the server sent an HTML page{named} in place of OAI-PMH")
+    return (
+        NotOAIPMH("the response is not OAI-PMH") if len(start) > 200 else Passing("the response is empty or cut short")
+    )
+
+
+def _parse(chunks: Iterable[bytes], page: Page) -> Page:
+    parser = etree.XMLPullParser(
+        events=("start",), tag="{*}OAI-PMH", resolve_entities=False, no_network=True, huge_tree=True
+    )
+    body = root = None
+    try:
+        for chunk in chunks:
+            parser.feed(chunk)
+            if root is None:
+                root = next((element for _, element in parser.read_events()), None)
+            if body is None and root is not None:
+                body = next((child for child in root if LOCAL[child.tag] in _LISTS), None)
+            if body is not None:
+                _take(body, len(body) - 1, page, len(chunk))  # The last child may not be whole yet.
+        if parser.close() is not root:
+            raise _Unreadable("the root is not OAI-PMH")
+    except etree.XMLSyntaxError as error:
+        raise _Unreadable(error.msg) from None
+    if faults := parser.feed_error_log.filter_from_errors():
+        raise _Unreadable(faults[0].message)
+    assert root is not None
+    if etree.QName(root).namespace != OAI.namespace:
+        page.repairs["missing namespace"] += 1
+    for child in root:
+        _read_top(child, page)
+    if not page.verb and not page.error:
+        raise Passing("the response has neither an answer nor an error")
+    return page
+
+
+def _read_top(element: Element, page: Page) -> None:
+    match name := LOCAL[element.tag]:
+        case "responseDate":
+            page.response_date = normalise(element.text or "")
+        case "error":
+            code = element.get("code", "").strip()
+            error = BY_CODE.get(code, ProtocolError)(f"{code}: {' '.join(text_of(element).split())[:300]}")
+            # Of several errors, "nothing found" must not hide the reason.
+            if page.error is None or isinstance(page.error, NoRecordsMatch):
+                page.error = error
+        case "resumptionToken":
+            _read_token(element, page)
+        case _ if name in _LISTS:
+            page.verb = name
+            _take(element, len(element), page, 0)
+        case _ if name == "Identify" or name.startswith("List"):
+            page.verb, page.items = name, [child for child in element if LOCAL[child.tag]]
+            for child in element.iterfind("{*}resumptionToken"):
+                _read_token(child, page)
+                page.items.remove(child)
+
+
+def _take(body: Element, count: int, page: Page, size: int) -> None:
+    """Turn the first children into records, and free them."""
+    records = []
+    for child in body[: max(count, 0)]:
+        name = LOCAL[child.tag]
+        if name == "record" or name == "header":
+            records.append(_record(child if name == "record" else [child], page.repairs))
+        elif name == "resumptionToken":
+            _read_token(child, page)
+        elif name and next(child.iter("{*}header"), None) is not None:
+            raise Passing(f"the list has records inside an unexpected element, <{name}>")
+        child.clear()
+    del body[: max(count, 0)]
+    page.records.extend(records, size)
+
+
+def _read_token(element: Element, page: Page) -> None:
+    page.token = text_of(element) or None
+    size = element.get("completeListSize", "").strip()
+    page.complete_size = int(size) if size.isascii() and size.isdigit() and len(size) < 18 else None
+
+
+def _record(parts: Iterable[Element], repairs: Counter[str]) -> Record:
+    identifier = datestamp = ""
+    deleted, metadata, terms = False, None, None
+    sets: list[str] = []
+    about: list[str] = []
+    for part in parts:
+        name = LOCAL[part.tag]
+        if name == "header":
+            status = part.get("status")
+            deleted = status is not None and status.strip().lower() == "deleted"
+            for child in part:
+                name, text = LOCAL[child.tag], child.text or ""
+                if name == "identifier":
+                    identifier = text
+                elif name == "datestamp":
+                    datestamp = text
+                elif name == "setSpec" and (spec := text.strip()):
+                    sets.append(spec)
+        elif name == "metadata":
+            metadata = _content(part)
+        elif name == "index":
+            terms = _content(part)
+        elif name == "about":
+            about += filter(None, [_content(part)])
+    if identifier != (identifier := identifier.strip()):
+        repairs["padded identifiers"] += 1
+    if not identifier:
+        raise Passing("a record has no identifier")
+    if not _REGULAR_DATESTAMP(datestamp):
+        repairs["irregular datestamps"] += 1
+        datestamp = normalise(datestamp) or datestamp.strip()
+    return Record(identifier, datestamp, tuple(sets), deleted, metadata, terms, tuple(about))
+
+
+def _content(wrapper: Element) -> str | None:
+    """A wrapper should hold one element. One that holds more is kept whole, so that nothing is lost."""
+    inside = [child for child in wrapper if LOCAL[child.tag]]
+    if not inside and not (wrapper.text or "").strip():
+        return None
+    return etree.tostring(inside[0] if len(inside) == 1 else wrapper, encoding="unicode", with_tail=False)
+
+
+def text_of(element: Element) -> str:
+    return "".join(element.itertext()).strip()
+
+
+def normalise(text: str) -> str | None:
+    """A date or a time in the protocol's own form. One without a zone is taken to be in UTC."""
+    text = text.strip()
+    try:
+        moment = datetime.fromisoformat(text.upper())
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment
+    except (ValueError, OverflowError):
+        return None
+    return moment.date().isoformat() if len(text) <= 10 else moment.isoformat()[:19] + "Z"

@@ -1,0 +1,67 @@
+CREATE TABLE store (
+    id TEXT NOT NULL DEFAULT (lower(hex(randomblob(16)))),
+    engine TEXT NOT NULL DEFAULT 'tantivy',
+    change INTEGER NOT NULL DEFAULT 0       -- counts changes to records; an index knows the last that it has
+);
+INSERT INTO store DEFAULT VALUES;
+
+CREATE TABLE sources (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    url TEXT NOT NULL UNIQUE,
+    name TEXT NOT NULL DEFAULT '',
+    labels TEXT NOT NULL DEFAULT '{}',      -- lists of labels by setSpec; '' is the whole source
+    public INTEGER NOT NULL DEFAULT 0,      -- records harvested with credentials may be shown to anybody
+    removed INTEGER NOT NULL DEFAULT 0      -- its records linger as tombstones until the index has dropped them
+);
+
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    source INTEGER NOT NULL,
+    started INTEGER NOT NULL,
+    finished INTEGER,
+    error TEXT
+);
+CREATE INDEX runs_by_source ON runs (source);
+
+CREATE TABLE checkpoints (
+    source INTEGER NOT NULL,
+    prefix TEXT NOT NULL,
+    index_prefix TEXT NOT NULL,
+    set_spec TEXT NOT NULL,
+    period TEXT NOT NULL,                   -- 'from/until', where a sources file limits the dates
+    user TEXT NOT NULL,
+    output TEXT NOT NULL,
+    catalog_id TEXT,
+    since TEXT,                             -- the first responseDate of the last whole list
+    -- The list in progress, if one was interrupted:
+    token TEXT,
+    list_date TEXT,
+    list_run INTEGER,
+    PRIMARY KEY (source, prefix, index_prefix, set_spec, period, user, output)
+);
+
+CREATE TABLE records (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    source INTEGER NOT NULL,
+    identifier TEXT NOT NULL,
+    datestamp TEXT NOT NULL,
+    sets TEXT NOT NULL,
+    deleted INTEGER NOT NULL,
+    first_seen INTEGER NOT NULL,
+    change INTEGER NOT NULL,
+    UNIQUE (source, identifier)
+);
+CREATE INDEX records_by_change ON records (change);
+
+-- A record as one user was given it in one format. A record with no version left is deleted.
+CREATE TABLE versions (
+    record INTEGER NOT NULL,
+    user TEXT NOT NULL,
+    prefix TEXT NOT NULL,
+    datestamp TEXT NOT NULL,
+    run INTEGER NOT NULL,                   -- the last run that saw it
+    metadata,                               -- XML: text, or a blob where zlib has packed it
+    terms,
+    about TEXT NOT NULL,
+    UNIQUE (record, user, prefix)
+)

@@ -1,0 +1,1 @@
+"""The middleware: from the files on a disk to the records that a caller may see."""

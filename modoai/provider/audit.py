@@ -1,0 +1,58 @@
+"""What one caller would be given, and the reason for all that they would not."""
+
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from modoai.filters.caller import Caller
+from modoai.filters.hidden import Hidden
+from modoai.filters.secrets import SAMPLE_BYTES, suspicion
+from modoai.provider import disk
+from modoai.provider.settings import Settings
+from modoai.provider.sight import Access, access_by_rules
+from modoai.provider.site import File, Folder, Site
+
+
+class Finding(NamedTuple):
+    path: str
+    access: Access
+    reason: str = ""
+    warning: str = ""
+
+
+def audit(settings: Settings, caller: Caller) -> Iterator[Finding]:
+    site = Site(settings)
+    for root in site.roots:
+        if isinstance(top := site.find(root.prefix) or Hidden("cannot be opened"), Hidden):
+            yield from _all_hidden(root.prefix.rstrip("/"), root.disk, top)
+    for path, contents in site.walk():
+        folder = site.find(path)
+        for name, found in contents.items():
+            if isinstance(found, File):
+                yield _of_file(found, caller)
+            elif isinstance(found, Hidden) and isinstance(folder, Folder):
+                yield from _all_hidden(path + name, f"{folder.disk}/{name}", found)
+
+
+def _of_file(file: File, caller: Caller) -> Finding:
+    audience = file.audience
+    access = access_by_rules(audience, caller, public=True)
+    reason = "matches index_only" if access is Access.INDEX else ""
+    if access is Access.NONE:
+        needs = "admits only certain users" if audience.challenge(caller) is not None else "refuses this caller"
+        return Finding(file.path, access, "; ".join([f"{audience.origin}: the access rule {needs}", *audience.doubts]))
+    try:
+        with file.open() as stream:
+            warning = suspicion(file.path, stream.read(SAMPLE_BYTES))
+    except disk.Gone as gone:
+        return Finding(file.path, Access.NONE, f"cannot be opened ({gone})")
+    return Finding(file.path, access, reason, warning)
+
+
+def _all_hidden(path: str, where: str, hidden: Hidden) -> Iterator[Finding]:
+    """A hidden folder's files, or the thing itself if it is no folder or none can be listed."""
+    inside = [] if os.path.islink(where) else [f"{top}/{name}" for top, _, names in os.walk(where) for name in names]
+    for file in inside:
+        yield Finding(path + file.removeprefix(where), Access.NONE, f"in {path}/: {hidden.reason}")
+    if not inside:
+        yield Finding(path or "/", Access.NONE, hidden.reason)

@@ -1,0 +1,65 @@
+CREATE TABLE catalog (
+    id TEXT NOT NULL DEFAULT (lower(hex(randomblob(16)))),
+    secret BLOB NOT NULL DEFAULT (randomblob(32)),
+    clock INTEGER NOT NULL DEFAULT 0,       -- the latest responseDate given out; no new datestamp is earlier
+    fresh_at REAL NOT NULL DEFAULT 0,       -- all changes before this time are in; 0 until the first sweep ends
+    sweep_seconds REAL NOT NULL DEFAULT 0,
+    rules TEXT NOT NULL DEFAULT ''          -- Settings.rules of the last sweep
+);
+INSERT INTO catalog DEFAULT VALUES;
+
+CREATE TABLE entries (
+    path TEXT PRIMARY KEY,                  -- a URL path
+    datestamp INTEGER NOT NULL,
+    mime TEXT NOT NULL,
+    audience TEXT NOT NULL,                 -- a key into audiences; '' is everyone
+    folder TEXT NOT NULL,                   -- '' for a dynamic page
+    fingerprint TEXT NOT NULL,
+    size INTEGER NOT NULL,
+    modified INTEGER NOT NULL,
+    proof TEXT NOT NULL                     -- see filters.answer.validators
+) WITHOUT ROWID;
+CREATE INDEX entries_in_order ON entries (datestamp, path);
+CREATE INDEX entries_by_folder ON entries (folder);
+CREATE INDEX entries_by_type ON entries (mime, audience, datestamp);
+
+-- The moment at which an audience lost a file. Later changes to the file do not move it.
+CREATE TABLE tombstones (
+    path TEXT NOT NULL,
+    datestamp INTEGER NOT NULL,
+    mime TEXT NOT NULL,
+    audience TEXT NOT NULL,
+    visitor TEXT NOT NULL,                  -- whom the app turned away; '' for a change on the disk
+    PRIMARY KEY (path, audience, visitor)
+) WITHOUT ROWID;
+CREATE INDEX tombstones_in_order ON tombstones (datestamp, path);
+
+CREATE TABLE audiences (key TEXT PRIMARY KEY, audience TEXT NOT NULL);
+
+-- What took work to learn of one version of a file: its text's metadata and words, and its digest.
+CREATE TABLE findings (
+    path TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    version TEXT NOT NULL,
+    finding TEXT NOT NULL,
+    UNIQUE (path, kind)
+);
+
+CREATE TABLE visitors (
+    key TEXT PRIMARY KEY,
+    is_stranger INTEGER NOT NULL,
+    first_seen REAL NOT NULL,
+    last_seen REAL NOT NULL,
+    was_granted INTEGER NOT NULL DEFAULT 0,
+    recheck_due REAL NOT NULL DEFAULT 0,
+    recheck_after TEXT NOT NULL DEFAULT ''
+);
+
+CREATE TABLE marks (
+    visitor TEXT NOT NULL,
+    path TEXT NOT NULL,
+    holds INTEGER NOT NULL,
+    passed_over INTEGER NOT NULL,
+    digest TEXT NOT NULL,
+    PRIMARY KEY (visitor, path)
+) WITHOUT ROWID

@@ -1,0 +1,140 @@
+"""What the wrapped app has answered to whom.
+
+No answer is reused from here. The ledger only shows when an answer *changes*, which calls for a new
+datestamp or a tombstone, and who is entitled to that tombstone. To keep it small, and to serve
+harvesters whose address changes, a file that a stranger is given is marked once, for the public.
+"""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from modoai import database
+from modoai.filters.answer import Reply, Verdict
+from modoai.filters.subrequest import Visitor
+from modoai.provider.catalog import Catalog, Change, Entry
+
+# Anybody can make up visitors and host names, so each kind is capped apart and cannot crowd out the others.
+_CAPS = (
+    ("NOT is_stranger AND was_granted", 1000, "last_seen DESC"),
+    ("is_stranger AND was_granted", 16, "first_seen"),
+    ("NOT was_granted", 64, "last_seen DESC"),
+)
+_UNSETTLED = "?"
+
+
+class Mark(NamedTuple):
+    holds: bool = False
+    """They were given the record, and no tombstone since."""
+    passed_over: bool = False
+    """A list went by without it, so it needs a new datestamp once it is granted."""
+    digest: str = ""
+    """Of a dynamic page."""
+
+    def after(self, reply: Reply) -> "Mark":
+        if reply.verdict is Verdict.GRANTED:
+            return Mark(True, False, "" if reply.body is None else hashlib.sha256(reply.body).hexdigest()[:32])
+        return self._replace(passed_over=True) if reply.verdict is Verdict.FAILED else Mark(False, True)
+
+
+class Marks(NamedTuple):
+    own: Mark | None = None
+    public: Mark | None = None
+
+    @property
+    def holds(self) -> bool:
+        return any(mark and mark.holds for mark in self)
+
+    def expect(self, reply: Reply) -> bool:
+        """Whether the reply is what it was last time."""
+        last = self.own or (self.public if self.public and not self.public.passed_over else None)
+        return last is not None and last.after(reply) == last
+
+
+class Ledger:
+    def __init__(self, catalog: Catalog, visitor: Visitor) -> None:
+        self._catalog, self._db = catalog, catalog.db
+        secret = catalog.status().secret
+        self.own, self.public = _key(visitor, secret), _key(visitor.stranger(), secret + b"stranger")
+
+    def marks(self, paths: Sequence[str]) -> dict[str, Marks]:
+        found = dict.fromkeys(paths, Marks())
+        sql = f"SELECT * FROM marks WHERE visitor IN (?, ?) AND path IN ({', '.join('?' * len(paths))})"
+        for visitor, path, holds, passed_over, digest in self._db.execute(sql, (self.own, self.public, *paths)):
+            mark, (own, public) = Mark(holds, passed_over, digest), found[path]
+            found[path] = Marks(mark, public) if visitor == self.own else Marks(own, mark)
+        return found
+
+    def record(self, change: Change, entry: Entry, own: Reply, public: Reply, since: int | None) -> None:
+        """`since` is where the list that is about to start begins, and None within a list."""
+        before = self.marks([entry.path])[entry.path]
+        public_mark = self._move(change, entry, self.public, before.public, public, since)
+        # Whoever has no mark of their own was served as one of the public, if at all.
+        inherited = before.public if own.verdict is Verdict.GRANTED and before.holds else None
+        own_before = before.own or inherited
+        if own_before is None and not public_mark.holds and since is not None and entry.datestamp < since:
+            # This may be a harvester that we knew by another address or cookie.
+            own_before = Mark(passed_over=True)
+        own_mark = self._move(change, entry, self.own, own_before, own, since)
+        if own_mark == public_mark and not own_mark.passed_over:
+            self._db.execute("DELETE FROM marks WHERE visitor = ? AND path = ?", (self.own, entry.path))
+        elif own_mark.holds:
+            self._db.execute("UPDATE visitors SET was_granted = 1 WHERE key = ?", (self.own,))
+        if public_mark.holds:
+            self._db.execute("UPDATE visitors SET was_granted = 1 WHERE key = ?", (self.public,))
+
+    def _move(
+        self, change: Change, entry: Entry, visitor: str, known: Mark | None, reply: Reply, since: int | None
+    ) -> Mark:
+        old = known or Mark()
+        new = old.after(reply)
+        if reply.verdict is Verdict.GRANTED:
+            edited = old.holds and old.digest != new.digest
+            if edited and since is None:
+                # Restamped now, a page that differs every time would make its list endless.
+                new = new._replace(digest=_UNSETTLED)
+            elif edited or old.passed_over:
+                change.restamp(entry.path)
+        elif old.holds and not new.holds:
+            change.bury(entry, visitor)
+            if self._catalog.audience(entry.audience).index_only:
+                change.restamp(entry.path)
+        self._db.execute("INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?)", (visitor, entry.path, *new))
+        return new
+
+    def sign_in(self) -> None:
+        """Call within a transaction, before `record`."""
+        for key in (self.own, self.public):
+            self._db.execute(
+                "INSERT INTO visitors (key, is_stranger, first_seen, last_seen) VALUES (?1, ?2, ?3, ?3)"
+                " ON CONFLICT DO UPDATE SET last_seen = ?3",
+                (key, key == self.public, time.time()),
+            )
+        if self._db.execute("SELECT count(*) FROM visitors").fetchone()[0] <= min(cap for _, cap, _ in _CAPS):
+            return
+        for kind, cap, order in _CAPS:
+            sql = f"SELECT key FROM visitors WHERE {kind} AND key NOT IN (?, ?) ORDER BY {order} LIMIT -1 OFFSET ?"
+            for (key,) in self._db.execute(sql, (self.own, self.public, cap)).fetchall():
+                self._db.execute("DELETE FROM visitors WHERE key = ?", (key,))
+                self._db.execute("DELETE FROM marks WHERE visitor = ?", (key,))
+                self._db.execute("DELETE FROM tombstones WHERE visitor = ?", (key,))
+
+    def recheck_progress(self) -> tuple[float, str]:
+        """When this visitor's next pass over all files is due, and the path after which it goes on."""
+        sql = "SELECT recheck_due, recheck_after FROM visitors WHERE key = ?"
+        return self._db.execute(sql, (self.own,)).fetchone() or (0, "")
+
+    def save_recheck_progress(self, due: float, after: str) -> None:
+        with database.transaction(self._db):
+            self.sign_in()
+            sql = "UPDATE visitors SET recheck_due = ?, recheck_after = ? WHERE key = ?"
+            self._db.execute(sql, (due, after, self.own))
+
+
+def _key(visitor: Visitor, secret: bytes) -> str:
+    traits = visitor.traits
+    # Stretched where a password went in, since the secret lies in the same file.
+    rounds = 20_000 if any(name == "HTTP_AUTHORIZATION" for name, _ in traits) else 1
+    return hashlib.pbkdf2_hmac("sha256", json.dumps(traits).encode(), secret, rounds, 12).hex()

@@ -1,0 +1,117 @@
+"""The WSGI middleware."""
+
+import os
+import sqlite3
+from collections.abc import Iterable, Mapping
+from typing import Any
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from werkzeug import Request
+from werkzeug.exceptions import BadRequest, HTTPException, ServiceUnavailable
+
+from modoai.failure import Failure, UsageError
+from modoai.filters import caller
+from modoai.filters.subrequest import Visitor
+from modoai.protocol import transport
+from modoai.protocol.server import Server
+from modoai.provider import settings, urls
+from modoai.provider.catalog import Catalog
+from modoai.provider.keeper import Keeper
+from modoai.provider.reporting import log, tell
+from modoai.provider.settings import FolderName, Pages, Pattern, Settings
+from modoai.provider.sight import Sight
+from modoai.provider.static import StaticSite
+from modoai.provider.view import View
+
+RETRY_SECONDS = 5
+
+
+class ModOAI:
+    """Offers the files that `app` serves as an OAI-PMH repository, and passes all other requests on.
+
+    Args:
+        app: The wrapped WSGI app. With None, the root is served too, under the same rules.
+        root: The folder that is served at `/`, or a mapping from URL prefix to folder.
+        mount: Where the endpoint answers.
+        base_url: The site's public URL. By default it is taken from each request.
+        name: The repository's name, for Identify.
+        admin_email: The address to write to, for Identify.
+        state: The folder for the catalog, outside the root. By default, one in the user's cache.
+        exclude: gitignore-style patterns or compiled regular expressions, of what to hide.
+        include: Patterns of what to show although a default rule hides its name.
+        index_only: Patterns of protected files whose title and word counts anyone may harvest.
+        inline_limit: The largest file, in bytes, that a DIDL package holds by value.
+        page_bytes: The size at which a list is continued on another page.
+        pages: URL paths of dynamic pages to offer, or a callable that gives them.
+        proxies: How many proxies in front of the site each add to `X-Forwarded-For`.
+        app_timeout: Seconds that `app` may take over one file. With None, it is called in the
+            request's own thread and may take any time.
+
+    Raises:
+        ValueError: An option has a value that cannot work.
+    """
+
+    def __init__(
+        self,
+        app: WSGIApplication | None,
+        root: FolderName | Mapping[str, FolderName],
+        *,
+        mount: str = "/modoai",
+        base_url: str | None = None,
+        name: str | None = None,
+        admin_email: str | None = None,
+        state: FolderName | None = None,
+        exclude: Pattern | Iterable[Pattern] | None = None,
+        include: Pattern | Iterable[Pattern] | None = None,
+        index_only: Pattern | Iterable[Pattern] | None = None,
+        inline_limit: int = 1_000_000,
+        page_bytes: int = 1_000_000,
+        pages: Pages | None = None,
+        proxies: int = 0,
+        app_timeout: float | None = 5,
+    ) -> None:
+        given = locals()
+        self._settings = settings.check({option: given[option] for option in settings.OPTIONS})
+        if app is None and self._settings.pages:
+            raise UsageError("pages: dynamic pages need an app to render them")
+        self._wrapped = app
+        self._app = StaticSite(self._settings) if app is None else app
+        self._keeper = Keeper(self._settings)
+        prefix = os.fsencode(self._settings.mount).decode("latin-1")
+        self._routes = {prefix + route: route for route in ("", "/", *transport.SCHEMAS)}
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        route = self._routes.get(environ.get("PATH_INFO", ""))
+        if route is None:
+            return self._app(environ, start_response)
+        return self._respond(environ, route)(environ, start_response)
+
+    def _respond(self, environ: WSGIEnvironment, route: str) -> WSGIApplication:
+        try:
+            return transport.schema(route) if route in transport.SCHEMAS else self._answer(environ, route)
+        except HTTPException as refusal:
+            return refusal
+        except (Failure, OSError) as fault:
+            tell(f"answering 503: {fault}")
+        except sqlite3.Error as fault:
+            tell(f"answering 503: the catalog cannot be used ({fault}). If it is damaged, delete the state folder")
+        except Exception:
+            log.exception("answering 503")
+        return ServiceUnavailable("The repository cannot answer just now.", retry_after=RETRY_SECONDS)
+
+    def _answer(self, environ: WSGIEnvironment, route: str) -> WSGIApplication:
+        options = self._settings
+        site_url = options.base_url or urls.site_url(environ)
+        if not site_url:
+            raise BadRequest("The Host header does not name a host.")
+        visitor = None if self._wrapped is None else Visitor.like(self._wrapped, environ, options.base_url)
+        with Catalog(options.state_folder()) as catalog:
+            sight = Sight(options, catalog, caller.from_request(environ, options.proxies), visitor)
+            view = View(options, self._keeper, sight, site_url)
+            base_url = site_url + urls.to_url_path(options.mount) + route
+            return transport.respond(Request(environ), Server(view, base_url, options.page_bytes))
+
+
+def settings_for(options: Mapping[str, Any]) -> Settings:
+    """What `ModOAI` would make of these arguments, for commands that serve nothing."""
+    return settings.check({**(ModOAI.__init__.__kwdefaults__ or {}), **options})

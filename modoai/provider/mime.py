@@ -1,0 +1,102 @@
+"""A file's MIME type, and the sets that follow from it."""
+
+import mimetypes
+import re
+from collections.abc import Callable, Iterable
+from functools import cache
+
+from modoai.provider.reporting import tell
+
+UNKNOWN = "application/octet-stream"
+SNIFF_BYTES = 8192
+
+_OFFICE = "application/vnd.openxmlformats-officedocument"
+_OPEN_DOCUMENT = "application/vnd.oasis.opendocument"
+# The machine's own table is left out, so that a site has the same sets wherever it is served.
+_BY_EXTENSION = {
+    **mimetypes.MimeTypes().types_map[True],
+    **{f".{kind}": f"font/{kind}" for kind in ("woff", "woff2", "ttf", "otf")},
+    **{f".{kind}": f"image/{kind}" for kind in ("webp", "avif", "jxl", "apng")},
+    ".7z": "application/x-7z-compressed",
+    ".atom": "application/atom+xml",
+    ".br": UNKNOWN,
+    ".bz2": "application/x-bzip2",
+    ".docx": f"{_OFFICE}.wordprocessingml.document",
+    ".epub": "application/epub+zip",
+    ".flac": "audio/flac",
+    ".gz": "application/gzip",
+    ".js": "text/javascript",
+    ".m4a": "audio/mp4",
+    ".map": "application/json",
+    ".markdown": "text/markdown",
+    ".md": "text/markdown",
+    ".mjs": "text/javascript",
+    ".mkv": "video/x-matroska",
+    ".odp": f"{_OPEN_DOCUMENT}.presentation",
+    ".ods": f"{_OPEN_DOCUMENT}.spreadsheet",
+    ".odt": f"{_OPEN_DOCUMENT}.text",
+    ".ogg": "audio/ogg",
+    ".pptx": f"{_OFFICE}.presentationml.presentation",
+    ".rss": "application/rss+xml",
+    ".rst": "text/x-rst",
+    ".rtf": "application/rtf",
+    ".tgz": "application/gzip",
+    ".xhtml": "application/xhtml+xml",
+    ".xlsx": f"{_OFFICE}.spreadsheetml.sheet",
+    ".xml": "application/xml",
+    ".xz": "application/x-xz",
+    ".yaml": "application/yaml",
+    ".yml": "application/yaml",
+    ".zst": "application/zstd",
+}
+_AMBIGUOUS = frozenset([".dot", ".pot", ".src", ".obj"])
+_TYPE = re.compile(r"[a-z0-9][a-z0-9.+_-]*/[a-z0-9][a-z0-9.+_-]*")
+
+
+def by_name(name: str) -> str | None:
+    extension = "." + name.rpartition(".")[2].lower()
+    return _BY_EXTENSION.get(extension) if "." in name and extension not in _AMBIGUOUS else None
+
+
+def by_content(start: bytes) -> str:
+    sniff = _libmagic()
+    if sniff and start:
+        try:
+            return clean(sniff(start))
+        except Exception as error:
+            tell(f"libmagic failed: {error}")
+    if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
+        return "text/html"
+    return "text/plain" if start and b"\0" not in start else UNKNOWN
+
+
+@cache
+def _libmagic() -> Callable[[bytes], str] | None:
+    try:
+        import magic
+
+        return magic.Magic(mime=True).from_buffer
+    except Exception:
+        tell("libmagic is not installed: files of no known extension count as HTML, plain text or binary")
+        return None
+
+
+def clean(content_type: str) -> str:
+    bare = content_type.partition(";")[0].strip().lower()
+    return bare if _TYPE.fullmatch(bare) else UNKNOWN
+
+
+@cache
+def set_spec(mime: str) -> str:
+    """`image/svg+xml` is `mime:image:svg_xml`, since a setSpec may not hold a plus."""
+    return "mime:" + mime.replace("/", ":").replace("+", "_")
+
+
+def hierarchy(types: Iterable[str]) -> dict[str, str]:
+    """Each set's name by its setSpec.
+
+    The narrowest come first, since the official validator looks for the first set in a record's header.
+    """
+    leaves = {set_spec(mime): mime for mime in sorted(types)}
+    majors = [mime.partition("/")[0] for mime in leaves.values()]
+    return {**leaves, **{f"mime:{major}": f"{major}/*" for major in majors}, "mime": "All files, by MIME type"}

@@ -1,0 +1,78 @@
+"""Dynamic pages: URLs that the webmaster lists, whose content is whatever the app renders."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+
+from modoai.filters.answer import Reply, Verdict
+from modoai.filters.audience import Audience
+from modoai.filters.hidden import Hidden
+from modoai.filters.subrequest import Headers
+from modoai.provider import mime, urls
+from modoai.provider.catalog import Catalog, Entry
+from modoai.provider.reporting import Unavailable, tell
+from modoai.provider.settings import Settings
+from modoai.provider.site import File, Site
+
+MAX_BYTES = 7_000_000
+
+
+def listed(settings: Settings, site: Site) -> dict[str, Audience | Hidden]:
+    """By URL path."""
+    try:
+        given = list(settings.pages() if callable(settings.pages) else settings.pages)
+    except Exception as error:
+        raise Unavailable(f"the `pages` callable raised {error!r}") from error
+    pages: dict[str, Audience | Hidden] = {}
+    for page in given:
+        if url_path := isinstance(page, str) and urls.canonical(page):
+            path = _path(url_path)
+            folder = site.find(path.rpartition("/")[0] + "/")
+            hidden = folder if isinstance(folder, Hidden) else settings.names.excluded(path)
+            pages[url_path] = hidden or site.guard(path)
+        else:
+            tell(f"the page {page!r} is left out: it is not a URL path such as /news/today")
+    return pages
+
+
+def synchronise(settings: Settings, site: Site, catalog: Catalog) -> None:
+    """Give each listed page an entry. Whether anybody gets it is for the app to say."""
+    wanted = {path: found for path, found in listed(settings, site).items() if isinstance(found, Audience)}
+    known = {path: audience for path, (_, audience) in catalog.versions_in("").items()}
+    if known == {path: audience.key for path, audience in wanted.items()}:
+        return
+    with catalog.changing() as change:
+        for path in known.keys() - wanted.keys():
+            change.remove(path)
+        change.put((entry(path, audience), audience) for path, audience in wanted.items())
+
+
+def entry(url_path: str, audience: Audience) -> Entry:
+    return Entry(url_path, 0, mime.by_name(_path(url_path)) or "text/html", audience.key, folder="")
+
+
+def rendering(site: Site, url_path: str, headers: Headers, body: Iterator[bytes]) -> Reply:
+    content = bytearray()
+    for chunk in body:
+        content += chunk
+        if len(content) > MAX_BYTES:
+            return Reply(Verdict.FAILED, f"the page is longer than {MAX_BYTES} bytes")
+    if _is_source(site, _path(url_path), content):
+        return Reply(Verdict.REFUSED, "the app sends a hidden file as it is, without running it")
+    return Reply(Verdict.GRANTED, headers=headers, body=bytes(content))
+
+
+def _is_source(site: Site, path: str, content: bytearray) -> bool:
+    if isinstance(site.find(path), File):
+        return False
+    for root in site.roots:
+        where = f"{root.disk}/{path.removeprefix(root.prefix)}"
+        with suppress(OSError):
+            if path.startswith(root.prefix) and os.path.isfile(where) and os.path.getsize(where) == len(content):
+                with open(where, "rb") as file:
+                    return file.read() == content
+    return False
+
+
+def _path(url_path: str) -> str:
+    return urls.to_path(url_path.partition("?")[0])

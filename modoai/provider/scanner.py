@@ -1,0 +1,130 @@
+"""Compares the site with the catalog, and commits the difference."""
+
+import os
+import time
+from collections.abc import Iterator
+
+from modoai.filters.audience import Audience
+from modoai.filters.hidden import Hidden
+from modoai.provider import disk, mime, roots, urls
+from modoai.provider.catalog import Catalog, Entry
+from modoai.provider.reporting import Unavailable, tell
+from modoai.provider.settings import Settings
+from modoai.provider.site import File, Folder, Found, Site
+
+_BATCH = 2000
+_FINE_TICK, _COARSE_TICK = 0.02, 2.0
+
+
+class Scanner:
+    def __init__(self, settings: Settings, catalog: Catalog) -> None:
+        self.site = Site(settings)
+        self._settings, self._catalog = settings, catalog
+        self._changed: list[tuple[Entry, Audience]] = []
+        self.seconds = 0.0
+        """How long the looking took, which is what a sweep with no changes will cost."""
+        self._settled_at = 0.0
+        self._lost: list[str] = []
+
+    def sweep(self, start: str = "/") -> Iterator[None]:
+        """Take in all changes at or below a folder. Pauses after each folder, for more urgent work."""
+        self._check_roots()
+        visited, resumed = set(), time.monotonic()
+        for path, contents in self.site.walk(start):
+            visited.add(folder := urls.to_url_path(path))
+            known = self._catalog.versions_in(folder)
+            for name, found in contents.items():
+                url_path = folder + urls.to_url_path(name)
+                self._compare(url_path, found, known.pop(url_path, None))
+            self._lost += known
+            self.seconds += time.monotonic() - resumed
+            if len(self._changed) >= _BATCH:
+                self._commit_changes()
+            yield
+            resumed = time.monotonic()
+        for folder in set(self._catalog.folders(urls.to_url_path(start))) - visited:
+            self._lost += self._catalog.versions_in(folder)
+        for root in self.site.roots:
+            _report(root.prefix, self.site.find(root.prefix))
+        for doubt in self.site.outermost.doubts:
+            tell(f"{doubt}, so fewer callers may be admitted than Apache would admit")
+        self._commit()
+
+    def refresh(self, *paths: str) -> None:
+        """Take in the changes to some files."""
+        for path in paths:
+            entry = self._catalog.entry(url_path := urls.to_url_path(path))
+            if not entry or not entry.is_page:
+                self._compare(url_path, self.site.find(path), entry and (entry.fingerprint, entry.audience))
+        self._commit()
+
+    def may_have_files_in(self, folder: str) -> bool:
+        return isinstance(self.site.find(folder), Folder) or any(self._catalog.folders(urls.to_url_path(folder)))
+
+    def _compare(self, url_path: str, found: Found | None, known: tuple[str, str] | None) -> None:
+        if isinstance(found, File):
+            fingerprint = disk.fingerprint(found.status)
+            if known != (fingerprint, found.audience.key):
+                self._note(url_path, found, fingerprint)
+        else:
+            _report(url_path, found)
+            if known:
+                self._lost.append(url_path)
+
+    def _note(self, url_path: str, file: File, fingerprint: str) -> None:
+        folder, _, name = url_path.rpartition("/")
+        kind, status = mime.by_name(name) or _sniff(file), file.status
+        modified = min(max(int(status.st_mtime), 0), 253_402_300_799)
+        entry = Entry(url_path, 0, kind, file.audience.key, folder + "/", fingerprint, status.st_size, modified)
+        self._changed.append((entry, file.audience))
+        tick = _FINE_TICK if status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK
+        self._settled_at = max(self._settled_at, min(status.st_ctime, time.time()) + tick)
+
+    def _commit_changes(self) -> None:
+        # A second write within one tick of the disk's clock leaves the fingerprint as it was. If we
+        # commit only after that tick, whoever reads the file for this version reads that write too.
+        time.sleep(max(0, self._settled_at - time.time()))
+        if self._changed:
+            with self._catalog.changing() as change:
+                change.put(self._changed)
+            self._changed = []
+
+    def _commit(self) -> None:
+        self._commit_changes()
+        if not self._lost:
+            return
+        # Look again: a folder that a deploy swapped while we read it is not a deletion.
+        site = Site(self._settings)
+        lost = {path: site.find(urls.to_path(path)) for path in self._lost}
+        self._check_roots()
+        with self._catalog.changing() as change:
+            for path, found in lost.items():
+                if not isinstance(found, File):
+                    change.remove(path, hidden=isinstance(found, Hidden))
+        self._lost = []
+
+    def _check_roots(self) -> None:
+        anchors = {urls.to_url_path(prefix): folder for prefix, folder in roots.anchors(self._settings.roots).items()}
+        for prefix, folder in anchors.items():
+            if not roots.is_vacant(folder):
+                continue
+            inner = tuple(other for other in anchors if other != prefix and other.startswith(prefix))
+            had_files = any(not known.startswith(inner) for known in self._catalog.folders(prefix))
+            if had_files or not os.access(folder + "/", os.R_OK):
+                raise Unavailable(
+                    f"the root {folder} is missing, unreadable or empty. If it is meant to be empty, "
+                    f"put a file named {roots.EMPTY_MARKER} in it"
+                )
+
+
+def _report(path: str, found: Found | None) -> None:
+    if isinstance(found, Hidden) and found.in_doubt:
+        tell(f"{path} is hidden: {found.reason}")
+
+
+def _sniff(file: File) -> str:
+    try:
+        with file.open() as stream:
+            return mime.by_content(stream.read(mime.SNIFF_BYTES))
+    except disk.Gone:
+        return mime.UNKNOWN

@@ -1,0 +1,115 @@
+"""What one caller may see of the catalog's entries and tombstones. Every answer passes through here."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from modoai.filters.answer import Reply, Verdict
+from modoai.filters.audience import Audience
+from modoai.filters.caller import Caller
+from modoai.filters.subrequest import Visitor
+from modoai.provider.catalog import Catalog, Entry, Tombstone
+from modoai.provider.inquiry import Inquiry, Outcome
+from modoai.provider.settings import Settings
+from modoai.provider.site import Site
+
+
+class Access(IntEnum):
+    NONE = 0
+    INDEX = 1
+    """The title and the word counts."""
+    FULL = 2
+
+
+class Seen(NamedTuple):
+    entry: Entry
+    access: Access
+    reply: Reply | None = None
+    """The app's, where there is an app and it granted the file."""
+    postponed: bool = False
+    """The app failed on a record that the caller holds, which is no reason for them to drop it."""
+
+
+def access_by_rules(audience: Audience, caller: Caller, *, public: bool) -> Access:
+    """`public` says whether the app, if there is one, gives the file to strangers."""
+    if not audience.index_only:
+        return Access.FULL if audience.admits(caller) else Access.NONE
+    # The webmaster calls the file protected. If we cannot see by what, we cannot tell who has got past it.
+    unprotected = public and audience.admits(Caller())
+    return Access.FULL if audience.admits(caller) and not unprotected else Access.INDEX
+
+
+class Sight:
+    def __init__(self, settings: Settings, catalog: Catalog, caller: Caller, visitor: Visitor | None) -> None:
+        self.catalog, self.caller = catalog, caller
+        self._settings, self._visitor = settings, visitor
+        self._access: dict[str, Access] = {}
+
+    @cached_property
+    def site(self) -> Site:
+        return Site(self._settings)
+
+    @cached_property
+    def inquiry(self) -> Inquiry | None:
+        if self._visitor is None:
+            return None
+        return Inquiry(self._visitor, self.site, self.catalog, self._settings.app_timeout)
+
+    def at_most(self, audience: str) -> Access:
+        """The access that the rules give. The app can only lower it."""
+        if audience not in self._access:
+            found = self.catalog.audience(audience)
+            self._access[audience] = access_by_rules(found, self.caller, public=self._visitor is None)
+        return self._access[audience]
+
+    def look_at(self, entries: Sequence[Entry], since: int | None = None) -> list[Seen]:
+        if self.inquiry is None:
+            return [Seen(entry, self.at_most(entry.audience)) for entry in entries]
+        admitted = [entry for entry in entries if self.at_most(entry.audience) is Access.FULL]
+        answered = {outcome.entry.path: self._weigh(outcome) for outcome in self.inquiry.ask(admitted, since)}
+        return [answered.get(entry.path) or self._unanswered(entry) for entry in entries]
+
+    def _weigh(self, outcome: Outcome) -> Seen:
+        entry, reply, marks = outcome
+        if reply.verdict is not Verdict.GRANTED:
+            return self._unanswered(entry)._replace(postponed=reply.verdict is Verdict.FAILED and marks.holds)
+        if entry.audience and (audience := self.catalog.audience(entry.audience)).index_only:
+            protected = marks.public is not None and not marks.public.holds
+            return Seen(entry, access_by_rules(audience, self.caller, public=not protected), reply)
+        return Seen(entry, Access.FULL, reply)
+
+    def _unanswered(self, entry: Entry) -> Seen:
+        findable = self.catalog.audience(entry.audience).index_only and not entry.is_page
+        return Seen(entry, Access.INDEX if findable else Access.NONE)
+
+    def tombstone(self, path: str, needed: Access) -> Tombstone | None:
+        """The last time that this caller lost the file, unless they can see it now."""
+        ledger = self.inquiry and self.inquiry.ledger
+        stones = self.catalog.tombstones(path, (ledger.own, ledger.public) if ledger else ())
+        stone = next((stone for stone in stones if self._could_see(stone, stones, needed)), None)
+        if stone and (entry := self.catalog.entry(path)):
+            (seen,) = self.look_at([entry])
+            if seen.access >= needed or seen.postponed:
+                return None
+        return stone
+
+    def _could_see(self, stone: Tombstone, stones: list[Tombstone], needed: Access) -> bool:
+        audience = self.catalog.audience(stone.audience)
+        if audience.index_only and needed is Access.INDEX and not stone.visitor:
+            return True
+        if self.at_most(stone.audience) is not Access.FULL and not self._admits_under_new_password(audience):
+            return False
+        if self.inquiry is None or stone.visitor:
+            return True
+        held_then = any(other.visitor and other.datestamp > stone.datestamp for other in stones)
+        return held_then or self.inquiry.ledger.marks([stone.path])[stone.path].holds
+
+    def _admits_under_new_password(self, audience: Audience) -> bool:
+        user, accounts = self.caller.user, self.site.outermost.accounts
+        vouching = frozenset(
+            rule.user_file
+            for rule in audience.rules
+            if user in rule.accounts and self.caller.knows(accounts.users(rule.user_file).get(user, ""))
+        )
+        return bool(vouching) and audience.admits(self.caller, vouching)

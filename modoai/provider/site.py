@@ -1,0 +1,239 @@
+"""The site's files as they are on the disk now, each with its audience or the reason that it is hidden."""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import BinaryIO, NamedTuple
+
+from modoai.filters.audience import EVERYONE, NOBODY, Audience
+from modoai.filters.hidden import Hidden, hide_by_mode
+from modoai.filters.htaccess.scope import Scope
+from modoai.protocol.transport import SCHEMAS
+from modoai.provider import disk, roots, urls
+from modoai.provider.disk import Gone
+from modoai.provider.roots import Root
+from modoai.provider.settings import Settings
+
+MAX_FOLDER_LINKS = 2
+"""Symlinks to folders along one path. Folders that link to each other would otherwise multiply."""
+
+
+class File(NamedTuple):
+    path: str
+    disk: str
+    status: os.stat_result
+    audience: Audience
+
+    def open(self) -> BinaryIO:
+        return disk.open_file(self.disk, self.status)
+
+
+class Place(NamedTuple):
+    """A path under which a folder is known, and the `.htaccess` rules that hold for it there."""
+
+    path: str
+    scope: Scope
+    by_name: bool = True
+    """Whether the rules for names apply to this path too."""
+
+
+@dataclass(frozen=True)
+class Folder:
+    root: Root
+    disk: str
+    status: os.stat_result
+    places: tuple[Place, ...]
+    """Its URL's place first. A symlink must not get round its target's rules, so that place follows."""
+    links: int = 0
+
+    @property
+    def path(self) -> str:
+        return self.places[0].path
+
+
+Found = File | Folder | Hidden
+
+
+class Site:
+    """It remembers the folders that it has entered, so each request and each sweep makes its own."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.roots = roots.resolve(settings.roots)
+        self.outermost = Scope.empty(settings.base_url)
+        self.links: dict[str, str] = {}
+        """The target on the disk of each symlink met, by its path."""
+        self._settings = settings
+        self._covered = {
+            **{root.prefix.rstrip("/"): Hidden("shadowed by another root") for root in self.roots},
+            **{settings.mount + route: Hidden("shadowed by the endpoint") for route in ("", *SCHEMAS)},
+        }
+        self._state_folders = set(map(str, settings.caches))
+        self._entered: dict[tuple[Root, tuple[str, ...]], Found | None] = {}
+
+    def walk(self, start: str = "/") -> Iterator[tuple[str, dict[str, Found]]]:
+        """Each folder at or below `start`, with what is in it by name."""
+        waiting = [self.find(start), *(self._top(root) for root in self.roots if _is_below(root.prefix, start))]
+        while waiting:
+            if isinstance(folder := waiting.pop(), Folder):
+                with suppress(Gone):
+                    contents = self._read(folder)
+                    waiting += [found for found in contents.values() if isinstance(found, Folder)]
+                    yield folder.path, contents
+
+    def find(self, path: str) -> Found | None:
+        """A final slash asks for a folder."""
+        root, names = self._locate(path)
+        if root is None:
+            return None
+        if names[-1]:
+            return self._descend(root, names)
+        found = self._descend(root, names[:-1])
+        return None if isinstance(found, File) else found
+
+    def guard(self, path: str) -> Audience:
+        """Who may ask for `path`, by the rules of the last visible folder on the way, whatever is there."""
+        root, names = self._locate(path)
+        audience = EVERYONE
+        if root is not None:
+            along = (self._descend(root, names[:depth]) for depth in reversed(range(len(names))))
+            for place in next((found.places for found in along if isinstance(found, Folder)), ()):
+                verdict = place.scope.judge(path, names[-1], as_file=False)
+                audience &= NOBODY if isinstance(verdict, Hidden) else verdict
+        return audience.findable if self._settings.index_only_patterns.match(path) else audience
+
+    def _locate(self, path: str) -> tuple[Root | None, tuple[str, ...]]:
+        if urls.names(path) is not None:
+            for root in self.roots:
+                if (path + "/").startswith(root.prefix):
+                    return root, tuple(path[len(root.prefix) :].split("/"))
+        return None, ()
+
+    def _descend(self, root: Root, names: tuple[str, ...]) -> Found | None:
+        found = self._top(root)
+        for depth, name in enumerate(names, 1):
+            if not isinstance(found, Folder):
+                return None if isinstance(found, File) else found
+            above, found = found, self._entered.get((root, names[:depth]))
+            if found is None:
+                with suppress(Gone), disk.open_folder(above.disk, above.status) as descriptor:
+                    with disk.absence_as_gone():
+                        status = os.stat(name, dir_fd=descriptor, follow_symlinks=False)
+                    found = self._judge(above, descriptor, name, status)
+                if isinstance(found, Folder):
+                    self._entered[root, names[:depth]] = found
+        return found
+
+    def _top(self, root: Root) -> Found | None:
+        if (root, ()) not in self._entered:
+            try:
+                status = disk.status_of_real_folder(root.disk)
+                outer = [Place(root.prefix, self.outermost), *self._places_in_other_roots(root)]
+                found = hide_by_mode(status, root.disk, None) or self._enter(root, root.disk, status, outer)
+            except Gone:
+                found = None
+            self._entered[root, ()] = self._settings.names.excluded(root.prefix) or found
+        return self._entered[root, ()]
+
+    def _places_in_other_roots(self, root: Root) -> Iterator[Place]:
+        """A root that lies inside another is under the `.htaccess` files on the way there."""
+        for other in self.roots:
+            if _is_below(root.disk + "/", other.disk + "/"):
+                scope, path, folder = self.outermost, other.prefix, other.disk
+                for name in root.disk[len(other.disk) + 1 :].split("/"):
+                    with disk.open_folder(folder, disk.status_of_real_folder(folder)) as descriptor:
+                        entered = scope.enter(path, folder, descriptor)
+                    if isinstance(entered, Hidden):
+                        raise Gone(entered.reason)
+                    scope, path, folder = entered, f"{path}{name}/", f"{folder}/{name}"
+                yield Place(path, scope, by_name=False)
+
+    def _read(self, folder: Folder) -> dict[str, Found]:
+        contents = {}
+        with disk.open_folder(folder.disk, folder.status) as descriptor, os.scandir(descriptor) as entries:
+            for entry in entries:
+                try:
+                    found = self._judge(folder, descriptor, entry.name, entry.stat(follow_symlinks=False))
+                except FileNotFoundError:
+                    continue
+                except (Gone, PermissionError) as error:
+                    found = Hidden(f"cannot be opened ({error})")
+                contents[entry.name] = found
+        return contents
+
+    def _judge(self, folder: Folder, descriptor: int, name: str, status: os.stat_result) -> Found:
+        if hidden := self._covered.get(folder.path + name):
+            return hidden
+        if stat.S_ISLNK(status.st_mode):
+            return self._follow(folder, name)
+        if hidden := hide_by_mode(status, name, descriptor):
+            return hidden
+        where = f"{folder.disk}/{name}"
+        if stat.S_ISDIR(status.st_mode):
+            return self._subfolder(folder, name, where, status)
+        return self._file(folder, name, where, status, EVERYONE)
+
+    def _file(self, folder: Folder, name: str, where: str, status: os.stat_result, audience: Audience) -> Found:
+        settings = self._settings
+        for above, scope, by_name in folder.places:
+            path = above + name
+            verdict = (by_name and settings.names.hide_file(path, name)) or scope.judge(path, name)
+            if isinstance(verdict, Hidden):
+                return verdict
+            if verdict is not EVERYONE:
+                audience &= verdict
+            if settings.index_only and settings.index_only_patterns.match(path):
+                audience = audience.findable
+        return File(folder.path + name, where, status, audience)
+
+    def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> Folder | Hidden:
+        if where in self._state_folders:
+            return Hidden("the state folder")
+        outer = [place._replace(path=f"{place.path}{name}/") for place in folder.places]
+        for path, scope, by_name in outer:
+            if hidden := (by_name and self._settings.names.hide_folder(path, name)) or scope.ignores(name):
+                return hidden
+        return self._enter(folder.root, where, status, outer, folder.links)
+
+    def _enter(
+        self, root: Root, where: str, status: os.stat_result, outer: list[Place], links: int = 0
+    ) -> Folder | Hidden:
+        places = []
+        with disk.open_folder(where, status) as descriptor:
+            for place in outer:
+                scope = place.scope.enter(place.path, where, descriptor)
+                if isinstance(scope, Hidden):
+                    return scope
+                places.append(place._replace(scope=scope))
+        return Folder(root, where, status, tuple(places), links)
+
+    def _follow(self, folder: Folder, name: str) -> Found:
+        root, real = folder.root, os.path.realpath(f"{folder.disk}/{name}")
+        if (folder.disk + "/").startswith(real + "/"):
+            return Hidden("a symlink to a folder above it")
+        if not real.startswith(root.disk + "/"):
+            return Hidden("a symlink that leaves the root")
+        if not all(place.scope.follows_symlinks() for place in folder.places):
+            return Hidden("a symlink, and Options leaves out FollowSymLinks")
+        self.links[folder.path + name] = real
+        # In a loop of symlinks, realpath stops at one of them.
+        looped = os.path.islink(real) or not os.path.exists(real)
+        target = None if looped else self._descend(root, tuple(real[len(root.disk) + 1 :].split("/")))
+        match target:
+            case None:
+                return Hidden("a symlink that leads nowhere")
+            case Hidden(reason):
+                return Hidden(f"a symlink to what is hidden: {reason}")
+            case File():
+                return self._file(folder, name, target.disk, target.status, target.audience)
+        if folder.links >= MAX_FOLDER_LINKS:
+            return Hidden(f"more than {MAX_FOLDER_LINKS} symlinks to folders on one path")
+        linked = self._subfolder(folder, name, target.disk, target.status)
+        if isinstance(linked, Hidden):
+            return linked
+        return Folder(root, target.disk, target.status, linked.places + target.places, folder.links + 1)
+
+
+def _is_below(path: str, folder: str) -> bool:
+    return path != folder and path.startswith(folder)

@@ -1,0 +1,98 @@
+"""Serves the root itself, where no app is wrapped, under the rules that the records follow."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from werkzeug import Request, Response, exceptions
+from werkzeug.http import http_date, quote_header_value
+from werkzeug.utils import redirect
+from werkzeug.wsgi import wrap_file
+
+from modoai.failure import Failure
+from modoai.filters import caller as callers
+from modoai.filters.audience import Audience
+from modoai.filters.caller import Caller
+from modoai.provider import disk, mime, urls
+from modoai.provider.reporting import tell
+from modoai.provider.settings import Settings
+from modoai.provider.sight import Access, access_by_rules
+from modoai.provider.site import File, Folder, Site
+
+INDEX_NAMES = ("index.html", "index.htm")
+
+
+def headers(file: File, content_type: str) -> list[tuple[str, str]]:
+    status = file.status
+    return [
+        ("Content-Type", content_type),
+        ("Content-Length", str(status.st_size)),
+        ("Last-Modified", http_date(min(max(status.st_mtime, 0), 253_402_300_799))),
+        ("ETag", f'"{hashlib.sha256(disk.fingerprint(status).encode()).hexdigest()[:24]}"'),
+        ("Accept-Ranges", "bytes"),
+        ("Cache-Control", "private, no-cache" if file.audience.rules else "no-cache"),
+        ("X-Content-Type-Options", "nosniff"),
+    ]
+
+
+class StaticSite:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        response: WSGIApplication
+        try:
+            response = self._respond(Request(environ))
+        except disk.Gone:
+            response = exceptions.NotFound()
+        except exceptions.HTTPException as refusal:
+            response = refusal
+        except (OSError, Failure) as fault:
+            tell(f"a file cannot be served: {fault}")
+            response = exceptions.ServiceUnavailable()
+        return response(environ, start_response)
+
+    def _respond(self, request: Request) -> WSGIApplication:
+        if request.method not in ("GET", "HEAD"):
+            raise exceptions.MethodNotAllowed(["GET", "HEAD"])
+        site, caller = Site(self._settings), callers.from_request(request.environ, self._settings.proxies)
+        path = urls.from_wsgi(request.environ.get("PATH_INFO", ""))
+        found = site.find(path or "/")
+        if isinstance(found, Folder) and path.endswith("/"):
+            indexes = (site.find(path + name) for name in INDEX_NAMES)
+            found = next((index for index in indexes if isinstance(index, File)), None)
+        if isinstance(found, File):
+            _admit(found.audience, caller)
+            return _send(found, request)
+        # A refusal comes before a 404 or a redirect, so that none of them tells what is there.
+        _admit(site.guard(found.path if isinstance(found, Folder) else path), caller)
+        if isinstance(found, Folder):
+            here = urls.from_wsgi(request.environ.get("SCRIPT_NAME", "")) + path
+            return redirect(f"./{urls.to_url_path(here.rpartition('/')[2])}/", 301)
+        raise exceptions.NotFound()
+
+
+def _admit(audience: Audience, caller: Caller) -> None:
+    if access_by_rules(audience, caller, public=True) is Access.FULL:
+        return
+    realm = audience.challenge(caller)
+    refusal = (exceptions.Forbidden() if realm is None else exceptions.Unauthorized()).get_response()
+    refusal.headers["Cache-Control"] = "private, no-store"
+    if realm is not None:
+        printable = "".join(char for char in realm if " " <= char != "\x7f")
+        refusal.headers["WWW-Authenticate"] = f"Basic realm={quote_header_value(printable, allow_token=False)}"
+    raise exceptions.HTTPException(response=refusal)
+
+
+def _send(file: File, request: Request) -> Response:
+    stream = file.open()
+    try:
+        file = file._replace(status=os.fstat(stream.fileno()))
+        kind = mime.by_name(file.path.rpartition("/")[2])
+        kind = kind or mime.by_content(os.pread(stream.fileno(), mime.SNIFF_BYTES, 0))
+        response = Response(wrap_file(request.environ, stream), headers=headers(file, kind), direct_passthrough=True)
+        return response.make_conditional(request, accept_ranges=True, complete_length=file.status.st_size)
+    except BaseException:
+        stream.close()
+        raise

@@ -1,0 +1,135 @@
+"""Follows a large site by the kernel's notices of change, with paced sweeps for what those miss."""
+
+import os
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from watchdog import events
+from watchdog.observers import Observer
+
+from modoai.filters.htaccess import accounts
+from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
+from modoai.provider import catalog as catalogs
+from modoai.provider import roots
+from modoai.provider.catalog import Catalog
+from modoai.provider.reporting import tell
+from modoai.provider.scanner import Scanner
+from modoai.provider.settings import Settings
+
+TICK_SECONDS = 0.25
+REST_FACTOR = 20
+"""A background sweep is followed by a rest this many times as long."""
+
+_EVENTS: list[type[events.FileSystemEvent]] = [
+    *(events.FileCreatedEvent, events.FileDeletedEvent, events.FileMovedEvent, events.FileAttribEvent),
+    *(events.DirCreatedEvent, events.DirDeletedEvent, events.DirMovedEvent, events.DirAttribEvent),
+    *(events.FileModifiedEvent, events.EventsLostEvent),
+]
+
+
+class _Notices(events.FileSystemEventHandler):
+    def __init__(self) -> None:
+        self._queue: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    def on_any_event(self, event: events.FileSystemEvent) -> None:
+        for path in filter(None, (event.src_path, event.dest_path)):
+            self._queue.put(os.fsdecode(path))
+
+    def take(self) -> set[str]:
+        return {self._queue.get() for _ in range(self._queue.qsize())}
+
+
+class Watcher:
+    def __init__(self, settings: Settings, catalog: Catalog, stopping: threading.Event) -> None:
+        self._settings, self._catalog, self._stopping = settings, catalog, stopping
+        self._notices = _Notices()
+        self._links: dict[str, str] = {}
+        self._account_files: dict[str, object] = {}
+        self._layout = self._read_layout()
+
+    def run(self) -> None:
+        """Until a root or the catalog is replaced. The next request then starts another watcher."""
+        with self._listening():
+            started, scanner = time.time(), self._scanner()
+            for _ in scanner.sweep():
+                if self._stopping.is_set():
+                    return
+            self._finish(scanner)
+            self._catalog.mark_fresh(started, self._settings.rules, scanner.seconds)
+            while self._rest(scanner.seconds * REST_FACTOR):
+                scanner, ticked = self._scanner(), time.monotonic()
+                for _ in scanner.sweep():
+                    if time.monotonic() - ticked > TICK_SECONDS:
+                        if not self._tick():
+                            return
+                        ticked = time.monotonic()
+                self._finish(scanner)
+
+    def _rest(self, seconds: float) -> bool:
+        end = time.monotonic() + seconds
+        while self._tick():
+            if self._stopping.wait(TICK_SECONDS) or time.monotonic() > end:
+                return not self._stopping.is_set()
+        return False
+
+    def _tick(self) -> bool:
+        """Take in what was noticed. False if this watcher can no longer vouch for the site."""
+        started = time.time()
+        accounts_changed = any(accounts.version(file) != version for file, version in self._account_files.items())
+        if self._stopping.is_set() or accounts_changed or self._read_layout() != self._layout:
+            return False
+        if noticed := self._notices.take():
+            scanner = self._scanner()
+            paths = self._paths(noticed, scanner)
+            scanner.refresh(*paths)
+            swept = "\0"
+            for folder in sorted(path + "/" for path in paths):
+                if not folder.startswith(swept) and scanner.may_have_files_in(folder):
+                    swept = folder
+                    for _ in scanner.sweep(folder):
+                        pass
+            self._finish(scanner)
+        self._catalog.mark_fresh(started, self._settings.rules)
+        return True
+
+    def _paths(self, noticed: set[str], scanner: Scanner) -> set[str]:
+        """Every path in the site that a change at these places on the disk may touch."""
+        views = [*self._links.items(), *((root.prefix.rstrip("/"), root.disk) for root in scanner.site.roots)]
+        paths = set()
+        for changed in {each.removesuffix(f"/{HTACCESS}") for each in noticed}:
+            for path, where in views:
+                if (changed + "/").startswith(where + "/"):
+                    paths.add(path + changed[len(where) :])
+                elif where.startswith(changed + "/"):
+                    paths.add(path)
+        return paths
+
+    def _scanner(self) -> Scanner:
+        return Scanner(self._settings, self._catalog)
+
+    def _finish(self, scanner: Scanner) -> None:
+        self._links.update(scanner.site.links)
+        self._account_files = {**scanner.site.outermost.accounts.versions, **self._account_files}
+
+    def _read_layout(self) -> list[object]:
+        tops = [root.disk for root in roots.resolve(self._settings.roots)]
+        watched = [*tops, str(self._catalog.folder / catalogs.FILE_NAME)]
+        return [(path, os.stat(path).st_ino if os.path.exists(path) else None) for path in watched]
+
+    @contextmanager
+    def _listening(self) -> Iterator[None]:
+        observer = Observer()
+        observer.start()
+        try:
+            for root in roots.resolve(self._settings.roots):
+                try:
+                    observer.schedule(self._notices, root.disk, recursive=True, event_filter=_EVENTS)
+                except OSError as error:
+                    tell(f"{root.disk} cannot be watched ({error}), so its changes wait for the next sweep")
+            yield
+        finally:
+            observer.stop()
+            observer.join()

@@ -1,0 +1,1 @@
+"""Search over harvested records: engines, queries and ranking."""
