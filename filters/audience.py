@@ -115,7 +115,7 @@ class Audience:
 
     def takes_in(self, other: "Audience") -> bool:
         """Whether all whom `other` admits are plainly admitted here too."""
-        return not self.key or _only_adds_accounts(other.text, self.text)
+        return (not self.key and not other.index_only) or _only_adds_accounts(other.text, self.text)
 
     def __and__(self, other: "Audience") -> "Audience":
         if not self.key:

@@ -1,18 +1,20 @@
-"""Turn any folder that a WSGI site serves into an OAI-PMH repository."""
+"""Turn any folder that a WSGI site serves into an OAI-PMH repository, and harvest such repositories."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from modoai.harvester.client import Client
     from modoai.provider.middleware import ModOAI
 
-__all__ = ["ModOAI"]
+__all__ = ["Client", "ModOAI"]
 __version__ = "0.1.0"
+
+# Each is loaded on first use, so that a site pays nothing for the harvester, nor a harvester for the site.
+_HOMES = {"Client": "modoai.harvester.client", "ModOAI": "modoai.provider.middleware"}
 
 
 def __getattr__(name: str) -> object:
-    # Loaded on first use, so that the harvester starts without the web stack.
-    if name == "ModOAI":
-        from modoai.provider.middleware import ModOAI
-
-        return ModOAI
-    raise AttributeError(f"module 'modoai' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'modoai' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,10 +1,13 @@
+import time
 from contextlib import ExitStack
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from modoai import cli
+from modoai.harvester import connection
 from modoai.provider import reporting
 from tests.support import servers
 from tests.support.site import Site
@@ -56,3 +59,50 @@ def modoai(capsys):
 @pytest.fixture
 def store(tmp_path):
     return tmp_path / "central"
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The harvester's pauses, which pass at once."""
+    taken = []
+    clock = SimpleNamespace(sleep=lambda seconds: seconds and taken.append(seconds), time=time.time)
+    clock.monotonic = lambda: time.monotonic() + sum(taken)
+    monkeypatch.setattr(connection, "time", clock)
+    return taken
+
+
+@pytest.fixture
+def harvest(modoai, store):
+    """Runs a harvest of one source that has to succeed, and gives (added, updated, deleted)."""
+
+    def run(*arguments, store=store):
+        outcome = modoai("harvest", *arguments, "--store", store, "--json")
+        assert outcome.status == 0, outcome.err
+        (line,) = outcome.lines
+        assert line["complete"]
+        return line["added"], line["updated"], line["deleted"]
+
+    return run
+
+
+@pytest.fixture
+def exported(modoai, store):
+    """The live records' metadata, by identifier."""
+
+    def run(store=store):
+        lines = modoai("export", "--store", store).lines
+        return {line["identifier"]: line["metadata"] for line in lines if not line["deleted"]}
+
+    return run
+
+
+@pytest.fixture
+def found(modoai, store):
+    """The last part of each hit's identifier."""
+
+    def run(*arguments, store=store):
+        outcome = modoai("search", *arguments, "--store", store, "--json")
+        assert outcome.status == 0, outcome.err
+        return [line["identifier"].rpartition("/")[2] for line in outcome.lines]
+
+    return run

@@ -116,7 +116,10 @@ def test_a_root_that_vanishes_gives_503_and_no_tombstones(site, empty, caplog):
     site.root.rename(site.folder / "away")
     if empty:
         site.write(".keep")
-    for query in ("verb=ListIdentifiers&metadataPrefix=oai_dc", "verb=ListMetadataFormats&identifier=http://localhost/a.txt"):
+    for query in (
+        "verb=ListIdentifiers&metadataPrefix=oai_dc",
+        "verb=ListMetadataFormats&identifier=http://localhost/a.txt",
+    ):
         response = site.get(f"/modoai?{query}")
         assert response.status_code == 503 and response.headers["Retry-After"]
     assert "missing, unreadable or empty" in caplog.text

@@ -88,7 +88,14 @@ def test_text_is_extracted_once_for_each_change(make_site, monkeypatch):
     "name",
     [
         *("a b.txt", "100%.txt", "%41.txt", "a#b.txt", "what?.txt", "R&D <x>.txt", "a+b.txt", "caf\u00e9.txt"),
-        *("cafe\u0301.txt", "日本語/資料.txt", b"latin\xe9.txt", "bell\a\x01.txt", "line\nbreak.txt", "back\\slash.txt"),
+        *(
+            "cafe\u0301.txt",
+            "日本語/資料.txt",
+            b"latin\xe9.txt",
+            "bell\a\x01.txt",
+            "line\nbreak.txt",
+            "back\\slash.txt",
+        ),
         *("q\"'.txt", "[x];=@:.txt", " padded ", "a%2Fb.txt", "\ufffe.txt"),
     ],
 )

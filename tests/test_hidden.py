@@ -9,9 +9,29 @@ from modoai.provider.middleware import settings_for
 from modoai.provider.site import Site
 
 HIDDEN = [
-    *(".env", ".git/config", "d/.secret/a.txt", ".well-known/.x", "a.txt~", "#a.txt#", "a.html.bak", "a.swp", "~$a.docx"),
+    *(
+        ".env",
+        ".git/config",
+        "d/.secret/a.txt",
+        ".well-known/.x",
+        "a.txt~",
+        "#a.txt#",
+        "a.html.bak",
+        "a.swp",
+        "~$a.docx",
+    ),
     *("server.key", "cert.PEM", "id_rsa", "site.sqlite3", "app.db-wal", "dump.sql.gz", "htpasswd", "prod.env"),
-    *("index.php", "a.PHP", "a.php.txt", "run.cgi", "a.shtml", "a.jsp", "settings.py", "__pycache__/a.txt", "a.php\n.bak"),
+    *(
+        "index.php",
+        "a.PHP",
+        "a.php.txt",
+        "run.cgi",
+        "a.shtml",
+        "a.jsp",
+        "settings.py",
+        "__pycache__/a.txt",
+        "a.php\n.bak",
+    ),
 ]
 SHOWN = ["a.txt", ".well-known/security.txt", "php.html", "id_rsa.pub", "keys.html", "a.js", "python.py.html"]
 
@@ -42,14 +62,27 @@ def test_what_nobody_may_read_and_what_is_no_file_are_hidden(make_site):
 
 
 def test_a_symlink_counts_only_if_its_target_would(make_site):
-    site = make_site({"d/a.txt": "a", "d/skip.txt": "", ".env": "", ".git/b.txt": "", "p/c.txt": ""}, exclude="/d/skip.txt")
+    site = make_site(
+        {"d/a.txt": "a", "d/skip.txt": "", ".env": "", ".git/b.txt": "", "p/c.txt": ""}, exclude="/d/skip.txt"
+    )
     site.write("p/.htaccess", "Require all denied")
     (site.folder / "public-not").mkdir()
     (site.folder / "public-not/x.txt").write_text("outside")
     links = {
-        **{"ok.txt": "d/a.txt", "dir": "d", "out.txt": "../public-not/x.txt", "outdir": "../public-not"},
-        **{"env.txt": ".env", "git": ".git", "into.txt": ".git/b.txt", "denied.txt": "p/c.txt", "pdir": "p"},
-        **{"loop": "loop", "d/up": "..", "d/self": ".", "broken.txt": "nothing", "ok.php": "d/a.txt"},
+        "ok.txt": "d/a.txt",
+        "dir": "d",
+        "out.txt": "../public-not/x.txt",
+        "outdir": "../public-not",
+        "env.txt": ".env",
+        "git": ".git",
+        "into.txt": ".git/b.txt",
+        "denied.txt": "p/c.txt",
+        "pdir": "p",
+        "loop": "loop",
+        "d/up": "..",
+        "d/self": ".",
+        "broken.txt": "nothing",
+        "ok.php": "d/a.txt",
     }
     for name, target in links.items():
         (site.root / name).symlink_to(target)
@@ -87,7 +120,9 @@ def test_exclude_takes_gitignore_patterns_and_regular_expressions(make_site):
 
 
 def test_include_lifts_a_default_but_not_an_exclusion(make_site):
-    site = make_site(["ex/a.py", "ex/b.py", "c.py", ".docs/d.txt", "ex/.htpasswd"], include=["ex/*", ".docs/"], exclude="b.py")
+    site = make_site(
+        ["ex/a.py", "ex/b.py", "c.py", ".docs/d.txt", "ex/.htpasswd"], include=["ex/*", ".docs/"], exclude="b.py"
+    )
     assert site.paths() == {"/ex/a.py", "/.docs/d.txt"}
 
 

@@ -8,15 +8,11 @@ import sys
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from werkzeug.middleware.shared_data import SharedDataMiddleware
 from werkzeug.wrappers import Response
 
 from modoai import ModOAI
 from modoai.extractors import choice
-
-
-def static_app(root):
-    return SharedDataMiddleware(Response("no such page", 404), {"/": str(root)})
+from tests.support.apps import Scripted
 
 
 def damage(site, fault):
@@ -40,7 +36,8 @@ FAULTS = ["garbage", "truncated", "newer", "state is a file", "no root"]
 
 
 @given(
-    st.text(st.characters(max_codepoint=255)).map("/{}".format) | st.sampled_from(["", "/modoai2", "/modoai/x", "/x/modoai"]),
+    st.text(st.characters(max_codepoint=255)).map("/{}".format)
+    | st.sampled_from(["", "/modoai2", "/modoai/x", "/x/modoai"]),
     st.sampled_from(["GET", "POST", "BREW"]),
     st.sampled_from([None, *FAULTS]),
 )
@@ -57,7 +54,7 @@ def test_other_requests_pass_through_untouched_whatever_state_we_are_in(make_sit
     assert environ == {"PATH_INFO": path, "REQUEST_METHOD": method}
 
 
-@pytest.mark.parametrize("app", [None, static_app])
+@pytest.mark.parametrize("app", [None, Scripted])
 @pytest.mark.parametrize("fault", FAULTS[:-1])
 def test_a_broken_catalog_gives_503_and_one_log_line_while_the_site_serves(make_site, caplog, app, fault):
     site = make_site(["a.txt"], app)

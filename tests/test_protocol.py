@@ -105,7 +105,9 @@ NAMES = ["identifier", "metadataPrefix", "indexPrefix", "from", "until", "set", 
 @given(
     st.sampled_from(["GetRecord", "ListRecords", "ListMetadataFormats", "ListSets"]),
     st.dictionaries(
-        st.sampled_from(NAMES), st.sampled_from(["oai_dc", A]) | st.text() | st.text().map(f"{HOME}/{{}}".format), max_size=2
+        st.sampled_from(NAMES),
+        st.sampled_from(["oai_dc", A]) | st.text() | st.text().map(f"{HOME}/{{}}".format),
+        max_size=2,
     ),
 )
 def test_any_arguments_get_a_valid_response(site, verb, arguments):
@@ -122,7 +124,9 @@ def test_other_methods_are_not_allowed(site):
 
 def test_the_envelope_is_as_the_official_validator_expects(site):
     text = site.ask("Identify").text
-    assert re.search(r'<OAI-PMH xmlns="\S+".*xsi:schemaLocation="\S+ http://www.openarchives.org/OAI/2.0/OAI-PMH.xsd"', text)
+    assert re.search(
+        r'<OAI-PMH xmlns="\S+".*xsi:schemaLocation="\S+ http://www.openarchives.org/OAI/2.0/OAI-PMH.xsd"', text
+    )
     first_set = site.ask("ListSets").first("setSpec")
     assert site.headers(set=first_set)[0].sets == [first_set]
 

@@ -11,11 +11,13 @@ def site(make_site):
     return site
 
 
+@pytest.mark.filterwarnings("ignore:Absolute URLs")
 def test_a_folder_gives_its_index_page_and_never_a_listing(site):
     assert (site.get("/").text, site.get("/d e/").text, site.get("/bare/").status_code) == ("home", "inner", 404)
     assert site.get("/d e").headers["Location"] == "./d%20e/"
 
 
+@pytest.mark.filterwarnings("ignore:Content-Length and")  # The linter knows nothing of HEAD.
 def test_conditional_and_range_requests_work(site):
     whole = site.get("/bare/a.txt")
     assert site.get("/bare/a.txt", headers={"If-None-Match": whole.headers["ETag"]}).status_code == 304
@@ -43,6 +45,8 @@ def test_a_refusal_that_no_login_lifts_is_403(site):
     assert site.get("/shut/anything").status_code == 403
 
 
-@pytest.mark.parametrize("path", ["/../users", "/bare/../p/a.txt", "//p/a.txt", "/p/./a.txt", "/index.html\0", "/index.html/"])
+@pytest.mark.parametrize(
+    "path", ["/../users", "/bare/../p/a.txt", "//p/a.txt", "/p/./a.txt", "/index.html\0", "/index.html/"]
+)
 def test_a_crooked_path_finds_nothing(site, path):
     assert site.get("/", environ_overrides={"PATH_INFO": path}).status_code == 404

@@ -1,10 +1,13 @@
 """The rules in force in one folder: its own `.htaccess` merged with those above it."""
 
+import errno
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from modoai.filters.audience import EVERYONE, GRANTED, Audience, Condition, Rule
+from modoai.filters.audience import DENIED, EVERYONE, GRANTED, Audience, Condition, Rule
 from modoai.filters.hidden import Hidden
 from modoai.filters.htaccess import handlers, require, rewrite, section
 from modoai.filters.htaccess.accounts import Accounts, read_text
@@ -62,7 +65,9 @@ class Scope:
             own = section.read(read_text(FILE_NAME, folder_fd), file)
         except FileNotFoundError:
             return self
-        except PermissionError as error:
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno not in (errno.ELOOP, errno.ENXIO):
+                raise  # A failing disk is no reason for tombstones.
             return Hidden(f"{file} cannot be read ({error.strerror})", in_doubt=True)
         if isinstance(own, Hidden):
             return own
@@ -112,7 +117,7 @@ class Scope:
         if matched not in self._merged:
             sections = (*self.sections, *matched)
             self._merged[matched] = _Merged(
-                audience=self._audience(sections),
+                audience=self._audience(matched),
                 hidden=next((own.doubt for own in sections if own.doubt), None),
                 handlers={key: verdict for own in sections for key, verdict in own.handlers.items()},
                 redirects=[redirect for own in sections for redirect in own.redirects],
@@ -120,7 +125,8 @@ class Scope:
             )
         return self._merged[matched]
 
-    def _audience(self, sections: Sequence[Section]) -> Audience:
+    def _audience(self, matched: tuple[Section, ...]) -> Audience:
+        sections = (*self.sections, *matched)
         origin = next((own.origin for own in reversed(sections) if own.origin), "")
         if not origin:
             return EVERYONE
@@ -128,8 +134,13 @@ class Scope:
         hosts = next((own.hosts for own in reversed(sections) if own.hosts), None)
         group_file, user_file = settings.get("authgroupfile", ""), settings.get("authuserfile", "")
         groups = self.accounts.groups(group_file) if group_file else None
-        requirement, doubts = _requirement(sections), list[str]()
-        can_log_in = settings.get("authtype", "").lower() == "basic" and "authname" in settings and user_file
+        auth_type = settings.get("authtype", "none").lower()
+        # The <Files> sections are merged with each other first, which shows under AuthMerging.
+        stated = _Requirement.of(self.sections, GRANTED).then(_Requirement.of(matched))
+        # Apache answers 500 where there is a way to log in and no requirement at all.
+        requirement = stated.condition or (GRANTED if auth_type == "none" else DENIED)
+        doubts: list[str] = []
+        can_log_in = auth_type == "basic" and "authname" in settings and user_file
         rule = Rule(
             hosts=require.resolve(hosts.condition(), None, doubts) if hosts else GRANTED,
             satisfy_any=bool(hosts and hosts.satisfy_any),
@@ -145,17 +156,24 @@ class Scope:
         return EVERYONE if rule.admits_everyone else Audience((rule,), origin=origin, doubts=tuple(doubts))
 
 
-def _requirement(sections: Sequence[Section]) -> Condition:
-    inherited = GRANTED
-    for own in sections:
-        merging = own.settings.get("authmerging", "").lower()
-        if own.requirements:
-            stated = ("any", own.requirements)
-            kind = {"and": "all", "or": "any"}.get(merging)
-            inherited = (kind, [inherited, stated]) if kind else stated
-        elif merging == "off":
-            inherited = GRANTED
-    return inherited
+class _Requirement(NamedTuple):
+    condition: Condition | None = None
+    merging: str = ""
+
+    def then(self, later: "_Requirement") -> "_Requirement":
+        kind = {"and": "all", "or": "any"}.get(later.merging)
+        if kind is None:
+            return later if later.condition or later.merging else self
+        conditions = [each for each in (self.condition, later.condition) if each]
+        return _Requirement((kind, conditions) if conditions else None, later.merging)
+
+    @classmethod
+    def of(cls, sections: Sequence[Section], inherited: Condition | None = None) -> "_Requirement":
+        stated = (
+            cls(("any", own.requirements) if own.requirements else None, own.settings.get("authmerging", "").lower())
+            for own in sections
+        )
+        return reduce(cls.then, stated, cls(inherited))
 
 
 def _options(lines: list[list[str]]) -> frozenset[str]:

@@ -82,7 +82,7 @@ class _Reader:
 
     def _read(self, directive: Directive, for_get: bool) -> list[Condition]:
         section, name = self.section, directive.name
-        if name in ("require", "order", "allow", "deny", "satisfy", *require.CONTAINERS):
+        if name in ("require", "order", "allow", "deny", "satisfy", "authmerging", *require.CONTAINERS):
             section.origin = section.origin or directive.where
         match name:
             case "require":

@@ -49,6 +49,8 @@ def split(text: str) -> list[str]:
 
 
 def parse(text: str, file: str) -> list[Directive]:
+    if re.search(r"\r[ \t]*\S", text):
+        raise Invalid(f"{file} ends its lines with a bare CR, so Apache would not see its rules")
     top = Directive("", "", file)
     open_containers = [top]
     for number, line in lines(text):

@@ -185,7 +185,11 @@ def _retry_after(response: BaseHTTPResponse) -> float | None:
     if (then := http_time(value)) is None:
         return None
     # By the server's own clock, which need not agree with ours.
-    return max(0, then - (http_time(response.headers.get("Date", "")) or time.time()))
+    return max(0, then - (sent_at(response) or time.time()))
+
+
+def sent_at(response: BaseHTTPResponse) -> int | None:
+    return next((http_time(date) for date in reversed(response.headers.getlist("Date"))), None)
 
 
 def http_time(value: str) -> int | None:

@@ -10,7 +10,7 @@ from urllib.parse import quote, urlencode
 
 from urllib3 import BaseHTTPResponse
 
-from modoai.harvester.connection import CHUNK_BYTES, Connection, HarvestError, Options, Passing, http_time, refusal
+from modoai.harvester.connection import CHUNK_BYTES, Connection, HarvestError, Options, Passing, refusal, sent_at
 from modoai.harvester.page import LOCAL, NotOAIPMH, Page, Record, read_page, text_of
 from modoai.harvester.spool import MEMORY_BYTES
 from modoai.protocol import datestamps
@@ -116,7 +116,7 @@ class Exchange:
             raise refusal(response)
         if page.verb != verb and not page.error:
             raise Passing(f"the repository answered {verb} with {page.verb}")
-        if page.response_date is None and (sent := http_time(response.headers.get("Date", ""))):
+        if page.response_date is None and (sent := sent_at(response)):
             page.response_date = datestamps.write(sent)
         return page
 

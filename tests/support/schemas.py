@@ -29,7 +29,9 @@ def schema(extended):
     )
     parser = etree.XMLParser()
     parser.resolvers.add(Offline())
-    return etree.XMLSchema(etree.fromstring(f'<schema xmlns="http://www.w3.org/2001/XMLSchema">{imports}</schema>', parser))
+    return etree.XMLSchema(
+        etree.fromstring(f'<schema xmlns="http://www.w3.org/2001/XMLSchema">{imports}</schema>', parser)
+    )
 
 
 def validate(root):

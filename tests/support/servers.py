@@ -49,7 +49,11 @@ def free_port():
 
 @contextmanager
 def running(command, port, **options):
-    process = subprocess.Popen([os.fspath(each) if isinstance(each, os.PathLike) else str(each) for each in command], start_new_session=True, **options)
+    process = subprocess.Popen(
+        [os.fspath(each) if isinstance(each, os.PathLike) else str(each) for each in command],
+        start_new_session=True,
+        **options,
+    )
     try:
         deadline = time.monotonic() + 30
         while True:

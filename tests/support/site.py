@@ -129,6 +129,10 @@ class Site(Visitor):
 
     def accounts(self, **passwords):
         """Writes a password file, and gives the lines of an .htaccess that use it."""
-        hashes = {user: base64.b64encode(hashlib.sha1(word.encode()).digest()).decode() for user, word in passwords.items()}
+        hashes = {
+            user: base64.b64encode(hashlib.sha1(word.encode()).digest()).decode() for user, word in passwords.items()
+        }
         (self.folder / "users").write_text("".join(f"{user}:{{SHA}}{hashed}\n" for user, hashed in hashes.items()))
-        return f"AuthType Basic\nAuthName Members\nAuthUserFile {self.folder}/users\nAuthGroupFile {self.folder}/groups\n"
+        return (
+            f"AuthType Basic\nAuthName Members\nAuthUserFile {self.folder}/users\nAuthGroupFile {self.folder}/groups\n"
+        )

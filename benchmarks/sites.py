@@ -1,0 +1,65 @@
+"""The site that is measured, and the ways in which it is served and asked."""
+
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from wsgiref.types import WSGIApplication
+
+from werkzeug.test import Client
+
+MODOAI = [sys.executable, "-m", "modoai"]
+
+
+def linux_doc() -> Path:
+    for folder in sorted(Path("/usr/share/doc").glob("linux-doc-*/html")):
+        return folder
+    sys.exit("The benchmarks need Debian's linux-doc: apt-get install linux-doc")
+
+
+def copy_of(site: Path, target: Path) -> Path:
+    return Path(shutil.copytree(site, target))
+
+
+def files_in(site: Path) -> list[Path]:
+    return sorted(path for path in site.rglob("*") if path.is_file() and not path.name.startswith("."))
+
+
+def full_list(app: WSGIApplication, verb: str = "ListIdentifiers", **options: object) -> int:
+    """Pages through a list in this process, and gives the number of its records."""
+    client, query, count = Client(app), {"metadataPrefix": "oai_dc"}, 0
+    while True:
+        page = client.get("/modoai", query_string={"verb": verb, **query}, **options).data
+        count += page.count(b"<header")
+        if not (token := re.search(rb">([^<]+)</resumptionToken>", page[-2000:])):
+            return count
+        query = {"resumptionToken": token[1].decode()}
+
+
+@contextmanager
+def served(site: Path, state: Path, *flags: str) -> Iterator[tuple[str, int]]:
+    """The endpoint's URL, and the id of gunicorn's master."""
+    command = [*MODOAI, "serve", site, "--state", state, "--port", "0", *flags]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stderr.readline().split()[-1], server.pid
+        finally:
+            server.terminate()
+
+
+def peak_megabytes(*arguments: object) -> float:
+    """Runs a command of modoai, and gives the most memory that it or any of its children held."""
+    # Linux counts a parent's memory at the fork toward its child's peak, so a small process goes between.
+    between = (
+        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL);"
+        "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", between, *MODOAI, *map(str, arguments)])) / 1000
+
+
+def peak_of_workers(master: int) -> float:
+    workers = Path(f"/proc/{master}/task/{master}/children").read_text().split()
+    return max(int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) for pid in workers) / 1000

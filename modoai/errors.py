@@ -1,0 +1,27 @@
+"""The exceptions that `Client` raises."""
+
+from modoai.harvester.connection import HarvestError
+from modoai.protocol.errors import (
+    BadArgument,
+    BadResumptionToken,
+    BadVerb,
+    CannotDisseminateFormat,
+    IdDoesNotExist,
+    NoMetadataFormats,
+    NoRecordsMatch,
+    NoSetHierarchy,
+    ProtocolError,
+)
+
+__all__ = [
+    "BadArgument",
+    "BadResumptionToken",
+    "BadVerb",
+    "CannotDisseminateFormat",
+    "HarvestError",
+    "IdDoesNotExist",
+    "NoMetadataFormats",
+    "NoRecordsMatch",
+    "NoSetHierarchy",
+    "ProtocolError",
+]

@@ -1,0 +1,125 @@
+"""Each example, run as its README says."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+import urllib3
+
+from modoai import Client
+from tests.support import needs
+from tests.support.servers import free_port, running, served
+
+EXAMPLES = needs.PROJECT / "examples"
+FILES = {str(path.relative_to(EXAMPLES / "public")) for path in (EXAMPLES / "public").rglob("*") if path.is_file()}
+
+
+def listed(site_url, **options):
+    """Every listed URL has to fetch something."""
+    with Client(f"{site_url}/modoai", **options) as client:
+        urls = [record.identifier for record in client.list_records("oai_didl")]
+    assert options or all(urllib3.request("GET", url).status == 200 for url in urls)
+    return {url.removeprefix(f"{site_url}/") for url in urls}
+
+
+def gunicorn(folder, app):
+    port = free_port()
+    command = [sys.executable, "-m", "gunicorn", "--no-control-socket", "--chdir", EXAMPLES / folder]
+    return running([*command, "--bind", f"127.0.0.1:{port}", app], port)
+
+
+def test_a_static_folder():
+    with served("--config", EXAMPLES / "static/modoai.toml") as url:
+        assert listed(url) == FILES
+
+
+def test_flask():
+    with gunicorn("flask_site", "app:app") as url:
+        assert listed(url) == FILES - {"notes/log.txt"}
+        assert listed(url, headers={"Cookie": "key=example"}) == FILES
+
+
+def test_django_with_whitenoise():
+    with gunicorn("django_site", "wsgi:application") as url:
+        assert listed(url) == FILES
+        urllib3.request("GET", f"{url}/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc", headers={"Host": "forged"})
+        with Client(f"{url}/modoai") as client:
+            assert not any(header.deleted for header in client.list_identifiers())
+
+
+@pytest.fixture
+def deployed():
+    """A copy of the site that a web server's own account can read, with its notes protected."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        folder.chmod(0o755)
+        shutil.copytree(EXAMPLES / "public", folder / "public")
+        (folder / "state").mkdir()
+        (folder / "state").chmod(0o777)
+        (folder / "users").write_text("ann:{SHA}GpHWL3ymc5liWkNopqtdSjuqYHM=\n")
+        rules = f"AuthType Basic\nAuthName x\nAuthUserFile {folder}/users\nRequire valid-user\nRequire ip 10.\n"
+        (folder / "public/notes/.htaccess").write_text(rules)
+        yield folder
+
+
+def assert_guarded(site_url):
+    assert listed(site_url) == listed(site_url, headers={"X-Forwarded-For": "10.0.0.1"}) == FILES - {"notes/log.txt"}
+    assert listed(site_url, user="ann", password="pw") == FILES
+    assert urllib3.request("GET", f"{site_url}/notes/log.txt").status == 401
+
+
+def test_behind_nginx_under_a_prefix(deployed):
+    nginx, port = needs.program("nginx", "nginx-light"), free_port()
+    site_url = f"http://127.0.0.1:{port}/site"
+    config = (EXAMPLES / "nginx/modoai.toml").read_text().replace("https://example.org/site", site_url)
+    (deployed / "modoai.toml").write_text(config.replace("../public", "public"))
+    with served("--config", deployed / "modoai.toml") as inner:
+        location = (EXAMPLES / "nginx/site.conf").read_text().replace("http://127.0.0.1:8000", inner)
+        temporary = "".join(
+            f"{kind}_temp_path {deployed}/state;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        )
+        (deployed / "nginx.conf").write_text(
+            f"daemon off; pid {deployed}/pid; events {{}}"
+            f"http {{ access_log off; {temporary} server {{ listen 127.0.0.1:{port};\n{location} }} }}"
+        )
+        with running([nginx, "-e", "stderr", "-c", deployed / "nginx.conf"], port):
+            assert_guarded(site_url)
+
+
+def test_inside_apache_with_mod_wsgi(deployed):
+    apache, port = needs.program("apache2", "apache2"), free_port()
+    modules = needs.installed("/usr/lib/apache2/modules/mod_wsgi.so", "libapache2-mod-wsgi-py3").parent
+    if not (modules / "mod_wsgi.so").resolve().name.endswith(f"{sys.version_info.major}.{sys.version_info.minor}"):
+        needs.absent("a mod_wsgi built for this version of Python")
+    copy_middleware(deployed / "lib")
+    shutil.copy(EXAMPLES / "apache/site.wsgi", deployed)
+    site = (
+        (EXAMPLES / "apache/site.conf").read_text().replace("python-home=/srv/site/venv", "python-path=/srv/site/lib")
+    )
+    lines = [f"LoadModule {name}_module {modules}/mod_{name}.so" for name in ("mpm_event", "authz_core", "wsgi")]
+    lines += [f"Listen 127.0.0.1:{port}", "ServerName localhost", f"PidFile {deployed}/pid", f"ErrorLog {deployed}/log"]
+    lines += [f"WSGISocketPrefix {deployed}/state/wsgi", "WSGIPythonHome /usr"]
+    lines += ["User www-data", "Group www-data"] * (os.geteuid() == 0)
+    (deployed / "httpd.conf").write_text("\n".join([*lines, site.replace("/srv/site", str(deployed))]))
+    with running([apache, "-f", deployed / "httpd.conf", "-DFOREGROUND"], port) as url:
+        assert_guarded(f"{url}/site")
+
+
+def copy_middleware(target):
+    """modoai and what its middleware imports, since Apache's account may be unable to read our environment."""
+    code = "import sys; known = set(sys.modules); from modoai import ModOAI; print(*set(sys.modules) - known)"
+    loaded = {
+        each.partition(".")[0] for each in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    }
+    target.mkdir()
+    for top in loaded - sys.stdlib_module_names:
+        spec = top != "cython_runtime" and not top.startswith("_cython") and importlib.util.find_spec(top)
+        if spec and spec.submodule_search_locations:
+            shutil.copytree(spec.submodule_search_locations[0], target / top)
+        elif spec and spec.has_location:
+            shutil.copy(spec.origin, target)
