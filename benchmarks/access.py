@@ -40,5 +40,5 @@ def run(scratch: Path) -> Iterator[Row]:
             app({**environ, "PATH_INFO": path}, lambda status, headers: None).close()
 
     assert sites.full_list(wrapped) == len(paths)
-    ours, alone = side_by_side(lambda: sites.full_list(wrapped), ask_flask, rounds=5)
+    ours, alone = side_by_side(lambda: sites.full_list(wrapped), ask_flask, rounds=15)
     yield slower("A list through Flask", ours, "the sub-requests alone", alone, 1.3)

@@ -28,9 +28,7 @@ class Reply(NamedTuple):
     """Kept for a dynamic page only."""
 
 
-def refusal(status: int) -> Reply | None:
-    if status == 200:
-        return None
+def refusal(status: int) -> Reply:
     failed = status >= 500 or status in _PASSING_TROUBLE
     return Reply(Verdict.FAILED if failed else Verdict.REFUSED, f"the app answers {status}")
 
@@ -38,9 +36,8 @@ def refusal(status: int) -> Reply | None:
 def validators(headers: Headers) -> str:
     """While these and the file stay the same, a comparison of bytes holds. Empty if there are none."""
     named = {name.lower(): value for name, value in headers}
-    if "etag" not in named and "last-modified" not in named:
-        return ""
-    return "|".join([named.get(name, "") for name in ("etag", "last-modified", "content-length", "content-type")])
+    tag, modified = named.get("etag", ""), named.get("last-modified", "")
+    return (tag or modified) and f"{tag}|{modified}|{named.get('content-length')}|{named.get('content-type')}"
 
 
 def same_bytes(body: Iterable[bytes], file: BinaryIO) -> bool:

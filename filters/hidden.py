@@ -4,6 +4,7 @@ import os
 import re
 import stat
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from modoai.filters.patterns import Patterns
@@ -40,7 +41,7 @@ _DEFAULTS = {
 }
 _FLAGS = re.IGNORECASE | re.DOTALL | re.ASCII
 _FILE_RULES = {reason: re.compile(pattern, _FLAGS) for reason, pattern in _DEFAULTS.items()}
-_any_file_rule = re.compile("|".join(_DEFAULTS.values()), _FLAGS).search
+_any_file_rule = lru_cache(maxsize=20_000)(re.compile("|".join(_DEFAULTS.values()), _FLAGS).search)
 _WORKING_FOLDERS = frozenset(["__pycache__", "__MACOSX", "CVS"])
 
 

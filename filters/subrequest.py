@@ -2,10 +2,9 @@
 
 import io
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 from urllib.parse import quote, unquote, urlsplit
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
@@ -33,10 +32,7 @@ _NOISE = (
 )
 
 
-class Answer(NamedTuple):
-    status: int
-    headers: Headers
-    body: Iterator[bytes]
+Result = TypeVar("Result")
 
 
 class Visitor:
@@ -45,6 +41,7 @@ class Visitor:
     def __init__(self, app: WSGIApplication, environ: WSGIEnvironment) -> None:
         self._app = app
         self._environ = environ
+        self._script = quote(environ.get("SCRIPT_NAME", ""), encoding="latin-1")
 
     @classmethod
     def like(cls, app: WSGIApplication, request: WSGIEnvironment, base_url: str | None) -> "Visitor":
@@ -79,16 +76,14 @@ class Visitor:
             if key.startswith(telling) and not key.startswith(_NOISE)
         )
 
-    @contextmanager
-    def get(self, url_path: str) -> Iterator[Answer]:
-        """The body is made only as far as it is read."""
+    def get(self, url_path: str, judge: Callable[[int, Headers, Iterable[bytes]], Result]) -> Result:
+        """`judge` is given the status, the headers and the body, which is made only as far as it is read."""
         path, _, query = url_path.partition("?")
         environ = self._environ.copy()
         environ["PATH_INFO"] = unquote(path, "latin-1")
         environ["QUERY_STRING"] = query
         environ["wsgi.input"] = io.BytesIO()
-        script = environ.get("SCRIPT_NAME")
-        environ["REQUEST_URI"] = environ["RAW_URI"] = (quote(script, encoding="latin-1") if script else "") + url_path
+        environ["REQUEST_URI"] = environ["RAW_URI"] = self._script + url_path
         started: list[tuple[str, Headers]] = []
         written: list[bytes] = []
 
@@ -102,7 +97,7 @@ class Visitor:
             while not started:  # A generator calls start_response only once it runs.
                 written.append(next(chunks))
             status, headers = started[-1]
-            yield Answer(int(status[:3]), headers, chain(written, chunks))
+            return judge(int(status[:3]), headers, chain(written, chunks))
         finally:
             if hasattr(result, "close"):
                 result.close()

@@ -11,7 +11,7 @@ from werkzeug.utils import redirect, send_file
 from whitenoise import WhiteNoise
 
 from modoai.filters import answer
-from modoai.provider import catalog, inquiry, recheck
+from modoai.provider import catalog, recheck
 from tests.support.apps import Scripted, only_for, status
 from tests.support.servers import eventually
 
@@ -193,7 +193,6 @@ def test_a_forged_host_changes_nothing_for_others(site):
 
 def test_a_pass_too_long_for_one_request_goes_on_in_the_background(make_site, monkeypatch):
     monkeypatch.setattr(recheck, "FOREGROUND_SECONDS", 0)
-    monkeypatch.setattr(inquiry, "BATCH", 2)
     site = make_site(app=Scripted)
     for number in range(10):
         site.write(f"{number}.txt", mtime=OLD)

@@ -1,6 +1,6 @@
 """What the protocol server needs from a repository."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -34,7 +34,7 @@ class Selection:
 class Record(NamedTuple):
     identifier: str
     position: Position
-    sets: Sequence[str]
+    sets: tuple[str, ...]
     deleted: bool = False
     metadata: str = ""
     terms: str = ""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 from modoai.protocol import datestamps
 from modoai.protocol.arguments import Arguments
@@ -83,11 +84,14 @@ def sets(names: Mapping[str, str]) -> str:
 
 def header(record: Record) -> str:
     status = ' status="deleted"' if record.deleted else ""
-    specs = "".join([f"<setSpec>{spec}</setSpec>" for spec in record.sets])
-    return (
-        f"<header{status}><identifier>{escape(record.identifier)}</identifier>"
-        f"<datestamp>{datestamps.write(record.position[0])}</datestamp>{specs}</header>"
-    )
+    return f"<header{status}><identifier>{escape(record.identifier)}{_rest_of_header(record.position[0], record.sets)}"
+
+
+@lru_cache(maxsize=1024)
+def _rest_of_header(datestamp: int, sets: tuple[str, ...]) -> str:
+    """Neighbours in a list mostly share it."""
+    specs = "".join(f"<setSpec>{spec}</setSpec>" for spec in sets)
+    return f"</identifier><datestamp>{datestamps.write(datestamp)}</datestamp>{specs}</header>"
 
 
 def record(record: Record) -> str:

@@ -10,7 +10,7 @@ _forbidden = re.compile(f"[{_FORBIDDEN}]")
 
 def escape(text: str) -> str:
     """Fit for content and for double-quoted attributes. What XML 1.0 cannot hold becomes U+FFFD."""
-    return _special.sub(_entity, text)
+    return _special.sub(_entity, text) if _special.search(text) else text
 
 
 def _entity(match: re.Match[str]) -> str:

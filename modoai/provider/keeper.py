@@ -16,7 +16,7 @@ SLOW_SWEEP_SECONDS = 0.5
 """A site whose sweep takes longer gets a watcher."""
 TRIVIAL_SWEEP_SECONDS = 0.02
 """A site whose sweep takes less is swept for every request."""
-STALE_SECONDS = 1.5
+STALE_SECONDS = 1.9
 PATIENCE_SECONDS = 15.0
 LOCK_NAME = "sweep.lock"
 

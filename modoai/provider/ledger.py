@@ -9,6 +9,7 @@ import hashlib
 import json
 import time
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from modoai import database
@@ -35,8 +36,11 @@ class Mark(NamedTuple):
 
     def after(self, reply: Reply) -> "Mark":
         if reply.verdict is Verdict.GRANTED:
-            return Mark(True, False, "" if reply.body is None else hashlib.sha256(reply.body).hexdigest()[:32])
+            return _HELD if reply.body is None else Mark(True, False, hashlib.sha256(reply.body).hexdigest()[:32])
         return self._replace(passed_over=True) if reply.verdict is Verdict.FAILED else Mark(False, True)
+
+
+_HELD = Mark(holds=True)
 
 
 class Marks(NamedTuple):
@@ -58,18 +62,19 @@ class Ledger:
         self._catalog, self._db = catalog, catalog.db
         secret = catalog.status().secret
         self.own, self.public = _key(visitor, secret), _key(visitor.stranger(), secret + b"stranger")
+        self._keys = (self.own, self.public)
 
     def marks(self, paths: Sequence[str]) -> dict[str, Marks]:
-        found = dict.fromkeys(paths, Marks())
-        sql = f"SELECT * FROM marks WHERE visitor IN (?, ?) AND path IN ({', '.join('?' * len(paths))})"
-        for visitor, path, holds, passed_over, digest in self._db.execute(sql, (self.own, self.public, *paths)):
-            mark, (own, public) = Mark(holds, passed_over, digest), found[path]
-            found[path] = Marks(mark, public) if visitor == self.own else Marks(own, mark)
-        return found
+        sql = f"SELECT * FROM marks WHERE visitor = ? AND path IN ({', '.join('?' * len(paths))})"
+        own, public = ({row[1]: row[2:] for row in self._db.execute(sql, (key, *paths))} for key in self._keys)
+        return {path: _marks(own.get(path), public.get(path)) for path in paths}
+
+    def marks_of(self, path: str) -> Marks:
+        return self.marks([path])[path]
 
     def record(self, change: Change, entry: Entry, own: Reply, public: Reply, since: int | None) -> None:
         """`since` is where the list that is about to start begins, and None within a list."""
-        before = self.marks([entry.path])[entry.path]
+        before = self.marks_of(entry.path)
         public_mark = self._move(change, entry, self.public, before.public, public, since)
         # Whoever has no mark of their own was served as one of the public, if at all.
         inherited = before.public if own.verdict is Verdict.GRANTED and before.holds else None
@@ -106,7 +111,7 @@ class Ledger:
 
     def sign_in(self) -> None:
         """Call within a transaction, before `record`."""
-        for key in (self.own, self.public):
+        for key in self._keys:
             self._db.execute(
                 "INSERT INTO visitors (key, is_stranger, first_seen, last_seen) VALUES (?1, ?2, ?3, ?3)"
                 " ON CONFLICT DO UPDATE SET last_seen = ?3",
@@ -116,7 +121,7 @@ class Ledger:
             return
         for kind, cap, order in _CAPS:
             sql = f"SELECT key FROM visitors WHERE {kind} AND key NOT IN (?, ?) ORDER BY {order} LIMIT -1 OFFSET ?"
-            for (key,) in self._db.execute(sql, (self.own, self.public, cap)).fetchall():
+            for (key,) in self._db.execute(sql, (*self._keys, cap)).fetchall():
                 self._db.execute("DELETE FROM visitors WHERE key = ?", (key,))
                 self._db.execute("DELETE FROM marks WHERE visitor = ?", (key,))
                 self._db.execute("DELETE FROM tombstones WHERE visitor = ?", (key,))
@@ -131,6 +136,12 @@ class Ledger:
             self.sign_in()
             sql = "UPDATE visitors SET recheck_due = ?, recheck_after = ? WHERE key = ?"
             self._db.execute(sql, (due, after, self.own))
+
+
+@lru_cache(maxsize=64)
+def _marks(*rows: tuple[bool, bool, str] | None) -> Marks:
+    """Nearly all files have the same marks."""
+    return Marks(*(row and Mark(*row) for row in rows))
 
 
 def _key(visitor: Visitor, secret: bytes) -> str:

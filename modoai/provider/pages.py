@@ -1,7 +1,7 @@
 """Dynamic pages: URLs that the webmaster lists, whose content is whatever the app renders."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 
 from modoai.filters.answer import Reply, Verdict
@@ -51,7 +51,7 @@ def entry(url_path: str, audience: Audience) -> Entry:
     return Entry(url_path, 0, mime.by_name(_path(url_path)) or "text/html", audience.key, folder="")
 
 
-def rendering(site: Site, url_path: str, headers: Headers, body: Iterator[bytes]) -> Reply:
+def rendering(site: Site, url_path: str, headers: Headers, body: Iterable[bytes]) -> Reply:
     content = bytearray()
     for chunk in body:
         content += chunk
@@ -60,6 +60,10 @@ def rendering(site: Site, url_path: str, headers: Headers, body: Iterator[bytes]
     if _is_source(site, _path(url_path), content):
         return Reply(Verdict.REFUSED, "the app sends a hidden file as it is, without running it")
     return Reply(Verdict.GRANTED, headers=headers, body=bytes(content))
+
+
+def type_of(reply: Reply) -> str:
+    return mime.clean(next((value for name, value in reply.headers if name.lower() == "content-type"), ""))
 
 
 def _is_source(site: Site, path: str, content: bytearray) -> bool:

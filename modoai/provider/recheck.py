@@ -10,13 +10,13 @@ from pathlib import Path
 
 from modoai.filters.caller import Caller
 from modoai.filters.subrequest import Visitor
-from modoai.provider import inquiry
 from modoai.provider.catalog import Catalog
 from modoai.provider.inquiry import Inquiry
 from modoai.provider.ledger import Ledger
 from modoai.provider.reporting import tell
 from modoai.provider.settings import Settings
 from modoai.provider.sight import Sight
+from modoai.provider.stride import Stride
 
 FOREGROUND_SECONDS = 2.0
 FREE_SECONDS = 0.25
@@ -50,8 +50,10 @@ def before_list(settings: Settings, sight: Sight, asking: Inquiry, since: int | 
 
 
 def _batches(sight: Sight, since: int, after: str, *, pages_only: bool = False) -> Iterator[str]:
-    while entries := sight.catalog.entries_by_path(after, inquiry.BATCH, pages_only=pages_only):
+    stride = Stride()
+    while entries := sight.catalog.entries_by_path(after, stride.size, pages_only=pages_only):
         sight.look_at(entries, since)
+        stride.adjust()
         after = entries[-1].path
         yield after
 

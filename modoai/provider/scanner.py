@@ -33,8 +33,9 @@ class Scanner:
         for path, contents in self.site.walk(start):
             visited.add(folder := urls.to_url_path(path))
             known = self._catalog.versions_in(folder)
+            plain = urls.needs_no_escape("".join(contents))
             for name, found in contents.items():
-                url_path = folder + urls.to_url_path(name)
+                url_path = folder + (name if plain else urls.to_url_path(name))
                 self._compare(url_path, found, known.pop(url_path, None))
             self._lost += known
             self.seconds += time.monotonic() - resumed

@@ -9,8 +9,10 @@ from modoai.filters.answer import Reply, Verdict
 from modoai.filters.audience import Audience
 from modoai.filters.caller import Caller
 from modoai.filters.subrequest import Visitor
+from modoai.provider import pages
 from modoai.provider.catalog import Catalog, Entry, Tombstone
-from modoai.provider.inquiry import Inquiry, Outcome
+from modoai.provider.inquiry import Inquiry
+from modoai.provider.ledger import Ledger
 from modoai.provider.settings import Settings
 from modoai.provider.site import Site
 
@@ -66,22 +68,22 @@ class Sight:
     def look_at(self, entries: Sequence[Entry], since: int | None = None) -> list[Seen]:
         if self.inquiry is None:
             return [Seen(entry, self.at_most(entry.audience)) for entry in entries]
-        admitted = [entry for entry in entries if self.at_most(entry.audience) is Access.FULL]
-        answered = {outcome.entry.path: self._weigh(outcome) for outcome in self.inquiry.ask(admitted, since)}
-        return [answered.get(entry.path) or self._unanswered(entry) for entry in entries]
+        admitted = [at for at, entry in enumerate(entries) if self.at_most(entry.audience) is Access.FULL]
+        replies = dict(zip(admitted, self.inquiry.ask([entries[at] for at in admitted], since), strict=True))
+        return [self._weigh(entry, replies.get(at), self.inquiry.ledger) for at, entry in enumerate(entries)]
 
-    def _weigh(self, outcome: Outcome) -> Seen:
-        entry, reply, marks = outcome
-        if reply.verdict is not Verdict.GRANTED:
-            return self._unanswered(entry)._replace(postponed=reply.verdict is Verdict.FAILED and marks.holds)
-        if entry.audience and (audience := self.catalog.audience(entry.audience)).index_only:
-            protected = marks.public is not None and not marks.public.holds
-            return Seen(entry, access_by_rules(audience, self.caller, public=not protected), reply)
+    def _weigh(self, entry: Entry, reply: Reply | None, ledger: Ledger) -> Seen:
+        audience = self.catalog.audience(entry.audience)
+        if reply is None or reply.verdict is not Verdict.GRANTED:
+            access = Access.INDEX if audience.index_only and not entry.is_page else Access.NONE
+            failed = reply is not None and reply.verdict is Verdict.FAILED
+            return Seen(entry, access, postponed=failed and ledger.marks_of(entry.path).holds)
+        if reply.body is not None:
+            entry = entry._replace(mime=pages.type_of(reply))
+        if audience.index_only:
+            public = ledger.marks_of(entry.path).public
+            return Seen(entry, access_by_rules(audience, self.caller, public=public is None or public.holds), reply)
         return Seen(entry, Access.FULL, reply)
-
-    def _unanswered(self, entry: Entry) -> Seen:
-        findable = self.catalog.audience(entry.audience).index_only and not entry.is_page
-        return Seen(entry, Access.INDEX if findable else Access.NONE)
 
     def tombstone(self, path: str, needed: Access) -> Tombstone | None:
         """The last time that this caller lost the file, unless they can see it now."""
@@ -103,7 +105,7 @@ class Sight:
         if self.inquiry is None or stone.visitor:
             return True
         held_then = any(other.visitor and other.datestamp > stone.datestamp for other in stones)
-        return held_then or self.inquiry.ledger.marks([stone.path])[stone.path].holds
+        return held_then or self.inquiry.ledger.marks_of(stone.path).holds
 
     def _admits_under_new_password(self, audience: Audience) -> bool:
         user, accounts = self.caller.user, self.site.outermost.accounts

@@ -9,13 +9,13 @@ import re
 from urllib.parse import quote, unquote_to_bytes
 from wsgiref.types import WSGIEnvironment
 
-_needs_no_escape = re.compile(r"[A-Za-z0-9_.~/-]*").fullmatch
+needs_no_escape = re.compile(r"[A-Za-z0-9_.~/-]*").fullmatch
 _HOST = re.compile(r"(?:[A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::[0-9]{1,5})?")
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 
 
 def to_url_path(path: str) -> str:
-    return path if _needs_no_escape(path) else quote(os.fsencode(path))
+    return path if needs_no_escape(path) else quote(os.fsencode(path))
 
 
 def to_path(url_path: str) -> str:

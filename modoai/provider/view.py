@@ -3,13 +3,14 @@
 import heapq
 import re
 from collections.abc import Iterator, Mapping
-from itertools import count as count_from
+from itertools import repeat
+from operator import attrgetter
 from urllib.parse import urlsplit
 
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
 from modoai.protocol.namespaces import Vocabulary
 from modoai.protocol.repository import Identity, Position, Record, Selection
-from modoai.provider import disk, inquiry, mime, pages, recheck, urls
+from modoai.provider import disk, mime, pages, recheck, urls
 from modoai.provider.catalog import Tombstone
 from modoai.provider.formats import FORMATS
 from modoai.provider.formats.context import Context
@@ -19,8 +20,10 @@ from modoai.provider.resource import Resource
 from modoai.provider.scanner import Scanner
 from modoai.provider.settings import Settings
 from modoai.provider.sight import Access, Seen, Sight
+from modoai.provider.stride import Stride
 
-_WINDOW = 500
+_HEADER_BYTES = 122
+"""About what a header takes besides its identifier."""
 _EVERYTHING = Selection("oai_dc", headers_only=True)
 
 
@@ -82,19 +85,21 @@ class View:
         raise _no_such_item()
 
     def records(self, selection: Selection, after: Position | None) -> Iterator[Record]:
-        needed = _needed(selection)
-        size = inquiry.BATCH if self._sight.inquiry else _WINDOW
+        needed, stride, sent, taken = _needed(selection), Stride(), 0, 0
         while True:
-            entries = self._catalog.entries(selection, after, size)
+            entries = self._catalog.entries(selection, after, stride.size)
             upto = (entries[-1].datestamp, entries[-1].path) if entries else None
             visible = [seen for seen in self._sight.look_at(entries) if seen.access >= needed]
-            live = filter(None, (self._live(seen, selection) for seen in visible))
             # Read after the app was asked, and last of all, so that what this very list finds is in it.
             deleted = map(self._deleted, self._tombstones(selection, after, upto))
-            yield from heapq.merge(live, deleted, key=lambda record: record.position)
+            live = filter(None, map(self._live, visible, repeat(selection)))
+            for record in heapq.merge(live, deleted, key=attrgetter("position")):
+                sent += _HEADER_BYTES + len(record.identifier) + len(record.metadata) + len(record.terms)
+                yield record
             if upto is None:
                 return
-            after = upto
+            after, taken = upto, taken + len(entries)
+            stride.adjust((self._settings.page_bytes - sent) * taken / (sent + 1))
 
     def count(self, selection: Selection) -> int | None:
         if self._sight.inquiry:
@@ -132,12 +137,13 @@ class View:
         return Record(self._site_url + stone.path, position, (mime.set_spec(stone.mime),), deleted=True)
 
     def _sees_one(self, kind: str, audience: str) -> bool:
-        for skip in count_from():
-            entries = self._catalog.entries_of_type(kind, audience, 2**skip - 1, 2**skip)
-            batches = (entries[at : at + inquiry.BATCH] for at in range(0, len(entries), inquiry.BATCH))
-            if not entries or any(seen.access for batch in batches for seen in self._sight.look_at(batch)):
-                break
-        return bool(entries)
+        stride, skip = Stride(), 0
+        while entries := self._catalog.entries_of_type(kind, audience, skip, stride.size):
+            if any(seen.access for seen in self._sight.look_at(entries)):
+                return True
+            skip += len(entries)
+            stride.adjust()
+        return False
 
     def _look_up(self, identifier: str) -> tuple[str, Seen | None]:
         """Looks at the file itself, and at what the app says of it now."""
