@@ -1,5 +1,6 @@
 """Lists of gitignore-style patterns and compiled regular expressions."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -10,7 +11,13 @@ from pathspec import GitIgnoreSpec
 class Patterns:
     def __init__(self, patterns: Iterable[str | re.Pattern[str]]) -> None:
         given = list(patterns)
-        self._lines = [_composed(pattern) for pattern in given if isinstance(pattern, str)]
+        self._lines = [
+            unicodedata.normalize("NFC", line).removeprefix("." if line.startswith("./") else "")
+            for pattern in given
+            if isinstance(pattern, str)
+            for line in pattern.splitlines()
+            if line
+        ]
         self._globs = GitIgnoreSpec.from_lines(self._lines, backend="simple") if self._lines else None
         self._expressions = [pattern for pattern in given if isinstance(pattern, re.Pattern)]
 
@@ -26,10 +33,10 @@ class Patterns:
             # A glob's wildcards stop at a line break, which a file's name may hold.
             result = self._globs.check_file(path[1:].replace("\n", "\r"))
             if result.include and result.index is not None:
-                return [line for line in self._lines if line][result.index]
+                return self._lines[result.index]
         return None
 
 
-def _composed(text: str) -> str:
-    """A name typed with a precomposed accent has to cover a file saved with a combining one."""
-    return unicodedata.normalize("NFC", text)
+def _composed(path: str) -> str:
+    """As a person would type it: UTF-8 whatever the server's locale, and with precomposed accents."""
+    return path if path.isascii() else unicodedata.normalize("NFC", os.fsencode(path).decode(errors="surrogateescape"))

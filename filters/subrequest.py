@@ -14,7 +14,7 @@ Headers = Sequence[tuple[str, str]]
 
 # These belong to the OAI-PMH request, or would get an answer other than the whole, plain file.
 _NOT_PASSED_ON = (
-    *("CONTENT_", "HTTP_CONTENT_", "HTTP_IF_", "HTTP_RANGE", "HTTP_ACCEPT", "HTTP_EXPECT", "HTTP_TE"),
+    *("CONTENT_", "HTTP_CONTENT_", "HTTP_IF_", "HTTP_RANGE", "HTTP_ACCEPT", "HTTP_EXPECT"),
     *("HTTP_TRANSFER_ENCODING", "HTTP_UPGRADE", "HTTP_CONNECTION", "HTTP_KEEP_ALIVE", "HTTP_REFERER"),
     *("HTTP_ORIGIN", "HTTP_X_ORIGINAL_UR", "HTTP_X_REWRITE_URL", "HTTP_X_HTTP_METHOD", "HTTP_CACHE_CONTROL"),
     *("HTTP_PRAGMA", "PATH_TRANSLATED", "SCRIPT_UR", "werkzeug.request", "wsgi.file_wrapper"),
@@ -47,12 +47,15 @@ class Visitor:
     def like(cls, app: WSGIApplication, request: WSGIEnvironment, base_url: str | None) -> "Visitor":
         """The sender of `request`, with their credentials, cookies and address."""
         environ = {key: value for key, value in request.items() if not key.startswith(_NOT_PASSED_ON)}
+        environ.pop("HTTP_TE", None)
         # A visitor may outlive the request, and with it the server's own error stream.
         environ.update({"REQUEST_METHOD": "GET", "HTTP_ACCEPT": "*/*", "wsgi.errors": sys.stderr})
         if base_url:
             url = urlsplit(base_url)
             environ.update({"HTTP_HOST": url.netloc, "wsgi.url_scheme": url.scheme})
-            for key, value in (("HTTP_X_FORWARDED_HOST", url.netloc), ("HTTP_X_FORWARDED_PROTO", url.scheme)):
+            port = str(url.port or (443 if url.scheme == "https" else 80))
+            for name, value in {"HOST": url.netloc, "PROTO": url.scheme, "PORT": port, "PREFIX": url.path}.items():
+                key = f"HTTP_X_FORWARDED_{name}"
                 if key in environ:
                     environ[key] = value
         return cls(app, environ)

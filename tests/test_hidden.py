@@ -1,5 +1,6 @@
 import os
 import re
+import subprocess
 from urllib.parse import quote
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from modoai.provider import disk
 from modoai.provider.middleware import settings_for
 from modoai.provider.site import Site
+from tests.support.servers import MODOAI
 
 HIDDEN = [
     *(
@@ -117,6 +119,14 @@ def test_exclude_takes_gitignore_patterns_and_regular_expressions(make_site):
     site = make_site(files, exclude=["*.log", "!keep.log", "drafts/", "/top.txt", re.compile(r"^tmp\d"), "caf\u00e9/"])
     assert site.paths() == {"/keep.log", "/d/top.txt"}
     assert_unknown(site, "/d/drafts/y.txt")
+
+
+def test_a_pattern_with_accents_holds_in_an_ascii_locale(make_site):
+    site = make_site(["Entwürfe/a.txt", "drafts/b.txt"])
+    (site.folder / "modoai.toml").write_text('exclude = "Entwürfe/\\n./drafts"', encoding="utf-8")
+    ascii_locale = {**os.environ, "LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [*MODOAI, "audit", site.root, "--config", site.folder / "modoai.toml"]
+    assert b"0 listed" in subprocess.run(command, env=ascii_locale, capture_output=True, check=True).stderr
 
 
 def test_include_lifts_a_default_but_not_an_exclusion(make_site):

@@ -122,6 +122,11 @@ def test_an_app_that_hangs_on_everything_gives_503(make_site):
     assert len(site.paths()) == 9
 
 
+def test_an_outage_of_the_app_is_not_an_empty_site(site):
+    site.wrapped.routes = dict.fromkeys(["/a.txt", "/b.txt"], status(500))
+    assert site.get("/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc").status_code == 503
+
+
 def test_without_a_timeout_the_app_is_called_in_the_requests_own_thread(site):
     threads = set()
     site.restart(app_timeout=None)

@@ -4,27 +4,30 @@ import re
 
 from modoai.filters.htaccess.syntax import Directive
 
-# Each with the least number of arguments that it takes.
+# By the least and the most arguments that each takes. A comment after a directive counts as more of them.
 _HARMLESS = {
-    name: least
-    for least, names in {
-        1: """acceptpathinfo adddefaultcharset authbasicauthoritative authzsendforbiddenonfailure cgipassauth
-            contentdigest defaulticon defaultlanguage defaulttype directorycheckhandler directoryindex
-            directoryindexredirect directoryslash enablemmap enablesendfile expiresactive expiresdefault
-            fallbackresource fileetag forcelanguagepriority headername indexheadinsert indexoptions
-            indexstylesheet languagepriority limitrequestbody limitxmlrequestbody multiviewsmatch passenv
-            readmename removecharset removeencoding removelanguage serversignature setenv unsetenv""",
-        2: """addalt addaltbyencoding addaltbytype addcharset adddescription addencoding addicon
-            addiconbyencoding addiconbytype addlanguage browsermatch browsermatchnocase errordocument
-            expiresbytype header indexorderdefault setenvifexpr""",
-        3: "setenvif setenvifnocase",
+    name: counts
+    for counts, names in {
+        (1, 1): """acceptpathinfo adddefaultcharset authbasicauthoritative authzsendforbiddenonfailure cgipassauth
+            contentdigest defaulticon defaultlanguage defaulttype directorycheckhandler directoryindexredirect
+            directoryslash enablemmap enablesendfile expiresactive expiresdefault fallbackresource headername
+            indexheadinsert indexstylesheet limitrequestbody limitxmlrequestbody readmename serversignature""",
+        (1, 2): "setenv forcelanguagepriority",
+        (1, 999): """directoryindex fileetag indexoptions languagepriority multiviewsmatch passenv removecharset
+            removeencoding removelanguage unsetenv""",
+        (2, 2): "errordocument expiresbytype indexorderdefault",
+        (2, 6): "header requestheader",
+        (2, 999): """addalt addaltbyencoding addaltbytype addcharset adddescription addencoding addicon
+            addiconbyencoding addiconbytype addlanguage browsermatch browsermatchnocase setenvifexpr""",
+        (3, 999): "setenvif setenvifnocase",
     }.items()
     for name in names.split()
 }
 # Apache answers 500 to these unless their module is loaded, so they count only inside its <IfModule>.
 _HARMLESS_IF_LOADED = re.compile(
     r"(php_|suphp_|mod_gzip_|modpagespeed|brotli|deflate|cachelookup|checkspelling|checkcaseonly)\w*( |\Z)|"
-    r"sec(filterengine|filterscanpost|ruleengine) off\Z"
+    r"sec(filterengine|filterscanpost|ruleengine) off\Z|options( +[+-](multiviews|indexes))+\Z|"
+    r"rewriterule \S+ - \[(e=[^,\]]+,?)+\]\Z"
 )
 COMPRESSORS = frozenset(["deflate", "brotli_compress"])
 
@@ -39,14 +42,16 @@ def is_harmless(directive: Directive) -> bool:
     match directive.name:
         case "addoutputfilterbytype":
             return len(words) > 1 and COMPRESSORS.issuperset(words[0].lower().split(";"))
-        case "requestheader":
-            return len(words) > 1 and words[1].lower() != "authorization"
-    return directive.name in _HARMLESS and len(words) >= _HARMLESS[directive.name]
+        case "header" | "requestheader" if "#" in words or "authorization" in map(str.lower, words[:2]):
+            return False
+    least, most = _HARMLESS.get(directive.name, (1, 0))
+    return least <= len(words) <= most
 
 
 def is_harmless_if_loaded(directive: Directive) -> bool:
     """For the inside of a container whose condition we cannot decide."""
     if directive.name.startswith("<"):
-        return all(map(is_harmless_if_loaded, directive.children))
+        unless_loaded = directive.name == "<ifmodule" and directive.text.startswith("!")
+        return all(map(is_harmless if unless_loaded else is_harmless_if_loaded, directive.children))
     line = f"{directive.name} {directive.text}".lower()
     return is_harmless(directive) or bool(_HARMLESS_IF_LOADED.match(line))

@@ -14,6 +14,8 @@ _SECONDS = 0.2
 
 def expression(pattern: str, directive: Directive, *, ignore_case: bool = False) -> Matcher:
     """The matcher raises Invalid where it cannot answer as PCRE would."""
+    if "{," in pattern:
+        raise Invalid(f"{directive} has {{,n}}, which versions of PCRE read differently")
     try:
         # Bytes, so that case and \w are ASCII's, as they are for Apache.
         compiled = regex.compile(pattern.encode("latin-1"), regex.DOTALL | (regex.I if ignore_case else 0))

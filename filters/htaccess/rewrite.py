@@ -19,7 +19,12 @@ _STATUS = re.compile(r"\d+|permanent|temp|seeother|gone", re.IGNORECASE)
 _STOPS = frozenset(["l", "last", "end"])
 _JUMPS = frozenset(["c", "chain", "s", "skip"])
 _INERT = _STOPS | _JUMPS | {"nc", "nocase", "e", "env", "co", "cookie", "ns", "nosubreq", "qsa", "ne", "dpi"}
-_FILE_TESTS = {"-f": True, "-F": True, "-d": False}
+_OTHER_FLAGS = """b backrefnoplus bctls bne bnp discardpath f forbidden g gone h handler n next noescape nv novary or
+    ornext p passthrough proxy pt qsappend qsd qsdiscard qsl qslast r redirect t type unsafeallow3f
+    unsafeprefixstat"""
+_FLAGS = _INERT | frozenset(_OTHER_FLAGS.split())
+_FILE_TESTS = {"-f": True, "-F": True, "-d": False, "-s": True}
+"""`-s` fails for an empty file, which has nothing to give away."""
 _ITS_FILE = ("%{REQUEST_FILENAME}", "%{SCRIPT_FILENAME}", "%{DOCUMENT_ROOT}%{REQUEST_URI}")
 
 
@@ -35,6 +40,8 @@ def redirect(directive: Directive) -> Matcher:
         return lambda path: True
     if len(words) != 1 + needs_target:
         raise Invalid(f"{directive} has the wrong number of arguments")
+    if directive.name != "redirectmatch" and needs_target and not re.match(r"/|[\w+.-]+:", words[1]):
+        raise Invalid(f"{directive} leads to {words[1]}, which is neither a URL nor a path from the root")
     if directive.name == "redirectmatch":
         return matching.expression(words[0], directive)
     prefix = re.sub("/+", "/", words[0])
@@ -113,11 +120,16 @@ def diverts(rules: Sequence[Rewrite], relative_path: str, path: str, server: Map
         "REQUEST_URI": path,
         "REQUEST_METHOD": "GET",
         "THE_REQUEST": f"GET {quote(path, encoding='latin-1')} HTTP/1.1",
-        # Whoever asks for a file by its URL alone sends neither.
-        "QUERY_STRING": "",
-        "HTTP_REFERER": "",
-        "ENV:REDIRECT_STATUS": "",
+        # Anybody can ask for a file by its URL alone, with none of these.
+        **dict.fromkeys(
+            ["QUERY_STRING", "HTTP_REFERER", "HTTP_COOKIE", "HTTP:ACCEPT-ENCODING", "ENV:REDIRECT_STATUS"], ""
+        ),
     }
+    verdicts = (_run(rules, relative_path, {**variables, "HTTP_USER_AGENT": agent}) for agent in ("", "modoai"))
+    return next(filter(None, verdicts), None)
+
+
+def _run(rules: Sequence[Rewrite], relative_path: str, variables: Mapping[str, str]) -> Hidden | None:
     jumped = False
     for rule in rules:
         applies = rule.applies(relative_path, variables)
@@ -127,7 +139,7 @@ def diverts(rules: Sequence[Rewrite], relative_path: str, path: str, server: Map
         if rule.substitution != "-" or not rule.flags <= _INERT:
             if applies and not jumped:
                 return Hidden(f"{rule.directive} refuses or redirects it")
-            hint = "" if server else "; base_url would settle a test of the host or the scheme"
+            hint = "" if "HTTPS" in variables else "; base_url would settle a test of the host or the scheme"
             return Hidden(f"{rule.directive} may refuse or redirect it{hint}", in_doubt=True)
         if applies and not jumped and rule.flags & _STOPS:
             break
@@ -139,5 +151,7 @@ def _arguments(directive: Directive) -> tuple[str, str, frozenset[str]]:
         case [first, second]:
             return first, second, frozenset()
         case [first, second, flags, *_] if flags.startswith("[") and flags.endswith("]"):
-            return (first, second, frozenset(flag.partition("=")[0].strip().lower() for flag in flags[1:-1].split(",")))
+            names = frozenset(flag.partition("=")[0].strip().lower() for flag in flags[1:-1].split(","))
+            if names <= _FLAGS:
+                return first, second, names
     raise Invalid(f"{directive} has bad arguments")

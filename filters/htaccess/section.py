@@ -96,7 +96,9 @@ class _Reader:
             case "order" | "allow" | "deny" | "satisfy":
                 section.hosts = section.hosts or require.Hosts()
                 (section.hosts if for_get else require.Hosts()).read(directive)
-            case "<limit" | "<limitexcept" if directive.words and "TRACE" not in (name == "<limit") * directive.words:
+            case "<limit" | "<limitexcept" if directive.text.isupper() and (
+                name == "<limitexcept" or "TRACE" not in directive.words
+            ):
                 names_get = bool({"GET", "HEAD"} & set(directive.words))
                 return self.read_all(directive.children, for_get=for_get and names_get == (name == "<limit"))
             case "<ifmodule" | "<ifversion" if (holds := _holds(directive)) is not None:

@@ -1,6 +1,7 @@
 """The `modoai` command. Each subcommand is a module with `configure` and `run`."""
 
 import argparse
+import io
 import logging
 import os
 import sqlite3
@@ -30,6 +31,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A title may hold what the locale cannot.
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
         with terminal.logging_to_stderr(logging.INFO if arguments.verbose else logging.WARNING):
@@ -45,6 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (Failure, OSError) as fault:
         terminal.complain(str(fault))
         return 2 if isinstance(fault, UsageError) else 1
+    except UnicodeEncodeError as fault:
+        terminal.complain(f"{fault.object!r:.100} is not valid text here ({fault.reason})")
+        return 2
     except sqlite3.Error as fault:
         terminal.complain(f"the database cannot be used: {fault}")
         return 1

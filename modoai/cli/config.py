@@ -1,6 +1,7 @@
 """The TOML file that `--config` names."""
 
 import difflib
+import os
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -30,4 +31,4 @@ def refuse_unknown(table: Mapping[str, Any], known: Collection[str], where: obje
 
 def beside(config: Path, name: object) -> object:
     """A path in a config file is relative to that file."""
-    return str(config.parent / Path(name).expanduser()) if isinstance(name, str) and name else name
+    return str(config.parent / os.path.expanduser(name)) if isinstance(name, str) and name else name

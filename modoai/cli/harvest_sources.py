@@ -37,10 +37,19 @@ def read(arguments: Namespace) -> list[Source]:
     """What the flags say overrides what the file says or the store remembers."""
     defaults, listed = sources_file.read(arguments.config) if arguments.config else (Source(""), [])
     if arguments.url:
-        urls = dict.fromkeys(map(sources_file.base_url, arguments.url))
+        # With a final slash or without, it is the source that we know.
+        spelt = {source.url.rstrip("/"): source.url for source in (*_known(arguments.store, defaults), *listed)}
+        urls = dict.fromkeys(
+            spelt.setdefault(url.rstrip("/"), url) for url in map(sources_file.base_url, arguments.url)
+        )
         sources = [each for url in urls for each in [s for s in listed if s.url == url] or [replace(defaults, url=url)]]
     else:
         sources = listed or _known(arguments.store, defaults)
+        if arguments.user and len({source.url for source in sources}) > 1:
+            # The password must not go to a host that it was not meant for.
+            sources = [source for source in sources if source.options.user == arguments.user]
+            if not sources:
+                raise UsageError(f"no source has the user {arguments.user} yet: give the URL that the login is for")
     if not sources:
         raise UsageError(f"{arguments.store} knows no sources yet: give a repository's URL")
     sources_file.check_period(arguments.start, arguments.end, "--from and --until")

@@ -53,6 +53,6 @@ def _pattern(value: object, path: Path) -> object:
         case {"regex": str(expression)}:
             try:
                 return re.compile(expression)
-            except re.error as error:
+            except (re.error, OverflowError) as error:
                 raise UsageError(f"{path}: the regular expression {expression} is wrong: {error}") from None
     return value

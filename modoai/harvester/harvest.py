@@ -1,5 +1,6 @@
 """One harvest of one list, from its checkpoint to the next."""
 
+import hashlib
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -69,10 +70,13 @@ class Harvest:
 
     def run(self, progress: Progress) -> None:
         checkpoint = Checkpoint() if self._is_one_off else self._store.checkpoint(self._feed)
-        if checkpoint.catalog_id != self._identity.catalog_id:
+        if checkpoint.basis != (basis := self._basis()):
             if checkpoint.since:
-                log.warning("%s has a new catalog, so it is harvested in full", self._exchange.url)
-            checkpoint = Checkpoint(self._identity.catalog_id)
+                log.warning(
+                    "%s: its catalog, its address or the password is new, so it is harvested in full",
+                    self._exchange.url,
+                )
+            checkpoint = Checkpoint(basis)
         if checkpoint.token is None:
             checkpoint.list_date, checkpoint.list_run = None, self._run
         if checkpoint.since and self._job.end and checkpoint.since[: len(self._job.end)] > self._job.end:
@@ -92,7 +96,17 @@ class Harvest:
         if self._failures:
             more = f" (and {len(self._failures) - 1} more)" * (len(self._failures) > 1)
             raise HarvestError(self._failures[0] + more)
-        self._save(Checkpoint(checkpoint.catalog_id, checkpoint.list_date or checkpoint.since))
+        self._save(Checkpoint(checkpoint.basis, checkpoint.list_date or checkpoint.since))
+
+    def _basis(self) -> str:
+        """What a checkpoint rests on. A wrong password may have been given a smaller view, with no error."""
+        identity, password = self._identity, self._exchange.connection.options.password
+        parts = [identity.catalog_id, identity.base_url.rstrip("/")] if identity.catalog_id else []
+        if password is not None:
+            # Too short to confirm a guess at the password, and long enough to notice a change.
+            secret = password.encode(errors="surrogateescape")
+            parts.append(hashlib.pbkdf2_hmac("sha256", secret, self._store.id.encode(), 20_000, 3).hex())
+        return " ".join(parts)
 
     def _index_prefix(self) -> str:
         asked, offered = self._job.index_prefix, self._identity.index_prefixes

@@ -33,7 +33,7 @@ class Feed(NamedTuple):
 
 @dataclass
 class Checkpoint:
-    catalog_id: str | None = None
+    basis: str = ""
     since: str | None = None
     token: str | None = None
     list_date: str | None = None

@@ -31,7 +31,7 @@ CREATE TABLE checkpoints (
     period TEXT NOT NULL,                   -- 'from/until', where a sources file limits the dates
     user TEXT NOT NULL,
     output TEXT NOT NULL,
-    catalog_id TEXT,
+    basis TEXT NOT NULL,                    -- when this changes, the checkpoint is void
     since TEXT,                             -- the first responseDate of the last whole list
     -- The list in progress, if one was interrupted:
     token TEXT,

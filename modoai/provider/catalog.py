@@ -99,6 +99,11 @@ class Catalog:
         with database.transaction(self.db):
             yield Change(self, self.status())
 
+    def claim(self, rules: str) -> None:
+        """Until a sweep under new rules has ended, the catalog is nobody's to answer from."""
+        if self.status().rules != rules:
+            self.db.execute("UPDATE catalog SET rules = '?'")
+
     def mark_fresh(self, since: float, rules: str, sweep_seconds: float | None = None) -> None:
         self.db.execute(
             "UPDATE catalog SET fresh_at = ?, rules = ?, sweep_seconds = coalesce(?, sweep_seconds)",

@@ -11,7 +11,7 @@ from modoai.filters.subrequest import Headers, Visitor
 from modoai.provider import disk, pages, urls
 from modoai.provider.catalog import Catalog, Entry
 from modoai.provider.ledger import Ledger
-from modoai.provider.reporting import tell
+from modoai.provider.reporting import Unavailable, tell
 from modoai.provider.site import File, Site
 
 _TIMED_OUT = Reply(Verdict.FAILED, "the app did not answer in time")
@@ -28,6 +28,11 @@ class Inquiry:
     def ask(self, entries: Sequence[Entry], since: int | None = None) -> list[Reply]:
         """For `since`, see `Ledger.record`."""
         replies = self._ask_as(self.visitor, entries)
+        if len(entries) > 1 and all(reply.verdict is Verdict.FAILED for reply in replies):
+            # An outage must not pass for an empty site, nor a few bad files for an outage.
+            others = list(set(self._catalog.entries_by_path("", 8)) - set(entries))
+            if all(reply.verdict is Verdict.FAILED for reply in self._ask_as(self.visitor, others)):
+                raise Unavailable("the wrapped app fails on every file")
         marks = self.ledger.marks([entry.path for entry in entries])
         news, learnt = {}, []
         for entry, reply in zip(entries, replies, strict=True):

@@ -109,7 +109,9 @@ class ModOAI:
             sight = Sight(options, catalog, caller.from_request(environ, options.proxies), visitor)
             view = View(options, self._keeper, sight, site_url)
             base_url = site_url + urls.to_url_path(options.mount) + route
-            return transport.respond(Request(environ), Server(view, base_url, options.page_bytes))
+            response = transport.respond(Request(environ), Server(view, base_url, options.page_bytes))
+            view.vouch()
+            return response
 
 
 def settings_for(options: Mapping[str, Any]) -> Settings:

@@ -23,9 +23,11 @@ class Scanned(NamedTuple):
 def scan(settings: Settings, progress: Callable[[int], object]) -> Scanned:
     with Catalog(settings.state_folder()) as catalog:
         status = catalog.status()
-        if status.clock and status.rules and not settings.rules:
+        if status.clock and status.rules not in ("?", settings.rules):
             # What those rules exclude would enter the catalog, and leave its name in a tombstone.
-            raise Failure("this catalog is served with rules of its own: give the same ones with --config")
+            raise Failure(
+                "this catalog is served under other rules: give the same with --config, or serve it once with these"
+            )
         guard = keeper.Keeper(settings)
         try:
             guard.catch_up(catalog, starts_a_list=True, patience=float("inf"))

@@ -29,6 +29,7 @@ class Scanner:
     def sweep(self, start: str = "/") -> Iterator[None]:
         """Take in all changes at or below a folder. Pauses after each folder, for more urgent work."""
         self._check_roots()
+        self._catalog.claim(self._settings.rules)
         visited, resumed = set(), time.monotonic()
         for path, contents in self.site.walk(start):
             visited.add(folder := urls.to_url_path(path))

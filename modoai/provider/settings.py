@@ -75,7 +75,7 @@ class Settings:
         if self.state:
             self.state.mkdir(mode=0o700, parents=True, exist_ok=True)
             return self.state
-        name = _digest(sorted(self.roots.items()))
+        name = _digest([sorted(self.roots.items()), self.mount, self.base_url])
         try:
             return _private_folder(self.caches[0], name)
         except OSError:
@@ -101,7 +101,7 @@ def check(options: Mapping[str, Any]) -> Settings:
     for name, value in options.items():
         try:
             checked["roots" if name == "root" else name] = _CHECKS[name](value)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, re.error) as error:
             raise UsageError(f"{name}: {error}") from None
     settings = Settings(**checked)
     for folder in settings.roots.values():
@@ -111,7 +111,7 @@ def check(options: Mapping[str, Any]) -> Settings:
 
 
 def _folder(value: FolderName) -> str:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
         raise ValueError(f"{value!r} is not a folder's name")
     return os.path.abspath(os.path.expanduser(value))
 

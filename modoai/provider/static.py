@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable
+from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from werkzeug import Request, Response, exceptions
@@ -69,7 +70,8 @@ class StaticSite:
         _admit(site.guard(found.path if isinstance(found, Folder) else path), caller)
         if isinstance(found, Folder):
             here = urls.from_wsgi(request.environ.get("SCRIPT_NAME", "")) + path
-            return redirect(f"./{urls.to_url_path(here.rpartition('/')[2])}/", 301)
+            query = quote(request.query_string, safe="%&=+")
+            return redirect(f"./{urls.to_url_path(here.rpartition('/')[2])}/{query and '?'}{query}", 301)
         raise exceptions.NotFound()
 
 

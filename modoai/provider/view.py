@@ -15,7 +15,7 @@ from modoai.provider.catalog import Tombstone
 from modoai.provider.formats import FORMATS
 from modoai.provider.formats.context import Context
 from modoai.provider.keeper import Keeper
-from modoai.provider.reporting import tell
+from modoai.provider.reporting import Unavailable, tell
 from modoai.provider.resource import Resource
 from modoai.provider.scanner import Scanner
 from modoai.provider.settings import Settings
@@ -30,7 +30,7 @@ _EVERYTHING = Selection("oai_dc", headers_only=True)
 class View:
     def __init__(self, settings: Settings, keeper: Keeper, sight: Sight, site_url: str) -> None:
         self._settings, self._keeper, self._sight, self._site_url = settings, keeper, sight, site_url
-        self._catalog = sight.catalog
+        self._catalog, self._caught_up = sight.catalog, False
         self._context = Context(site_url + urls.to_url_path(settings.mount), settings.inline_limit)
 
     @property
@@ -39,9 +39,15 @@ class View:
 
     def catch_up(self, new_list: Selection | None) -> None:
         self._keeper.catch_up(self._catalog, starts_a_list=new_list is not None)
+        self._caught_up = True
         pages.synchronise(self._settings, self._sight.site, self._catalog)
         if new_list and self._sight.inquiry:
             recheck.before_list(self._settings, self._sight, self._sight.inquiry, new_list.start)
+
+    def vouch(self) -> None:
+        """Call last. What was read is void if another site has meanwhile swept the catalog under its own rules."""
+        if self._caught_up and self._catalog.status().rules != self._settings.rules:
+            raise Unavailable("two sites with different rules share this catalog: give each its own `state`")
 
     def now(self) -> int:
         return self._catalog.now()

@@ -105,7 +105,8 @@ class Watcher:
                     paths.add(path + changed[len(where) :])
                 elif where.startswith(changed + "/"):
                     paths.add(path)
-        return paths
+        # A symlink may lead through one that has changed.
+        return paths if paths.isdisjoint(self._links) else paths | self._links.keys()
 
     def _scanner(self) -> Scanner:
         return Scanner(self._settings, self._catalog)
