@@ -1,49 +1,91 @@
-"""A web page's own content: no scripts, styles or navigation."""
+"""A web page's own content, without scripts, styles or navigation, and what its `<meta>` tags say."""
 
 import re
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-from modoai.extractors import plain
+from modoai.extractors import encoding, fields
 from modoai.extractors.document import Document, one_line
+from modoai.extractors.labels import Labels
 
-_DECLARES_CHARSET = re.compile(rb"<meta[^>]+charset", re.IGNORECASE)
-_NOT_CONTENT = (
-    "script, style, noscript, template, iframe, nav, body > header, body > footer, "
-    "[role=navigation], [role=banner], [role=contentinfo], [role=search], "
-    "div.navheader, div.navfooter, #nav, #navbar, #navigation, .navbar, .breadcrumb, .breadcrumbs"
-)
+_NEVER_CONTENT = ("script", "style", "noscript", "template", "iframe", "nav")
+_ROLES = ("navigation", "banner", "contentinfo", "search")
+_IDS = ("nav", "navbar", "navigation")
+_CLASSES = frozenset(("navheader", "navfooter", "navbar", "breadcrumb", "breadcrumbs"))
+# Lexbor tries every selector on every element, so a few wide ones and a second look are quicker than many exact ones.
+_SUSPECTS = f"{', '.join(_NEVER_CONTENT)}, header, footer, [role], [id^=nav], [class*=nav], [class*=breadcrumb]"
 # These may stand inside a word, as in <b>W</b>ord. Every other element ends one.
-_INLINE = "b, i, u, em, strong, mark, small, big, font, wbr, span:not([class]), span.dropcap"
+_INLINE = "b, i, u, em, strong, mark, small, big, font, wbr, span:not([class]), .dropcap"
+# HTML's parser would take the rest of an XHTML page for the content of such an element.
+_SELF_CLOSED = re.compile(r"<(title|script|style|textarea|iframe)(?:\s[^<>]*)?/>")
+_DUBLIN_CORE = re.compile(r"^(?:dc|dcterms)[.:]")
 
 
 def extract(content: bytes) -> Document:
-    declared = _DECLARES_CHARSET.search(content, 0, 1024)
-    page = LexborHTMLParser(content if declared else plain.decode(content), encoding=True)
-    title = page.css_first("title:not(svg title)")
-    meta = [((tag.attrs.get("name") or "").lower(), one_line(tag.attrs.get("content"))) for tag in page.tags("meta")]
-    heading = one_line(title.text()) if title else ""
+    markup = encoding.markup_of(content)
+    return from_xhtml(markup) if markup.startswith("<?xml") or "1999/xhtml" in markup[:500] else from_text(markup)
+
+
+def from_xhtml(markup: str) -> Document:
+    return from_text(_SELF_CLOSED.sub(r"<\1></\1>", markup))
+
+
+def from_text(markup: str) -> Document:
+    page = LexborHTMLParser(markup)
+    meta = Labels(_label(tag.attributes) for tag in page.tags("meta"))
     root = page.root.attributes if page.root else {}
-    content_node = _own_content(page)
-    if not heading and content_node and (h1 := content_node.css_first("h1")):
-        heading = one_line(h1.text())
+    title = meta.first("citation_title", "dc.title") or _text_in(page.css_first("title:not(svg title)"))
+    content = _own_content(page)
+    if not title and content:
+        title = _text_in(content.css_first("h1"))
     return Document(
-        text=_text(content_node) if content_node else "",
-        title=heading,
-        creators=tuple(value for name, value in meta if name == "author" and value),
-        description=next((value for name, value in meta if name == "description"), ""),
-        language=one_line(root.get("lang") or root.get("xml:lang")),
+        text=_text(content) if content else "",
+        title=title,
+        creators=fields.names(*meta.every("citation_author", "citation_authors", "dc.creator", "author")),
+        description=meta.first("dc.description", "dc.abstract", "citation_abstract", "description"),
+        subjects=fields.names(*meta.every("dc.subject"))
+        or fields.keywords(*meta.every("citation_keywords", "citation_keyword", "keywords")),
+        language=meta.first("dc.language", "citation_language")
+        or one_line(root.get("lang") or root.get("xml:lang"))
+        or meta.first("content-language"),
+        date=fields.date(
+            meta.first("citation_publication_date", "citation_date", "dc.date.issued", "dc.issued", "dc.date")
+            or meta.first("dc.date.created", "dc.created", "citation_online_date", "citation_year", "date")
+        ),
+        noindex=any(map(_says_noindex, meta.every("robots"))),
     )
+
+
+def _label(attributes: dict[str, str | None]) -> tuple[str, str | None]:
+    name = attributes.get("name") or attributes.get("property") or attributes.get("http-equiv") or ""
+    return _DUBLIN_CORE.sub("dc.", name.lower()), attributes.get("content")
+
+
+def _says_noindex(robots: str) -> bool:
+    """The `none` of `max-image-preview: none` is another matter."""
+    return not {"noindex", "none"}.isdisjoint(re.split(r"[\s,;]+", re.sub(r":\s+", ":", robots.lower())))
+
+
+def _text_in(node: LexborNode | None) -> str:
+    return one_line(node.text()) if node else ""
 
 
 def _own_content(page: LexborHTMLParser) -> LexborNode | None:
     content = page.css_first("main, [role=main]") or page.body
     if content is None:
         return None
-    for node in reversed(content.css(_NOT_CONTENT)):
-        if node.mem_id != content.mem_id:
+    for node in reversed(content.css(_SUSPECTS)):
+        if node.mem_id != content.mem_id and not _is_content(node):
             node.replace_with(" ")
     return content
+
+
+def _is_content(node: LexborNode) -> bool:
+    if node.tag in _NEVER_CONTENT or (node.tag in ("header", "footer") and node.parent and node.parent.tag == "body"):
+        return False
+    attributes = node.attributes
+    classes = (attributes.get("class") or "").split()
+    return attributes.get("role") not in _ROLES and attributes.get("id") not in _IDS and _CLASSES.isdisjoint(classes)
 
 
 def _text(content: LexborNode) -> str:

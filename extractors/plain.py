@@ -1,29 +1,16 @@
 """Plain text."""
 
-import codecs
+import re
 
+from modoai.extractors import encoding, trec
 from modoai.extractors.document import Document
 
-# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# A saved terminal log has these in the middle of its words.
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 
 
 def extract(content: bytes) -> Document:
-    return Document(text=decode(content))
-
-
-def decode(content: bytes) -> str:
-    """By the byte order mark, else as UTF-8, else as Windows-1252."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, "replace")
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+    text = encoding.text_of(content)
+    if "\x1b" in text:
+        text = _COLOUR.sub("", text)
+    return trec.from_text(text) if trec.is_trec(text) else Document(text=text)

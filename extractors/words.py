@@ -1,4 +1,4 @@
-"""Text to words. Only what every search needs is done here; stemming and stop words are the harvester's."""
+"""Text to words. Only what every search needs is done here."""
 
 import unicodedata
 from collections import Counter
@@ -18,20 +18,24 @@ _ASCII_WORDS = bytes(
 
 def split(text: str) -> list[str]:
     """The words in their order."""
-    return [word for piece in _pieces(text) for word in _words(piece)]
+    return [word for piece in simplify(text).split() for word in _words(piece)]
 
 
 def count(text: str) -> dict[str, int]:
+    return count_simplified(simplify(text))
+
+
+def simplify(text: str) -> bytes:
+    """Blank out ASCII's punctuation and fold its case, at C speed. That leaves little for Unicode's rules to do."""
+    return text.encode(errors="replace").translate(_ASCII_WORDS)
+
+
+def count_simplified(text: bytes) -> dict[str, int]:
     counts: dict[str, int] = {}
-    for piece, times in Counter(_pieces(text)).items():
+    for piece, times in Counter(text.split()).items():
         for word in _words(piece):
             counts[word] = counts.get(word, 0) + times
     return counts
-
-
-def _pieces(text: str) -> list[bytes]:
-    """Cut at ASCII's spaces and punctuation, at C speed. That leaves little for Unicode's rules to do."""
-    return text.encode(errors="replace").translate(_ASCII_WORDS).split()
 
 
 def _words(piece: bytes) -> tuple[str, ...]:

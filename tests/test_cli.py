@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from modoai.extractors import choice
+from modoai.provider.desk import Desk
 from tests.support import needs
 from tests.support.servers import served
 
@@ -43,7 +43,7 @@ def test_scan_does_the_first_harvests_work(make_site, modoai, monkeypatch):
     site = make_site({"a.txt": "opera", "b.png": ""}, state=None)
     assert "2 files" in modoai("scan", site.root).out
     assert "read the text of 0" in modoai("scan", site.root).out
-    monkeypatch.setitem(choice.EXTRACTORS, "text/plain", None)
+    monkeypatch.delattr(Desk, "perform")
     assert site.record("/a.txt", "tf_basic").terms == {"opera": 1}
 
 

@@ -6,7 +6,7 @@ from urllib.parse import unquote
 import pytest
 from lxml import etree
 
-from modoai.extractors import choice
+from modoai.plugins import Extractor
 from modoai.provider import mime
 from tests.support import needs
 from tests.support.site import HOME
@@ -71,17 +71,21 @@ def test_metadata_can_be_cut_out_of_its_page(make_site, prefix):
     assert root.get("{http://www.w3.org/2001/XMLSchema-instance}schemaLocation").startswith(etree.QName(root).namespace)
 
 
-def test_text_is_extracted_once_for_each_change(make_site, monkeypatch):
-    calls, extract = [], choice.EXTRACTORS["text/html"]
-    monkeypatch.setitem(choice.EXTRACTORS, "text/html", lambda content: calls.append(content) or extract(content))
-    site = make_site({"a.html": "one"})
+def test_text_is_extracted_once_for_each_change(make_site, tmp_path):
+    def read(content):
+        with (tmp_path / "calls").open("ab") as calls:
+            calls.write(content)
+        return content
+
+    options = {"extractors": [Extractor(read, types="text/html")]}
+    site = make_site({"a.html": "one"}, **options)
     for text in ("one", "two"):
         site.write("a.html", text)
         for _ in range(2):
             site.headers("ListRecords")
-            site.restart()
-            assert site.record("/a.html", "tf_basic").terms == {text: 1}
-    assert calls == [b"one", b"two"]
+            site.restart(**options)
+            assert site.record("/a.html", "tf_basic").terms == site.record("/a.html", "tf_positions").terms == {text: 1}
+    assert (tmp_path / "calls").read_text() == "onetwo"
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from modoai.extractors import plain
+from modoai.extractors import encoding
 from modoai.failure import UsageError
 
 
 def read(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(plain.decode(path.read_bytes()))
+        return tomllib.loads(encoding.decode(path.read_bytes()))
     except OSError as error:
         raise UsageError(f"{path} cannot be read: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:

@@ -6,11 +6,12 @@ from modoai.cli.values import whole_number
 from modoai.failure import printable
 from modoai.harvester import indexing
 from modoai.harvester.store import Store
-from modoai.search import query, ranking
+from modoai.search import box, ranking
+from modoai.search.wording import Wording
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("query", nargs="+", metavar="QUERY", help="plain words; the best matches come first")
+    parser.add_argument("query", nargs="+", metavar="QUERY", help='words, "phrases", title:word, OR and -word')
     store_options.configure(parser, engine=True)
     parser.add_argument("--model", choices=ranking.MODELS, default="bm25", help="how to rank (default: %(default)s)")
     parser.add_argument(
@@ -20,9 +21,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    wanted = query.from_plain_words(" ".join(arguments.query))
     with Store(arguments.store) as store:
         engine = indexing.open_index(store, arguments.engine or store.engine)
+    wanted = box.parse(" ".join(arguments.query), Wording(engine))
     hits = ranking.rank(engine, wanted, arguments.model, arguments.limit).hits if wanted else []
     for place, hit in enumerate(hits, 1):
         identifier, title = hit.display["identifier"], hit.display["title"]

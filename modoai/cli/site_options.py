@@ -1,16 +1,25 @@
 """The arguments that `serve`, `scan` and `audit` share."""
 
 import os
+import pkgutil
 import re
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from modoai.cli import config
 from modoai.failure import UsageError
+from modoai.plugins import Extractor, MetadataFormat, Program
 from modoai.provider import roots
 from modoai.provider.middleware import settings_for
-from modoai.provider.settings import OPTIONS
+from modoai.provider.options import OPTIONS
+from modoai.provider.remote import address
+
+_PLUGINS: dict[str, tuple[Callable[..., object], tuple[str, ...]]] = {
+    "extractors": (Extractor, ()),
+    "formats": (MetadataFormat, ("prefix", "namespace", "schema")),
+}
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -29,7 +38,7 @@ def read(arguments: Namespace) -> dict[str, Any]:
         options["state"] = arguments.state
     if "root" not in options:
         raise UsageError("name the site's folder")
-    for folder in roots.anchors(settings_for(options).roots).values():
+    for folder in roots.anchors(settings_for(options).local_roots).values():
         if not os.path.isdir(folder):
             raise UsageError(f"{folder} is not a folder")
     return options
@@ -40,12 +49,38 @@ def _from_file(path: Path) -> dict[str, Any]:
     config.refuse_unknown(options, OPTIONS, path)
     for name, value in options.items():
         if name == "root" and isinstance(value, dict):
-            options[name] = {prefix: config.beside(path, folder) for prefix, folder in value.items()}
+            options[name] = {prefix: _root(folder, path) for prefix, folder in value.items()}
         elif name in ("root", "state"):
-            options[name] = config.beside(path, value)
+            options[name] = _root(value, path)
         elif name in ("exclude", "include", "index_only"):
             options[name] = [_pattern(each, path) for each in (value if isinstance(value, list) else [value])]
+        elif name in _PLUGINS:
+            options[name] = [_plugin(name, each, path) for each in (value if isinstance(value, list) else [value])]
     return options
+
+
+def _root(value: object, path: Path) -> object:
+    return value if address.is_url(value) else config.beside(path, value)
+
+
+def _plugin(kind: str, table: object, path: Path) -> object:
+    """A table with a `command`, or the name of a Python object as `module:attribute`."""
+    make, required = _PLUGINS[kind]
+    try:
+        if not isinstance(table, dict):
+            return pkgutil.resolve_name(str(table))
+        config.refuse_unknown(table, [*required, "command", "timeout", "types", "urls", "version"], kind)
+        if missing := [name for name in (*required, "command") if name not in table]:
+            raise UsageError(f"{kind}: {missing[0]} is missing")
+        command = table.pop("command")
+        if isinstance(command, list) and command and "/" in command[0]:
+            command[0] = config.beside(path, command[0])
+        if isinstance(urls := table.get("urls"), list):
+            table["urls"] = [_pattern(each, path) for each in urls]
+        program = Program(command, timeout=table.pop("timeout", None))
+        return make(*(table.pop(name) for name in required), program, **table)
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise UsageError(f"{path}: {error}") from None
 
 
 def _pattern(value: object, path: Path) -> object:

@@ -22,6 +22,10 @@ MAX_PAGE_TIMEOUTS = 30
 """A page that trickles in is given up after this many times the timeout."""
 
 
+class NotARepository(HarvestError):
+    """The very first answer from a URL is something else than OAI-PMH."""
+
+
 class Identity(NamedTuple):
     name: str
     base_url: str
@@ -106,10 +110,12 @@ class Exchange:
             try:
                 page = read_page(partial(_chunks, body))
             except Passing as fault:
+                if response.status in (403, 404, 405) and not self._has_made_sense:
+                    raise NotARepository(str(refusal(response))) from None
                 if response.status != 200:
                     raise refusal(response) from None
                 if isinstance(fault, NotOAIPMH) and not self._has_made_sense:
-                    raise HarvestError(f"{fault}; check the URL") from None
+                    raise NotARepository(f"{fault}; check the URL") from None
                 raise
         self._has_made_sense = True
         if response.status != 200 and not page.error:

@@ -50,7 +50,7 @@ def open_index(
 
 def _changes(records: Iterator[Stored], progress: Callable[[int], object]) -> Iterator[Document | Removal]:
     for record in records:
-        yield Removal(str(record.id)) if record.deleted else to_document(record)
+        yield to_document(record)
         progress(1)
 
 

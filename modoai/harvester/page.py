@@ -98,9 +98,9 @@ def _diagnose(start: bytes, detail: str) -> Passing:
         title = _TITLE.search(start)
         named = f' titled "{" ".join(html.unescape(title[1].decode(errors="replace")).split())}"' if title else ""
         return NotOAIPMH(f"the server sent an HTML page{named} in place of OAI-PMH")
-    return (
-        NotOAIPMH("the response is not OAI-PMH") if len(start) > 200 else Passing("the response is empty or cut short")
-    )
+    if len(start) > 200 or start.lstrip(b"\xef\xbb\xbf \t\r\n")[:2] not in (b"", b"<", b"<?", b"<O"):
+        return NotOAIPMH("the response is not OAI-PMH")
+    return Passing("the response is empty or cut short")
 
 
 def _parse(chunks: Iterable[bytes], page: Page) -> Page:

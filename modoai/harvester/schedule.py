@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from modoai.failure import Failure
+from modoai.harvester import discovery
 from modoai.harvester.connection import Options, origin
 from modoai.harvester.exchange import Exchange
 from modoai.harvester.harvest import Harvest, Job, Progress
@@ -71,8 +72,9 @@ def _visit(folder: Path, source: Source, output: Output | None, progress: Progre
         known = store.source_id(source.url)
         run = known and store.start_run(known)
         with _noting(report):
-            identity = exchange.identify()
-            source_id = store.add_source(source.url, identity.name)
+            identity = exchange.identify() if known else discovery.identify(exchange)
+            report.source = exchange.url
+            source_id = store.add_source(exchange.url, identity.name)
             run = run or store.start_run(source_id)
             if source.labels is not None:
                 store.describe_source(source_id, source.labels, source.public)

@@ -1,41 +1,54 @@
 """OAI-PMH over HTTP (section 3.1): arguments out of a request, XML into a response."""
 
-import gzip
+from dataclasses import replace
 from urllib.parse import parse_qsl
 
+from isal import igzip
 from werkzeug import Request, Response
 from werkzeug.exceptions import ClientDisconnected, MethodNotAllowed
 
-from modoai.protocol import arguments
+from modoai.protocol import arguments, browsing
 from modoai.protocol.errors import BadArgument, BadVerb
 from modoai.protocol.namespaces import SCHEMA_FOLDER
 from modoai.protocol.server import Server
 
 MAX_ARGUMENT_BYTES = 65_536
+BROWSE = "/browse"
 SCHEMAS = {f"/schemas/{path.name}": path for path in SCHEMA_FOLDER.glob("*.xsd")}
 
 
-def respond(request: Request, server: Server) -> Response:
+def respond(request: Request, server: Server, *, for_a_person: bool = False) -> Response:
+    """A request with a verb gets XML whatever it accepts, since some harvesters ask for HTML first."""
     if request.method not in ("GET", "HEAD", "POST"):
         raise MethodNotAllowed(["GET", "HEAD", "POST"])
+    prefers_html = request.accept_mimetypes["text/html"] > request.accept_mimetypes["text/xml"]
+    if for_a_person := for_a_person or (prefers_html and request.method != "POST" and not request.query_string):
+        server = replace(server, page_bytes=min(server.page_bytes, browsing.PAGE_BYTES))
     try:
-        checked = arguments.check(_pairs(request))
+        checked = arguments.check(_pairs(request) or [("verb", "Identify")] * for_a_person)
     except (BadVerb, BadArgument) as error:
         xml = server.refuse(error, {})
     else:
         xml = server.answer(checked)
+    if not for_a_person:
+        return send(request, xml, "text/xml")
+    response = send(request, browsing.page(xml, server.base_url.rstrip("/") + BROWSE), "text/html")
+    response.headers["Content-Security-Policy"] = browsing.POLICY
+    return response
 
-    body = xml.encode()
+
+def send(request: Request, text: str, mimetype: str) -> Response:
+    body = text.encode()
     headers = {
         # The answer depends on who asks, down to their address, and on the second in which they do.
         "Cache-Control": "private, no-store",
-        "Vary": "Accept-Encoding, Authorization, Cookie",
+        "Vary": "Accept, Accept-Encoding, Authorization, Cookie",
         "X-Content-Type-Options": "nosniff",
     }
     if request.accept_encodings["gzip"]:
-        body = gzip.compress(body, compresslevel=1, mtime=0)
+        body = igzip.compress(body, compresslevel=2, mtime=0)
         headers["Content-Encoding"] = "gzip"
-    return Response(body, headers=headers, mimetype="text/xml")
+    return Response(body, headers=headers, mimetype=mimetype)
 
 
 def schema(route: str) -> Response:

@@ -21,6 +21,8 @@ class Finding(NamedTuple):
 
 
 def audit(settings: Settings, caller: Caller) -> Iterator[Finding]:
+    for stand_in in settings.stand_ins.values():
+        stand_in.keep_up()
     site = Site(settings)
     for root in site.roots:
         if isinstance(top := site.find(root.prefix) or Hidden("cannot be opened"), Hidden):
@@ -42,8 +44,7 @@ def _of_file(file: File, caller: Caller) -> Finding:
         needs = "admits only certain users" if audience.challenge(caller) is not None else "refuses this caller"
         return Finding(file.path, access, "; ".join([f"{audience.origin}: the access rule {needs}", *audience.doubts]))
     try:
-        with file.open() as stream:
-            warning = suspicion(file.path, stream.read(SAMPLE_BYTES))
+        warning = suspicion(file.path, file.start(SAMPLE_BYTES))
     except disk.Gone as gone:
         return Finding(file.path, Access.NONE, f"cannot be opened ({gone})")
     return Finding(file.path, access, reason, warning)

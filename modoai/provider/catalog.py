@@ -26,6 +26,7 @@ class Status(NamedTuple):
     fresh_at: float
     sweep_seconds: float
     rules: str
+    recipes: str
 
 
 class Entry(NamedTuple):
@@ -38,6 +39,8 @@ class Entry(NamedTuple):
     size: int = 0
     modified: int = 0
     proof: str = ""
+    created: float = 0
+    opened: float = 0
 
     @property
     def is_page(self) -> bool:
@@ -131,6 +134,21 @@ class Catalog:
         sql = f"SELECT * FROM entries WHERE path > ? {'AND folder = ?' * pages_only} ORDER BY path LIMIT ?"
         return list(map(Entry._make, self.db.execute(sql, (after, *[""] * pages_only, limit))))
 
+    def positions(self, *, with_tombstones: bool) -> Iterator[tuple[int, str, str]]:
+        """Each datestamp, path and audience, in order."""
+        columns, last = "SELECT datestamp, path, audience FROM {} WHERE (datestamp, path) > (?1, ?2)", _START
+        sql = " UNION ALL ".join(map(columns.format, ["entries", *["tombstones"] * with_tombstones]))
+        while rows := self.db.execute(f"{sql} ORDER BY 1, 2 LIMIT 5000", last).fetchall():
+            yield from rows
+            last = rows[-1][:2]
+
+    def paths_starting(self, start: str) -> list[str]:
+        """Of entries and of tombstones."""
+        sql = "SELECT path FROM {} WHERE path >= ?1 AND path < ?1 || char(127)"
+        return [
+            path for (path,) in self.db.execute(f"{sql.format('entries')} UNION {sql.format('tombstones')}", (start,))
+        ]
+
     def entries_of_type(self, mime: str, audience: str, skip: int, limit: int) -> list[Entry]:
         sql = "SELECT * FROM entries WHERE mime = ? AND audience = ? LIMIT ? OFFSET ?"
         return list(map(Entry._make, self.db.execute(sql, (mime, audience, limit, skip))))
@@ -189,6 +207,7 @@ class Change:
         self._first_scan = not status.fresh_at
         self._ever_asked = bool(status.clock)
         self._audiences: set[str] = {EVERYONE.key}
+        self._moment = time.time() if self._ever_asked and not self._first_scan else 0
         self.datestamp = max(int(time.time()), status.clock)
 
     def put(self, entries: Iterable[tuple[Entry, Audience]]) -> None:
@@ -208,9 +227,10 @@ class Change:
                 if self._ever_asked and not audience.takes_in(self._catalog.audience(old.audience)):
                     self.bury(old)
             datestamp = min(max(entry.modified, 0), self.datestamp) if self._first_scan else self.datestamp
-            self._db.execute(
-                "INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (entry.path, datestamp, *entry[2:])
-            )
+            created = old.created if old else self._moment
+            opened = old.opened if old and old.audience == entry.audience else self._moment
+            row = (entry.path, datestamp, *entry[2:-2], created, opened)
+            self._db.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
         if displaced:
             self._db.execute(
                 "DELETE FROM audiences WHERE key NOT IN"
@@ -229,8 +249,15 @@ class Change:
         stone = Tombstone(entry.path, self.datestamp, entry.mime, entry.audience, visitor)
         self._db.execute("INSERT OR REPLACE INTO tombstones VALUES (?, ?, ?, ?, ?)", stone)
 
-    def restamp(self, path: str) -> None:
-        self._db.execute("UPDATE entries SET datestamp = ? WHERE path = ?", (self.datestamp, path))
+    def restamp(self, path: str, *, opened: bool = False) -> None:
+        sql = "UPDATE entries SET datestamp = ?, opened = iif(?, ?, opened) WHERE path = ?"
+        self._db.execute(sql, (self.datestamp, opened, self._moment, path))
+
+    def swap_recipes(self, recipes: str) -> str:
+        """Returns those in force until now, unless they are the same or no record has been made by them."""
+        before = self._catalog.status().recipes
+        self._db.execute("UPDATE catalog SET recipes = ?", (recipes,))
+        return before if before != recipes and self._ever_asked else ""
 
     def learn(self, entry: Entry) -> None:
         """Keep what the app's answer showed: a file's proof, or a page's type."""

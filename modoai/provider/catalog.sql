@@ -4,7 +4,8 @@ CREATE TABLE catalog (
     clock INTEGER NOT NULL DEFAULT 0,       -- the latest responseDate given out; no new datestamp is earlier
     fresh_at REAL NOT NULL DEFAULT 0,       -- all changes before this time are in; 0 until the first sweep ends
     sweep_seconds REAL NOT NULL DEFAULT 0,
-    rules TEXT NOT NULL DEFAULT ''          -- Settings.rules of the last sweep
+    rules TEXT NOT NULL DEFAULT '',         -- Settings.rules of the last sweep
+    recipes TEXT NOT NULL DEFAULT ''        -- see recipes.py
 );
 INSERT INTO catalog DEFAULT VALUES;
 
@@ -17,7 +18,9 @@ CREATE TABLE entries (
     fingerprint TEXT NOT NULL,
     size INTEGER NOT NULL,
     modified INTEGER NOT NULL,
-    proof TEXT NOT NULL                     -- see filters.answer.validators
+    proof TEXT NOT NULL,                    -- see filters.answer.validators
+    created REAL NOT NULL,                  -- this and the next are 0 for what came before the first request
+    opened REAL NOT NULL                    -- when somebody may last have gained sight of it
 ) WITHOUT ROWID;
 CREATE INDEX entries_in_order ON entries (datestamp, path);
 CREATE INDEX entries_by_folder ON entries (folder);
@@ -41,7 +44,7 @@ CREATE TABLE findings (
     path TEXT NOT NULL,
     kind TEXT NOT NULL,
     version TEXT NOT NULL,
-    finding TEXT NOT NULL,
+    finding NOT NULL,
     UNIQUE (path, kind)
 );
 

@@ -1,49 +1,43 @@
 """What takes work to learn of a file is learnt once for each version of it, and kept in the catalog."""
 
-import json
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import asdict, replace
 
 from modoai import database
-from modoai.extractors import words
-from modoai.extractors.choice import EXTRACTORS
-from modoai.extractors.document import Document
 from modoai.provider.catalog import Catalog
 from modoai.provider.reporting import tell
 
-MAX_TEXT_BYTES = 10_000_000
-"""Of a longer file, only this much is read for its words."""
-
-DOCUMENT, COUNTS, DIGEST = "document", "counts", "sha256"
+Finding = str | bytes
+_BATCH_BYTES = 2_000_000
 
 
-def extract(url_path: str, mime: str, content: bytes) -> dict[str, str]:
-    """The findings of kinds DOCUMENT and COUNTS. A file that cannot be read has no words."""
-    try:
-        document = EXTRACTORS[mime](content[:MAX_TEXT_BYTES])
-        text = document.text
-        counts = words.count(text if document.title in text else f"{document.title} {text}")
-    except Exception as error:
-        tell(f"{url_path} has no words in its record, since reading it failed: {error!r}")
-        document, counts = Document(), {}
-    # In alphabetical order, which gives nothing of the text's own order away, and compresses better.
-    return {
-        DOCUMENT: json.dumps(asdict(replace(document, text=""))),
-        COUNTS: json.dumps(counts, sort_keys=True, separators=(",", ":"), ensure_ascii=False),
-    }
+class Findings:
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._unwritten: dict[tuple[str, str, str], Finding] = {}
+        self._bytes = 0
 
+    def recall(self, url_path: str, kind: str, version: str) -> Finding | None:
+        if (key := (url_path, kind, version)) in self._unwritten:
+            return self._unwritten[key]
+        sql = "SELECT finding FROM findings WHERE path = ? AND kind = ? AND version = ?"
+        row = self._catalog.db.execute(sql, key).fetchone()
+        return row[0] if row else None
 
-def recall(catalog: Catalog, url_path: str, version: str, kind: str) -> str | None:
-    sql = "SELECT finding FROM findings WHERE path = ? AND kind = ? AND version = ?"
-    row = catalog.db.execute(sql, (url_path, kind, version)).fetchone()
-    return row[0] if row else None
+    def keep(self, url_path: str, version: str, found: Mapping[str, Finding]) -> None:
+        for kind, finding in found.items():
+            self._unwritten[url_path, kind, version] = finding
+            self._bytes += 500 + len(finding)
+        if self._bytes > _BATCH_BYTES:
+            self.write()
 
-
-def keep(catalog: Catalog, url_path: str, version: str, findings: Mapping[str, str]) -> None:
-    try:
-        with database.transaction(catalog.db):
-            rows = [(url_path, kind, version, finding) for kind, finding in findings.items()]
-            catalog.db.executemany("INSERT OR REPLACE INTO findings VALUES (?, ?, ?, ?)", rows)
-    except sqlite3.OperationalError as error:
-        tell(f"the catalog in {catalog.folder} cannot be written ({error})")
+    def write(self) -> None:
+        rows = [(*key, finding) for key, finding in self._unwritten.items()]
+        self._unwritten, self._bytes = {}, 0
+        if not rows:
+            return
+        try:
+            with database.transaction(self._catalog.db):
+                self._catalog.db.executemany("INSERT OR REPLACE INTO findings VALUES (?, ?, ?, ?)", rows)
+        except sqlite3.OperationalError as error:
+            tell(f"the catalog in {self._catalog.folder} cannot be written ({error})")

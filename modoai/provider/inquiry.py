@@ -1,7 +1,6 @@
 """Asks the wrapped app about entries, for one caller, and has the ledger note what changed."""
 
 import logging
-import os
 from collections.abc import Iterable, Sequence
 from functools import partial
 
@@ -63,6 +62,8 @@ class Inquiry:
 
         replies = []
         for entry, reply in zip(entries, deadline.map_within(self._timeout, ask_one, entries), strict=True):
+            if isinstance(reply, Unavailable):
+                raise reply
             if isinstance(reply, Exception):
                 timed_out = isinstance(reply, TimeoutError)
                 reply = _TIMED_OUT if timed_out else Reply(Verdict.FAILED, f"the app raised {reply!r}")
@@ -87,7 +88,7 @@ def _judge(site: Site, entry: Entry, status: int, headers: Headers, body: Iterab
     try:
         with file.open() as stream:
             same = answer.same_bytes(body, stream)
-            unchanged = disk.fingerprint(os.fstat(stream.fileno())) == entry.fingerprint
+            unchanged = file.version(stream) == entry.fingerprint
     except disk.Gone:
         return _CHANGING
     if same:

@@ -101,7 +101,7 @@ class Ledger:
                 # Restamped now, a page that differs every time would make its list endless.
                 new = new._replace(digest=_UNSETTLED)
             elif edited or old.passed_over:
-                change.restamp(entry.path)
+                change.restamp(entry.path, opened=old.passed_over)
         elif old.holds and not new.holds:
             change.bury(entry, visitor)
             if self._catalog.audience(entry.audience).index_only:

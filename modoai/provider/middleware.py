@@ -6,20 +6,27 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from werkzeug import Request
-from werkzeug.exceptions import BadRequest, HTTPException, ServiceUnavailable
+from werkzeug import Request, Response
+from werkzeug.exceptions import BadRequest, HTTPException, MethodNotAllowed, ServiceUnavailable
 
+from modoai.extractors.extractor import Extractor
 from modoai.failure import Failure, UsageError
 from modoai.filters import caller
 from modoai.filters.subrequest import Visitor
 from modoai.protocol import transport
 from modoai.protocol.server import Server
-from modoai.provider import settings, urls
+from modoai.provider import options, routes, urls
 from modoai.provider.catalog import Catalog
+from modoai.provider.coverage import Pattern
+from modoai.provider.desk import Desk
+from modoai.provider.formats.format import MetadataFormat
+from modoai.provider.formats.offer import offers
 from modoai.provider.keeper import Keeper
 from modoai.provider.reporting import log, tell
-from modoai.provider.settings import FolderName, Pages, Pattern, Settings
+from modoai.provider.robots import announce
+from modoai.provider.settings import FolderName, Pages, Settings
 from modoai.provider.sight import Sight
+from modoai.provider.sitemaps import Sitemaps
 from modoai.provider.static import StaticSite
 from modoai.provider.view import View
 
@@ -31,7 +38,8 @@ class ModOAI:
 
     Args:
         app: The wrapped WSGI app. With None, the root is served too, under the same rules.
-        root: The folder that is served at `/`, or a mapping from URL prefix to folder.
+        root: The folder that is served at `/`, or a mapping from URL prefix to folder. An archive
+            or an fsspec URL may take a folder's place.
         mount: Where the endpoint answers.
         base_url: The site's public URL. By default it is taken from each request.
         name: The repository's name, for Identify.
@@ -46,6 +54,15 @@ class ModOAI:
         proxies: How many proxies in front of the site each add to `X-Forwarded-For`.
         app_timeout: Seconds that `app` may take over one file. With None, it is called in the
             request's own thread and may take any time.
+        extractors: Plug-ins for further kinds of file. They go before the built-in ones.
+        formats: Plug-ins for further metadata formats.
+        extract_timeout: Seconds that an extractor or an outside program may take over one file.
+        stop_words: Words to leave out of the index formats: a list, a language's name, or True for English.
+        stem: The language whose stemmer the index formats apply, or True for English.
+        manifestations: Extensions, the most preferred first, whose files become one record where they
+            share a name. True takes the common document formats.
+        storage_options: fsspec's options for the remote root, or for each by its prefix.
+        robots: Whether to announce the endpoint and the sitemap in `robots.txt`.
 
     Raises:
         ValueError: An option has a value that cannot work.
@@ -69,16 +86,27 @@ class ModOAI:
         pages: Pages | None = None,
         proxies: int = 0,
         app_timeout: float | None = 5,
+        extractors: Iterable[Extractor] | None = None,
+        formats: Iterable[MetadataFormat] | None = None,
+        extract_timeout: float = 20,
+        stop_words: bool | str | Iterable[str] = False,
+        stem: bool | str = False,
+        manifestations: bool | Iterable[str] = False,
+        storage_options: Mapping[str, Any] | None = None,
+        robots: bool = False,
     ) -> None:
         given = locals()
-        self._settings = settings.check({option: given[option] for option in settings.OPTIONS})
+        self._settings = options.check({option: given[option] for option in options.OPTIONS})
         if app is None and self._settings.pages:
             raise UsageError("pages: dynamic pages need an app to render them")
         self._wrapped = app
         self._app = StaticSite(self._settings) if app is None else app
         self._keeper = Keeper(self._settings)
         prefix = os.fsencode(self._settings.mount).decode("latin-1")
-        self._routes = {prefix + route: route for route in ("", "/", *transport.SCHEMAS)}
+        self._offers = offers(self._settings.formats)
+        self._routes = {prefix + route: route for route in routes.ALL}
+        if robots:
+            self._routes[routes.ROBOTS] = routes.ROBOTS
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         route = self._routes.get(environ.get("PATH_INFO", ""))
@@ -100,20 +128,35 @@ class ModOAI:
         return ServiceUnavailable("The repository cannot answer just now.", retry_after=RETRY_SECONDS)
 
     def _answer(self, environ: WSGIEnvironment, route: str) -> WSGIApplication:
-        options = self._settings
-        site_url = options.base_url or urls.site_url(environ)
+        settings, request = self._settings, Request(environ)
+        site_url = settings.base_url or urls.site_url(environ)
         if not site_url:
             raise BadRequest("The Host header does not name a host.")
-        visitor = None if self._wrapped is None else Visitor.like(self._wrapped, environ, options.base_url)
-        with Catalog(options.state_folder()) as catalog:
-            sight = Sight(options, catalog, caller.from_request(environ, options.proxies), visitor)
-            view = View(options, self._keeper, sight, site_url)
-            base_url = site_url + urls.to_url_path(options.mount) + route
-            response = transport.respond(Request(environ), Server(view, base_url, options.page_bytes))
+        endpoint = site_url + settings.mount_url_path
+        if route == routes.ROBOTS:
+            return announce(self._app, environ, endpoint) if request.method in ("GET", "HEAD") else self._app
+        visitor = None if self._wrapped is None else Visitor.like(self._wrapped, environ, settings.base_url)
+        asking = caller.from_request(environ, settings.proxies)
+        with (
+            Catalog(settings.state_folder()) as catalog,
+            Desk(settings, Sight(settings, catalog, asking, visitor)) as desk,
+        ):
+            view = View(desk, self._keeper, self._offers, site_url)
+            if route in routes.SITEMAPS:
+                response = _send_sitemap(request, Sitemaps(view, desk, site_url, route))
+            else:
+                server = Server(view, endpoint + "/" * (route == "/"), settings.page_bytes)
+                response = transport.respond(request, server, for_a_person=route == transport.BROWSE)
             view.vouch()
             return response
 
 
-def settings_for(options: Mapping[str, Any]) -> Settings:
+def _send_sitemap(request: Request, sitemaps: Sitemaps) -> Response:
+    if request.method not in ("GET", "HEAD"):
+        raise MethodNotAllowed(["GET", "HEAD"])
+    return transport.send(request, sitemaps.write(request), "application/xml")
+
+
+def settings_for(arguments: Mapping[str, Any]) -> Settings:
     """What `ModOAI` would make of these arguments, for commands that serve nothing."""
-    return settings.check({**(ModOAI.__init__.__kwdefaults__ or {}), **options})
+    return options.check({**(ModOAI.__init__.__kwdefaults__ or {}), **arguments})

@@ -3,12 +3,16 @@
 import mimetypes
 import re
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
+from typing import Any, BinaryIO
 
 from modoai.provider.reporting import tell
 
 UNKNOWN = "application/octet-stream"
 SNIFF_BYTES = 8192
+_TEXT_BYTES, _CONTAINER_BYTES = 1024, 1_000_000
+_idle_sniffers: list[Any] = []
+"""Each serves one thread at a time."""
 
 _OFFICE = "application/vnd.openxmlformats-officedocument"
 _OPEN_DOCUMENT = "application/vnd.oasis.opendocument"
@@ -58,27 +62,54 @@ def by_name(name: str) -> str | None:
     return _BY_EXTENSION.get(extension) if "." in name and extension not in _AMBIGUOUS else None
 
 
+def extensions(mime: str) -> list[str]:
+    return [extension[1:] for extension, kind in _BY_EXTENSION.items() if kind == mime]
+
+
 def by_content(start: bytes) -> str:
-    sniff = _libmagic()
-    if sniff and start:
-        try:
-            return clean(sniff(start))
-        except Exception as error:
-            tell(f"libmagic failed: {error}")
+    if start and (seen := _ask_libmagic(start)):
+        return seen
     if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
         return "text/html"
     return "text/plain" if start and b"\0" not in start else UNKNOWN
 
 
+def detect(stream: BinaryIO) -> str:
+    """libmagic is slow on text and knows it by its start, but may have to look far into a container."""
+    start = stream.read(_TEXT_BYTES)
+    return _ask_libmagic(start + stream.read(_CONTAINER_BYTES) if b"\0" in start else start)
+
+
+def can_detect() -> bool:
+    return _libmagic() is not None
+
+
+def _ask_libmagic(start: bytes) -> str:
+    if (make := _libmagic()) is None:
+        return ""
+    try:
+        sniffer = _idle_sniffers.pop()
+    except IndexError:
+        sniffer = make()
+    try:
+        return clean(sniffer.from_buffer(start))
+    except Exception as error:
+        tell(f"libmagic failed: {error}")
+        return ""
+    finally:
+        _idle_sniffers.append(sniffer)
+
+
 @cache
-def _libmagic() -> Callable[[bytes], str] | None:
+def _libmagic() -> Callable[[], Any] | None:
     try:
         import magic
 
-        return magic.Magic(mime=True).from_buffer
+        _idle_sniffers.append(magic.Magic(mime=True))
     except Exception:
         tell("libmagic is not installed: files of no known extension count as HTML, plain text or binary")
         return None
+    return partial(magic.Magic, mime=True)
 
 
 def clean(content_type: str) -> str:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 
+from werkzeug.http import parse_options_header
+
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
@@ -63,7 +65,20 @@ def rendering(site: Site, url_path: str, headers: Headers, body: Iterable[bytes]
 
 
 def type_of(reply: Reply) -> str:
-    return mime.clean(next((value for name, value in reply.headers if name.lower() == "content-type"), ""))
+    return mime.clean(_content_type(reply))
+
+
+def self_describing(reply: Reply) -> bytes:
+    """The body for an extractor, which sees no headers: a charset that they declare becomes a byte order mark."""
+    body, charset = reply.body or b"", parse_options_header(_content_type(reply))[1].get("charset")
+    with suppress(LookupError, UnicodeError):
+        if charset and type_of(reply).startswith("text/"):
+            return body.decode(charset).removeprefix("\ufeff").encode("utf-8-sig")
+    return body
+
+
+def _content_type(reply: Reply) -> str:
+    return next((value for name, value in reply.headers if name.lower() == "content-type"), "")
 
 
 def _is_source(site: Site, path: str, content: bytearray) -> bool:

@@ -1,18 +1,22 @@
 """Fills the catalog ahead of time, so that the first harvest waits for nothing."""
 
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import NamedTuple
 
-from modoai.extractors.choice import EXTRACTORS
 from modoai.failure import Failure
-from modoai.provider import disk, findings, keeper, urls
+from modoai.filters.caller import Caller
+from modoai.provider import disk, keeper
 from modoai.provider.catalog import Catalog, Entry
+from modoai.provider.desk import Desk
+from modoai.provider.resource import Resource
 from modoai.provider.settings import Settings
-from modoai.provider.site import File, Site
+from modoai.provider.sight import Access, Seen, Sight
 
-_BATCH = 2000
+_BATCH = 32
 
 
 class Scanned(NamedTuple):
@@ -21,6 +25,18 @@ class Scanned(NamedTuple):
 
 
 def scan(settings: Settings, progress: Callable[[int], object]) -> Scanned:
+    _sweep(settings)
+    # A thread mostly waits, for its sandbox or for libmagic, so threads do keep the cores busy.
+    threads, entries = 1 + (os.cpu_count() or 1), _Entries()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            shares = list(pool.map(lambda _: _read_share(settings, entries, progress), range(threads)))
+        finally:
+            entries.close()
+    return Scanned(*map(sum, zip(*shares, strict=True)))
+
+
+def _sweep(settings: Settings) -> None:
     with Catalog(settings.state_folder()) as catalog:
         status = catalog.status()
         if status.clock and status.rules not in ("?", settings.rules):
@@ -34,43 +50,38 @@ def scan(settings: Settings, progress: Callable[[int], object]) -> Scanned:
         finally:
             guard.stop()
 
-        files = read = 0
-        with ProcessPoolExecutor() as pool:
-            for entries in _batches(catalog):
-                unread = _unread(settings, catalog, entries)
-                progress(len(entries) - len(unread))
-                for (entry, _), found in zip(unread, pool.map(_extract, unread, chunksize=16), strict=True):
-                    findings.keep(catalog, entry.path, entry.fingerprint, found)
-                    progress(1)
-                files, read = files + len(entries), read + len(unread)
-        return Scanned(files, read)
+
+class _Entries:
+    """Deals the catalog's entries out to threads."""
+
+    def __init__(self) -> None:
+        self._after, self._closed, self._dealing = "", False, threading.Lock()
+
+    def take(self, catalog: Catalog) -> list[Entry]:
+        with self._dealing:
+            entries = [] if self._closed else catalog.entries_by_path(self._after, _BATCH)
+            self._after = entries[-1].path if entries else self._after
+        return entries
+
+    def close(self) -> None:
+        self._closed = True
 
 
-def _batches(catalog: Catalog) -> Iterator[list[Entry]]:
-    after = ""
-    while entries := catalog.entries_by_path(after, _BATCH):
-        yield entries
-        after = entries[-1].path
+def _read_share(settings: Settings, entries: _Entries, progress: Callable[[int], object]) -> Scanned:
+    files = 0
+    with Catalog(settings.state_folder()) as catalog, Desk(settings, Sight(settings, catalog, Caller(), None)) as desk:
+        while batch := entries.take(catalog):
+            for entry in batch:
+                if not entry.is_page:
+                    with suppress(disk.Gone):
+                        _read(Resource(Seen(entry, Access.FULL), "", desk))
+            files += len(batch)
+            progress(len(batch))
+        return Scanned(files, desk.performed)
 
 
-def _unread(settings: Settings, catalog: Catalog, entries: list[Entry]) -> list[tuple[Entry, File]]:
-    site = Site(settings)
-    return [
-        (entry, file)
-        for entry in entries
-        if entry.mime in EXTRACTORS
-        and not entry.is_page
-        and not findings.recall(catalog, entry.path, entry.fingerprint, findings.DOCUMENT)
-        and isinstance(file := site.find(urls.to_path(entry.path)), File)
-    ]
-
-
-def _extract(work: tuple[Entry, File]) -> dict[str, str]:
-    entry, file = work
-    try:
-        with file.open() as stream:
-            content = stream.read(findings.MAX_TEXT_BYTES)
-            unchanged = disk.fingerprint(os.fstat(stream.fileno())) == entry.fingerprint
-    except disk.Gone:
-        return {}
-    return findings.extract(entry.path, entry.mime, content) if unchanged else {}
+def _read(resource: Resource) -> None:
+    resource.summary()
+    resource.detected_type()
+    if resource.size > resource.desk.settings.inline_limit:
+        resource.digests("sha256")

@@ -1,20 +1,26 @@
 """A file or a dynamic page, as the formats see it. Nothing is read until a format asks."""
 
 import hashlib
+import io
 import json
-import os
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import BinaryIO, NamedTuple, TypeVar
 
-from modoai.extractors.choice import EXTRACTORS
-from modoai.extractors.document import Document
+from modoai.extractors import words
+from modoai.extractors.document import Document, Unreadable
+from modoai.extractors.program import Program
 from modoai.filters.subrequest import Headers
-from modoai.provider import disk, findings, static, urls
-from modoai.provider.sight import Access, Seen, Sight, access_by_rules
+from modoai.provider import disk, extraction, mime, pages, static, urls
+from modoai.provider.desk import Desk
+from modoai.provider.extraction import COUNTS, OUTPUT, SUMMARY, TEXT, Summary
+from modoai.provider.findings import Finding
+from modoai.provider.reporting import tell
+from modoai.provider.sight import Access, Seen, access_by_rules
 from modoai.provider.site import File
 
 _READ_ATTEMPTS = 3
+_NOTHING_TO_READ = Summary(Document(), 0)
 
 Result = TypeVar("Result")
 
@@ -23,96 +29,158 @@ class Package(NamedTuple):
     size: int
     sha256: str | None
     """None for a file that keeps changing under our hands."""
+    detected_type: str
     content: bytes | None = None
 
 
-class Resource:
-    """Its methods raise `disk.Gone` if the caller has lost the file since the catalog last looked."""
+class Digests(NamedTuple):
+    size: int
+    by_algorithm: Mapping[str, str]
+    """Empty for a file that keeps changing."""
 
-    def __init__(self, seen: Seen, site_url: str, sight: Sight) -> None:
-        self._seen, self._entry, self._sight = seen, seen.entry, sight
+
+class Resource:
+    """What a metadata format describes. Plug-ins may rely on these attributes, `headers`, `document` and `read`.
+
+    Attributes:
+        url: Its identifier.
+        mime: Its MIME type.
+        size: In bytes.
+        modified: In seconds since 1970.
+    """
+
+    def __init__(self, seen: Seen, site_url: str, desk: Desk, others: Sequence["Resource"] = ()) -> None:
+        self._seen, self._entry = seen, seen.entry
         self._body = seen.reply.body if seen.reply else None
+        self._version = seen.entry.fingerprint if self._body is None else hashlib.sha256(self._body).hexdigest()
+        self._summary: Summary | None = None
         self.url = site_url + seen.entry.path
         self.mime = seen.entry.mime
         self.size = seen.entry.size if self._body is None else len(self._body)
         self.modified = seen.entry.modified if self._body is None else seen.entry.datestamp
         self.index_only = seen.access is Access.INDEX
+        self.desk, self.endpoint = desk, site_url + desk.settings.mount_url_path
+        self.others = others
+        """Its other manifestations."""
 
     def headers(self) -> Headers:
+        """Those of its GET response, as pairs of name and value."""
         return self._seen.reply.headers if self._seen.reply else static.headers(self._file, self.mime)
 
     def document(self) -> Document:
-        """Its metadata, without its text."""
-        document = Document(**json.loads(self._text_finding(findings.DOCUMENT)))
+        """What its extractor found, without the text."""
+        document = self.summary().document
         return Document(title=document.title) if self.index_only else document
 
-    def counts(self) -> dict[str, int]:
-        counts: dict[str, int] = json.loads(self._text_finding(findings.COUNTS))
-        return counts
+    def read(self) -> bytes:
+        """All its bytes."""
+        return self._read(lambda stream: stream.read())[0]
 
-    def package(self, inline_limit: int) -> Package:
-        if self._body is not None:
-            return _packed(self._body, inline_limit)
-        status = self._file.status
-        known = findings.recall(self._sight.catalog, self._entry.path, disk.fingerprint(status), findings.DIGEST)
-        if known and status.st_size > inline_limit:
-            return Package(status.st_size, known)
-        package, version = self._read(lambda stream: _pack(stream, inline_limit))
-        if version is None and package.content is None:
-            return Package(package.size, None)
-        if version == self._entry.fingerprint and package.content is None and package.sha256:
-            findings.keep(self._sight.catalog, self._entry.path, version, {findings.DIGEST: package.sha256})
-        return package
+    def summary(self) -> Summary:
+        if self._summary is None:
+            finding = self._extracted(SUMMARY)
+            self._summary = Summary.read(finding) if finding else _NOTHING_TO_READ
+        return self._summary
 
-    def _text_finding(self, kind: str) -> str:
-        if self.mime not in EXTRACTORS:
-            return "{}"
-        catalog, path = self._sight.catalog, self._entry.path
-        version = self._entry.fingerprint if self._body is None else hashlib.sha256(self._body).hexdigest()
-        if known := findings.recall(catalog, path, version, kind):
+    def counts(self) -> str:
+        """A line for each word, with a space and its count."""
+        return extraction.unpack(self._extracted(COUNTS))
+
+    def words(self) -> Sequence[str]:
+        return self.desk.settings.analysis.apply(words.split(extraction.unpack(self._extracted(TEXT))))
+
+    def output_of(self, program: Program) -> Finding:
+        def run(stream: BinaryIO) -> dict[str, Finding]:
+            found, problem = self.desk.perform(program, stream)
+            return {kind: problem or found[OUTPUT]}
+
+        kind = f"{OUTPUT} {program.command}"
+        output = self._learn(kind, self.desk.settings.format_versions, run)
+        if isinstance(output, str):
+            raise Unreadable(output)
+        return output
+
+    def package(self) -> Package:
+        """Bytes that go by value are hashed as they were read, so their digest cannot be another version's."""
+        limit, detected = self.desk.settings.inline_limit, self.detected_type()
+        if limit and self.size <= limit:
+            content, steady = self._read(lambda stream: stream.read(limit + 1), _READ_ATTEMPTS)
+            if len(content) <= limit and steady:
+                return Package(len(content), hashlib.sha256(content).hexdigest(), detected, content)
+        size, digests = self.digests("sha256")
+        return Package(size, digests.get("sha256"), detected)
+
+    def detected_type(self) -> str:
+        return str(self._learn("type", "", lambda stream: {"type": mime.detect(stream)})) if mime.can_detect() else ""
+
+    def digests(self, *algorithms: str) -> Digests:
+        path, kind = self._entry.path, " ".join(algorithms)
+        now = self._version if self._body is not None else disk.fingerprint(self._file.status)
+        if known := self.desk.findings.recall(path, kind, now):
+            return Digests(*json.loads(known))
+        size = self.size if self._body is not None else self._file.size
+        digests, version = self._read(partial(_digests, algorithms, size), _READ_ATTEMPTS)
+        if version is None:
+            return Digests(digests.size, {})
+        self.desk.findings.keep(path, version, {kind: json.dumps(digests)})
+        return digests
+
+    def _extracted(self, kind: str) -> Finding:
+        settings = self.desk.settings
+        if (place := settings.choose_extractor(self.mime, self._entry.path)) is None:
+            return ""
+
+        def extract(stream: BinaryIO) -> Mapping[str, Finding]:
+            if self._seen.reply and self._body:
+                stream = io.BytesIO(pages.self_describing(self._seen.reply))
+            found, problem = self.desk.perform(place, stream)
+            if problem:
+                tell(f"{self._entry.path} has no words in its record: {problem}")
+            return found
+
+        return self._learn(kind, settings.extraction_versions[place], extract)
+
+    def _learn(self, kind: str, recipe: str, work: Callable[[BinaryIO], Mapping[str, Finding]]) -> Finding:
+        path, findings = self._entry.path, self.desk.findings
+        if (known := findings.recall(path, kind, f"{self._version} {recipe}")) is not None:
             return known
-        if self._body is None:
-            content, read_version = self._read(lambda stream: stream.read(findings.MAX_TEXT_BYTES))
-        else:
-            content, read_version = self._body, version
-        found = findings.extract(path, self.mime, content)
-        if read_version == version:
-            findings.keep(catalog, path, version, found)
+        found, version = self._read(work)
+        if version == self._version:
+            findings.keep(path, f"{version} {recipe}", found)
         return found[kind]
 
     @cached_property
     def _file(self) -> File:
-        file = self._sight.site.find(urls.to_path(self._entry.path))
+        """Raises `disk.Gone` if the caller has lost the file since the catalog last looked."""
+        sight = self.desk.sight
+        file = sight.site.find(urls.to_path(self._entry.path))
         if not isinstance(file, File):
             raise disk.Gone("removed or hidden")
         changed = file.audience.key != self._entry.audience
-        if changed and access_by_rules(file.audience, self._sight.caller, public=True) < self._seen.access:
+        if changed and access_by_rules(file.audience, sight.caller, public=True) < self._seen.access:
             raise disk.Gone("closed to this caller")
         return file
 
-    def _read(self, read: Callable[[BinaryIO], Result]) -> tuple[Result, str | None]:
-        """Also gives the fingerprint of the version read, or None if the file changed during every try."""
-        with self._file.open() as stream:
-            for _ in range(_READ_ATTEMPTS):
-                before = disk.fingerprint(os.fstat(stream.fileno()))
-                stream.seek(0)
-                result = read(stream)
-                if disk.fingerprint(os.fstat(stream.fileno())) == before:
-                    return result, before
+    def _read(self, read: Callable[[BinaryIO], Result], attempts: int = 1) -> tuple[Result, str | None]:
+        """Also gives the version that was read, or None if the file changed during every try."""
+        if self._body is not None:
+            return read(io.BytesIO(self._body)), self._version
+        file = self._file
+        version: str | None = disk.fingerprint(file.status)
+        for _ in range(attempts):
+            with file.open() as stream:
+                result, before, version = read(stream), version, file.version(stream)
+            if version and version == before:
+                return result, version
         return result, None
 
 
-def _pack(stream: BinaryIO, inline_limit: int) -> Package:
-    start = stream.read(inline_limit + 1)
-    if len(start) <= inline_limit:
-        return _packed(start, inline_limit)
-    digest, size = hashlib.sha256(start), os.fstat(stream.fileno()).st_size
-    # Up to the size seen now, so that a file which keeps growing cannot keep us reading.
-    while chunk := stream.read(max(0, min(1 << 20, size - stream.tell()))):
-        digest.update(chunk)
-    return Package(size, digest.hexdigest())
-
-
-def _packed(content: bytes, inline_limit: int) -> Package:
-    inline = content if len(content) <= inline_limit and inline_limit else None
-    return Package(len(content), hashlib.sha256(content).hexdigest(), inline)
+def _digests(algorithms: Sequence[str], expected_size: int, stream: BinaryIO) -> Digests:
+    hashes, size = [hashlib.new(name, usedforsecurity=False) for name in algorithms], 0
+    while chunk := stream.read(1 << 20):
+        size += len(chunk)
+        for each in hashes:
+            each.update(chunk)
+        if size > 2 * expected_size + 100_000_000:
+            raise disk.Gone("it grows faster than it can be read")
+    return Digests(size, {each.name: each.hexdigest() for each in hashes})

@@ -3,10 +3,11 @@
 import os
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
-from modoai.provider import disk, mime, roots, urls
+from modoai.provider import disk, mime, roots, routes, urls
 from modoai.provider.catalog import Catalog, Entry
 from modoai.provider.reporting import Unavailable, tell
 from modoai.provider.settings import Settings
@@ -28,6 +29,8 @@ class Scanner:
 
     def sweep(self, start: str = "/") -> Iterator[None]:
         """Take in all changes at or below a folder. Pauses after each folder, for more urgent work."""
+        if start == "/":
+            self.list_remotes()
         self._check_roots()
         self._catalog.claim(self._settings.rules)
         visited, resumed = set(), time.monotonic()
@@ -52,6 +55,10 @@ class Scanner:
             tell(f"{doubt}, so fewer callers may be admitted than Apache would admit")
         self._commit()
 
+    def list_remotes(self) -> None:
+        for stand_in in self._settings.stand_ins.values():
+            stand_in.keep_up()
+
     def refresh(self, *paths: str) -> None:
         """Take in the changes to some files."""
         for path in paths:
@@ -64,10 +71,13 @@ class Scanner:
         return isinstance(self.site.find(folder), Folder) or any(self._catalog.folders(urls.to_url_path(folder)))
 
     def _compare(self, url_path: str, found: Found | None, known: tuple[str, str] | None) -> None:
+        if url_path == routes.ROBOTS and self._settings.robots:
+            found = Hidden("what is served differs from the file")
         if isinstance(found, File):
             fingerprint = disk.fingerprint(found.status)
             if known != (fingerprint, found.audience.key):
-                self._note(url_path, found, fingerprint)
+                with suppress(disk.Gone):
+                    self._note(url_path, found, fingerprint)
         else:
             _report(url_path, found)
             if known:
@@ -77,7 +87,7 @@ class Scanner:
         folder, _, name = url_path.rpartition("/")
         kind, status = mime.by_name(name) or _sniff(file), file.status
         modified = min(max(int(status.st_mtime), 0), 253_402_300_799)
-        entry = Entry(url_path, 0, kind, file.audience.key, folder + "/", fingerprint, status.st_size, modified)
+        entry = Entry(url_path, 0, kind, file.audience.key, folder + "/", fingerprint, file.size, modified)
         self._changed.append((entry, file.audience))
         tick = _FINE_TICK if status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK
         self._settled_at = max(self._settled_at, min(status.st_ctime, time.time()) + tick)
@@ -101,12 +111,12 @@ class Scanner:
         self._check_roots()
         with self._catalog.changing() as change:
             for path, found in lost.items():
-                if not isinstance(found, File):
+                if not isinstance(found, File) or (path == routes.ROBOTS and self._settings.robots):
                     change.remove(path, hidden=isinstance(found, Hidden))
         self._lost = []
 
     def _check_roots(self) -> None:
-        anchors = {urls.to_url_path(prefix): folder for prefix, folder in roots.anchors(self._settings.roots).items()}
+        anchors = {urls.to_url_path(prefix): folder for prefix, folder in roots.anchors(self._settings.folders).items()}
         for prefix, folder in anchors.items():
             if not roots.is_vacant(folder):
                 continue
@@ -126,7 +136,6 @@ def _report(path: str, found: Found | None) -> None:
 
 def _sniff(file: File) -> str:
     try:
-        with file.open() as stream:
-            return mime.by_content(stream.read(mime.SNIFF_BYTES))
+        return mime.by_content(file.start())
     except disk.Gone:
         return mime.UNKNOWN

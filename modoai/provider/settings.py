@@ -1,37 +1,37 @@
-"""The middleware's options, checked once."""
+"""The middleware's options, and what follows from them."""
 
 import hashlib
 import os
-import re
 import stat
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, urlsplit
 
 from platformdirs import user_cache_path
 
-from modoai.failure import UsageError
+from modoai.extractors.analysis import Analysis
+from modoai.extractors.builtin import EXTRACTORS
+from modoai.extractors.extractor import Extractor
 from modoai.filters.hidden import Names
 from modoai.filters.patterns import Patterns
-from modoai.provider import urls
+from modoai.provider import coverage, urls
+from modoai.provider.coverage import Coverage, Pattern
+from modoai.provider.formats.format import MetadataFormat
+from modoai.provider.remote import address
+from modoai.provider.remote.stand_in import StandIn
 from modoai.provider.reporting import Unavailable
 
 FolderName = str | os.PathLike[str]
-Pattern = str | re.Pattern[str]
 Pages = Iterable[str] | Callable[[], Iterable[str]]
-
-# libxml2 refuses a text node over 10,000,000 bytes, and base64 adds a third.
-MAX_INLINE_LIMIT = 7_000_000
-_EMAIL = re.compile(r"\S+@(\S+\.)+\S+")
 
 
 @dataclass(frozen=True)
 class Settings:
-    roots: Mapping[str, str]
+    roots: Mapping[str, str] = field(repr=False)
+    """By prefix: an absolute path, or the URL of a remote, which may hold a password."""
     mount: str
     base_url: str | None
     name: str | None
@@ -45,6 +45,67 @@ class Settings:
     pages: Pages
     proxies: int
     app_timeout: float | None
+    extractors: tuple[Extractor, ...]
+    formats: tuple[MetadataFormat, ...]
+    extract_timeout: float
+    stop_words: frozenset[str]
+    stem: str | None
+    manifestations: tuple[str, ...]
+    storage_options: Mapping[str, Any] = field(repr=False)
+    robots: bool
+
+    @cached_property
+    def mount_url_path(self) -> str:
+        return urls.to_url_path(self.mount)
+
+    @cached_property
+    def local_roots(self) -> dict[str, str]:
+        return {prefix: root for prefix, root in self.roots.items() if root.startswith("/")}
+
+    @cached_property
+    def remote_urls(self) -> dict[str, str]:
+        return {prefix: root for prefix, root in self.roots.items() if prefix not in self.local_roots}
+
+    @cached_property
+    def stand_ins(self) -> dict[str, StandIn]:
+        return {
+            prefix: StandIn(
+                address.Address(url, address.options_for(prefix, self.storage_options)),
+                self.state_folder().resolve() / "remotes" / _digest([prefix, address.public(url)]),
+            )
+            for prefix, url in self.remote_urls.items()
+        }
+
+    @cached_property
+    def folders(self) -> dict[str, str]:
+        """Each root on the local disk, where a stand-in takes a remote's place."""
+        return {**self.local_roots, **{prefix: str(each.tree) for prefix, each in self.stand_ins.items()}}
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return Analysis(self.stop_words, self.stem)
+
+    @cached_property
+    def all_extractors(self) -> tuple[Extractor, ...]:
+        return (*self.extractors, *EXTRACTORS)
+
+    @cached_property
+    def extractor_coverage(self) -> list[Coverage]:
+        return [coverage.of(extractor) for extractor in self.all_extractors]
+
+    def choose_extractor(self, mime: str, url_path: str) -> int | None:
+        """Its place in `all_extractors`."""
+        return next((at for at, each in enumerate(self.extractor_coverage) if each.covers(mime, url_path)), None)
+
+    @cached_property
+    def extraction_versions(self) -> list[str]:
+        """For each extractor, what its findings depend on besides the file."""
+        words = [self.analysis.declaration, sorted(self.stop_words)]
+        return [_digest([each.version, _name(each.read), words]) for each in self.all_extractors]
+
+    @cached_property
+    def format_versions(self) -> str:
+        return _digest([form.version for form in self.formats])
 
     @cached_property
     def names(self) -> Names:
@@ -75,11 +136,16 @@ class Settings:
         if self.state:
             self.state.mkdir(mode=0o700, parents=True, exist_ok=True)
             return self.state
-        name = _digest([sorted(self.roots.items()), self.mount, self.base_url])
+        roots = {**self.local_roots, **{prefix: address.public(url) for prefix, url in self.remote_urls.items()}}
+        name = _digest([sorted(roots.items()), self.mount, self.base_url])
         try:
             return _private_folder(self.caches[0], name)
         except OSError:
             return _private_folder(self.caches[1], name)
+
+
+def _name(read: object) -> object:
+    return getattr(read, "command", None) or getattr(read, "__name__", type(read).__name__)
 
 
 def _digest(value: object) -> str:
@@ -93,121 +159,3 @@ def _private_folder(parent: Path, name: str) -> Path:
         raise Unavailable(f"{parent} is not private to this user: set `state` to a folder that is")
     (parent / name).mkdir(mode=0o700, exist_ok=True)
     return parent / name
-
-
-def check(options: Mapping[str, Any]) -> Settings:
-    """Raises UsageError, naming the option, for any value that cannot work."""
-    checked = {}
-    for name, value in options.items():
-        try:
-            checked["roots" if name == "root" else name] = _CHECKS[name](value)
-        except (TypeError, ValueError, re.error) as error:
-            raise UsageError(f"{name}: {error}") from None
-    settings = Settings(**checked)
-    for folder in settings.roots.values():
-        if settings.state and settings.state.resolve().is_relative_to(os.path.realpath(folder)):
-            raise UsageError(f"state: {settings.state} lies inside the root {folder}; choose a folder outside it")
-    return settings
-
-
-def _folder(value: FolderName) -> str:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
-        raise ValueError(f"{value!r} is not a folder's name")
-    return os.path.abspath(os.path.expanduser(value))
-
-
-def _roots(value: FolderName | Mapping[str, FolderName]) -> dict[str, str]:
-    roots = {}
-    for given, folder in (value if isinstance(value, Mapping) else {"/": value}).items():
-        prefix, disk = f"/{_text(given, empty=True).strip('/')}/".replace("//", "/", 1), _folder(folder)
-        if urls.names(prefix) is None or prefix in roots:
-            raise ValueError(f"the prefix {given!r} is malformed or given twice")
-        if "*" in prefix and (prefix.count("*") != 1 or disk.count("*") != 1 or "/*/" not in disk + "/"):
-            raise ValueError('per-user folders are written like {"/~*": "/home/*/public_html"}')
-        roots[prefix] = disk
-    if not roots:
-        raise ValueError("give at least one folder")
-    return roots
-
-
-def _text(value: object, *, empty: bool = False) -> str:
-    if not isinstance(value, str) or not (empty or value.strip()):
-        raise ValueError(f"{value!r} is not text")
-    return value
-
-
-def _mount(value: str) -> str:
-    mount = "/" + _text(value).strip("/")
-    if mount == "/" or urls.names(mount) is None:
-        raise ValueError(f"{value!r} is not a path such as /modoai")
-    return mount
-
-
-def _base_url(value: str) -> str:
-    url = urlsplit(_text(value).strip())
-    origin = urls.origin(url.scheme, url.netloc.encode("idna").decode())
-    if url.scheme not in ("http", "https") or not origin or url.port == 0 or url.query or url.fragment:
-        raise ValueError("give the site's address, such as https://example.org/site, with no login or query")
-    return origin + quote(url.path, safe="/%").rstrip("/")
-
-
-def _email(value: str) -> str:
-    if not _EMAIL.fullmatch(_text(value)):
-        raise ValueError(f"{value!r} is not an address such as webmaster@example.org")
-    return value
-
-
-def _patterns(value: Pattern | Iterable[Pattern] | None) -> tuple[Pattern, ...]:
-    listed = (value,) if isinstance(value, str | re.Pattern) else tuple(value or ())
-    for pattern in listed:
-        _text(pattern.pattern if isinstance(pattern, re.Pattern) else pattern, empty=True)
-    Patterns(listed)
-    return listed
-
-
-def _pages(value: Pages | None) -> Pages:
-    if callable(value):
-        return value
-    listed = (value,) if isinstance(value, str) else tuple(value or ())
-    for page in listed:
-        if urls.canonical(_text(page)) is None:
-            raise ValueError(f"{page!r} is not a URL path such as /news/today")
-    return listed
-
-
-def _whole_number(least: int, most: int) -> Callable[[object], int]:
-    def check_number(value: object) -> int:
-        if type(value) is not int or not least <= value <= most:
-            raise ValueError(f"{value!r} is not a whole number from {least} to {most}")
-        return value
-
-    return check_number
-
-
-def _seconds(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= 3600:
-        raise ValueError(f"{value!r} is not a number of seconds above 0 and up to 3600")
-    return value
-
-
-def _optional(check_value: Callable[[Any], object]) -> Callable[[Any], object]:
-    return lambda value: None if value is None else check_value(value)
-
-
-_CHECKS: dict[str, Callable[[Any], Any]] = {
-    "root": _roots,
-    "mount": _mount,
-    "base_url": _optional(_base_url),
-    "name": _optional(_text),
-    "admin_email": _optional(_email),
-    "state": _optional(lambda value: Path(_folder(value))),
-    "exclude": _patterns,
-    "include": _patterns,
-    "index_only": _patterns,
-    "inline_limit": _whole_number(0, MAX_INLINE_LIMIT),
-    "page_bytes": _whole_number(1, 1_000_000_000),
-    "pages": _pages,
-    "proxies": _whole_number(0, 10),
-    "app_timeout": _optional(_seconds),
-}
-OPTIONS = tuple(_CHECKS)

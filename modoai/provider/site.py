@@ -10,9 +10,9 @@ from typing import BinaryIO, NamedTuple
 from modoai.filters.audience import EVERYONE, NOBODY, Audience
 from modoai.filters.hidden import Hidden, hide_by_mode
 from modoai.filters.htaccess.scope import Scope
-from modoai.protocol.transport import SCHEMAS
-from modoai.provider import disk, roots, urls
+from modoai.provider import disk, mime, roots, routes, urls
 from modoai.provider.disk import Gone
+from modoai.provider.remote.stand_in import StandIn
 from modoai.provider.roots import Root
 from modoai.provider.settings import Settings
 
@@ -25,9 +25,26 @@ class File(NamedTuple):
     disk: str
     status: os.stat_result
     audience: Audience
+    stand_in: StandIn | None = None
+    """Of a remote file, whose `disk` and `status` are those of its stub."""
+
+    @property
+    def size(self) -> int:
+        return self.stand_in.size(self.disk) if self.stand_in else self.status.st_size
 
     def open(self) -> BinaryIO:
-        return disk.open_file(self.disk, self.status)
+        return self.stand_in.open(self.disk) if self.stand_in else disk.open_file(self.disk, self.status)
+
+    def start(self, size: int = mime.SNIFF_BYTES) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+    def version(self, stream: BinaryIO) -> str | None:
+        """The fingerprint that the open file has now. None if a remote has changed since it was listed."""
+        if self.stand_in:
+            stream.close()  # Its connection is needed.
+            return disk.fingerprint(self.status) if self.stand_in.is_current(self.disk) else None
+        return disk.fingerprint(os.fstat(stream.fileno()))
 
 
 class Place(NamedTuple):
@@ -60,14 +77,14 @@ class Site:
     """It remembers the folders that it has entered, so each request and each sweep makes its own."""
 
     def __init__(self, settings: Settings) -> None:
-        self.roots = roots.resolve(settings.roots)
+        self.roots = roots.resolve(settings.folders)
         self.outermost = Scope.empty(settings.base_url)
         self.links: dict[str, str] = {}
         """The target on the disk of each symlink met, by its path."""
         self._settings = settings
         self._covered = {
             **{root.prefix.rstrip("/"): Hidden("shadowed by another root") for root in self.roots},
-            **{settings.mount + route: Hidden("shadowed by the endpoint") for route in ("", *SCHEMAS)},
+            **{settings.mount + route: Hidden("shadowed by the endpoint") for route in routes.ALL},
         }
         self._state_folders = set(map(str, settings.caches))
         self._entered: dict[tuple[Root, tuple[str, ...]], Found | None] = {}
@@ -185,7 +202,7 @@ class Site:
                 audience &= verdict
             if settings.index_only and settings.index_only_patterns.match(path):
                 audience = audience.findable
-        return File(folder.path + name, where, status, audience)
+        return File(folder.path + name, where, status, audience, settings.stand_ins.get(folder.root.prefix))
 
     def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> Folder | Hidden:
         if where in self._state_folders:

@@ -28,7 +28,7 @@ def headers(file: File, content_type: str) -> list[tuple[str, str]]:
     status = file.status
     return [
         ("Content-Type", content_type),
-        ("Content-Length", str(status.st_size)),
+        ("Content-Length", str(file.size)),
         ("Last-Modified", http_date(min(max(status.st_mtime, 0), 253_402_300_799))),
         ("ETag", f'"{hashlib.sha256(disk.fingerprint(status).encode()).hexdigest()[:24]}"'),
         ("Accept-Ranges", "bytes"),
@@ -59,6 +59,11 @@ class StaticSite:
             raise exceptions.MethodNotAllowed(["GET", "HEAD"])
         site, caller = Site(self._settings), callers.from_request(request.environ, self._settings.proxies)
         path = urls.from_wsgi(request.environ.get("PATH_INFO", ""))
+        if stand_in := next(
+            (self._settings.stand_ins.get(root.prefix) for root in site.roots if f"{path}/".startswith(root.prefix)),
+            None,
+        ):
+            stand_in.keep_up_for_a_visitor()
         found = site.find(path or "/")
         if isinstance(found, Folder) and path.endswith("/"):
             indexes = (site.find(path + name) for name in INDEX_NAMES)
@@ -90,11 +95,11 @@ def _admit(audience: Audience, caller: Caller) -> None:
 def _send(file: File, request: Request) -> Response:
     stream = file.open()
     try:
-        file = file._replace(status=os.fstat(stream.fileno()))
-        kind = mime.by_name(file.path.rpartition("/")[2])
-        kind = kind or mime.by_content(os.pread(stream.fileno(), mime.SNIFF_BYTES, 0))
+        if not file.stand_in:
+            file = file._replace(status=os.fstat(stream.fileno()))
+        kind = mime.by_name(file.path.rpartition("/")[2]) or mime.by_content(file.start())
         response = Response(wrap_file(request.environ, stream), headers=headers(file, kind), direct_passthrough=True)
-        return response.make_conditional(request, accept_ranges=True, complete_length=file.status.st_size)
+        return response.make_conditional(request, accept_ranges=True, complete_length=file.size)
     except BaseException:
         stream.close()
         raise

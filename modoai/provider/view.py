@@ -1,25 +1,24 @@
 """The site as an OAI-PMH repository, for one caller and one request."""
 
-import heapq
 import re
-from collections.abc import Iterator, Mapping
-from itertools import repeat
-from operator import attrgetter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from urllib.parse import urlsplit
 
+from modoai.extractors.document import Unreadable
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
 from modoai.protocol.namespaces import Vocabulary
 from modoai.protocol.repository import Identity, Position, Record, Selection
-from modoai.provider import disk, mime, pages, recheck, urls
+from modoai.provider import disk, manifestations, mime, pages, recheck, recipes, timeline, urls
 from modoai.provider.catalog import Tombstone
-from modoai.provider.formats import FORMATS
-from modoai.provider.formats.context import Context
+from modoai.provider.desk import Desk
+from modoai.provider.formats.offer import Offer
 from modoai.provider.keeper import Keeper
+from modoai.provider.manifestations import Listed, Works
 from modoai.provider.reporting import Unavailable, tell
 from modoai.provider.resource import Resource
 from modoai.provider.scanner import Scanner
-from modoai.provider.settings import Settings
-from modoai.provider.sight import Access, Seen, Sight
+from modoai.provider.sight import Access, Seen
 from modoai.provider.stride import Stride
 
 _HEADER_BYTES = 122
@@ -28,10 +27,10 @@ _EVERYTHING = Selection("oai_dc", headers_only=True)
 
 
 class View:
-    def __init__(self, settings: Settings, keeper: Keeper, sight: Sight, site_url: str) -> None:
-        self._settings, self._keeper, self._sight, self._site_url = settings, keeper, sight, site_url
-        self._catalog, self._caught_up = sight.catalog, False
-        self._context = Context(site_url + urls.to_url_path(settings.mount), settings.inline_limit)
+    def __init__(self, desk: Desk, keeper: Keeper, offers: Mapping[str, Offer], site_url: str) -> None:
+        self._desk, self._keeper, self._offers, self._site_url = desk, keeper, offers, site_url
+        self._settings, self._sight, self._catalog = desk.settings, desk.sight, desk.sight.catalog
+        self._caught_up = False
 
     @property
     def secret(self) -> bytes:
@@ -40,6 +39,7 @@ class View:
     def catch_up(self, new_list: Selection | None) -> None:
         self._keeper.catch_up(self._catalog, starts_a_list=new_list is not None)
         self._caught_up = True
+        recipes.adopt(self._catalog, recipes.describe(self._settings, [each.form for each in self._offers.values()]))
         pages.synchronise(self._settings, self._sight.site, self._catalog)
         if new_list and self._sight.inquiry:
             recheck.before_list(self._settings, self._sight, self._sight.inquiry, new_list.start)
@@ -65,12 +65,18 @@ class View:
         )
 
     def metadata_formats(self, identifier: str | None) -> Mapping[str, Vocabulary]:
-        access = Access.FULL if identifier is None else self._access_to(identifier)
-        return {prefix: form.vocabulary for prefix, form in FORMATS.items() if form.needs <= access}
+        offers = self._offers
+        if identifier is not None:
+            path, seen = self._look_up(identifier)
+            found = {access: self._find(path, seen, access) for access in (Access.INDEX, Access.FULL)}
+            if not any(found.values()):
+                raise _no_such_item()
+            offers = {name: each for name, each in offers.items() if _is_offered(each, found[each.needs])}
+        return {prefix: offer.vocabulary for prefix, offer in offers.items()}
 
     def index_formats(self, identifier: str | None) -> Mapping[str, Vocabulary]:
         offered = self.metadata_formats(identifier)
-        return {prefix: vocabulary for prefix, vocabulary in offered.items() if FORMATS[prefix].is_index}
+        return {prefix: vocabulary for prefix, vocabulary in offered.items() if self._offers[prefix].is_index}
 
     def sets(self) -> Mapping[str, str]:
         types: set[str] = set()
@@ -81,66 +87,92 @@ class View:
 
     def record(self, identifier: str, selection: Selection) -> Record:
         path, seen = self._look_up(identifier)
-        needed = _needed(selection)
-        if seen and seen.access >= needed and (record := self._live(seen, selection)):
+        listed = self._find(path, seen, self._needed(selection))
+        if (
+            _is_offered(self._offers[selection.prefix], listed)
+            and listed
+            and (record := self._write(listed, selection))
+        ):
             return record
-        if stone := self._sight.tombstone(path, needed):
-            return self._deleted(stone)
-        if seen and Access.NONE < seen.access < needed:
-            raise CannotDisseminateFormat("Only the title and the word counts of that item are offered.")
+        if self._find(*self._look_up(identifier), Access.INDEX):
+            raise CannotDisseminateFormat("That item is not offered in that format.")
         raise _no_such_item()
 
     def records(self, selection: Selection, after: Position | None) -> Iterator[Record]:
-        needed, stride, sent, taken = _needed(selection), Stride(), 0, 0
-        while True:
-            entries = self._catalog.entries(selection, after, stride.size)
-            upto = (entries[-1].datestamp, entries[-1].path) if entries else None
-            visible = [seen for seen in self._sight.look_at(entries) if seen.access >= needed]
-            # Read after the app was asked, and last of all, so that what this very list finds is in it.
-            deleted = map(self._deleted, self._tombstones(selection, after, upto))
-            live = filter(None, map(self._live, visible, repeat(selection)))
-            for record in heapq.merge(live, deleted, key=attrgetter("position")):
+        offer, sent = self._offers[selection.prefix], 0
+        for_all = offer.coverage.is_everything
+
+        def wanted(taken: int) -> float:
+            return (self._settings.page_bytes - sent) * taken / (sent + 1)
+
+        for listed in self._listed(selection, after, wanted):
+            if (for_all or _is_offered(offer, listed)) and (record := self._write(listed, selection)):
                 sent += _HEADER_BYTES + len(record.identifier) + len(record.metadata) + len(record.terms)
                 yield record
-            if upto is None:
-                return
-            after, taken = upto, taken + len(entries)
-            stride.adjust((self._settings.page_bytes - sent) * taken / (sent + 1))
 
     def count(self, selection: Selection) -> int | None:
-        if self._sight.inquiry:
+        if (
+            self._sight.inquiry
+            or self._settings.manifestations
+            or self._offers[selection.prefix].form in self._settings.formats
+        ):
             return None
-        needed, tally = _needed(selection), self._catalog.tally(selection)
+        needed, tally = self._needed(selection), self._catalog.tally(selection)
         live = sum(number for _, audience, number in tally if self._sight.at_most(audience) >= needed)
-        return live + sum(1 for _ in self._tombstones(selection, None, None))
+        return live + sum(1 for _ in timeline.tombstones(self._sight, selection, None, None, needed))
 
-    def _tombstones(self, selection: Selection, after: Position | None, upto: Position | None) -> Iterator[Tombstone]:
-        for datestamp, path in self._catalog.losses(selection, after, upto):
-            stone = self._sight.tombstone(path, _needed(selection))
-            if stone and stone.datestamp == datestamp:
-                yield stone
+    def _needed(self, selection: Selection) -> Access:
+        return max(self._offers[prefix].needs for prefix in (selection.prefix, selection.index_prefix) if prefix)
 
-    def _live(self, seen: Seen, selection: Selection) -> Record | None:
-        entry, metadata, index = seen.entry, "", ""
+    def _listed(self, selection: Selection, after: Position | None, wanted: Callable[[int], float]) -> Iterator[Listed]:
+        needed, order = self._needed(selection), self._settings.manifestations
+        if not order:
+            events = timeline.events(self._sight, selection, after, needed, wanted)
+            return (Listed(timeline.position(event), event) for event in events)
+        # A work is in the sets of all its forms, and a change to any of them is a change to it.
+        in_any_set, inside = replace(selection, set_spec=None), f"{selection.set_spec or 'mime'}:"
+        events = timeline.events(self._sight, in_any_set, manifestations.resume_after(after), needed, wanted)
+        return (
+            listed
+            for listed in Works(self._sight, order, needed).gather(events)
+            if (not after or listed.position > after) and any(f"{spec}:".startswith(inside) for spec in _sets(listed))
+        )
+
+    def _find(self, path: str, seen: Seen | None, needed: Access) -> Listed | None:
+        event = seen if seen and seen.access >= needed else self._sight.tombstone(path, needed)
+        order = self._settings.manifestations
+        if event and event is seen and seen.access is Access.FULL and manifestations.rank(path, order) is not None:
+            records = Works(self._sight, order, needed).records_of(seen)
+            return next((each for each in records if timeline.position(each.subject)[1] == path), None)
+        return event and Listed(timeline.position(event), event)
+
+    def _write(self, listed: Listed, selection: Selection) -> Record | None:
+        position, subject, others = listed
+        if isinstance(subject, Tombstone):
+            return Record(self._site_url + subject.path, position, _sets(listed), deleted=True)
+        path, metadata, index = subject.entry.path, "", ""
         if not selection.headers_only:
-            resource = Resource(seen, self._site_url, self._sight)
+            site_url, desk = self._site_url, self._desk
+            resource = Resource(subject, site_url, desk, [Resource(other, site_url, desk) for other in others])
             try:
-                metadata = FORMATS[selection.prefix].write(resource, self._context)
+                metadata = self._offers[selection.prefix].write(resource)
                 if selection.index_prefix:
-                    index = FORMATS[selection.index_prefix].write(resource, self._context)
+                    index = self._offers[selection.index_prefix].write(resource)
             except disk.Gone as gone:
-                tell(f"{entry.path} is left for later: it could not be read ({gone})")
-                # Whatever became of it, it must come up again later in the list.
-                Scanner(self._settings, self._catalog).refresh(urls.to_path(entry.path))
-                with self._catalog.changing() as change:
-                    change.restamp(entry.path)
+                tell(f"{path} is left for later: it could not be read ({gone})")
+                self._postpone([each.entry.path for each in (subject, *others)])
                 return None
-        position = (entry.datestamp, entry.path)
-        return Record(self._site_url + entry.path, position, (mime.set_spec(entry.mime),), False, metadata, index)
+            except Unreadable as fault:
+                tell(f"{path} has no record in {selection.prefix}: {fault}")
+                return None
+        return Record(self._site_url + path, position, _sets(listed), False, metadata, index)
 
-    def _deleted(self, stone: Tombstone) -> Record:
-        position = (stone.datestamp, stone.path)
-        return Record(self._site_url + stone.path, position, (mime.set_spec(stone.mime),), deleted=True)
+    def _postpone(self, paths: list[str]) -> None:
+        """Whatever became of these files, they must come up again later in the list."""
+        Scanner(self._settings, self._catalog).refresh(*map(urls.to_path, paths))
+        with self._catalog.changing() as change:
+            for path in paths:
+                change.restamp(path)
 
     def _sees_one(self, kind: str, audience: str) -> bool:
         stride, skip = Stride(), 0
@@ -165,18 +197,22 @@ class View:
         restamped = self._catalog.entry(path) or entry
         return path, seen._replace(entry=seen.entry._replace(datestamp=restamped.datestamp))
 
-    def _access_to(self, identifier: str) -> Access:
-        path, seen = self._look_up(identifier)
-        if seen and seen.access:
-            return seen.access
-        for access in (Access.FULL, Access.INDEX):
-            if self._sight.tombstone(path, access):
-                return access
-        raise _no_such_item()
+
+def _sets(listed: Listed) -> tuple[str, ...]:
+    subject = listed.subject
+    own = mime.set_spec(subject.mime if isinstance(subject, Tombstone) else subject.entry.mime)
+    return (
+        tuple(dict.fromkeys([own, *(mime.set_spec(each.entry.mime) for each in listed.others)]))
+        if listed.others
+        else (own,)
+    )
 
 
-def _needed(selection: Selection) -> Access:
-    return max(FORMATS[prefix].needs for prefix in (selection.prefix, selection.index_prefix) if prefix)
+def _is_offered(offer: Offer, listed: Listed | None) -> bool:
+    if listed is None:
+        return False
+    subject = listed.subject if isinstance(listed.subject, Tombstone) else listed.subject.entry
+    return offer.coverage.covers(subject.mime, subject.path)
 
 
 def _no_such_item() -> IdDoesNotExist:

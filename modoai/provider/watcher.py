@@ -48,10 +48,12 @@ class Watcher:
         self._notices = _Notices()
         self._links: dict[str, str] = {}
         self._account_files: dict[str, object] = {}
-        self._layout = self._read_layout()
+        self._layout: list[object] = []
 
     def run(self) -> None:
         """Until a root or the catalog is replaced. The next request then starts another watcher."""
+        self._scanner().list_remotes()
+        self._layout = self._read_layout()
         with self._listening():
             started, scanner = time.time(), self._scanner()
             for _ in scanner.sweep():
@@ -116,7 +118,7 @@ class Watcher:
         self._account_files = {**scanner.site.outermost.accounts.versions, **self._account_files}
 
     def _read_layout(self) -> list[object]:
-        tops = [root.disk for root in roots.resolve(self._settings.roots)]
+        tops = [root.disk for root in roots.resolve(self._settings.folders)]
         watched = [*tops, str(self._catalog.folder / catalogs.FILE_NAME)]
         return [(path, os.stat(path).st_ino if os.path.exists(path) else None) for path in watched]
 
@@ -125,7 +127,7 @@ class Watcher:
         observer = Observer()
         observer.start()
         try:
-            for root in roots.resolve(self._settings.roots):
+            for root in roots.resolve(self._settings.folders):
                 try:
                     observer.schedule(self._notices, root.disk, recursive=True, event_filter=_EVENTS)
                 except OSError as error:

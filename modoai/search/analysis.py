@@ -3,11 +3,10 @@
 import threading
 import unicodedata
 from collections.abc import Iterable, Mapping
-from functools import cache
 
 import Stemmer
 
-from modoai.search.engines import whoosh_import
+from modoai.extractors.analysis import stop_lists
 
 _MAX_REMEMBERED = 500_000
 
@@ -24,7 +23,7 @@ class _Stems(dict[str, str]):
         if len(self) > _MAX_REMEMBERED:
             self.clear()
         with self._lock:
-            stem: str = "" if word in _stop_words() else self._stemmer.stemWord(_without_accents(word))
+            stem: str = "" if word in stop_lists()["english"] else self._stemmer.stemWord(_without_accents(word))
         self[word] = stem
         return stem
 
@@ -42,11 +41,6 @@ def stem_counts(counts: Mapping[str, int]) -> dict[str, int]:
         if stem := _STEMS[word]:
             stemmed[stem] = stemmed.get(stem, 0) + count
     return stemmed
-
-
-@cache
-def _stop_words() -> frozenset[str]:
-    return frozenset(whoosh_import("whoosh.lang.stopwords").stoplists["en"])
 
 
 def _without_accents(word: str) -> str:

@@ -8,16 +8,22 @@ from typing import Any, NamedTuple, Protocol
 
 from modoai.search.query import Query
 
-FACETS = ("source", "type", "year")
+FACETS = ("source", "type", "year", "stemmer")
+FIELDS = ("title", "creator", "subject", "description", "body")
 
 
 @dataclass(frozen=True)
 class Document:
     key: str
     counts: Mapping[str, int]
-    title: Sequence[str]
+    passages: Sequence[tuple[str, Sequence[str]]]
+    """Each run of words whose order is known, with its field."""
     facets: Mapping[str, str]
     display: Mapping[str, Any]
+
+    def ordered(self) -> str:
+        """All fields share one in the engine, so each word carries its field's name. No phrase spans a dot."""
+        return " . ".join(f"{field}:" + f" {field}:".join(words) for field, words in self.passages if words)
 
     def stored(self) -> tuple[bytes, bytes]:
         """What a Hit is made from: the display fields and the counts."""

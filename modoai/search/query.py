@@ -2,12 +2,6 @@
 
 from dataclasses import dataclass
 
-from modoai.extractors import words
-from modoai.failure import UsageError
-from modoai.search import analysis
-
-MAX_WORDS = 1000
-
 
 @dataclass(frozen=True)
 class Word:
@@ -17,9 +11,14 @@ class Word:
 
 @dataclass(frozen=True)
 class Phrase:
-    """Words next to each other in the title. The rest of a record is known only by its counts."""
+    """Words next to each other in one field whose order is known. It selects, and adds nothing to the score."""
 
+    field: str
     words: tuple[str, ...]
+
+    @property
+    def tokens(self) -> list[str]:
+        return [f"{self.field}:{word}" for word in self.words]
 
 
 @dataclass(frozen=True)
@@ -43,25 +42,23 @@ Query = Word | Phrase | Facet | Boolean
 EVERYTHING = Boolean()
 
 
-def from_plain_words(text: str) -> Query | None:
-    """Best match: no word has to occur. None if the text has nothing to search for."""
-    counts = analysis.stem_counts(words.count(text))
-    if len(counts) > MAX_WORDS:
-        raise UsageError(f"a query may have at most {MAX_WORDS} different words")
-    return Boolean(should=tuple(Word(word, count) for word, count in counts.items())) if counts else None
+def all_of(*queries: Query) -> Query:
+    return queries[0] if len(queries) == 1 else Boolean(must=queries)
+
+
+def any_of(*queries: Query) -> Query:
+    return queries[0] if len(queries) == 1 else Boolean(should=queries) if queries else NOTHING
+
+
+NOTHING = Facet("source", "")
 
 
 def weights(query: Query) -> dict[str, float]:
     """The words that speak for a match."""
-    match query:
-        case Word(word, weight):
-            return {word: weight}
-        case Phrase(phrase):
-            return dict.fromkeys(phrase, 1)
-        case Facet():
-            return {}
+    if isinstance(query, Word):
+        return {query.word: query.weight}
     total: dict[str, float] = {}
-    for part in query.must + query.should:
+    for part in query.must + query.should if isinstance(query, Boolean) else ():
         for word, weight in weights(part).items():
             total[word] = total.get(word, 0) + weight
     return total

@@ -1,36 +1,55 @@
 """`oai_didl`: the resource itself, in an MPEG-21 package."""
 
-from base64 import b64encode
+import time
 
-from modoai.protocol.namespaces import DIDL, DII, FIXITY
-from modoai.protocol.xmltext import escape
+from pybase64 import b64encode_as_string
+
+from modoai import __version__
+from modoai.protocol import datestamps
+from modoai.protocol.namespaces import DIDL, DII, FIXITY, PROVENANCE
+from modoai.protocol.xmltext import element, escape
 from modoai.provider.formats import http_header
-from modoai.provider.formats.context import Context
 from modoai.provider.resource import Package, Resource
 
 
-def write(resource: Resource, context: Context) -> str:
-    package, url = resource.package(context.inline_limit), escape(resource.url)
+def write(resource: Resource) -> str:
+    """The item's own descriptors are those of its first component. Each further manifestation brings its own."""
+    descriptors, resources = _parts(resource)
+    others = "".join(f"<didl:Component>{''.join(_parts(other))}</didl:Component>" for other in resource.others)
+    return (
+        f"<didl:DIDL {DIDL.declare(resource.endpoint, 'didl')}><didl:Item>{descriptors}"
+        f"<didl:Component>{resources}</didl:Component>{others}</didl:Item></didl:DIDL>"
+    )
+
+
+def _parts(resource: Resource) -> tuple[str, str]:
+    package, url = resource.package(), escape(resource.url)
     statements = (
         f'<dii:Identifier xmlns:dii="{DII}">{url}</dii:Identifier>',
-        http_header.write(resource, context),
-        _fixity(package, context),
+        http_header.write(resource),
+        _fixity(resource, package),
+        _provenance(resource),
     )
     descriptors = "".join(
         f'<didl:Descriptor><didl:Statement mimeType="application/xml">{statement}</didl:Statement></didl:Descriptor>'
         for statement in statements
     )
-    by_reference = f'<didl:Resource mimeType="{resource.mime}" ref="{url}"/>'
-    by_value = ""
+    resources = f'<didl:Resource mimeType="{resource.mime}" ref="{url}"/>'
     if package.content is not None:
-        encoded = b64encode(package.content).decode()
-        by_value = f'<didl:Resource mimeType="{resource.mime}" encoding="base64">{encoded}</didl:Resource>'
-    return (
-        f"<didl:DIDL {DIDL.declare(context.base_url, 'didl')}><didl:Item>{descriptors}"
-        f"<didl:Component>{by_reference}{by_value}</didl:Component></didl:Item></didl:DIDL>"
-    )
+        encoded = b64encode_as_string(package.content)
+        resources += f'<didl:Resource mimeType="{resource.mime}" encoding="base64">{encoded}</didl:Resource>'
+    return descriptors, resources
 
 
-def _fixity(package: Package, context: Context) -> str:
+def _fixity(resource: Resource, package: Package) -> str:
     digest = f'<digest algorithm="SHA-256">{package.sha256}</digest>' if package.sha256 else ""
-    return f"<fixity {FIXITY.declare(context.base_url)}><size>{package.size}</size>{digest}</fixity>"
+    detected = package.detected_type and element("detectedType", package.detected_type)
+    return f"<fixity {FIXITY.declare(resource.endpoint)}><size>{package.size}</size>{digest}{detected}</fixity>"
+
+
+def _provenance(resource: Resource) -> str:
+    return (
+        f"<provenance {PROVENANCE.declare(resource.endpoint)}>{element('packedBy', resource.endpoint)}"
+        f"<software>modoai {__version__}</software><packedAt>{datestamps.write(int(time.time()))}</packedAt>"
+        f"{element('source', resource.url)}</provenance>"
+    )

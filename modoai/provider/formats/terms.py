@@ -1,14 +1,35 @@
-"""`tf_basic`: each word of the resource, and how often it occurs."""
+"""The index formats: a resource's words, with how often or where each occurs.
 
-from modoai.extractors.words import ANALYSIS
+A word holds only letters, digits and marks, so it needs no escaping.
+"""
+
 from modoai.protocol.namespaces import TERMS
-from modoai.provider.formats.context import Context
 from modoai.provider.resource import Resource
 
 
-def write_counts(resource: Resource, context: Context) -> str:
-    counts = resource.counts()
-    # A word holds only letters, digits and marks, so it needs no escaping.
-    terms = "".join([f'<term name="{word}" freq="{count}"/>' for word, count in counts.items()])
-    attributes = f'length="{sum(counts.values())}" analysis="{ANALYSIS}"'
-    return f"<terms {TERMS.declare(context.base_url)} {attributes}>{terms}</terms>"
+def write_counts(resource: Resource) -> str:
+    return _terms(resource, resource.counts().replace(" ", '" freq="'))
+
+
+def write_names(resource: Resource) -> str:
+    return _terms(resource, "\n".join(resource.counts().split()[::2]))
+
+
+def write_positions(resource: Resource) -> str:
+    if resource.index_only:
+        return write_counts(resource)  # Positions would give the whole text away.
+    positions: dict[str, list[str]] = {}
+    for position, word in enumerate(resource.words()):
+        if word:
+            positions.setdefault(word, []).append(str(position))
+    lines = (f'{word}" freq="{len(at)}" at="{" ".join(at)}' for word, at in sorted(positions.items()))
+    return _terms(resource, "\n".join(lines))
+
+
+def _terms(resource: Resource, lines: str) -> str:
+    """Each line holds what goes between a term's first and last quotation mark."""
+    terms = lines and '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="'))
+    summary = resource.summary()
+    noindex = ' noindex="true"' * summary.document.noindex
+    attributes = f'length="{summary.length}" analysis="{resource.desk.settings.analysis.declaration}"{noindex}'
+    return f"<terms {TERMS.declare(resource.endpoint)} {attributes}>{terms}</terms>"

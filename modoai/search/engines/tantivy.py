@@ -19,7 +19,7 @@ def _schema() -> tantivy.Schema:
     builder = tantivy.SchemaBuilder()
     builder.add_text_field("key", stored=True, tokenizer_name="raw", index_option="basic")
     builder.add_text_field("text", tokenizer_name="whitespace", index_option="freq")
-    builder.add_text_field("title", tokenizer_name="whitespace", index_option="position")
+    builder.add_text_field("ordered", tokenizer_name="whitespace", index_option="position")
     for facet in FACETS:
         builder.add_text_field(facet, fast=True, tokenizer_name="raw", index_option="basic")
     for name in ("words", "postings"):
@@ -82,10 +82,10 @@ class TantivyEngine:
         match query:
             case Word(word, weight):
                 return make.boost_query(make.term_query(schema, "text", word, "freq"), weight)
-            case Phrase((word,)):
-                return make.term_query(schema, "title", word)
-            case Phrase(words):
-                return make.phrase_query(schema, "title", list(words))
+            case Phrase(words=[_]):
+                return make.const_score_query(make.term_query(schema, "ordered", query.tokens[0]), 0)
+            case Phrase():
+                return make.const_score_query(make.phrase_query(schema, "ordered", list(query.tokens)), 0)
             case Facet(name, value):
                 return make.const_score_query(make.term_query(schema, name, value, "basic"), 0)
             case Boolean(must, should, must_not):
@@ -110,7 +110,7 @@ def _document(document: Document) -> tantivy.Document:
     made = tantivy.Document()
     made.add_text("key", document.key)
     made.add_text("text", "".join([f"{word} " * count for word, count in document.counts.items()]))
-    made.add_text("title", " ".join(document.title))
+    made.add_text("ordered", document.ordered())
     for name, value in document.facets.items():
         made.add_text(name, value)
     made.add_unsigned("words", sum(document.counts.values()))

@@ -18,7 +18,7 @@ def _schema() -> Any:
     return fields.Schema(
         key=fields.ID(stored=True),
         text=fields.TEXT(split, phrase=False),
-        title=fields.TEXT(split),
+        ordered=fields.TEXT(split),
         words=fields.COLUMN(fields.columns.NumericColumn("q")),
         postings=fields.COLUMN(fields.columns.NumericColumn("q")),
         display=fields.STORED(),
@@ -40,7 +40,7 @@ class WhooshEngine:
                     writer.add_document(
                         key=change.key,
                         text="".join([f"{word} " * count for word, count in change.counts.items()]),
-                        title=" ".join(change.title),
+                        ordered=change.ordered(),
                         words=sum(change.counts.values()),
                         postings=len(change.counts),
                         display=display,
@@ -85,10 +85,10 @@ def _query(query: Query) -> Any:
     match query:
         case Word(word, weight):
             return make.Term("text", word, boost=weight)
-        case Phrase((word,)):
-            return make.Term("title", word)
-        case Phrase(words):
-            return make.Phrase("title", list(words))
+        case Phrase(words=[_]):
+            return make.Term("ordered", query.tokens[0], boost=0)
+        case Phrase():
+            return make.Phrase("ordered", query.tokens, boost=0)
         case Facet(name, value):
             return make.Term(name, value, boost=0)
         case Boolean(must, should, must_not):

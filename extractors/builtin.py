@@ -1,0 +1,60 @@
+"""The extractors that come with modoai. Each module is loaded only by a process that reads such a file."""
+
+from importlib import import_module
+from importlib.util import find_spec
+
+from modoai.extractors.document import Document
+from modoai.extractors.extractor import Extractor
+
+_OFFICE = "application/vnd.openxmlformats-officedocument"
+_OPEN_DOCUMENT = "application/vnd.oasis.opendocument"
+_OPEN_DOCUMENT_KINDS = ("text", "spreadsheet", "presentation", "graphics")
+_PICTURES = ("jpeg", "png", "apng", "gif", "webp", "tiff", "avif", "jp2", "bmp", "x-ms-bmp", "x-portable-*map")
+
+
+def _in_module(name: str, *types: str, version: str = "1") -> Extractor:
+    def read(content: bytes) -> Document:
+        document: Document = import_module(f"modoai.extractors.{name}").extract(content)
+        return document
+
+    return Extractor(read, types=types, version=f"{name} {version}")
+
+
+def _version_with(library: str) -> str:
+    """Installing an extra changes the version, and so has its files read again."""
+    return f"1 with {library}" if find_spec(library) else "1"
+
+
+# The first match wins. Style sheets and scripts are text/* too, but nobody searches a site for their words.
+EXTRACTORS = (
+    _in_module("html", "text/html", "application/xhtml+xml"),
+    _in_module("plain", "text/plain"),
+    _in_module("markdown", "text/markdown", "text/x-markdown"),
+    _in_module("rst", "text/x-rst", "text/prs.fallenstein.rst", version=_version_with("docutils")),
+    _in_module("csv", "text/csv", "application/csv", "text/tab-separated-values"),
+    _in_module("pdf", "application/pdf", "application/x-pdf"),
+    # The wildcards take in templates and slide shows, and the types that end in .12 are those with macros.
+    _in_module("docx", f"{_OFFICE}.wordprocessingml.*", "application/vnd.ms-word.*.12"),
+    _in_module(
+        "pptx",
+        f"{_OFFICE}.presentationml.*",
+        *(f"application/vnd.ms-powerpoint.{kind}.*.12" for kind in ("presentation", "slideshow", "template")),
+    ),
+    _in_module(
+        "xlsx",
+        f"{_OFFICE}.spreadsheetml.*",
+        *(f"application/vnd.ms-excel.{kind}.macroenabled.12" for kind in ("sheet", "template")),
+    ),
+    _in_module("odf", *(f"{_OPEN_DOCUMENT}.{kind}{end}" for kind in _OPEN_DOCUMENT_KINDS for end in ("", "-template"))),
+    _in_module("epub", "application/epub+zip"),
+    _in_module("rtf", "application/rtf", "text/rtf"),
+    _in_module("mail", "message/rfc822", "message/news"),
+    _in_module("xml", "application/xml", "text/xml", "*+xml"),
+    _in_module("trec", "text/sgml", "text/x-sgml", "application/sgml"),
+    _in_module("gzipped", "application/gzip", "application/x-gzip"),
+    _in_module(
+        "image",
+        *(f"image/{kind}" for kind in (*_PICTURES, "vnd.microsoft.icon", "x-icon")),
+        version=_version_with("PIL"),
+    ),
+)

@@ -1,0 +1,167 @@
+"""Bytes to text: by the byte order mark, then the declared charset, then detection."""
+
+import codecs
+import re
+
+from modoai.extractors.document import MAX_TEXT_LENGTH, Unreadable
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Labels that browsers know and Python does not.
+_LABELS = {
+    "gb_2312": "gbk",
+    "gb_2312-80": "gbk",
+    "iso-8859-8-i": "iso8859-8",
+    "windows-31j": "cp932",
+    "windows-874": "cp874",
+    "windows-949": "cp949",
+}
+# Browsers read each of these as its superset, and authors rely on it.
+_SUPERSETS = {
+    "ascii": "cp1252",
+    "iso8859-1": "cp1252",
+    "iso8859-9": "cp1254",
+    "iso8859-11": "cp874",
+    "tis-620": "cp874",
+    "shift_jis": "cp932",
+    "euc_jp": "euc_jis_2004",
+    "euc_kr": "cp949",
+    "gb2312": "gb18030",
+    "gbk": "gb18030",
+    "big5": "big5hkscs",
+    "iso2022_jp": "iso2022_jp_ext",
+}
+# Detection chooses among these alone. Rarer encodings win too many short texts by chance.
+_DETECTED = (
+    *(f"cp{page}" for page in (*range(1250, 1259), 850, 866, 874, 932, 949)),
+    *(f"iso8859-{part}" for part in (2, 5, 6, 7)),
+    *("koi8-r", "koi8-u", "mac-roman", "euc_jis_2004", "gb18030", "big5hkscs"),
+)
+_SAMPLE_BYTES = 100_000
+_ASCII = bytes(range(128))
+_BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
+_RUN_OF_ACCENTS = re.compile(rb"[\xc0-\xff]{4}")
+# In Windows-1252: three such bytes in a row, a letter that is rare in the West, or a symbol inside a word.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}|[\x81\x83\x86-\x90\x98\x9a\x9d-\x9f\xd0\xdd\xde\xf0\xfd\xfe]"
+    rb"|[a-z][\x82\x84\x94\xa1-\xac\xaf-\xb3\xb5\xb6\xb8-\xbf][a-z]"
+)
+_SHIFT_JIS_KANA = re.compile(rb"\x82[\x9f-\xf1]|\x83[\x40-\x96]")
+_CONTROL = re.compile(r"[\x00-\x06\x0e-\x19]")
+_DECLARATION = re.compile(rb"""<(?:\?xml\s[^<>]*?encoding|meta\s[^<>]*?charset)\s*=\s*["']?\s*([\w.:-]+)""", re.I)
+_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
+
+
+def decode(content: bytes, label: str | None = None) -> str:
+    """The first `MAX_TEXT_LENGTH` bytes as text. `label` is the charset that they claim to be in."""
+    content = content[:MAX_TEXT_LENGTH]
+    if unicode := _marked(content) or _bare_utf16(content):
+        return _up_to_cut(content, unicode, "replace")
+    if content.isascii():
+        return content.decode(_seven_bit(content), "replace")
+    declared = _codec(label) if label else None
+    try:
+        text = _up_to_cut(content, "utf-8", "strict")
+    except UnicodeDecodeError:
+        return _not_quite_utf8(content, declared)
+    # A word or two in another encoding can be valid UTF-8 by chance. More cannot, whatever the label says.
+    if not text.isascii() and (declared in (None, "utf-8", "cp1252") or len(content) - len(text) > 16):
+        return text
+    return text if len(content) == MAX_TEXT_LENGTH else _not_quite_utf8(content, declared)
+
+
+def text_of(content: bytes, label: str | None = None) -> str:
+    """Like `decode`, but refuses what is no text at all."""
+    text = decode(content, label)
+    if is_binary(text):
+        raise Unreadable("damaged: it holds binary data, not text")
+    return text
+
+
+def markup_of(content: bytes) -> str:
+    """HTML or XML, which may declare its charset near its start."""
+    start = content[:4096]
+    declared = _DECLARATION.search(_COMMENT.sub(b"", start) if b"<!--" in start else start)
+    return text_of(content, declared[1].decode() if declared else None)
+
+
+def is_binary(text: str) -> bool:
+    return len(_CONTROL.findall(text, 0, 512)) > 8
+
+
+def _marked(content: bytes) -> str | None:
+    return next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+
+
+def _bare_utf16(content: bytes) -> str | None:
+    """Spaces and Latin letters give it away, by zeros in every second byte only."""
+    even, odd = content[:512:2].count(0), content[1:512:2].count(0)
+    if max(even, odd) < max(2, min(len(content), 512) // 20, 10 * min(even, odd)):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _seven_bit(content: bytes) -> str:
+    """ISO 2022 is written in ASCII's bytes, with escapes."""
+    if b"\x1b" in content:
+        if b"\x1b$B" in content or b"\x1b$@" in content:
+            return "iso2022_jp_ext"
+        if b"\x1b$)C" in content:
+            return "iso2022_kr"
+    return "ascii"
+
+
+def _codec(label: str) -> str | None:
+    """None for a label that is unknown, or that names something in which it could not have been written."""
+    label = label.strip().lower().removeprefix("x-")
+    try:
+        name = codecs.lookup(_LABELS.get(label, label)).name
+        keeps_ascii = b"<a \\u0041+>".decode(name, "replace") == "<a \\u0041+>"
+    except (LookupError, ValueError):
+        return None
+    return _SUPERSETS.get(name, name) if keeps_ascii else None
+
+
+def _up_to_cut(content: bytes, codec: str, errors: str) -> str:
+    """Leaves off a last character that is incomplete."""
+    return codecs.getincrementaldecoder(codec)(errors).decode(content)
+
+
+def _not_quite_utf8(content: bytes, declared: str | None) -> str:
+    if declared and declared != "utf-8":
+        text = content.decode(declared, "replace")
+        # Editors write "ISO-8859-1" over pages in any alphabet.
+        other_alphabet = declared == "cp1252" and len(_RUN_OF_ACCENTS.findall(content, 0, _SAMPLE_BYTES)) > 3
+        if not other_alphabet and _is_mostly_sound(text, 0.05):
+            return text
+    text = content.decode("utf-8", "replace")
+    return text if _is_mostly_sound(text, 0.25) else content.decode(_detect(content), "replace")
+
+
+def _is_mostly_sound(text: str, share: float) -> bool:
+    """Whether no more than this share of the characters beyond ASCII failed to decode."""
+    return text.count("\ufffd") <= share * (len(text) - len(text.encode("ascii", "ignore")))
+
+
+def _detect(content: bytes) -> str:
+    first = _BEYOND_ASCII.search(content)
+    start = max(0, first.start() - 200) if first else 0
+    # Markup and English lines would drown the evidence, and chardet would believe a false declaration.
+    pieces = re.split(rb"[<>\r\n]", content[start : start + _SAMPLE_BYTES])
+    sample = b"\n".join(piece for piece in pieces if not piece.isascii())
+    evidence = len(sample.translate(None, _ASCII))
+    # chardet overlooks Shift_JIS in some short texts that are full of kana.
+    if len(_SHIFT_JIS_KANA.findall(sample)) > max(2, evidence // 5):
+        return "cp932"
+    if evidence < 16 and not _NOT_WESTERN.search(sample):
+        return "cp1252"
+    import chardet
+
+    found = chardet.detect(sample + b"\n", include_encodings=_DETECTED, prefer_superset=False, compat_names=False)
+    return found["encoding"] or "cp1252"

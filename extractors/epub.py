@@ -1,0 +1,54 @@
+"""EPUB books, in reading order."""
+
+from dataclasses import replace
+
+from modoai.extractors import encoding, fields, html, pieces, tree
+from modoai.extractors.document import Document, Unreadable
+from modoai.extractors.labels import Labels
+from modoai.extractors.package import Package, resolve
+
+_ENCRYPTION = "META-INF/encryption.xml"
+
+
+def extract(content: bytes) -> Document:
+    package = Package(content)
+    rootfile = package.tree("META-INF/container.xml").find(".//{*}rootfile")
+    if rootfile is None:
+        raise Unreadable("damaged: its container names no book")
+    path = resolve("", rootfile.get("full-path", ""))
+    book = package.tree(path)
+    known = _metadata(book)
+    chapters = [resolve(path, link) for link in _spine(book)]
+    # Books that anyone can read list their fonts there too.
+    if _encrypted_parts(package).intersection(chapters):
+        raise Unreadable("encrypted (DRM)", known)
+    chapters = [chapter for chapter in chapters if chapter in package]
+    if not chapters:
+        raise Unreadable("damaged: it has no chapters", known)
+    texts = (html.from_xhtml(encoding.markup_of(package.read(chapter))).text for chapter in chapters)
+    return replace(known, text=pieces.join(texts))
+
+
+def _spine(book: tree.Element) -> list[str]:
+    links = {
+        item.get("id"): item.get("href", "")
+        for item in tree.named(book, "item")
+        if "nav" not in item.get("properties", "").split() and item.get("media-type", "xml").endswith(("xml", "html"))
+    }
+    return [links[key] for entry in tree.named(book, "itemref") if (key := entry.get("idref")) in links]
+
+
+def _encrypted_parts(package: Package) -> set[str]:
+    references = tree.named(package.tree(_ENCRYPTION), "CipherReference") if _ENCRYPTION in package else ()
+    return {resolve("", reference.get("URI", "")) for reference in references}
+
+
+def _metadata(book: tree.Element) -> Document:
+    elements = book.iterfind(".//{http://purl.org/dc/elements/1.1/}*")
+    meta = Labels((tree.name(each), each.text) for each in elements if tree.attribute(each, "event") != "modification")
+    return replace(
+        meta.document(),
+        # Publishers write the blurb in HTML.
+        description=html.from_text(meta.first("description")).text.strip(),
+        subjects=fields.distinct(meta.every("subject")),
+    )

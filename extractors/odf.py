@@ -1,0 +1,64 @@
+"""OpenDocument texts, spreadsheets, presentations and drawings, which all hold their words in the same elements."""
+
+from dataclasses import replace
+
+from modoai.extractors import fields, tree
+from modoai.extractors.document import Document, Unreadable
+from modoai.extractors.labels import Labels
+from modoai.extractors.package import Package
+
+_MANIFEST = "META-INF/manifest.xml"
+_ASIDES = ("tracked-changes", "annotation", "binary-data", "script", "ruby-text")
+_GENERATED = ("note-citation", "page-number", "page-count", "number")
+_ENDS_A_WORD = ("p", "h", "s", "tab", "line-break", "title", "desc")
+_MARGINS = [f"{edge}{page}" for edge in ("header", "footer") for page in ("", "-left", "-first")]
+_LONGEST_REPETITION = 10_000
+
+
+def extract(content: bytes) -> Document:
+    package = Package(content)
+    encrypted = _encrypted_parts(package)
+    has_meta = "meta.xml" in package and "meta.xml" not in encrypted
+    known = _metadata(package.tree("meta.xml")) if has_meta else Document()
+    if encrypted:
+        raise Unreadable("encrypted", known)
+    root = package.tree("content.xml")
+    parts = root.findall("{*}body")
+    # The master pages of the other kinds are full of placeholders.
+    if root.find("{*}body/{*}text") is not None and "styles.xml" in package:
+        parts += tree.named(package.tree("styles.xml"), *_MARGINS)
+    return replace(known, text="\n".join(map(_text, parts)))
+
+
+def _encrypted_parts(package: Package) -> set[str]:
+    entries = package.tree(_MANIFEST) if _MANIFEST in package else ()
+    return {tree.attribute(entry, "full-path") for entry in entries if entry.find("{*}encryption-data") is not None}
+
+
+def _metadata(root: tree.Element) -> Document:
+    meta = Labels(pair for parent in root for pair in tree.children(parent))
+    return Document(
+        title=meta.first("title"),
+        # Here dc:creator is whoever saved it last.
+        creators=fields.names(*meta.every("initial-creator", "creator")),
+        description=meta.first("description"),
+        subjects=fields.distinct([meta.first("subject"), *fields.keywords(*meta.every("keyword"))]),
+        language=meta.first("language"),
+        date=fields.date(meta.first("creation-date", "date")),
+    )
+
+
+def _text(part: tree.Element) -> str:
+    tree.remove(part, *_ASIDES, *_GENERATED)
+    tree.set_apart(tree.named(part, *_ENDS_A_WORD))
+    _spell_out_repeats(part, "table-cell", "number-columns-repeated")
+    _spell_out_repeats(part, "table-row", "number-rows-repeated")
+    return tree.text(part)
+
+
+def _spell_out_repeats(part: tree.Element, name: str, counter: str) -> None:
+    """Equal neighbours are stored once, with a count that may run to a million."""
+    for element in tree.named(part, name):
+        times = element.get(f"{{urn:oasis:names:tc:opendocument:xmlns:table:1.0}}{counter}", "")
+        if times.isdecimal() and (text := tree.text(element)).strip():
+            element.tail = text * min(int(times) - 1, _LONGEST_REPETITION // len(text))

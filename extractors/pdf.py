@@ -1,0 +1,72 @@
+"""PDF, through PDFium."""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+
+import pypdfium2 as pdfium  # type: ignore[import-untyped]
+
+from modoai.extractors import fields, pieces
+from modoai.extractors.document import Document, Unreadable
+from modoai.extractors.labels import Labels
+
+# What PDF writers put in where the author gave nothing.
+_PLACEHOLDERS = ("untitled", "unknown", "anonymous", "unspecified", "(anonymous)", "(unspecified)")
+# PDFium's marks for a hyphen that splits a word at the end of a line.
+_LINE_END_HYPHENS = ("\x02", "\ufffe")
+
+
+def extract(content: bytes) -> Document:
+    try:
+        pdf = pdfium.PdfDocument(content)
+    except pdfium.PdfiumError as error:
+        is_locked = error.err_code in (pdfium.raw.FPDF_ERR_PASSWORD, pdfium.raw.FPDF_ERR_SECURITY)
+        raise Unreadable("encrypted" if is_locked else "damaged: it cannot be opened as a PDF") from error
+    with closing(pdf):
+        known = _metadata(pdf)
+        try:
+            text = pieces.join(_pages(pdf))
+        except pdfium.PdfiumError as error:
+            raise Unreadable("damaged: a page cannot be read", known) from error
+    for hyphen in _LINE_END_HYPHENS:
+        text = text.replace(hyphen, "")
+    if not text.strip():
+        raise Unreadable("scanned or blank: its pages hold no text", known)
+    return replace(known, text=text)
+
+
+def _pages(pdf: pdfium.PdfDocument) -> Iterator[str]:
+    for number in range(len(pdf)):
+        with closing(pdf[number]) as page, closing(page.get_textpage()) as text:
+            yield text.get_text_bounded()
+
+
+def _metadata(pdf: pdfium.PdfDocument) -> Document:
+    entries = ((key, _entry(pdf, key)) for key in ("Title", "Author", "Subject", "Keywords", "CreationDate"))
+    info = Labels((key, value) for key, value in entries if value.lower() not in _PLACEHOLDERS)
+    return Document(
+        title=info.first("title"),
+        creators=fields.names(info.first("author")),
+        # PDF's Subject is dc:description in XMP.
+        description=info.first("subject"),
+        subjects=fields.keywords(info.first("keywords")),
+        language=_language(pdf),
+        date=fields.date(info.first("creationdate")),
+    )
+
+
+def _entry(pdf: pdfium.PdfDocument, key: str) -> str:
+    try:
+        return str(pdf.get_metadata_value(key)).rstrip("\0")
+    except UnicodeDecodeError:
+        return ""
+
+
+def _language(pdf: pdfium.PdfDocument) -> str:
+    # Early releases of pypdfium2 5 lack this call.
+    if not hasattr(pdfium.raw, "FPDFCatalog_GetLanguage"):
+        return ""
+    buffer = (ctypes.c_ushort * 64)()
+    pdfium.raw.FPDFCatalog_GetLanguage(pdf, buffer, ctypes.sizeof(buffer))
+    return bytes(buffer).decode("utf-16-le", "ignore").rstrip("\0")

@@ -1,0 +1,16 @@
+"""The text of a document that comes in pieces: pages, slides, rows or chapters."""
+
+from collections.abc import Iterable
+
+from modoai.extractors.document import MAX_TEXT_LENGTH
+
+
+def join(texts: Iterable[str]) -> str:
+    """Asks for no more once there is as much text as counts."""
+    kept, length = [], 0
+    for text in texts:
+        kept.append(text)
+        length += len(text) + 1
+        if length >= MAX_TEXT_LENGTH:
+            break
+    return "\n".join(kept)

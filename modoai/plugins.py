@@ -1,0 +1,9 @@
+"""What it takes to teach a site a further kind of file, or a further metadata format."""
+
+from modoai.extractors.document import Document
+from modoai.extractors.extractor import Extractor
+from modoai.extractors.program import Program
+from modoai.provider.formats.format import MetadataFormat
+from modoai.provider.resource import Resource
+
+__all__ = ["Document", "Extractor", "MetadataFormat", "Program", "Resource"]

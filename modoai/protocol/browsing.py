@@ -1,0 +1,121 @@
+"""A response as a page for people, with links in place of arguments."""
+
+from collections.abc import Iterator
+from urllib.parse import urlencode
+
+from lxml import etree
+from lxml.builder import E
+from lxml.etree import _Element as Element
+
+POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+PAGE_BYTES = 30_000
+_MAX_TEXT, _MAX_CHILDREN = 2000, 200
+_STYLE = """
+:root { color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif }
+body { max-width: 60rem; margin: 0 auto; padding: 1rem; overflow-wrap: anywhere }
+nav { display: flex; flex-wrap: wrap; gap: .25rem 1.25rem; margin: .5rem 0 }
+h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 0 }
+article { border-top: 1px solid #8886; padding: .75rem 0 }
+dl { display: grid; grid-template-columns: fit-content(12rem) 1fr; gap: .1rem 1rem; margin: .5rem 0 }
+dt { opacity: .7; overflow-wrap: normal } dd { margin: 0; min-width: 0 }
+pre { white-space: pre-wrap; background: #8882; padding: .75rem; font-size: .85rem }
+"""
+_TITLES = {
+    "ListSets": "Sets",
+    "ListMetadataFormats": "Formats",
+    "ListIndexFormats": "Index formats",
+    "ListIdentifiers": "Records",
+    "ListRecords": "Records",
+    "GetRecord": "Record",
+}
+
+
+def page(response: str, here: str) -> str:
+    """`here` is the URL at which the pages answer."""
+    root = etree.fromstring(response.encode(), etree.XMLParser(huge_tree=True))
+    return _Page(root, here).write()
+
+
+class _Page:
+    def __init__(self, root: Element, here: str) -> None:
+        self._here, self._answer = here, root[2]
+        self._base_url = root[1].text or ""
+        self._asked = {etree.QName(name).localname: value for name, value in root[1].items()}
+        self._verb = etree.QName(self._answer).localname
+
+    def write(self) -> str:
+        title = self._answer.findtext("{*}repositoryName") or _TITLES.get(self._verb, "Nothing to show")
+        menu = E.nav(
+            self._link("Repository", verb="Identify"),
+            self._link("Sets", verb="ListSets"),
+            self._link("Formats", verb="ListMetadataFormats"),
+            self._link("Records", verb="ListRecords", metadataPrefix="oai_dc"),
+            E.a("This answer as XML", href=f"{self._base_url}?{urlencode(self._asked)}", rel="nofollow"),
+        )
+        head = E.head(
+            E.meta(charset="utf-8"),
+            E.meta(name="viewport", content="width=device-width, initial-scale=1"),
+            E.meta(name="robots", content="noindex, nofollow"),
+            E.title(title),
+            E.style(_STYLE),
+        )
+        document = E.html(head, E.body(menu, E.main(E.h1(title), *self._content())), lang="en")
+        return etree.tostring(document, method="html", doctype="<!doctype html>", encoding="unicode")
+
+    def _content(self) -> Iterator[Element]:
+        answer = self._answer
+        match self._verb:
+            case "error":
+                yield E.p(f"{answer.text or ''} ({answer.get('code')})")
+            case "Identify":
+                yield E.p("This is an OAI-PMH repository. Give this base URL to a harvester: ", E.code(self._base_url))
+                yield _fields(answer)
+            case "ListSets":
+                yield E.ul(*map(self._set, answer.iterfind("{*}set")))
+            case "ListMetadataFormats" | "ListIndexFormats":
+                yield from map(self._format, answer)
+            case _:
+                yield from map(self._record, answer.iterchildren("{*}record", "{*}header"))
+        if token := answer.findtext("{*}resumptionToken"):
+            yield E.p(self._link("Next page", verb=self._verb, resumptionToken=token))
+
+    def _set(self, element: Element) -> Element:
+        spec, name = element.findtext("{*}setSpec", ""), element.findtext("{*}setName", "")
+        return E.li(self._link(name, verb="ListRecords", metadataPrefix="oai_dc", set=spec), " ", E.code(spec))
+
+    def _format(self, element: Element) -> Element:
+        prefix, identifier = element[0].text or "", self._asked.get("identifier")
+        asking = {"verb": "GetRecord", "identifier": identifier} if identifier else {"verb": "ListRecords"}
+        return E.article(E.h2(self._link(prefix, **asking, metadataPrefix=prefix)), _fields(element, skip=1))
+
+    def _record(self, element: Element) -> Element:
+        header = next(element.iter("{*}header"))
+        identifier = header.findtext("{*}identifier", "")
+        if header.get("status"):
+            return E.article(E.h2(identifier), E.p("Deleted"), _fields(header, skip=1))
+        links = E.nav(self._link("Other formats", verb="ListMetadataFormats", identifier=identifier))
+        if identifier.startswith(("http://", "https://")):
+            links.append(E.a("The resource itself", href=identifier))
+        parts = [part[0] for part in element.iterchildren("{*}metadata", "{*}index", "{*}about")]
+        prefix = self._asked.get("metadataPrefix", "oai_dc")
+        title = self._link(identifier, verb="GetRecord", identifier=identifier, metadataPrefix=prefix)
+        shown = [_fields(part) if etree.QName(part).localname == "dc" else _source(part) for part in parts]
+        return E.article(E.h2(title), links, _fields(header, skip=1), *shown)
+
+    def _link(self, text: str, **arguments: str) -> Element:
+        return E.a(text, href=f"{self._here}?{urlencode(arguments)}")
+
+
+def _fields(element: Element, skip: int = 0) -> Element:
+    leaves = [each for each in element.iterdescendants("*") if not len(each) and each.text][skip:]
+    return E.dl(*(part for each in leaves for part in (E.dt(etree.QName(each).localname), E.dd(each.text or ""))))
+
+
+def _source(element: Element) -> Element:
+    for each in element.iter("*"):
+        if len(each.text or "") > _MAX_TEXT:
+            each.text = f"{each.text:.200}…"
+        if len(each) > _MAX_CHILDREN:
+            each[_MAX_CHILDREN:] = [etree.Comment(f" and {len(each) - _MAX_CHILDREN} more ")]
+    etree.indent(element)
+    return E.pre(etree.tostring(element, encoding="unicode", with_tail=False))

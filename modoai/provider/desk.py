@@ -1,0 +1,54 @@
+"""Where one request, or one thread of a scan, reads files: a sandbox, and the findings so far."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import BinaryIO
+
+from modoai.extractors.document import Document
+from modoai.extractors.sandbox import CannotFork, Died, Sandbox
+from modoai.provider import extraction
+from modoai.provider.extraction import MAX_FILE_BYTES, Outcome, Task
+from modoai.provider.findings import Findings
+from modoai.provider.reporting import tell
+from modoai.provider.settings import Settings
+from modoai.provider.sight import Sight
+
+_CHUNK_BYTES = 1_000_000
+
+
+class Desk:
+    def __init__(self, settings: Settings, sight: Sight) -> None:
+        self.settings, self.sight = settings, sight
+        self.findings = Findings(sight.catalog)
+        self.performed = 0
+        self._perform = partial(extraction.perform, settings)
+        self._sandbox: Sandbox[Task, Outcome] | None = Sandbox(self._perform, settings.extract_timeout)
+
+    def __enter__(self) -> "Desk":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._sandbox:
+            self._sandbox.close()
+        self.findings.write()
+
+    def perform(self, task: Task, stream: BinaryIO) -> Outcome:
+        self.performed += 1
+        if self._sandbox:
+            try:
+                return self._sandbox.run(task, _chunks(stream))
+            except Died as death:
+                return Outcome(extraction.without_words(Document()), str(death))
+            except CannotFork:
+                self._sandbox = None
+                tell(
+                    "this server cannot fork, so parsers run unguarded: under mod_wsgi, set application-group=%{GLOBAL}"
+                )
+        return self._perform(task, stream.read(MAX_FILE_BYTES))
+
+
+def _chunks(stream: BinaryIO) -> Iterator[bytes]:
+    for _ in range(MAX_FILE_BYTES // _CHUNK_BYTES):
+        if not (chunk := stream.read(_CHUNK_BYTES)):
+            return
+        yield chunk

@@ -1,0 +1,94 @@
+"""The work that is done in the sandbox: from a file's bytes to its findings."""
+
+import json
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from isal import isal_zlib
+
+from modoai.extractors import encoding, words
+from modoai.extractors.analysis import Analysis
+from modoai.extractors.document import MAX_TEXT_LENGTH, Document, Unreadable, one_line
+from modoai.extractors.program import Program
+from modoai.provider.findings import Finding
+from modoai.provider.settings import Settings
+
+MAX_FILE_BYTES = 100_000_000
+MAX_VALUES = 200
+_LISTS = ("creators", "subjects")
+
+SUMMARY, COUNTS, TEXT, OUTPUT = "summary", "counts", "text", "output"
+
+
+class Summary(NamedTuple):
+    document: Document
+    """Without its text."""
+    length: int
+
+    @classmethod
+    def read(cls, finding: Finding) -> "Summary":
+        fields, length = json.loads(finding)
+        fields.update((name, tuple(fields[name])) for name in _LISTS if name in fields)
+        return cls(Document(**fields), length)
+
+
+class Outcome(NamedTuple):
+    found: dict[str, Finding]
+    problem: str = ""
+
+
+Task = int | Program
+"""The place of an extractor in the settings, or a program whose output is wanted."""
+
+
+def perform(settings: Settings, task: Task, content: bytes) -> Outcome:
+    try:
+        if isinstance(task, Program):
+            return Outcome({OUTPUT: task(content)})
+        if not content:
+            raise Unreadable("it is empty")
+        document = settings.all_extractors[task].read(content)
+        if not isinstance(document, Document):
+            document = Document(document if isinstance(document, str) else encoding.decode(document))
+        return Outcome(_findings(document, settings.analysis))
+    except Unreadable as error:
+        known, problem = error.known, str(error)
+    except Exception as error:
+        known, problem = Document(), f"reading it failed with {error!r:.300}"
+    if len(content) >= MAX_FILE_BYTES:
+        problem += f", and only its first {MAX_FILE_BYTES} bytes are read"
+    return Outcome(without_words(known), problem)
+
+
+def without_words(document: Document) -> dict[str, Finding]:
+    return {SUMMARY: _summary(document, 0), COUNTS: b"", TEXT: b""}
+
+
+def _findings(document: Document, analysis: Analysis) -> dict[str, Finding]:
+    if document.noindex:
+        return without_words(document)
+    title, text = one_line(document.title), document.text[:MAX_TEXT_LENGTH]
+    simplified = words.simplify(text if title in text else f"{title} {text}")
+    counts = analysis.merge(words.count_simplified(simplified))
+    # In alphabetical order, which gives nothing of the text's own order away, and compresses better.
+    lines = "\n".join([f"{word} {counts[word]}" for word in sorted(counts)])
+    summary = _summary(document, sum(counts.values()))
+    return {SUMMARY: summary, COUNTS: isal_zlib.compress(lines.encode(), 1), TEXT: isal_zlib.compress(simplified, 1)}
+
+
+def unpack(finding: Finding) -> str:
+    return isal_zlib.decompress(finding).decode() if finding and isinstance(finding, bytes) else ""
+
+
+def _summary(document: Document, length: int) -> str:
+    fields = {
+        **{name: one_line(getattr(document, name)) for name in ("title", "description", "language", "date", "extent")},
+        **{name: _values(getattr(document, name)) for name in _LISTS},
+        "noindex": bool(document.noindex),
+    }
+    return json.dumps([{name: value for name, value in fields.items() if value}, length])
+
+
+def _values(given: str | Iterable[str]) -> list[str]:
+    cleaned = map(one_line, [given] if isinstance(given, str) else given)
+    return list(dict.fromkeys(filter(None, cleaned)))[:MAX_VALUES]

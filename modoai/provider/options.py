@@ -1,0 +1,237 @@
+"""Checks the middleware's options, once."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, urlsplit
+
+from modoai.extractors import analysis, words
+from modoai.extractors.extractor import Extractor
+from modoai.failure import UsageError
+from modoai.filters.patterns import Patterns
+from modoai.provider import coverage, mime, urls
+from modoai.provider.coverage import Pattern
+from modoai.provider.formats.format import MetadataFormat
+from modoai.provider.formats.offer import offers
+from modoai.provider.remote import address
+from modoai.provider.reporting import tell
+from modoai.provider.settings import FolderName, Pages, Settings
+
+# libxml2 refuses a text node over 10,000,000 bytes, and base64 adds a third.
+MAX_INLINE_LIMIT = 7_000_000
+MANIFESTATIONS = ("html", "htm", "xhtml", "pdf", "epub", "docx", "odt", "doc", "rtf", "ps", "md", "rst", "txt")
+_EMAIL = re.compile(r"\S+@(\S+\.)+\S+")
+
+
+def check(options: Mapping[str, Any]) -> Settings:
+    """Raises UsageError, naming the option, for any value that cannot work."""
+    checked = {}
+    for name, value in options.items():
+        try:
+            checked["roots" if name == "root" else name] = _CHECKS[name](value)
+        except (TypeError, ValueError, re.error) as error:
+            raise UsageError(f"{name}: {error}") from None
+    for name in ("extractors", "formats"):
+        checked[name] = _with_installed(name, checked[name])
+    settings = Settings(**checked)
+    address.check_options(settings.remote_urls, settings.storage_options)
+    for folder in settings.local_roots.values():
+        if settings.state and settings.state.resolve().is_relative_to(os.path.realpath(folder)):
+            raise UsageError(f"state: {settings.state} lies inside the root {folder}; choose a folder outside it")
+    return settings
+
+
+def _with_installed(option: str, given: tuple[object, ...]) -> tuple[object, ...]:
+    """Adds the plug-ins that packages offer. A broken one must not keep the site from starting."""
+    for point in _entry_points(f"modoai.{option}"):
+        try:
+            given = _CHECKS[option]((*given, *_CHECKS[option](point.load())))
+        except Exception as error:
+            tell(f"the plug-in {point.name} is left out: {error!r}")
+    return given
+
+
+@cache
+def _entry_points(group: str) -> list[EntryPoint]:
+    return sorted(entry_points(group=group), key=lambda point: point.name)
+
+
+def _folder(value: FolderName) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
+        raise ValueError(f"{value!r} is not a folder's name")
+    return os.path.abspath(os.path.expanduser(value))
+
+
+def _roots(value: FolderName | Mapping[str, FolderName]) -> dict[str, str]:
+    roots = {}
+    for given, folder in (value if isinstance(value, Mapping) else {"/": value}).items():
+        prefix = f"/{_text(given, empty=True).strip('/')}/".replace("//", "/", 1)
+        disk = address.remote_url(folder) or _folder(address.local_path(folder))
+        if urls.names(prefix) is None or prefix in roots:
+            raise ValueError(f"the prefix {given!r} is malformed or given twice")
+        per_user = prefix.count("*") == disk.count("*") == 1 and disk.startswith("/") and "/*/" in disk + "/"
+        if "*" in prefix and not per_user:
+            raise ValueError('per-user folders are written like {"/~*": "/home/*/public_html"}')
+        roots[prefix] = disk
+    if not roots:
+        raise ValueError("give at least one folder")
+    return roots
+
+
+def _text(value: object, *, empty: bool = False) -> str:
+    if not isinstance(value, str) or not (empty or value.strip()):
+        raise ValueError(f"{value!r} is not text")
+    return value
+
+
+def _mount(value: str) -> str:
+    mount = "/" + _text(value).strip("/")
+    if mount == "/" or urls.names(mount) is None:
+        raise ValueError(f"{value!r} is not a path such as /modoai")
+    return mount
+
+
+def _base_url(value: str) -> str:
+    url = urlsplit(_text(value).strip())
+    origin = urls.origin(url.scheme, url.netloc.encode("idna").decode())
+    if url.scheme not in ("http", "https") or not origin or url.port == 0 or url.query or url.fragment:
+        raise ValueError("give the site's address, such as https://example.org/site, with no login or query")
+    return origin + quote(url.path, safe="/%").rstrip("/")
+
+
+def _email(value: str) -> str:
+    if not _EMAIL.fullmatch(_text(value)):
+        raise ValueError(f"{value!r} is not an address such as webmaster@example.org")
+    return value
+
+
+def _patterns(value: Pattern | Iterable[Pattern] | None) -> tuple[Pattern, ...]:
+    listed = (value,) if isinstance(value, str | re.Pattern) else tuple(value or ())
+    for pattern in listed:
+        _text(pattern.pattern if isinstance(pattern, re.Pattern) else pattern, empty=True)
+    Patterns(listed)
+    return listed
+
+
+def _pages(value: Pages | None) -> Pages:
+    if callable(value):
+        return value
+    listed = (value,) if isinstance(value, str) else tuple(value or ())
+    for page in listed:
+        if urls.canonical(_text(page)) is None:
+            raise ValueError(f"{page!r} is not a URL path such as /news/today")
+    return listed
+
+
+def _whole_number(least: int, most: int) -> Callable[[object], int]:
+    def check_number(value: object) -> int:
+        if type(value) is not int or not least <= value <= most:
+            raise ValueError(f"{value!r} is not a whole number from {least} to {most}")
+        return value
+
+    return check_number
+
+
+def _seconds(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= 3600:
+        raise ValueError(f"{value!r} is not a number of seconds above 0 and up to 3600")
+    return value
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{value!r} is neither true nor false")
+    return value
+
+
+def _extractors(value: Extractor | Iterable[Extractor] | None) -> tuple[Extractor, ...]:
+    listed = (value,) if isinstance(value, Extractor) else tuple(value or ())
+    for extractor in listed:
+        if not isinstance(extractor, Extractor) or not callable(extractor.read):
+            raise ValueError(f"{extractor!r} is not a modoai.plugins.Extractor with a callable in it")
+        if coverage.of(extractor).is_everything:
+            raise ValueError("an extractor needs types or urls")
+    return listed
+
+
+def _formats(value: MetadataFormat | Iterable[MetadataFormat] | None) -> tuple[MetadataFormat, ...]:
+    listed = (value,) if isinstance(value, MetadataFormat) else tuple(value or ())
+    taken = set(offers(()))
+    for form in listed:
+        if not isinstance(form, MetadataFormat) or not callable(form.write):
+            raise ValueError(f"{form!r} is not a modoai.plugins.MetadataFormat with a callable in it")
+        if form.prefix in taken or not re.fullmatch(r"[A-Za-z0-9_.-]+", form.prefix):
+            raise ValueError(f"the prefix {form.prefix!r} is taken, or has more than letters, digits and _.- in it")
+        if not re.fullmatch(r"\w+:\S+", form.namespace) or not re.fullmatch(r"\w+://\S+", form.schema):
+            raise ValueError(f"{form.prefix} needs a URI as its namespace, and a URL as its schema")
+        coverage.of(form)
+        taken.add(form.prefix)
+    return listed
+
+
+def _language(value: bool | str, known: Iterable[str]) -> str:
+    name = "english" if value is True else _text(value).strip().lower()
+    if name not in known:
+        raise ValueError(f"{value!r} is not one of: {', '.join(known)}")
+    return name
+
+
+def _stop_words(value: bool | str | Iterable[str] | None) -> frozenset[str]:
+    if not value:
+        return frozenset()
+    if isinstance(value, bool | str):
+        return analysis.stop_lists()[_language(value, analysis.stop_lists())]
+    return frozenset(words.split(" ".join(value)))
+
+
+def _manifestations(value: bool | Iterable[str] | None) -> tuple[str, ...]:
+    if isinstance(value, str):
+        raise ValueError('give a list of extensions, such as ["html", "pdf"]')
+    extensions: list[str] = []
+    for given in MANIFESTATIONS if value is True else value or ():
+        name = _text(given).lower().removeprefix(".")
+        if not (found := mime.extensions(name) if "/" in name else re.findall(r"\A[a-z0-9]+\Z", name)):
+            raise ValueError(f"{given!r} is neither an extension nor a known MIME type")
+        extensions += found
+    return tuple(dict.fromkeys(extensions))
+
+
+def _storage_options(value: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping | None):
+        raise ValueError("give a mapping of fsspec's options")
+    return dict(value or {})
+
+
+def _optional(check_value: Callable[[Any], object]) -> Callable[[Any], object]:
+    return lambda value: None if value is None else check_value(value)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "root": _roots,
+    "mount": _mount,
+    "base_url": _optional(_base_url),
+    "name": _optional(_text),
+    "admin_email": _optional(_email),
+    "state": _optional(lambda value: Path(_folder(value))),
+    "exclude": _patterns,
+    "include": _patterns,
+    "index_only": _patterns,
+    "inline_limit": _whole_number(0, MAX_INLINE_LIMIT),
+    "page_bytes": _whole_number(1, 1_000_000_000),
+    "pages": _pages,
+    "proxies": _whole_number(0, 10),
+    "app_timeout": _optional(_seconds),
+    "extractors": _extractors,
+    "formats": _formats,
+    "extract_timeout": _seconds,
+    "stop_words": _stop_words,
+    "stem": lambda value: _language(value, analysis.stemmers()) if value else None,
+    "manifestations": _manifestations,
+    "storage_options": _storage_options,
+    "robots": _flag,
+}
+OPTIONS = tuple(_CHECKS)

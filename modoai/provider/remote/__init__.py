@@ -1,0 +1,1 @@
+"""Roots that are not on the local disk, reached through fsspec."""

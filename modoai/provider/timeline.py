@@ -1,0 +1,47 @@
+"""The files and the tombstones that one caller sees, in the order of their datestamps."""
+
+import heapq
+from collections.abc import Callable, Iterator
+
+from modoai.protocol.repository import Position, Selection
+from modoai.provider.catalog import Tombstone
+from modoai.provider.sight import Access, Seen, Sight
+from modoai.provider.stride import MOST, Stride
+
+Event = Seen | Tombstone
+
+
+def position(event: Event) -> Position:
+    subject = event.entry if isinstance(event, Seen) else event
+    return subject.datestamp, subject.path
+
+
+def events(
+    sight: Sight,
+    selection: Selection,
+    after: Position | None,
+    needed: Access,
+    wanted: Callable[[int], float] = lambda taken: MOST,
+) -> Iterator[Event]:
+    """`wanted` is told how many entries have been taken, and says how many more are likely to be of use."""
+    stride, taken = Stride(), 0
+    while True:
+        entries = sight.catalog.entries(selection, after, stride.size)
+        upto = (entries[-1].datestamp, entries[-1].path) if entries else None
+        visible: list[Event] = [seen for seen in sight.look_at(entries) if seen.access >= needed]
+        # Read after the app was asked, and last of all, so that what this very list finds is in it.
+        lost: Iterator[Event] = tombstones(sight, selection, after, upto, needed)
+        yield from heapq.merge(visible, lost, key=position)
+        if upto is None:
+            return
+        after, taken = upto, taken + len(entries)
+        stride.adjust(wanted(taken))
+
+
+def tombstones(
+    sight: Sight, selection: Selection, after: Position | None, upto: Position | None, needed: Access
+) -> Iterator[Tombstone]:
+    for datestamp, path in sight.catalog.losses(selection, after, upto):
+        stone = sight.tombstone(path, needed)
+        if stone and stone.datestamp == datestamp:
+            yield stone
