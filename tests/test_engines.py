@@ -8,7 +8,7 @@ from modoai.search.query import EVERYTHING, Boolean, Facet, Phrase, Word
 
 
 def document(key, counts, title="", **facets):
-    return Document(key, counts, title.split(), facets, {"identifier": key, "title": f"<{title}é>"})
+    return Document(key, counts, [("title", title.split())], facets, {"identifier": key, "title": f"<{title}é>"})
 
 
 DOCUMENTS = [
@@ -63,10 +63,10 @@ def test_a_hit_has_its_fields_and_the_total_ignores_the_limit(engine):
         (Boolean(must_not=(Word("tide"),)), "c"),
         (Boolean(must=(Word("bird"), Boolean(must_not=(Facet("source", "one"),)))), "c"),
         (Facet("source", "http://two/ x"), "c"),
-        (Phrase(("spring", "tide")), "a"),
-        (Phrase(("spring",)), "ab"),
-        (Phrase(("tide", "moon")), ""),
-        (Phrase(("tide", "tide")), ""),
+        (Phrase("title", ("spring", "tide")), "a"),
+        (Phrase("title", ("spring",)), "ab"),
+        (Phrase("title", ("tide", "moon")), ""),
+        (Phrase("title", ("tide", "tide")), ""),
     ],
 )
 def test_a_query_tree_matches_what_it_says(engine, query, expected):

@@ -108,17 +108,20 @@ def test_inside_apache_with_mod_wsgi(deployed):
     (deployed / "httpd.conf").write_text("\n".join([*lines, site.replace("/srv/site", str(deployed))]))
     with running([apache, "-f", deployed / "httpd.conf", "-DFOREGROUND"], port) as url:
         assert_guarded(f"{url}/site")
+        with Client(f"{url}/site/modoai") as client:
+            assert 'name="spring"' in client.get_record(f"{url}/site/tides.html", "tf_basic").metadata
 
 
 def copy_middleware(target):
     """modoai and what its middleware imports, since Apache's account may be unable to read our environment."""
-    code = "import sys; known = set(sys.modules); from modoai import ModOAI; print(*set(sys.modules) - known)"
+    imports = "from modoai import ModOAI; from modoai.extractors import html, plain, xml"
+    code = f"import sys; known = set(sys.modules); {imports}; print(*set(sys.modules) - known)"
     loaded = {
         each.partition(".")[0] for each in subprocess.check_output([sys.executable, "-c", code], text=True).split()
     }
     target.mkdir()
     for top in loaded - sys.stdlib_module_names:
-        spec = top != "cython_runtime" and not top.startswith("_cython") and importlib.util.find_spec(top)
+        spec = not top.startswith(("cython_runtime", "_cython", "__")) and importlib.util.find_spec(top)
         if spec and spec.submodule_search_locations:
             shutil.copytree(spec.submodule_search_locations[0], target / top)
         elif spec and spec.has_location:

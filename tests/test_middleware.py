@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from werkzeug.wrappers import Response
 
 from modoai import ModOAI
-from modoai.extractors import choice
+from modoai.plugins import Extractor
 from tests.support.apps import Scripted
 
 
@@ -68,9 +68,8 @@ def test_a_broken_catalog_gives_503_and_one_log_line_while_the_site_serves(make_
     assert site.get("/a.txt").text == "a.txt"
 
 
-def test_a_file_that_breaks_its_extractor_still_gets_its_record(make_site, monkeypatch, caplog):
-    monkeypatch.setitem(choice.EXTRACTORS, "text/plain", lambda content: 1 / 0)
-    site = make_site(["a.txt", "b.html"])
+def test_a_file_that_breaks_its_extractor_still_gets_its_record(make_site, caplog):
+    site = make_site(["a.txt", "b.html"], extractors=[Extractor(lambda content: 1 / 0, types="text/plain")])
     assert site.paths("ListRecords", "tf_basic") == {"/a.txt", "/b.html"}
     assert "/a.txt has no words" in caplog.text
 

@@ -22,7 +22,8 @@ def identify(exchange: Exchange) -> Identity:
     try:
         return exchange.identify()
     except NotARepository as fault:
-        for exchange.url in _candidates(address, exchange.connection):
+        for candidate in _candidates(address, exchange.connection):
+            exchange.url = candidate
             with suppress(Failure):
                 return exchange.identify()
         exchange.url = address
