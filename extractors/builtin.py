@@ -3,21 +3,36 @@
 from importlib import import_module
 from importlib.util import find_spec
 
-from modoai.extractors.document import Document
+from modoai.extractors.document import Document, Unreadable
 from modoai.extractors.extractor import Extractor
 
 _OFFICE = "application/vnd.openxmlformats-officedocument"
 _OPEN_DOCUMENT = "application/vnd.oasis.opendocument"
 _OPEN_DOCUMENT_KINDS = ("text", "spreadsheet", "presentation", "graphics")
 _PICTURES = ("jpeg", "png", "apng", "gif", "webp", "tiff", "avif", "jp2", "bmp", "x-ms-bmp", "x-portable-*map")
+# A page or a drawing may well have no text. In these formats that is worth a line in the log.
+_ALWAYS_TEXT = ("plain", "csv", "docx", "pptx", "xlsx", "odf", "epub", "rtf")
 
 
 def _in_module(name: str, *types: str, version: str = "1") -> Extractor:
     def read(content: bytes) -> Document:
         document: Document = import_module(f"modoai.extractors.{name}").extract(content)
+        if name in _ALWAYS_TEXT and not document.text.strip():
+            raise Unreadable("scanned or blank: it holds no text", document)
         return document
 
     return Extractor(read, types=types, version=f"{name} {version}")
+
+
+def _gzipped(name: str | None, *extensions: str, version: str = "1") -> Extractor:
+    """For formats that only the file's name tells from plain text. None stands for those that are not prose."""
+
+    def read(content: bytes) -> Document:
+        from modoai.extractors import gzipped
+
+        return gzipped.extract_as(name, content)
+
+    return Extractor(read, urls=[f"*.{each}.gz" for each in extensions], version=f"gzipped {name} {version}")
 
 
 def _version_with(library: str) -> str:
@@ -51,6 +66,13 @@ EXTRACTORS = (
     _in_module("mail", "message/rfc822", "message/news"),
     _in_module("xml", "application/xml", "text/xml", "*+xml"),
     _in_module("trec", "text/sgml", "text/x-sgml", "application/sgml"),
+    _gzipped("html", "html", "htm"),
+    _gzipped("markdown", "md", "markdown"),
+    _gzipped("rst", "rst", version=_version_with("docutils")),
+    _gzipped("csv", "csv", "tsv"),
+    _gzipped("mail", "eml"),
+    _gzipped("xml", "xml"),
+    _gzipped(None, "js", "mjs", "css", "map", "json", "yaml", "yml"),
     _in_module("gzipped", "application/gzip", "application/x-gzip"),
     _in_module(
         "image",

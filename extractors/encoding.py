@@ -54,26 +54,16 @@ _NOT_WESTERN = re.compile(
 )
 _SHIFT_JIS_KANA = re.compile(rb"\x82[\x9f-\xf1]|\x83[\x40-\x96]")
 _CONTROL = re.compile(r"[\x00-\x06\x0e-\x19]")
+# Pasted terminal output has these in the middle of its words.
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _DECLARATION = re.compile(rb"""<(?:\?xml\s[^<>]*?encoding|meta\s[^<>]*?charset)\s*=\s*["']?\s*([\w.:-]+)""", re.I)
 _COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
 
 
 def decode(content: bytes, label: str | None = None) -> str:
     """The first `MAX_TEXT_LENGTH` bytes as text. `label` is the charset that they claim to be in."""
-    content = content[:MAX_TEXT_LENGTH]
-    if unicode := _marked(content) or _bare_utf16(content):
-        return _up_to_cut(content, unicode, "replace")
-    if content.isascii():
-        return content.decode(_seven_bit(content), "replace")
-    declared = _codec(label) if label else None
-    try:
-        text = _up_to_cut(content, "utf-8", "strict")
-    except UnicodeDecodeError:
-        return _not_quite_utf8(content, declared)
-    # A word or two in another encoding can be valid UTF-8 by chance. More cannot, whatever the label says.
-    if not text.isascii() and (declared in (None, "utf-8", "cp1252") or len(content) - len(text) > 16):
-        return text
-    return text if len(content) == MAX_TEXT_LENGTH else _not_quite_utf8(content, declared)
+    text = _decode(content[:MAX_TEXT_LENGTH], label)
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def text_of(content: bytes, label: str | None = None) -> str:
@@ -93,6 +83,22 @@ def markup_of(content: bytes) -> str:
 
 def is_binary(text: str) -> bool:
     return len(_CONTROL.findall(text, 0, 512)) > 8
+
+
+def _decode(content: bytes, label: str | None) -> str:
+    if unicode := _marked(content) or _bare_utf16(content):
+        return _up_to_cut(content, unicode, "replace")
+    if content.isascii():
+        return content.decode(_seven_bit(content), "replace")
+    declared = _codec(label) if label else None
+    try:
+        text = _up_to_cut(content, "utf-8", "strict")
+    except UnicodeDecodeError:
+        return _not_quite_utf8(content, declared)
+    # A word or two in another encoding can be valid UTF-8 by chance. More cannot, whatever the label says.
+    if not text.isascii() and (declared in (None, "utf-8", "cp1252") or len(content) - len(text) > 16):
+        return text
+    return text if len(content) == MAX_TEXT_LENGTH else _not_quite_utf8(content, declared)
 
 
 def _marked(content: bytes) -> str | None:
@@ -150,10 +156,14 @@ def _is_mostly_sound(text: str, share: float) -> bool:
 
 
 def _detect(content: bytes) -> str:
-    first = _BEYOND_ASCII.search(content)
-    start = max(0, first.start() - 200) if first else 0
+    first = next((match.start() for match in _BEYOND_ASCII.finditer(content)), 0)
+    window = content[max(0, first - 200) : first + _SAMPLE_BYTES]
+    if len(content) > first + _SAMPLE_BYTES:
+        # Half a character at the cut would rule out its encoding.
+        whole = window.rstrip(bytes(range(128, 256)))
+        window = window if whole.isascii() else whole
     # Markup and English lines would drown the evidence, and chardet would believe a false declaration.
-    pieces = re.split(rb"[<>\r\n]", content[start : start + _SAMPLE_BYTES])
+    pieces = re.split(rb"[<>\r\n]", window)
     sample = b"\n".join(piece for piece in pieces if not piece.isascii())
     evidence = len(sample.translate(None, _ASCII))
     # chardet overlooks Shift_JIS in some short texts that are full of kana.

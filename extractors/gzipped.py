@@ -11,14 +11,15 @@ from modoai.extractors.document import MAX_TEXT_LENGTH, Document, Unreadable
 
 MAX_UNPACKED_PDF = 100_000_000
 
-_BY_NAME = {"md": "markdown", "markdown": "markdown", "rst": "rst", "csv": "csv", "eml": "mail", "htm": "html"}
-_NOT_PROSE = ("js", "mjs", "css", "map", "json", "tar")
 _HTML = re.compile(r"(?:<!--.*?-->\s*)*+<(?:!doctype\s+html|html|head|body|title|meta|h1|div|p)[\s>]", re.I | re.S)
 _XML = re.compile(r"<\?xml|<(?:svg|rss|feed)[\s>]|<[\w:-]+\s[^<>]*xmlns")
 
 
 def extract(content: bytes) -> Document:
-    module = _module(encoding.decode(_unpack(content, 4096)).lstrip(), _extension(content))
+    return extract_as(_module(encoding.decode(_unpack(content, 4096)).lstrip()), content)
+
+
+def extract_as(module: str | None, content: bytes) -> Document:
     if module is None:
         return Document()
     inner = _unpack(content, (MAX_UNPACKED_PDF if module == "pdf" else MAX_TEXT_LENGTH) + 1)
@@ -28,24 +29,15 @@ def extract(content: bytes) -> Document:
     return document
 
 
-def _module(start: str, extension: str) -> str | None:
+def _module(start: str) -> str | None:
     if start.startswith("%PDF-"):
         return "pdf"
     # In turn: a script, PostScript and RTF, whose source is not what a reader sees.
-    if extension in _NOT_PROSE or start.startswith(("#!", "%!", "{\\rtf")) or encoding.is_binary(start):
+    if start.startswith(("#!", "%!", "{\\rtf")) or encoding.is_binary(start):
         return None
-    if extension in _BY_NAME:
-        return _BY_NAME[extension]
-    if _HTML.match(start) or extension == "html" or (start.startswith("<?xml") and "<html" in start[:500]):
+    if _HTML.match(start) or (start.startswith("<?xml") and "<html" in start[:500]):
         return "html"
-    return "xml" if _XML.match(start) or extension == "xml" else "plain"
-
-
-def _extension(content: bytes) -> str:
-    """Of the original name, which gzip keeps after ten bytes of header unless told not to (RFC 1952)."""
-    has_name_first = len(content) > 10 and content[3] & 0x0C == 0x08
-    name = content[10:1024].partition(b"\0")[0].decode("latin-1") if has_name_first else ""
-    return name.rpartition(".")[2].lower() if "." in name else ""
+    return "xml" if _XML.match(start) else "plain"
 
 
 def _unpack(content: bytes, limit: int) -> bytes:

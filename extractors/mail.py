@@ -1,5 +1,6 @@
 """E-mail, news articles and pages saved as MHTML. Recipients and attachments are left out."""
 
+import codecs
 import email
 import email.policy
 from collections.abc import Iterator
@@ -16,9 +17,12 @@ _ENCRYPTED = ("multipart/encrypted", "application/pkcs7-mime", "application/x-pk
 
 
 def extract(content: bytes) -> Document:
+    # Notepad and PowerShell save in UTF-16.
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = encoding.decode(content).encode()
     # The newer policy is several times slower, and raises on headers that real mail has.
     message = email.message_from_bytes(
-        content[:MAX_TEXT_LENGTH].removeprefix(b"\xef\xbb\xbf").lstrip(), policy=email.policy.compat32
+        content[:MAX_TEXT_LENGTH].removeprefix(codecs.BOM_UTF8).lstrip(), policy=email.policy.compat32
     )
     if not message.keys():
         raise Unreadable("damaged: it has no mail headers")

@@ -61,7 +61,7 @@ def text(root: tree.Element) -> str:
     return "".join(pieces)
 
 
-def document(package: Package, content: str, title: str = "", language: str = "") -> Document:
+def document(package: Package, content: str, title: str = "") -> Document:
     parts = optional(package, "", "core-properties")
     core = Labels(pair for part in parts for pair in tree.children(package.tree(part)))
     return Document(
@@ -70,6 +70,6 @@ def document(package: Package, content: str, title: str = "", language: str = ""
         creators=fields.names(*core.every("creator")),
         description=core.first("description"),
         subjects=fields.distinct([core.first("subject"), *fields.keywords(*core.every("keywords"))]),
-        language=core.first("language") or language,
+        language=core.first("language"),
         date=fields.date(core.first("created", "modified")),
     )

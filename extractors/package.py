@@ -11,6 +11,8 @@ from modoai.extractors.document import Unreadable
 
 MAX_UNPACKED = 200_000_000
 """For all the parts that are read of one file. Pictures are not read, so they do not count."""
+MAX_RATIO, ALWAYS_UNPACKED = 200, 10_000_000
+"""A file may unpack to this many times its size, or to this many bytes. Beyond both it is a ZIP bomb."""
 
 _OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
@@ -26,7 +28,7 @@ class Package:
             raise Unreadable("damaged: it is not a whole ZIP file") from error
         # Office's part names ignore case, and some writers use backslashes.
         self._parts = {part.filename.replace("\\", "/").lower(): part for part in self._zip.infolist()}
-        self._allowance = MAX_UNPACKED
+        self._limit = self._allowance = min(MAX_UNPACKED, max(ALWAYS_UNPACKED, MAX_RATIO * len(content)))
 
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._parts
@@ -42,7 +44,7 @@ class Package:
             raise Unreadable(f"damaged: {name} is packed by an unknown method")
         self._allowance -= part.file_size
         if self._allowance < 0:
-            raise Unreadable(f"too large: it unpacks to more than {MAX_UNPACKED // 1_000_000} MB")
+            raise Unreadable(f"too large: it unpacks to more than {self._limit // 1_000_000} MB")
         try:
             with self._zip.open(part) as stream:
                 # With a size given, a part that understates its own is not unpacked beyond it.

@@ -19,14 +19,15 @@ def from_tree(root: tree.Element) -> Document:
     # A <tspan> with a place of its own is a new line. Any other only changes the style.
     tree.set_apart(span for span in tree.named(root, "tspan") if {"x", "y", "dy"} & set(span.keys()))
     tree.set_apart(tree.named(root, "div", "p", "br", "flowPara"))
-    lettering = tree.named(root, "title", "desc", "text", "flowRoot", "foreignObject")
-    text = "\n".join(map(tree.text, lettering))
     own = [("title", root.findtext("{*}title")), ("description", root.findtext("{*}desc"))]
     work = root.find("{*}metadata//{*}Work")
     if work is not None:
         for keyword in tree.named(work, "li"):
             keyword.tail = ";"
     labels = Labels([*own, ("lang", tree.attribute(root, "lang")), *(() if work is None else tree.children(work))])
+    # RDF has a dc:title of its own for the work, and one for each person.
+    tree.remove(root, "metadata")
+    text = "\n".join(map(tree.text, tree.named(root, "title", "desc", "text", "flowRoot", "foreignObject")))
     return replace(labels.document(text), extent=_extent(root))
 
 

@@ -2,6 +2,7 @@
 
 import re
 from html import unescape
+from html.entities import html5
 
 from modoai.extractors import encoding, fields
 from modoai.extractors.document import Document
@@ -16,8 +17,8 @@ _NOT_CONTENT = re.compile(rf"<(docno|docid|docoldno|dochdr|fileid|script|style){
 _FIELD = re.compile(rf"<(title|headline|hl|ti|head|author|byline|abstract|subject|date|dd){_BODY}", re.IGNORECASE)
 _TAG = re.compile(r"<!--(?:[^<-]++|-(?!->))*+-->|<[/!?]?[A-Za-z][^<>]*>")
 _ENTITY = re.compile(r"&#?\w{1,30};")
-# TREC's own entities.
-_CHARACTERS = {"&hyph;": "-", "&blank;": " "}
+_DOCTYPE = re.compile(r"<!doctype\s[^<>[]*\[(?:[^\]]++|\](?!\s*>))*+(?:\]\s*>)?", re.IGNORECASE)
+_CHARACTERS = {**html5, "hyph;": "-", "blank;": " "}
 
 
 def extract(content: bytes) -> Document:
@@ -29,7 +30,7 @@ def is_trec(text: str) -> bool:
 
 
 def from_text(markup: str) -> Document:
-    markup = _NOT_CONTENT.sub(" ", markup)
+    markup = _NOT_CONTENT.sub(" ", _DOCTYPE.sub(" ", markup))
     text = _untagged(markup)
     if len(_DOC.findall(markup)) > 1:
         return Document(text=text)
@@ -46,4 +47,9 @@ def from_text(markup: str) -> Document:
 
 
 def _untagged(markup: str) -> str:
-    return _ENTITY.sub(lambda entity: _CHARACTERS.get(entity[0]) or unescape(entity[0]), _TAG.sub(" ", markup))
+    return _ENTITY.sub(_character, _TAG.sub(" ", markup))
+
+
+def _character(entity: re.Match[str]) -> str:
+    """The name of an unknown entity is no word of the text."""
+    return unescape(entity[0]) if entity[0].startswith("&#") else _CHARACTERS.get(entity[0][1:], " ")

@@ -46,7 +46,7 @@ def stream(content: bytes, name: str) -> Iterator[Element]:
 
 
 def _damaged(error: etree.XMLSyntaxError) -> Unreadable:
-    return Unreadable(f"damaged XML: {error.msg}")
+    return Unreadable(f"damaged XML: {error.msg.splitlines()[0]}")
 
 
 def _replace_entities(root: Element) -> None:

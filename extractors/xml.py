@@ -13,15 +13,21 @@ _HEADERS = re.compile(r"channel|(article|book)?info|metadata|head(er)?|front|tei
 _JATS_HEADERS = ("article-meta", "title-group", "contrib-group", "kwd-group")
 _SYNONYMS = {"article-title": "title", "contrib": "author", "kwd": "keyword"}
 _FEED_HTML = ("description", "summary", "content", "encoded", "title", "subtitle")
-_ENTITY = re.compile(r"&(?!(?:lt|gt|amp|quot|apos);)(\w{2,30};)")
+_ABOUT_AN_AUTHOR = ("affiliation", "aff", "address", "xref", "contrib-id", "personblurb", "authorblurb", "bio", "uri")
+_DTD = re.compile(r"(?:<\?[^>]*>|<!--.*?-->|\s)*+(?:<!(?:ENTITY|ELEMENT|ATTLIST|NOTATION)\s|<!\[|%\w)", re.DOTALL)
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_AMPERSAND = re.compile(
+    r"<!\[CDATA\[.*?(?:\]\]>|\Z)|&(?!(?:lt|gt|amp|quot|apos|#\d+|#x[\dA-Fa-f]+);)([^\W\d][\w.:-]{0,60};)?", re.DOTALL
+)
 
 
 def extract(content: bytes) -> Document:
     markup = encoding.markup_of(content).lstrip()
     if trec.is_trec(markup):
         return trec.from_text(markup)
-    # Feeds and DocBook use HTML's entities, from a DTD that is not read or from none.
-    whole = _ENTITY.sub(_as_numbers, markup)
+    if _DTD.match(markup):
+        return Document()
+    whole = _AMPERSAND.sub(_mended, _CONTROL.sub(" ", markup))
     root = tree.parse(whole.encode(), encoding="utf-8", cut=len(content) > MAX_TEXT_LENGTH)
     if tree.name(root) == "html":
         return html.from_xhtml(markup)
@@ -31,11 +37,17 @@ def extract(content: bytes) -> Document:
     if tree.name(root) in ("rss", "feed") or root.find("{*}channel") is not None:
         _tidy_feed(root)
     tree.set_apart(element for element in root.iter() if tree.name(element) not in _INLINE)
-    return Labels([*_header(root), ("lang", tree.attribute(root, "lang"))]).document(tree.text(root))
+    text = tree.text(root)
+    for author in list(tree.named(root, "author", "contrib")):
+        tree.remove(author, *_ABOUT_AN_AUTHOR)
+    return Labels([*_header(root), ("lang", tree.attribute(root, "lang"))]).document(text)
 
 
-def _as_numbers(entity: re.Match[str]) -> str:
-    return "".join(f"&#{ord(character)};" for character in html5.get(entity[1], "")) or entity[0]
+def _mended(match: re.Match[str]) -> str:
+    """Feeds have bare ampersands. They and DocBook use HTML's entities, from a DTD that is not read or from none."""
+    if match[0] == "&":
+        return "&amp;"
+    return "".join(f"&#{ord(character)};" for character in html5.get(match[1], "")) or match[0]
 
 
 def _tidy_feed(root: tree.Element) -> None:

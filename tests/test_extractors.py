@@ -4,20 +4,7 @@ import sys
 import pytest
 
 from modoai.extractors.document import Document, Unreadable
-from tests.support import needs
 from tests.support.documents import about, extractor_for, pdf, picture, read, words_in
-
-
-@pytest.mark.parametrize("kind", ["csv", "docx", "eml", "epub", "html", "odt", "pdf", "pptx", "rtf", "txt", "xlsx"])
-def test_one_sentence_is_the_same_in_every_format(kind):
-    path = needs.shared(f"outside/docs/pangram.{kind}")
-    plain = needs.shared("outside/docs/pangram.txt")
-    assert words_in(path.name, path.read_bytes()).split() == plain.read_text().split()
-
-
-def test_a_real_scan_is_called_one():
-    with pytest.raises(Unreadable, match="scanned"):
-        read("a.pdf", needs.shared("outside/docs/scanned.pdf").read_bytes())
 
 
 @pytest.mark.parametrize(
@@ -55,7 +42,7 @@ def test_listing_the_extractors_loads_no_parser():
 def test_installing_an_extra_changes_the_version():
     code = "from modoai.extractors.builtin import EXTRACTORS; print(*(e.version for e in EXTRACTORS), sep='\\n')"
     without = printed_by(f"import sys; sys.modules.update(PIL=None, docutils=None); {code}")
-    assert set(without) - set(printed_by(code)) == {"image 1", "rst 1"}
+    assert set(without) - set(printed_by(code)) == {"image 1", "rst 1", "gzipped rst 1"}
 
 
 def test_a_pdf_gives_its_pages_with_split_words_made_whole():

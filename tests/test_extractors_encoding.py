@@ -60,6 +60,13 @@ def test_a_wrong_or_unknown_declaration_is_passed_over(label, codec):
     assert read("a.html", f"<meta charset='{label}'><title>{RUSSIAN}</title>".encode(codec)).title == RUSSIAN
 
 
+@pytest.mark.parametrize("separator", ["", "\n", " \n", "a \n"])
+@pytest.mark.parametrize("indent", ["", " "])
+def test_a_long_text_is_detected_wherever_its_sample_ends(separator, indent):
+    text = JAPANESE + indent + (JAPANESE + separator) * 2000
+    assert read("a.txt", text.encode("euc-jp")).text[:100] == text[:100]
+
+
 def test_a_declaration_in_a_comment_does_not_count():
     page = "<!-- <meta charset=koi8-r> --><meta charset=windows-1251><title>Мир</title>"
     assert read("a.html", page.encode("cp1251")).title == "Мир"

@@ -40,7 +40,7 @@ def test_office_files_give_their_properties():
         <dc:subject>Oceans</dc:subject><keywords>sea, moon</keywords><dc:language>en-GB</dc:language>
         <lastModifiedBy>Typist</lastModifiedBy><dcterms:created>2019-04-05T10:00:00Z</dcterms:created>"""
     expected = ("Tides", ("Moor, Ann", "Bo"), "Why", ("Oceans", "sea", "moon"), "en-GB", "2019-04-05")
-    assert about(read("a.docx", docx("", core))) == expected
+    assert about(read("a.docx", docx(paragraph("text"), core))) == expected
 
 
 def test_a_paragraph_in_the_title_style_stands_in_for_the_title():
@@ -101,7 +101,7 @@ def test_opendocument_gives_its_properties():
     meta = """<dc:title>Tides</dc:title><dc:creator>Typist</dc:creator><meta:initial-creator>Ann</meta:initial-creator>
         <dc:description>Why</dc:description><meta:keyword>sea</meta:keyword><meta:keyword>moon</meta:keyword>
         <dc:language>fr</dc:language><meta:creation-date>2019-04-05T10:00:00</meta:creation-date>"""
-    assert about(read("a.odt", odf("text", "", meta))) == (
+    assert about(read("a.odt", odf("text", "text", meta))) == (
         "Tides",
         ("Ann",),
         "Why",

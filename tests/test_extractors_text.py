@@ -21,8 +21,9 @@ def secret(tmp_path):
     return tmp_path / "secret"
 
 
-def test_terminal_colours_are_not_words():
-    assert words_in("a.txt", "\x1b[1;32mpassed\x1b[0m twice") == "passed twice"
+@pytest.mark.parametrize("name", ["a.txt", "a.md", "a.rst", "a.csv", "a.html"])
+def test_terminal_colours_are_not_words(name):
+    assert words_in(name, "\x1b[1;32mpassed\x1b[0m twice") == "passed twice"
 
 
 def test_xml_elements_end_words_and_emphasis_does_not():
@@ -73,6 +74,33 @@ def test_entities_that_multiply_are_refused():
     entities = "".join(f'<!ENTITY e{level + 1} "{f"&e{level};" * 10}">' for level in range(10))
     with pytest.raises(Unreadable, match="damaged"):
         read("a.xml", f'<!DOCTYPE a [<!ENTITY e0 "ha">{entities}]><a>&e10;</a>')
+
+
+def test_bare_ampersands_and_control_characters_cost_no_words():
+    assert words_in("a.xml", "<a>R&D ?b=1&c=2 salt\x0csea &#233; <![CDATA[& &eacute;]]></a>") == (
+        "r d b 1 c 2 salt sea é eacute"
+    )
+
+
+def test_a_dtd_is_not_damaged_xml():
+    assert read("a.xml", "<?xml version='1.0'?>\n<!-- licence -->\n<!ENTITY version '2.4'>") == Document()
+
+
+def test_an_affiliation_is_text_but_no_part_of_a_name():
+    author = "<author><firstname>Ann</firstname><surname>Moor</surname><affiliation>Harbour</affiliation></author>"
+    found = read("a.xml", f"<book><info>{author}</info></book>")
+    assert (found.creators, found.text.split()) == (("Ann Moor",), ["Ann", "Moor", "Harbour"])
+
+
+def test_sgml_declarations_and_unknown_entities_are_not_words():
+    content = '<!doctype a [<!-- <b>note</b> --><!ENTITY who "x">]><a><author>&who;</author>caf&eacute; &notable;</a>'
+    assert (words_in("a.sgml", content), read("a.sgml", content).creators) == ("café", ())
+
+
+def test_a_drawings_dublin_core_is_metadata_and_not_lettering():
+    work = "<Work><dc:title>Map</dc:title><dc:creator><Agent><dc:title>Ann</dc:title></Agent></dc:creator></Work>"
+    found = read("a.svg", f"<svg {DC}><metadata>{work}</metadata><text>sea</text></svg>")
+    assert found == Document(text="sea", title="Map", creators=("Ann",))
 
 
 def test_broken_xml_is_damaged_but_long_xml_is_only_cut():
@@ -211,6 +239,11 @@ def test_mail_names_its_sender_and_none_of_its_recipients():
     assert words_in("a.eml", bytes(message)) == "прилив"
 
 
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16"])
+def test_mail_that_an_editor_has_saved_is_read(codec):
+    assert read("a.eml", "Subject: Marée\r\n\r\nété".encode(codec)) == Document(text="été", title="Marée")
+
+
 def test_mail_with_raw_headers_and_an_unknown_charset_is_read():
     found = read("a.eml", "Subject: Marée\nDate: never\nContent-Type: text/plain; charset=x\n\nété".encode("cp1252"))
     assert found == Document(text="été", title="Marée")
@@ -273,13 +306,20 @@ def test_a_gzipped_pdf_is_read_up_to_a_size(monkeypatch):
 
 
 def test_gzipped_archives_and_scripts_give_nothing():
-    archive, script = BytesIO(), BytesIO()
+    archive = BytesIO()
     with tarfile.open(fileobj=archive, mode="w:gz") as tar:
         tar.addfile(tarfile.TarInfo("member.txt"))
-    with gzip.GzipFile("app.js", "w", fileobj=script) as stream:
-        stream.write(b"function hidden() {}")
-    for content in (archive.getvalue(), script.getvalue(), gzip.compress(b"#!/bin/sh\nls")):
-        assert read("a.gz", content) == Document()
+    assert read("a.tar.gz", archive.getvalue()) == Document()
+    assert read("a.gz", gzip.compress(b"#!/bin/sh\nls")) == Document()
+    assert read("app.js.gz", gzip.compress(b"function hidden() {}")) == Document()
+
+
+@pytest.mark.parametrize(
+    ("name", "inner"),
+    [("md", b"# Tides"), ("rst", b"Tides\n====="), ("eml", b"Subject: Tides\n\nsea"), ("html", b"<b><title>Tides")],
+)
+def test_gzip_is_read_by_its_name(name, inner):
+    assert read(f"docs/a.{name}.gz", gzip.compress(inner)).title == "Tides"
 
 
 def test_gzip_is_unpacked_no_further_than_text_counts():

@@ -1,12 +1,11 @@
 """Small files of each format, and the way to read one as the provider does."""
 
 import zipfile
-from fnmatch import fnmatchcase
 from io import BytesIO
 
 from modoai.extractors import words
 from modoai.extractors.builtin import EXTRACTORS
-from modoai.provider import mime
+from modoai.provider import coverage, mime
 
 OFFICE = "http://schemas.openxmlformats.org"
 DC = 'xmlns:dc="http://purl.org/dc/elements/1.1/"'
@@ -20,12 +19,12 @@ ODF_NAMESPACES = " ".join(
 )
 
 
-def extractor_for(mime_type):
-    return next((each for each in EXTRACTORS if any(fnmatchcase(mime_type, kind) for kind in each.types)), None)
+def extractor_for(mime_type, name="file"):
+    return next((each for each in EXTRACTORS if coverage.of(each).covers(mime_type, f"/{name}")), None)
 
 
 def read(name, content):
-    return extractor_for(mime.by_name(name)).read(content.encode() if isinstance(content, str) else content)
+    return extractor_for(mime.by_name(name), name).read(content.encode() if isinstance(content, str) else content)
 
 
 def words_in(name, content):
@@ -93,7 +92,7 @@ def pptx(slides, notes):
     return office("ppt/presentation.xml", parts)
 
 
-def xlsx(*sheets, strings="", styles="", settings=""):
+def xlsx(*sheets, strings="", styles="", settings="", prolog=""):
     names = [f"sheet{number}.xml" for number in range(len(sheets), 0, -1)]
     links = [("sharedStrings", "strings.xml"), ("styles", "styles.xml"), *(("worksheet", name) for name in names)]
     parts = {
@@ -101,7 +100,7 @@ def xlsx(*sheets, strings="", styles="", settings=""):
         "xl/_rels/workbook.xml.rels": relationships(*links),
         "xl/strings.xml": part("sst", strings),
         "xl/styles.xml": part("styleSheet", styles),
-        **{f"xl/{name}": part("worksheet", rows) for name, rows in zip(names, sheets, strict=True)},
+        **{f"xl/{name}": prolog + part("worksheet", rows) for name, rows in zip(names, sheets, strict=True)},
     }
     return office("xl/workbook.xml", parts)
 
