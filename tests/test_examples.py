@@ -44,6 +44,12 @@ def test_flask():
         assert listed(url, headers={"Cookie": "key=example"}) == FILES
 
 
+def test_plug_ins():
+    with gunicorn("plugins", "app:app") as url, Client(f"{url}/modoai") as client:
+        assert 'name="staircase"' in client.get_record(f"{url}/tour.vtt", "tf_basic").metadata
+        assert "<title>Spring tides" in client.get_record(f"{url}/tides.html", "mods").metadata
+
+
 def test_django_with_whitenoise():
     with gunicorn("django_site", "wsgi:application") as url:
         assert listed(url) == FILES

@@ -1,13 +1,14 @@
 import hashlib
 import os
 import sys
+import time
 from urllib.parse import unquote
 
 import pytest
 from lxml import etree
 
 from modoai.plugins import Extractor
-from modoai.provider import mime
+from modoai.provider import disk, mime
 from tests.support import needs
 from tests.support.site import HOME
 
@@ -51,6 +52,37 @@ def test_didl_holds_the_bytes_up_to_the_limit_and_always_a_reference_and_a_diges
         assert reply.root.xpath("//@ref") == reply.texts("Identifier") == [f"{HOME}/a.bin"]
         assert (reply.first("size"), reply.first("digest")) == (str(size), hashlib.sha256(content).hexdigest())
         assert reply.all("field")
+
+
+def test_didl_says_what_libmagic_sees_and_who_packed_it(make_site):
+    if not mime.can_detect():
+        needs.absent("libmagic")
+    reply = make_site({"a.txt": PNG}).record("/a.txt", "oai_didl")
+    assert (reply.first("detectedType"), reply.root.xpath("//@mimeType")[-1]) == ("image/png", "text/plain")
+    assert (reply.first("packedBy"), reply.first("source")) == (f"{HOME}/modoai", f"{HOME}/a.txt")
+    assert reply.first("packedAt")[:10] == reply.date[:10]
+
+
+@pytest.mark.parametrize("inline_limit", [0, 1_000_000])
+@pytest.mark.parametrize("writes", [1, 2, 100])
+def test_a_file_that_changes_while_it_is_read_never_gets_a_wrong_digest(make_site, monkeypatch, inline_limit, writes):
+    site, versions, open_file = make_site({"a.bin": bytes(20_000)}, inline_limit=inline_limit), [], disk.open_file
+    site.record("/a.bin", "oai_didl")
+
+    def open_and_overwrite(*arguments):
+        stream = open_file(*arguments)
+        stream.peek()  # Its buffer now holds the start of the old version.
+        if len(versions) < writes:
+            time.sleep(0.01)
+            versions.append(site.write("a.bin", os.urandom(20_000)).read_bytes())
+        return stream
+
+    site.write("a.bin", b"x" * 20_000)
+    monkeypatch.setattr(mime, "can_detect", lambda: False)
+    monkeypatch.setattr(disk, "open_file", open_and_overwrite)
+    reply = site.record("/a.bin", "oai_didl")
+    assert reply.first("digest") == (hashlib.sha256(versions[-1]).hexdigest() if writes < 100 else None)
+    assert reply.content in (None, versions[-1])
 
 
 def test_word_counts_come_as_metadata_or_as_an_index(make_site):

@@ -108,7 +108,8 @@ def transcript(visitor, names):
         replies += visitor.pages(set=f"mime:{kind}")
     for name in names:
         replies += [visitor.record(f"/{name}"), visitor.ask("ListMetadataFormats", identifier=f"{visitor.base}/{name}")]
-    said = []
+    lists = [visitor.get(f"/modoai/{name}.xml").text for name in ("sitemap", "resourcelist", "changelist")]
+    said = [re.sub(r"(?!200)\d{4}-\d\d-\d\dT[\d:]+Z", "NOW", text) for text in lists]
     for reply in replies:
         text = re.sub(r"<catalog>\w+|resumptionToken=\"[^\"]*\"", "", reply.text)
         if reply.token:
@@ -124,9 +125,13 @@ def transcript(visitor, names):
     st.dictionaries(st.sampled_from(FOLDERS[1:]), st.sampled_from(sorted(ADMITS))),
     st.sampled_from(sorted(CALLERS)),
     st.booleans(),
+    st.booleans(),
 )
-def test_a_caller_cannot_tell_a_site_from_one_without_the_files_hidden_from_them(make_site, files, rules, who, wrap):
-    options = {"app": Scripted if wrap else None, "page_bytes": 1, "exclude": "excluded*"}
+def test_a_caller_cannot_tell_a_site_from_one_without_the_files_hidden_from_them(
+    make_site, files, rules, who, wrap, grouped
+):
+    options = {"app": Scripted if wrap else None, "page_bytes": 1, "exclude": ["excluded*"]}
+    options["manifestations"] = grouped and TYPES
     real, twin = make_site(**options), make_site(**options)
     for folder, rule in rules.items():
         real.write(f"{folder}.htaccess", real.accounts(ann="pw", bob="pw") + rule)
@@ -137,7 +142,8 @@ def test_a_caller_cannot_tell_a_site_from_one_without_the_files_hidden_from_them
 
     names, doomed = [], []
     for number, (folder, kind, is_deleted) in enumerate(files):
-        name = f"{folder}{'.' * (kind == 'dot')}{kind}{number}.{TYPES[number]}{'~' * (kind == 'backup')}"
+        stem = {"dot": ".work", "excluded": "excluded"}.get(kind, "work")
+        name = f"{folder}{stem}.{TYPES[number]}{'~' * (kind == 'backup')}"
         rule = next((rules[above] for above in (folder, folder[:2]) if above in rules), "Require all granted")
         by_app = kind.startswith("app") and (not wrap or (kind, who) == ("app-ann", "ann"))
         for site in (real, twin) if who in ADMITS[rule] and (kind == "plain" or by_app) else (real,):
