@@ -44,3 +44,10 @@ def faster(work: str, ours: float, peer: str, theirs: float, target: float | Non
 def slower(work: str, ours: float, peer: str, theirs: float, limit: float) -> Row:
     goal = (f"≤ {limit:g}", ours / theirs <= limit)
     return Row(work, duration(ours), f"{peer}: {duration(theirs)}", f"{ours / theirs:.2f} times as long", *goal)
+
+
+def smaller(work: str, ours: int, peer: str, theirs: int, limit: float | None) -> Row:
+    goal = ("", None) if limit is None else (f"≤ {limit:g}", ours / theirs <= limit)
+    return Row(
+        work, f"{ours / 1e6:.1f} MB", f"{peer}: {theirs / 1e6:.1f} MB", f"{ours / theirs:.2f} of the size", *goal
+    )

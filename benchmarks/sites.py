@@ -1,5 +1,6 @@
 """The site that is measured, and the ways in which it is served and asked."""
 
+import gzip
 import re
 import shutil
 import subprocess
@@ -12,6 +13,8 @@ from wsgiref.types import WSGIApplication
 from werkzeug.test import Client
 
 MODOAI = [sys.executable, "-m", "modoai"]
+
+Login = tuple[str, str] | None
 
 
 def linux_doc() -> Path:
@@ -28,15 +31,22 @@ def files_in(site: Path) -> list[Path]:
     return sorted(path for path in site.rglob("*") if path.is_file() and not path.name.startswith("."))
 
 
-def full_list(app: WSGIApplication, verb: str = "ListIdentifiers", **options: object) -> int:
-    """Pages through a list in this process, and gives the number of its records."""
-    client, query, count = Client(app), {"metadataPrefix": "oai_dc"}, 0
+def pages_of(
+    app: WSGIApplication, verb: str, *, compressed: bool = False, auth: Login = None, **query: str
+) -> Iterator[bytes]:
+    """Pages through a list in this process, and gives each page as it was sent."""
+    client, headers = Client(app), {"Accept-Encoding": "gzip" if compressed else "identity"}
     while True:
-        page = client.get("/modoai", query_string={"verb": verb, **query}, **options).data
-        count += page.count(b"<header")
+        response = client.get("/modoai", query_string={"verb": verb, **query}, headers=headers, auth=auth)
+        yield response.data
+        page = gzip.decompress(response.data) if response.content_encoding else response.data
         if not (token := re.search(rb">([^<]+)</resumptionToken>", page[-2000:])):
-            return count
+            return
         query = {"resumptionToken": token[1].decode()}
+
+
+def full_list(app: WSGIApplication, verb: str = "ListIdentifiers", auth: Login = None) -> int:
+    return sum(page.count(b"<header") for page in pages_of(app, verb, auth=auth, metadataPrefix="oai_dc"))
 
 
 @contextmanager

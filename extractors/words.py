@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections import Counter
+from functools import lru_cache
 
 import regex
 
@@ -18,7 +19,7 @@ _ASCII_WORDS = bytes(
 
 def split(text: str) -> list[str]:
     """The words in their order."""
-    return [word for piece in simplify(text).split() for word in _words(piece)]
+    return [word for piece in simplify(text).decode().split() for word in _words(piece)]
 
 
 def count(text: str) -> dict[str, int]:
@@ -31,17 +32,18 @@ def simplify(text: str) -> bytes:
 
 
 def count_simplified(text: bytes) -> dict[str, int]:
-    counts: dict[str, int] = {}
-    for piece, times in Counter(text.split()).items():
+    counts = Counter(text.decode().split())
+    unfinished = [piece for piece in counts if not piece.isascii() or len(piece) > MAX_WORD_LENGTH]
+    for piece, times in [(piece, counts.pop(piece)) for piece in unfinished]:
         for word in _words(piece):
-            counts[word] = counts.get(word, 0) + times
+            counts[word] += times
     return counts
 
 
-def _words(piece: bytes) -> tuple[str, ...]:
-    if not piece.isascii():
-        return _unicode_words(piece.decode())
-    return (piece.decode(),) if len(piece) <= MAX_WORD_LENGTH else ()
+def _words(piece: str) -> tuple[str, ...]:
+    if piece.isascii():
+        return (piece,) if len(piece) <= MAX_WORD_LENGTH else ()
+    return _common_words(piece) if len(piece) < 20 else _unicode_words(piece)
 
 
 def _unicode_words(piece: str) -> tuple[str, ...]:
@@ -54,3 +56,6 @@ def _unicode_words(piece: str) -> tuple[str, ...]:
         elif len(run) <= MAX_WORD_LENGTH:
             words.append(run)
     return tuple(words)
+
+
+_common_words = lru_cache(maxsize=10_000)(_unicode_words)

@@ -63,6 +63,7 @@ def test_a_hit_has_its_fields_and_the_total_ignores_the_limit(engine):
         (Boolean(must_not=(Word("tide"),)), "c"),
         (Boolean(must=(Word("bird"), Boolean(must_not=(Facet("source", "one"),)))), "c"),
         (Facet("source", "http://two/ x"), "c"),
+        (Boolean(should=(Facet("year", "2020"), Facet("source", "one"), Facet("source", "none"))), "abc"),
         (Phrase("title", ("spring", "tide")), "a"),
         (Phrase("title", ("spring",)), "ab"),
         (Phrase("title", ("tide", "moon")), ""),

@@ -35,15 +35,13 @@ def locations(root):
 
 
 def assert_valid(root):
-    folder = needs.shared("outside/schemas")
-    imports = {
-        "http://www.sitemaps.org/schemas/sitemap/0.9": "sitemap.xsd" if root.tag.endswith("urlset") else "siteindex.xsd",
-        "http://www.openarchives.org/rs/terms/": "resourcesync.xsd",
-    }
-    listed = "".join(f'<import namespace="{uri}" schemaLocation="{folder / name}"/>' for uri, name in imports.items())
-    schema = etree.XMLSchema(etree.fromstring(f'<schema xmlns="http://www.w3.org/2001/XMLSchema">{listed}</schema>'))
-    etree.strip_attributes(root, "datetime")  # It came with ResourceSync 1.1, and the schema at hand is that of 1.0.
-    schema.assertValid(root)
+    """The Sitemap schemas at hand have no room for extensions, so ResourceSync's elements are checked apart."""
+    folder, ours = needs.shared("outside/schemas"), "{http://www.openarchives.org/rs/terms/}*"
+    etree.strip_attributes(root, "datetime")  # It came with ResourceSync 1.1, and the schema is that of 1.0.
+    for element in root.iter(ours):
+        etree.XMLSchema(file=folder / "resourcesync.xsd").assertValid(element)
+    etree.strip_elements(root, ours)
+    etree.XMLSchema(file=folder / ("sitemap.xsd" if root.tag.endswith("urlset") else "siteindex.xsd")).assertValid(root)
 
 
 @pytest.mark.parametrize("name", ["sitemap", "resourcelist", "changelist", "capabilitylist", "resourcesync"])
@@ -92,16 +90,22 @@ def test_the_resync_client_syncs_a_site(make_site, host, tmp_path, request, spli
     url = host(site)
 
     def sync(*arguments):
-        command = [Path(sys.executable).with_name("resync-sync"), "--hash", "md5", "--delete", *arguments]
+        command = [Path(sys.executable).with_name("resync-sync"), "--delete", *arguments]
+        command += ["--sitemap", f"{url}/modoai/resourcelist.xml"]
         done = subprocess.run([*command, f"{url}/={copy}"], cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+        assert done.returncode == 0 and "Fatal" not in done.stdout + done.stderr, done.stdout + done.stderr
         names = [str(file.relative_to(site.root)) for file in site.root.rglob("*.*")]
         assert filecmp.cmpfiles(site.root, copy, names, shallow=False)[0] == names
         assert len(list(copy.rglob("*.*"))) == len(names)
 
-    sync("--baseline", "--sitemap", f"{url}/modoai/resourcelist.xml")
+    sync("--baseline", "--hash", "md5")
     site.write("d/b.txt", "edited", mtime=0), site.write("new.txt"), os.remove(site.root / "d/c.txt")
-    sync("--incremental", "--changelist-uri", f"{url}/modoai/changelist.xml")
+    # resync 2.0 cannot read the index of a change list.
+    sync(
+        *["--baseline", "--hash", "md5"]
+        if split
+        else ["--incremental", "--changelist-uri", f"{url}/modoai/changelist.xml"]
+    )
 
 
 def test_a_sitemap_parser_gets_from_robots_txt_to_every_page(make_site, host, small_parts):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from urllib.parse import parse_qsl
 
+import deflate
 from isal import igzip
 from werkzeug import Request, Response
 from werkzeug.exceptions import ClientDisconnected, MethodNotAllowed
@@ -46,9 +47,16 @@ def send(request: Request, text: str, mimetype: str) -> Response:
         "X-Content-Type-Options": "nosniff",
     }
     if request.accept_encodings["gzip"]:
-        body = igzip.compress(body, compresslevel=2, mtime=0)
+        body = _gzip(body)
         headers["Content-Encoding"] = "gzip"
     return Response(body, headers=headers, mimetype=mimetype)
+
+
+def _gzip(body: bytes) -> bytes:
+    """Words and metadata repay a thorough search for repeats. Files in base64 are too bulky for one."""
+    if b'encoding="base64"' in body:
+        return igzip.compress(body, compresslevel=1, mtime=0)
+    return bytes(deflate.gzip_compress(body, 6))
 
 
 def schema(route: str) -> Response:

@@ -3,14 +3,14 @@
 import mimetypes
 import re
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, BinaryIO
 
 from modoai.provider.reporting import tell
 
 UNKNOWN = "application/octet-stream"
 SNIFF_BYTES = 8192
-_TEXT_BYTES, _CONTAINER_BYTES = 1024, 1_000_000
+_GLANCE_BYTES, _CONTAINER_BYTES = 128, 1_000_000
 _idle_sniffers: list[Any] = []
 """Each serves one thread at a time."""
 
@@ -74,10 +74,19 @@ def by_content(start: bytes) -> str:
     return "text/plain" if start and b"\0" not in start else UNKNOWN
 
 
-def detect(stream: BinaryIO) -> str:
-    """libmagic is slow on text and knows it by its start, but may have to look far into a container."""
-    start = stream.read(_TEXT_BYTES)
+def detect(stream: BinaryIO, expected: str) -> str:
+    """libmagic is slow on text, so a glance at the start is enough where it confirms what the name says."""
+    start = stream.read(_GLANCE_BYTES)
+    if b"\0" not in start and _glance(start) == expected:
+        return expected
+    start += stream.read(SNIFF_BYTES)
     return _ask_libmagic(start + stream.read(_CONTAINER_BYTES) if b"\0" in start else start)
+
+
+@lru_cache(maxsize=64)
+def _glance(start: bytes) -> str:
+    """A site's pages mostly begin alike."""
+    return _ask_libmagic(start)
 
 
 def can_detect() -> bool:

@@ -111,7 +111,9 @@ class Resource:
         return Package(size, digests.get("sha256"), detected)
 
     def detected_type(self) -> str:
-        return str(self._learn("type", "", lambda stream: {"type": mime.detect(stream)})) if mime.can_detect() else ""
+        if not mime.can_detect():
+            return ""
+        return str(self._learn("type", "", lambda stream: {"type": mime.detect(stream, self.mime)}))
 
     def digests(self, *algorithms: str) -> Digests:
         path, kind = self._entry.path, " ".join(algorithms)

@@ -9,13 +9,14 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 from werkzeug import Request, Response, exceptions
 from werkzeug.http import http_date, quote_header_value
 from werkzeug.utils import redirect
-from werkzeug.wsgi import wrap_file
+from werkzeug.wsgi import FileWrapper, wrap_file
 
 from modoai.failure import Failure
 from modoai.filters import caller as callers
 from modoai.filters.audience import Audience
 from modoai.filters.caller import Caller
 from modoai.provider import disk, mime, urls
+from modoai.provider.remote.backend import CHUNK_BYTES
 from modoai.provider.reporting import tell
 from modoai.provider.settings import Settings
 from modoai.provider.sight import Access, access_by_rules
@@ -98,7 +99,13 @@ def _send(file: File, request: Request) -> Response:
         if not file.stand_in:
             file = file._replace(status=os.fstat(stream.fileno()))
         kind = mime.by_name(file.path.rpartition("/")[2]) or mime.by_content(file.start())
-        response = Response(wrap_file(request.environ, stream), headers=headers(file, kind), direct_passthrough=True)
+        # A server's own wrapper wants a descriptor, and cannot seek to a range.
+        body = FileWrapper(stream, CHUNK_BYTES) if file.stand_in else wrap_file(request.environ, stream)
+        response = Response(body, headers=headers(file, kind), direct_passthrough=True)
+        if file.stand_in and (size := file.stand_in.size_if_changed(file.disk)) is not None:
+            response.content_length = size
+            del response.headers["ETag"], response.headers["Last-Modified"]
+            return response
         return response.make_conditional(request, accept_ranges=True, complete_length=file.size)
     except BaseException:
         stream.close()

@@ -92,9 +92,15 @@ def _query(query: Query) -> Any:
         case Facet(name, value):
             return make.Term(name, value, boost=0)
         case Boolean(must, should, must_not):
-            required, optional = make.And(list(map(_query, must))), make.Or(list(map(_query, should)))
+            required, optional = make.And(list(map(_query, must))), _any_of(should)
             if must:
                 wanted = make.AndMaybe(required, optional) if should else required
             else:
                 wanted = optional if should else make.Every(boost=0)
-            return make.AndNot(wanted, make.Or(list(map(_query, must_not)))) if must_not else wanted
+            return make.AndNot(wanted, _any_of(must_not)) if must_not else wanted
+
+
+def _any_of(queries: Iterable[Query]) -> Any:
+    union = make.Or(list(map(_query, queries)))
+    union.matcher_type = union.DEFAULT_MATCHER  # The other kind takes a score of 0 for no match.
+    return union
