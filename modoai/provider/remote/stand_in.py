@@ -9,50 +9,63 @@ import json
 import os
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TypeVar
 
-from modoai.filters.htaccess import accounts
 from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
 from modoai.locks import lock
 from modoai.provider import roots
 from modoai.provider.disk import Gone
 from modoai.provider.remote.address import Address
-from modoai.provider.remote.storage import Facts, Storage
+from modoai.provider.remote.backend import Facts
+from modoai.provider.remote.storage import Storage
 from modoai.provider.reporting import Unavailable, tell
 
 QUICK_SECONDS = 2
 REST_FACTOR = 10
 """A listing that is not quick is followed by a rest this many times as long."""
-_IDLE_SECONDS = 10
+_IDLE_SECONDS = 30
+
+Result = TypeVar("Result")
 
 
 class _Listing(NamedTuple):
     ended: float = 0
     seconds: float = 0
-    changed: float = 0
+    failed: float = 0
+    fault: str = ""
 
     @property
     def is_due(self) -> bool:
         rest = self.seconds * REST_FACTOR if self.seconds > QUICK_SECONDS else min(1, 2 * self.seconds)
-        return not 0 <= time.time() - self.ended < rest
+        return bool(self.fault) or not 0 <= time.time() - self.ended < rest
 
 
 class StandIn:
     def __init__(self, address: Address, folder: Path) -> None:
         self.address, self.tree = address, folder / "tree"
         self._folder = folder
-        self._idle: list[tuple[Storage, object, float]] = []
+        self._idle: dict[int, list[tuple[Storage, float]]] = {}
+        """By process. A child may neither use its parent's connections nor close them."""
 
     def keep_up(self) -> None:
         """List the remote again, if that is due. Raises Unavailable if it is down."""
+        asked = time.time()
         if self._last().is_due or not self.tree.exists():
             self.tree.mkdir(parents=True, exist_ok=True)
             with lock(self._folder / "lock"):
-                if (last := self._last()).is_due or not any(self.tree.iterdir()):
-                    self._list(last)
+                last = self._last()
+                # Those who queued behind a listing that timed out must not each wait as long again.
+                if asked <= last.failed <= time.time():
+                    raise Unavailable(last.fault)
+                if last.is_due or not any(self.tree.iterdir()):
+                    try:
+                        self._list()
+                    except Unavailable as fault:
+                        self._remember(last._replace(failed=time.time(), fault=str(fault)))
+                        raise
 
     def keep_up_for_a_visitor(self) -> None:
         """Nobody who fetches a file should wait for a slow listing, other than the first."""
@@ -66,24 +79,38 @@ class StandIn:
         return self._facts(stub).size
 
     def is_current(self, stub: str) -> bool:
-        storage, key = self._borrow()
-        current = storage.facts(self._path(stub)) == self._facts(stub)
-        self._idle.append((storage, key, time.monotonic()))
-        return current
+        return self._facts_now(stub) == self._facts(stub)
+
+    def size_if_changed(self, stub: str) -> int | None:
+        """The file's size at the remote, if it has changed since it was listed."""
+        now = self._facts_now(stub)
+        return None if now == self._facts(stub) else now.size
 
     def open(self, stub: str) -> BinaryIO:
-        storage, key = self._borrow()
-        return storage.open(self._path(stub), lambda: self._idle.append((storage, key, time.monotonic())))
+        path, size = self._path(stub), self.size(stub)
+        return self._connected(lambda storage: storage.open(path, size, lambda: self._release(storage)))
 
-    def _borrow(self) -> tuple[Storage, object]:
-        """A connection is not used again after a fork, a long pause or a change, which may be a new archive."""
-        key = os.getpid(), self._last().changed
-        with suppress(IndexError):
-            while True:
-                storage, its_key, since = self._idle.pop()
-                if its_key == key and time.monotonic() - since < _IDLE_SECONDS:
-                    return storage, key
-        return Storage(self.address), key
+    def _facts_now(self, stub: str) -> Facts:
+        def ask(storage: Storage) -> Facts:
+            facts = storage.facts(self._path(stub))
+            self._release(storage)
+            return facts
+
+        return self._connected(ask)
+
+    def _connected(self, work: Callable[[Storage], Result]) -> Result:
+        """`work` releases the connection. The server may have closed one that lay idle, so a new one is tried too."""
+        with suppress(IndexError, Unavailable):
+            idle = self._idle.setdefault(os.getpid(), [])
+            storage, since = idle.pop()
+            if time.monotonic() - since < _IDLE_SECONDS:
+                return work(storage)
+            idle.clear()
+        return work(Storage(self.address))
+
+    def _release(self, storage: Storage) -> None:
+        if storage.is_sound:
+            self._idle.setdefault(os.getpid(), []).append((storage, time.monotonic()))
 
     def _path(self, stub: str) -> str:
         return os.fsencode(stub.removeprefix(f"{self.tree}/")).decode(errors="surrogateescape")
@@ -108,26 +135,32 @@ class StandIn:
         except (Unavailable, OSError) as fault:
             tell(str(fault))
 
-    def _list(self, last: _Listing) -> None:
-        storage, started = Storage(self.address), time.monotonic()
-        wanted: dict[str, tuple[bytes, float | None]] = {}
-        for path, facts in storage.walk():
-            content = json.dumps(facts).encode()
-            if _is_rules(path):
-                content = b"Require all denied"
-                with suppress(Gone), storage.open(path, lambda: None) as stream:
-                    content = stream.read(accounts.MAX_BYTES + 1)
-            wanted[os.fsdecode(path.encode(errors="surrogateescape"))] = content, facts.modified
+    def _list(self) -> None:
+        def walk(storage: Storage) -> dict[str, Facts | bytes]:
+            files = storage.walk()
+            storage.vouch()
+            self._release(storage)
+            return files
+
+        started = time.monotonic()
+        wanted = {
+            os.fsdecode(path.encode(errors="surrogateescape")): (
+                (found, None) if isinstance(found, bytes) else (json.dumps(found).encode(), found.modified)
+            )
+            for path, found in self._connected(walk).items()
+        }
         if not any(path == roots.EMPTY_MARKER or not path.startswith(".") for path in wanted):
             raise Unavailable(
                 f"the remote {self.address} is empty. If it is meant to be, put a file named {roots.EMPTY_MARKER} in it"
             )
-        changed = time.time() if self._match(wanted) else last.changed
-        listing = _Listing(time.time(), time.monotonic() - started, changed)
+        self._match(wanted)
+        self._remember(_Listing(time.time(), time.monotonic() - started))
+
+    def _remember(self, listing: _Listing) -> None:
         self._write(self._folder / "listing.json", json.dumps(listing).encode())
 
-    def _match(self, wanted: Mapping[str, tuple[bytes, float | None]]) -> bool:
-        """Rules come first and go last, so that no stub is ever without its own. True if anything changed."""
+    def _match(self, wanted: Mapping[str, tuple[bytes, float | None]]) -> None:
+        """Rules come first and go last, so that no stub is ever without its own."""
         tree = str(self.tree)
         present = {f"{top}/{name}"[len(tree) + 1 :] for top, _, names in os.walk(tree) for name in names}
         stale = [path for path in wanted if path not in present or (self.tree / path).read_bytes() != wanted[path][0]]
@@ -135,14 +168,14 @@ class StandIn:
         for path in filter(_is_rules, stale):
             self._put(path, *wanted[path])
         for path in unwanted:
-            (self.tree / path).unlink(missing_ok=True)
+            if (self.tree / path).is_file():  # It may have made way for a folder.
+                (self.tree / path).unlink()
             with suppress(OSError):
                 for above in Path(path).parents[:-1]:
                     (self.tree / above).rmdir()
         for path in stale:
             if not _is_rules(path):
                 self._put(path, *wanted[path])
-        return bool(stale or unwanted)
 
     def _put(self, path: str, content: bytes, modified: float | None) -> None:
         try:
@@ -160,7 +193,8 @@ class StandIn:
         draft = self._folder / "draft"
         draft.write_bytes(content)
         if modified is not None:
-            os.utime(draft, (modified, modified))
+            with suppress(OverflowError, ValueError):
+                os.utime(draft, (modified, modified))
         draft.replace(file)
 
 

@@ -1,0 +1,56 @@
+"""WebDAV, on webdav4's client. Its own paths go unescaped, so that `#`, `?` and `%20` in a name lead astray."""
+
+from typing import Any
+from urllib.parse import quote, unquote, urlsplit
+
+from webdav4.multistatus import parse_multistatus_response
+
+from modoai.provider.remote.backend import CHUNK_BYTES, Chunks, Facts, Kind, Listing, range_header, skipping
+
+
+class WebDav:
+    lists_dotfiles = False
+
+    def __init__(self, system: Any, top: str) -> None:
+        self._http = system.client.http
+        self._top = f"{str(system.client.base_url).rstrip('/')}/{quote(top.strip('/'))}".rstrip("/")
+
+    def touch(self) -> None:
+        self._find("", depth=0)
+
+    def listing(self, folder: str) -> Listing:
+        found = self._find(folder, depth=1)
+        # Behind a proxy the paths may start otherwise than ours, but the folder's own is the shortest.
+        return [(path.rpartition("/")[2], found[path]) for path in sorted(found, key=len)[1:]]
+
+    def facts(self, path: str) -> Facts:
+        found = next(iter(self._find(path, depth=0).values()), None)
+        if not isinstance(found, Facts):
+            raise FileNotFoundError(path)
+        return found
+
+    def chunks(self, path: str, offset: int) -> Chunks:
+        headers = {"Accept-Encoding": "identity", **range_header(offset)}
+        with self._http.stream("GET", self._locate(path), headers=headers, follow_redirects=True) as response:
+            response.raise_for_status()
+            yield from skipping(0 if response.status_code == 206 else offset, response.iter_raw(CHUNK_BYTES))
+
+    def _find(self, path: str, depth: int) -> dict[str, Facts | Kind]:
+        answer = self._http.request("PROPFIND", self._locate(path), headers={"Depth": str(depth)})
+        answer.raise_for_status()
+        return {
+            unquote(urlsplit(each.href).path, errors="surrogateescape").rstrip("/"): _describe(each)
+            for each in parse_multistatus_response(answer).responses.values()
+        }
+
+    def _locate(self, path: str) -> str:
+        return f"{self._top}/{quote(path, errors='surrogateescape')}"
+
+
+def _describe(response: Any) -> Facts | Kind:
+    known = response.properties
+    if known.collection:
+        return Kind.FOLDER
+    if known.content_length is None:
+        return Kind.SPECIAL
+    return Facts.of({"size": known.content_length, "modified": known.modified, "etag": known.etag})
