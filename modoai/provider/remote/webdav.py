@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
-from webdav4.multistatus import parse_multistatus_response
+from webdav4.multistatus import parse_multistatus_response  # type: ignore[import-untyped]
 
 from modoai.provider.remote.backend import CHUNK_BYTES, Chunks, Facts, Kind, Listing, range_header, skipping
 
