@@ -40,7 +40,11 @@ def test_an_index_only_file_gives_no_positions(make_site):
 def test_a_phrase_matches_in_the_body_only_where_positions_were_harvested(
     make_site, host, harvest, found, engine, options
 ):
-    files = {"a.txt": "Barriers of the memory", "b.txt": "On memory barriers", "c.html": "<title>Memory barrier</title>"}
+    files = {
+        "a.txt": "Barriers of the memory",
+        "b.txt": "On memory barriers",
+        "c.html": "<title>Memory barrier</title>",
+    }
     endpoint = host(make_site(files, **options)) + "/modoai"
     harvest(endpoint, "--engine", engine)
     assert found('"memory barriers"') == ["c.html"] and found('"barrier memory"') == []

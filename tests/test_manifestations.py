@@ -46,7 +46,9 @@ def test_a_change_to_any_form_is_a_change_to_the_record(make_site):
     assert site.changes().items() >= {"/report.html": False, "/report.pdf": True}.items()
 
 
-STEPS = st.tuples(st.sampled_from(["write", "write", "delete", "harvest", "switch"]), st.sampled_from([*FORMS, "a.pdf"]))
+STEPS = st.tuples(
+    st.sampled_from(["write", "write", "delete", "harvest", "switch"]), st.sampled_from([*FORMS, "a.pdf"])
+)
 
 
 @given(st.lists(STEPS, max_size=14), st.booleans())

@@ -20,6 +20,10 @@ COMMANDS = {
     "scan": "fill a site's catalog ahead of time",
     "audit": "show what a caller would be given, and why the rest is hidden",
     "harvest": "bring what changed at repositories into a store, and index it",
+    "inspect": "show what a repository offers",
+    "sources": "list a store's sources, or remove one",
+    "verify": "check a mirror against its stored digests",
+    "reindex": "build a store's index afresh",
     "export": "print a store's records as JSON Lines",
     "search": "search a store",
 }

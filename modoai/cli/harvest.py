@@ -1,52 +1,77 @@
 import json
+import sqlite3
 import sys
+import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
+from pathlib import Path
 
 from modoai.cli import harvest_sources, store_options, terminal
+from modoai.cli.values import duration
+from modoai.failure import Failure, UsageError
 from modoai.harvester import schedule
-from modoai.harvester.outputs import UrlPrinter
-from modoai.harvester.schedule import Report
+from modoai.harvester.archive.archive import Archive
+from modoai.harvester.archive.bag import Bag
+from modoai.harvester.archive.mirror import Mirror
+from modoai.harvester.archive.warc import Warc
+from modoai.harvester.harvest import Output
+from modoai.harvester.schedule import Report, Source
 from modoai.harvester.store import Store
-from modoai.locks import lock
+from modoai.harvester.urls import UrlPrinter
 
 
 def configure(parser: ArgumentParser) -> None:
     store_options.configure(parser, engine=True)
     harvest_sources.configure(parser)
+    parser.add_argument("--mirror", metavar="DIR", type=Path, help="keep this folder equal to the sites")
+    parser.add_argument("--warc", metavar="FILE", type=Path, help="append the changed files to this WARC file")
+    parser.add_argument("--bag", metavar="DIR", type=Path, help="keep the sites' files in this BagIt bag")
+    parser.add_argument("--every", metavar="TIME", type=duration, help="repeat until stopped, such as every 1h")
     printing = parser.add_mutually_exclusive_group()
     printing.add_argument("--urls", action="store_true", help="only print the new and changed URLs")
     printing.add_argument("--json", action="store_true", help="print a line of JSON for each source")
 
 
 def run(arguments: Namespace) -> int:
+    asked = ((Mirror, arguments.mirror), (Warc, arguments.warc), (Bag, arguments.bag))
+    archives: list[Archive] = [make(path) for make, path in asked if path]
+    if archives and arguments.urls:
+        raise UsageError("--urls fetches no file, so it cannot go with --mirror, --warc or --bag")
     sources = harvest_sources.read(arguments)
-    output = UrlPrinter(sys.stdout) if arguments.urls else None
+    if not arguments.every:
+        return _harvest(arguments, sources, archives)
+    due = time.monotonic()
+    while True:
+        try:
+            _harvest(arguments, sources or harvest_sources.read(arguments), archives)
+        except BrokenPipeError:
+            raise
+        except (Failure, OSError, sqlite3.Error) as fault:
+            terminal.complain(str(fault))
+        sources, due = [], max(due + arguments.every, time.monotonic())
+        time.sleep(max(0, due - time.monotonic()))
+
+
+def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive]) -> int:
+    outputs: list[Output] = [UrlPrinter(sys.stdout)] if arguments.urls else [*archives]
     complete = True
-    with Store(arguments.store, create=True) as store, _alone_in(store):
+    with Store(arguments.store, create=True) as store, store_options.alone_in(store):
         store.engine = arguments.engine or store.engine
-        with terminal.Bar("Harvesting", "records") as bar:
-            for report in schedule.harvest_all(store.folder, sources, output, bar.advance):
+        with ExitStack() as stack, terminal.Bar("Harvesting", "records") as bar:
+            for archive in archives:
+                stack.enter_context(archive.opened(store))
+            for report in schedule.harvest_all(store.folder, sources, outputs, bar.advance):
                 _print(report, arguments)
                 complete = complete and not report.errors
-        if not arguments.urls:
+        # Packages alone bring no words. Whoever next opens the index takes their names in.
+        has_words = any(job.prefix or job.index_prefix for source in sources for job in source.jobs)
+        if not outputs or (archives and has_words):
             from modoai.harvester import indexing  # Loaded here, so that a crawler's poll starts quickly.
 
             with terminal.Bar("Indexing", "records") as bar:
                 indexing.open_index(store, store.engine, progress=bar.advance)
             indexing.drop_other_indexes(store, store.engine)
     return 0 if complete else 1
-
-
-@contextmanager
-def _alone_in(store: Store) -> Iterator[None]:
-    path = store.folder / "harvest.lock"
-    with lock(path, wait=False) as free:
-        if not free:
-            terminal.say(f"Waiting for the other harvest in {store.folder} to end")
-    with lock(path):
-        yield
 
 
 def _print(report: Report, arguments: Namespace) -> None:

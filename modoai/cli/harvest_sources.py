@@ -1,17 +1,11 @@
 """Which sources `harvest` is to visit: those named, those of a sources file, or those that the store knows."""
 
-import getpass
-import netrc
-import os
-import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from modoai.cli import sources_file
+from modoai.cli import logins, sources_file
 from modoai.failure import UsageError
-from modoai.harvester.connection import Options, origin
 from modoai.harvester.harvest import Job
 from modoai.harvester.schedule import Source
 from modoai.harvester.store import FILE_NAME, Store
@@ -27,9 +21,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--set", metavar="SET", help="only this set")
     parser.add_argument("--from", dest="start", metavar="DATE", help="changes since; moves no checkpoint")
     parser.add_argument("--until", dest="end", metavar="DATE", help="changes up to; moves no checkpoint")
-    parser.add_argument(
-        "--user", metavar="NAME", help="log in, with the password from MODOAI_PASSWORD, netrc or a prompt"
-    )
+    logins.configure(parser)
     parser.add_argument("--reconcile", action="store_true", help="also find deletions, by comparing all identifiers")
 
 
@@ -57,7 +49,7 @@ def read(arguments: Namespace) -> list[Source]:
         replace(
             source,
             jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.jobs)),
-            options=with_login(source.url, source.options, arguments.user),
+            options=logins.with_login(source.url, source.options, arguments.user),
         )
         for source in sources
     ]
@@ -88,26 +80,3 @@ def _with_flags(job: Job, arguments: Namespace) -> Job:
         set_spec=arguments.set or job.set_spec,
         reconcile=arguments.reconcile or job.reconcile,
     )
-
-
-def with_login(url: str, options: Options, user: str | None) -> Options:
-    if user and user != options.user:
-        options = replace(options, user=user, password=None)
-    if options.user is None or options.password is not None:
-        return options
-    return replace(options, password=_password(options.user, origin(url)[1]))
-
-
-def _password(user: str, host: str) -> str:
-    if (password := os.environ.get("MODOAI_PASSWORD")) is not None:
-        return password
-    with suppress(FileNotFoundError):
-        try:
-            entry = netrc.netrc(os.environ.get("NETRC")).authenticators(host)
-        except netrc.NetrcParseError as error:
-            raise UsageError(f"{error.filename} cannot be used: it is malformed, or others may read it") from None
-        if entry and entry[0] == user:
-            return entry[2]
-    if not sys.stdin.isatty():
-        raise UsageError(f"no password for {user} at {host}: set MODOAI_PASSWORD, or add a line to ~/.netrc")
-    return getpass.getpass(f"Password for {user} at {host}: ")

@@ -80,7 +80,7 @@ def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Sourc
     check_period(start, end, where)
     jobs = tuple(
         Job(prefix, given.get("index"), set_spec, start, end, given.get("reconcile", False), standing=True)
-        for prefix in given.get("formats") or ["oai_dc"]
+        for prefix in given.get("formats") or [None]
         for set_spec in given.get("sets") or [None]
     )
     options = {field.name: given[field.name] for field in fields(Options) if field.name in given}

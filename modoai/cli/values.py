@@ -1,7 +1,10 @@
 """Types for command-line arguments."""
 
+import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
+
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 def whole_number(least: int, most: int) -> Callable[[str], int]:
@@ -11,3 +14,13 @@ def whole_number(least: int, most: int) -> Callable[[str], int]:
         return int(text)
 
     return convert
+
+
+def duration(text: str) -> float:
+    """In seconds, from such as `90s`, `15m` or `1h30m`."""
+    compact = text.lower().replace(" ", "")
+    parts = re.findall(r"([0-9]{1,9}(?:\.[0-9]{1,9})?)([smhd])", compact)
+    seconds = sum(float(number) * _UNITS[unit] for number, unit in parts)
+    if "".join(map("".join, parts)) != compact or not 0 < seconds <= 366 * _UNITS["d"]:
+        raise ArgumentTypeError(f"{text} is not a time such as 90s, 15m, 1h or 7d")
+    return seconds

@@ -5,28 +5,35 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from modoai.harvester.archive.archive import Archive
+from modoai.harvester.archive.archiving import Archiving
 from modoai.harvester.connection import HarvestError
 from modoai.harvester.exchange import Exchange, Identity
 from modoai.harvester.intake import Intake
-from modoai.harvester.outputs import Output, UrlPrinter
 from modoai.harvester.page import Page, Record
 from modoai.harvester.store import Checkpoint, Feed, Store
+from modoai.harvester.urls import UrlPrinter
 from modoai.protocol import datestamps
-from modoai.protocol.errors import BadArgument, BadResumptionToken, ProtocolError
+from modoai.protocol.errors import BadArgument, BadResumptionToken, CannotDisseminateFormat, IdDoesNotExist
 
 MAX_RESTARTS = 3
 NO_INDEX = "none"
+MAX_REFETCHED = 200
+"""An archive that has lost more files than this is harvested in full."""
 _PREFERRED_INDEX = "tf_basic"
 
 log = logging.getLogger("modoai")
+Output = UrlPrinter | Archive
 Progress = Callable[[int, int], None]
 """Is told how many records each page has and, with the first, how many the list has if that is known."""
 
 
 @dataclass(frozen=True)
 class Job:
-    prefix: str = "oai_dc"
+    prefix: str | None = None
+    """None takes Dublin Core, or just the packages where there is an archive."""
     index_prefix: str | None = None
     """None takes word counts where they are offered."""
     set_spec: str | None = None
@@ -43,40 +50,38 @@ class Job:
         return cls(feed.prefix, index_prefix, feed.set_spec or None, start or None, end or None, standing=True)
 
 
+class Visit(NamedTuple):
+    """One source, for one run."""
+
+    store: Store
+    exchange: Exchange
+    identity: Identity
+    source: int
+    run: int
+
+
 class Harvest:
-    def __init__(
-        self,
-        store: Store,
-        exchange: Exchange,
-        identity: Identity,
-        source: int,
-        run: int,
-        job: Job,
-        output: Output | None,
-        tally: Counter[str],
-    ) -> None:
-        self._store, self._exchange, self._identity, self._run = store, exchange, identity, run
-        self._job, self._output = job, output
-        self._headers_only = isinstance(output, UrlPrinter)
-        self._by_day = identity.granularity != datestamps.SECONDS
-        user = exchange.connection.options.user or ""
+    def __init__(self, visit: Visit, job: Job, output: Output | None) -> None:
+        store, exchange, self._identity, source, self._run = visit
+        self._store, self._exchange, self._job = store, exchange, job
+        self._printer = output if isinstance(output, UrlPrinter) else None
+        self._by_day = self._identity.granularity != datestamps.SECONDS
         period = f"{job.start or ''}/{job.end or ''}" if job.start or job.end else ""
-        key = output.key if output else ""
-        self._feed = Feed(source, job.prefix, self._index_prefix(), job.set_spec or "", period, user, key)
-        self._intake = Intake(store, self._feed, run)
         self._is_one_off = bool(period) and not job.standing
-        self._failures: list[str] = []
-        self._tally = tally
+        user, key = exchange.connection.options.user or "", UrlPrinter.key if self._printer else ""
+        self._feed = Feed(source, job.prefix or "oai_dc", self._index_prefix(), job.set_spec or "", period, user, key)
+        self._archiving = None
+        if isinstance(output, Archive):
+            holdings = output.holdings(store)
+            self._feed = self._feed._replace(output=holdings.output)
+            self._archiving = Archiving(output, holdings, exchange, self._feed, self._run)
+        self._intake = Intake(store, self._feed, self._run)
+        self._had_damage = False
+        self._failures = self._archiving.failures if self._archiving else []
+        self.tally: Counter[str] = self._archiving.tally if self._archiving else Counter()
 
     def run(self, progress: Progress) -> None:
-        checkpoint = Checkpoint() if self._is_one_off else self._store.checkpoint(self._feed)
-        if checkpoint.basis != (basis := self._basis()):
-            if checkpoint.since:
-                log.warning(
-                    "%s: its catalog, its address or the password is new, so it is harvested in full",
-                    self._exchange.url,
-                )
-            checkpoint = Checkpoint(basis)
+        checkpoint = self._starting_point()
         if checkpoint.token is None:
             checkpoint.list_date, checkpoint.list_run = None, self._run
         if checkpoint.since and self._job.end and checkpoint.since[: len(self._job.end)] > self._job.end:
@@ -86,17 +91,36 @@ class Harvest:
         for page in self._pages(checkpoint):
             checkpoint.list_date = checkpoint.list_date or page.response_date
             # A crawler that lost the first part of our output must get it again, so its list is not resumed.
-            checkpoint.token = None if self._headers_only else page.token
+            checkpoint.token = None if self._printer else page.token
             self._take(page.records, checkpoint if page.token else None)
             progress(len(page.records), (page.complete_size or 0) * unannounced)
             unannounced = False
 
-        if not self._feed.period and not self._headers_only:
+        if not self._feed.period and not self._printer:
             self._find_deletions(checkpoint)
+        if self._archiving and self._had_damage:
+            self._take(self._fetch(each) or self._tombstone(Record(each, ""), checkpoint) for each in self._damaged())
         if self._failures:
             more = f" (and {len(self._failures) - 1} more)" * (len(self._failures) > 1)
             raise HarvestError(self._failures[0] + more)
         self._save(Checkpoint(checkpoint.basis, checkpoint.list_date or checkpoint.since))
+
+    def _starting_point(self) -> Checkpoint:
+        checkpoint = Checkpoint() if self._is_one_off else self._store.checkpoint(self._feed)
+        basis, damaged = self._basis(), len(self._damaged())
+        self._had_damage = damaged > 0
+        if damaged:
+            log.warning(
+                "%s: %d of its files are missing or changed here, and are fetched again", self._exchange.url, damaged
+            )
+        elif checkpoint.basis != basis and checkpoint.since:
+            log.warning(
+                "%s: its catalog, its address or the password is new, so it is harvested in full", self._exchange.url
+            )
+        return checkpoint if checkpoint.basis == basis and damaged <= MAX_REFETCHED else Checkpoint(basis)
+
+    def _damaged(self) -> list[str]:
+        return self._archiving.damaged() if self._archiving else []
 
     def _basis(self) -> str:
         """What a checkpoint rests on. A wrong password may have been given a smaller view, with no error."""
@@ -110,10 +134,10 @@ class Harvest:
 
     def _index_prefix(self) -> str:
         asked, offered = self._job.index_prefix, self._identity.index_prefixes
-        if asked == NO_INDEX or self._headers_only:
+        if asked == NO_INDEX or self._printer:
             return ""
         if asked is None:
-            wanted = self._job.prefix == "oai_dc" and _PREFERRED_INDEX in offered
+            wanted = self._job.prefix in (None, "oai_dc") and _PREFERRED_INDEX in offered
             return _PREFERRED_INDEX if wanted else ""
         if asked not in offered:
             raise HarvestError(
@@ -123,7 +147,7 @@ class Harvest:
 
     def _pages(self, checkpoint: Checkpoint) -> Iterator[Page]:
         """Where a token has expired, the list starts over: only its start is sure to skip nothing."""
-        verb = "ListIdentifiers" if self._headers_only else "ListRecords"
+        verb = "ListIdentifiers" if self._printer else "ListRecords"
         start = max(self._job.start or "", checkpoint.since or "") or None
         token, restarts = checkpoint.token, 0
         while True:
@@ -162,18 +186,18 @@ class Harvest:
 
     def _take(self, records: Iterable[Record], progress: Checkpoint | None = None) -> None:
         """A page and its progress commit together. After a failure no progress does, so it comes again."""
-        if self._output:
-            for failure in self._output.write(records, self._exchange.connection):
-                log.warning("%s", failure)
-                self._failures.append(failure)
-        if self._headers_only:
-            self._tally.update("deleted" if record.deleted else "added" for record in records)
+        if self._printer:
+            self._printer.write(records)
+            self.tally.update("deleted" if record.deleted else "added" for record in records)
             return
+        if self._archiving:
+            records = self._archiving.write(records)
         with self._store.transaction():
             tally = self._intake.accept(records)
             if progress and not self._failures:
                 self._save(progress)
-        self._tally.update(tally)
+        if not self._archiving:
+            self.tally.update(tally)
 
     def _save(self, checkpoint: Checkpoint) -> None:
         if not self._is_one_off:
@@ -181,26 +205,30 @@ class Harvest:
 
     def _find_deletions(self, checkpoint: Checkpoint) -> None:
         """What a whole list leaves out is gone, whether or not a tombstone says so."""
-        if checkpoint.since is None:
-            missing = self._intake.unseen_since(checkpoint.list_run or self._run)
-        elif self._job.reconcile or self._identity.deleted_record == "no":
+        holder = self._archiving or self._intake
+        if checkpoint.since is not None:
+            if not self._job.reconcile and self._identity.deleted_record != "no":
+                return
             lacking: list[str] = []
             for page in self._exchange.pages("ListIdentifiers", {**self._arguments(None), "indexPrefix": None}):
                 with self._store.transaction():
-                    lacking += self._intake.confirm(page.records)
-            self._take(list(filter(None, map(self._fetch, lacking))))
-            missing = self._intake.unseen_since(checkpoint.list_run or self._run)
-        else:
-            return
-        date = checkpoint.list_date or ""
-        for header in missing:
+                    lacking += holder.confirm(page.records)
+            for identifier in lacking:
+                self._take(list(filter(None, [self._fetch(identifier)])))
+        elif self._failures:
+            return  # A record that failed was not marked as seen, and is not gone.
+        for header in holder.unseen_since(checkpoint.list_run or self._run):
             # Lists that are paged by offset skip records when others change, so ask before deleting.
             found = None if self._identity.catalog_id else self._fetch(header.identifier)
-            self._take([found or header._replace(datestamp=date[:10] if self._by_day else date, deleted=True)])
+            self._take([found or self._tombstone(header, checkpoint)])
+
+    def _tombstone(self, header: Record, checkpoint: Checkpoint) -> Record:
+        date = checkpoint.list_date or ""
+        return header._replace(datestamp=date[:10] if self._by_day else date, deleted=True)
 
     def _fetch(self, identifier: str) -> Record | None:
         try:
             record = self._exchange.get_record(identifier, self._feed.prefix, self._feed.index_prefix or None)
-        except ProtocolError:
+        except (IdDoesNotExist, CannotDisseminateFormat):
             return None
         return record if record.identifier == identifier else None

@@ -63,10 +63,7 @@ class Intake:
             (self._feed.source, *self._own, run),
         )
         headers = (Record(identifier, "", tuple(json.loads(sets))) for identifier, sets in rows)
-        wanted = self._feed.set_spec
-        return [
-            each for each in headers if not wanted or any(f"{spec}:".startswith(f"{wanted}:") for spec in each.sets)
-        ]
+        return [header for header in headers if self._feed.takes_in(header.sets)]
 
     def _find(self, identifier: str) -> _Known | None:
         row = self._db.execute(
@@ -79,8 +76,9 @@ class Intake:
 
     def _keep(self, record: Record, known: _Known | None, change: int) -> str | None:
         metadata, terms, sets = pack(record.metadata), pack(record.terms), json.dumps(record.sets)
-        same = known and (known.datestamp, known.metadata, known.sets) == (record.datestamp, metadata, sets)
-        if known and same and terms in (None, known.terms):
+        # An archive's records come without their bytes, and must not displace one that has them.
+        same = known and (known.datestamp, known.sets) == (record.datestamp, sets) and terms in (None, known.terms)
+        if known and same and (known.metadata == metadata or self._feed.output):
             self._mark_seen(known)
             return None
         self._db.execute(

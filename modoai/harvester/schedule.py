@@ -4,17 +4,17 @@ import queue
 import sqlite3
 import threading
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from modoai.failure import Failure
 from modoai.harvester import discovery
+from modoai.harvester.archive.archive import Archive
 from modoai.harvester.connection import Options, origin
 from modoai.harvester.exchange import Exchange
-from modoai.harvester.harvest import Harvest, Job, Progress
-from modoai.harvester.outputs import Output
+from modoai.harvester.harvest import Harvest, Job, Output, Progress, Visit
 from modoai.harvester.store import Store
 
 MAX_HOSTS_AT_ONCE = 8
@@ -38,11 +38,16 @@ class Report:
     errors: list[str] = field(default_factory=list)
 
 
-def harvest_all(folder: Path, sources: Sequence[Source], output: Output | None, progress: Progress) -> Iterator[Report]:
+def harvest_all(
+    folder: Path, sources: Sequence[Source], outputs: Sequence[Output], progress: Progress
+) -> Iterator[Report]:
     """A report for each URL, in the order given. One that fails does not stop the others."""
     by_host: dict[str, dict[str, list[Source]]] = {}
     for source in sources:
-        by_host.setdefault(origin(source.url)[1], {}).setdefault(source.url, []).append(source)
+        _, host, port = origin(source.url)
+        by_host.setdefault(host if port in (80, 443) else f"{host}:{port}", {}).setdefault(source.url, []).append(
+            source
+        )
     waiting = iter(list(by_host.values()))
     results = {source.url: queue.SimpleQueue[Report | BaseException]() for source in sources}
 
@@ -51,7 +56,7 @@ def harvest_all(folder: Path, sources: Sequence[Source], output: Output | None, 
             try:
                 report = Report(url)
                 for source in entries:
-                    _visit(folder, source, output, progress, report)
+                    _visit(folder, source, outputs, progress, report)
                 results[url].put(report)
             except BaseException as error:
                 results[url].put(error)
@@ -65,7 +70,7 @@ def harvest_all(folder: Path, sources: Sequence[Source], output: Output | None, 
         yield report
 
 
-def _visit(folder: Path, source: Source, output: Output | None, progress: Progress, report: Report) -> None:
+def _visit(folder: Path, source: Source, outputs: Sequence[Output], progress: Progress, report: Report) -> None:
     exchange = Exchange(source.url, source.options)
     with _noting(report), Store(folder) as store, closing(exchange.connection):
         # A source is remembered only once it has answered, so that a mistyped URL does not linger.
@@ -78,12 +83,34 @@ def _visit(folder: Path, source: Source, output: Output | None, progress: Progre
             run = run or store.start_run(source_id)
             if source.labels is not None:
                 store.describe_source(source_id, source.labels, source.public)
-            for job in source.jobs:
-                with _noting(report):
-                    Harvest(store, exchange, identity, source_id, run, job, output, report.tally).run(progress)
+            visit, tally = Visit(store, exchange, identity, source_id, run), Counter[str]()
+            for output, jobs in _plan(source.jobs, outputs):
+                # One record may go to several outputs, and counts once.
+                tally |= sum((_harvest(visit, job, output, progress, report) for job in jobs), Counter())
+            report.tally.update(tally)
         if run:
             store.finish_run(run, "; ".join(report.errors) or None)
     report.repairs.update(exchange.repairs)
+
+
+def _plan(jobs: Sequence[Job], outputs: Sequence[Output]) -> Iterator[tuple[Output | None, Iterable[Job]]]:
+    """An archive takes DIDL, under the prefix that a job names or else ours. Other formats go to the store alone."""
+    if not any(isinstance(output, Archive) for output in outputs):
+        yield next(iter(outputs), None), jobs
+        return
+    named = [job for job in jobs if "didl" in (job.prefix or "").lower()]
+    yield None, [job for job in jobs if job not in named and (job.prefix or job.index_prefix)]
+    packages = named or dict.fromkeys(replace(job, prefix="oai_didl", index_prefix=None) for job in jobs)
+    for output in outputs:
+        yield output, packages
+
+
+def _harvest(visit: Visit, job: Job, output: Output | None, progress: Progress, report: Report) -> Counter[str]:
+    harvest = None
+    with _noting(report):
+        harvest = Harvest(visit, job, output)
+        harvest.run(progress)
+    return harvest.tally if harvest else Counter()
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import json
 import time
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import groupby
@@ -29,6 +29,9 @@ class Feed(NamedTuple):
     period: str
     user: str
     output: str
+
+    def takes_in(self, sets: Iterable[str]) -> bool:
+        return not self.set_spec or any(f"{spec}:".startswith(f"{self.set_spec}:") for spec in sets)
 
 
 @dataclass
@@ -148,9 +151,14 @@ class Store:
         values = (*feed, *vars(checkpoint).values())
         self.db.execute(f"INSERT OR REPLACE INTO checkpoints VALUES ({', '.join('?' * len(values))})", values)
 
+    def sets_of(self, source: int, identifier: str) -> tuple[str, ...]:
+        sql = "SELECT sets FROM records WHERE source = ? AND identifier = ?"
+        row = self.db.execute(sql, (source, identifier)).fetchone()
+        return tuple(json.loads(row[0])) if row else ()
+
     def records(self, *, changes: range | None = None) -> Iterator[Stored]:
         """All, by source and identifier, or those whose last change is among `changes`."""
-        where, order = "1", "source, identifier"
+        where, order = "source IN (SELECT id FROM sources WHERE NOT removed)", "source, identifier"
         if changes is not None:
             where, order = f"change >= {changes.start} AND change < {changes.stop}", "change"
         rows = self.db.execute(

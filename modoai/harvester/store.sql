@@ -64,4 +64,31 @@ CREATE TABLE versions (
     terms,
     about TEXT NOT NULL,
     UNIQUE (record, user, prefix)
-)
+);
+
+CREATE TABLE archives (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    kind TEXT NOT NULL,
+    path TEXT NOT NULL,                     -- absolute and percent-encoded
+    state TEXT NOT NULL DEFAULT 'null',     -- JSON, which that kind of archive defines
+    UNIQUE (kind, path)
+);
+
+-- The files in each archive. See archive/holdings.py.
+CREATE TABLE holdings (
+    archive INTEGER NOT NULL,
+    source INTEGER NOT NULL,
+    url TEXT NOT NULL,
+    identifier TEXT NOT NULL,
+    user TEXT NOT NULL,
+    run INTEGER NOT NULL,
+    size INTEGER NOT NULL,
+    sha256 TEXT NOT NULL,
+    modified INTEGER NOT NULL,
+    path TEXT NOT NULL,
+    displaced INTEGER NOT NULL,
+    PRIMARY KEY (archive, source, url)
+) WITHOUT ROWID;
+CREATE INDEX holdings_by_record ON holdings (archive, source, identifier);
+CREATE INDEX holdings_by_path ON holdings (archive, path COLLATE NOCASE);
+CREATE INDEX displaced_holdings ON holdings (archive) WHERE displaced

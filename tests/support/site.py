@@ -136,3 +136,11 @@ class Site(Visitor):
         return (
             f"AuthType Basic\nAuthName Members\nAuthUserFile {self.folder}/users\nAuthGroupFile {self.folder}/groups\n"
         )
+
+
+def tree(folder):
+    """Each file's bytes and date, and None for each folder, by path."""
+    return {
+        str(path.relative_to(folder)): (path.read_bytes(), int(path.stat().st_mtime)) if path.is_file() else None
+        for path in folder.rglob("*")
+    }

@@ -102,7 +102,7 @@ class TantivyEngine:
             yield
         except ValueError as error:
             raise Failure(
-                f"the index in {self._folder} cannot be used ({error}); if it is damaged, delete it"
+                f"the index in {self._folder} cannot be used ({error}); if it is damaged, run `modoai reindex`"
             ) from error
 
 

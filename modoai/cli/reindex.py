@@ -1,0 +1,19 @@
+from argparse import ArgumentParser, Namespace
+
+from modoai.cli import store_options, terminal
+from modoai.harvester import indexing
+from modoai.harvester.store import Store
+
+
+def configure(parser: ArgumentParser) -> None:
+    store_options.configure(parser, engine=True)
+
+
+def run(arguments: Namespace) -> int:
+    with Store(arguments.store) as store, store_options.alone_in(store):
+        store.engine = arguments.engine or store.engine
+        with terminal.Bar("Indexing", "records") as bar:
+            engine = indexing.open_index(store, store.engine, rebuild=True, progress=bar.advance)
+        indexing.drop_other_indexes(store, store.engine)
+    print(f"{terminal.counted(engine.totals().documents, 'record')} in the index")
+    return 0

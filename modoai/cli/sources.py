@@ -1,0 +1,44 @@
+import json
+from argparse import ArgumentParser, Namespace
+
+from modoai.cli import store_options, terminal
+from modoai.failure import UsageError, printable
+from modoai.harvester import indexing, sources
+from modoai.harvester.sources import Standing
+from modoai.harvester.store import Store
+
+
+def configure(parser: ArgumentParser) -> None:
+    store_options.configure(parser)
+    parser.add_argument("--remove", metavar="URL", help="remove this source, with its records")
+    parser.add_argument("--json", action="store_true", help="print a line of JSON for each source")
+
+
+def run(arguments: Namespace) -> int:
+    with Store(arguments.store) as store:
+        if arguments.remove:
+            _remove(store, arguments.remove)
+        else:
+            for standing in sources.standings(store):
+                print(json.dumps(standing._asdict()) if arguments.json else _describe(standing))
+    return 0
+
+
+def _remove(store: Store, url: str) -> None:
+    source = store.source_id(url) or store.source_id(url.rstrip("/")) or store.source_id(url + "/")
+    if source is None:
+        raise UsageError(f"{url} is not a source in {store.folder}: `modoai sources` lists them")
+    with store_options.alone_in(store):
+        removed = sources.remove(store, source)
+        indexing.open_index(store, store.engine)
+    terminal.say(f"Removed {url} with its {terminal.counted(removed, 'record')}")
+
+
+def _describe(standing: Standing) -> str:
+    lines = [
+        f"{standing.source}  ({standing.name})",
+        f"  {terminal.counted(standing.records, 'record')}, {standing.deleted:,} deleted",
+        f"  last success: {standing.last_success or 'none yet'}",
+        f"  last error:   {f'{standing.last_error_at}  {standing.last_error}' if standing.last_error else 'none'}",
+    ]
+    return "\n".join(map(printable, lines))

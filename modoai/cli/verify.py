@@ -1,0 +1,31 @@
+import json
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from pathlib import Path
+
+from modoai.cli import store_options, terminal
+from modoai.failure import printable
+from modoai.harvester.archive.verify import INTACT, verify
+from modoai.harvester.store import Store
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="a mirror or a bag (default: all)")
+    store_options.configure(parser)
+    parser.add_argument("--json", action="store_true", help="print a line of JSON for each fault")
+
+
+def run(arguments: Namespace) -> int:
+    tally = Counter({INTACT: 0})
+    with Store(arguments.store) as store, store_options.alone_in(store), terminal.Bar("Verifying", "files") as bar:
+        for finding in verify(store, arguments.folder):
+            tally[finding.status] += 1
+            bar.advance(1)
+            if finding.status != INTACT:
+                print(
+                    json.dumps(finding._asdict())
+                    if arguments.json
+                    else printable(f"{finding.status:10}  {finding.path}")
+                )
+    terminal.say(", ".join(f"{count:,} {status}" for status, count in tally.items()))
+    return int(len(tally) > 1)

@@ -1,0 +1,1 @@
+"""The files themselves, from DIDL packages into a mirror, a BagIt bag or a WARC file."""

@@ -1,0 +1,61 @@
+"""What a mirror, a bag and a WARC file have in common."""
+
+import shutil
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from modoai.harvester.archive.holdings import Holding, Holdings
+from modoai.harvester.archive.package import Packed
+from modoai.harvester.archive.staging import Staged
+from modoai.harvester.store import Store
+
+
+class Archive(ABC):
+    """The threads of one harvest share it. They hold `lock` for `put` and `remove`."""
+
+    kind: str
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.lock = path.resolve(), threading.Lock()
+
+    def holdings(self, store: Store) -> Holdings:
+        return Holdings(store, self.kind, self.path)
+
+    @contextmanager
+    def opened(self, store: Store) -> Iterator[None]:
+        holdings, staging = self.holdings(store), self.staging(store)
+        self._begin(holdings)
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        try:
+            yield
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        self._end(holdings)
+
+    @abstractmethod
+    def staging(self, store: Store) -> Path:
+        """A folder on the archive's own disk."""
+
+    @abstractmethod
+    def is_intact(self, holding: Holding) -> bool:
+        """As far as can be told without reading it."""
+
+    @abstractmethod
+    def has(self, holding: Holding, file: Packed) -> bool:
+        """Whether the bytes need not be fetched."""
+
+    @abstractmethod
+    def put(self, holdings: Holdings, files: Sequence[tuple[Holding, Staged]]) -> None: ...
+
+    @abstractmethod
+    def remove(self, holdings: Holdings, lost: Sequence[Holding]) -> None: ...
+
+    @abstractmethod
+    def _begin(self, holdings: Holdings) -> None: ...
+
+    @abstractmethod
+    def _end(self, holdings: Holdings) -> None: ...

@@ -1,0 +1,131 @@
+"""One feed's packages on their way into an archive."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+
+from modoai.harvester.archive import package
+from modoai.harvester.archive.archive import Archive
+from modoai.harvester.archive.holdings import Holding, Holdings
+from modoai.harvester.archive.staging import Mismatch, Staged, stage
+from modoai.harvester.connection import HarvestError
+from modoai.harvester.exchange import Exchange
+from modoai.harvester.page import Record
+from modoai.harvester.store import Feed
+from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist, ProtocolError
+
+TRIES = 3
+_BATCH = 500
+
+log = logging.getLogger("modoai")
+
+
+class Archiving:
+    def __init__(self, archive: Archive, holdings: Holdings, exchange: Exchange, feed: Feed, run: int) -> None:
+        self._archive, self._holdings, self._exchange, self._feed, self._run = archive, holdings, exchange, feed, run
+        self._staging = archive.staging(holdings.store)
+        self._waiting: list[tuple[Holding, Staged]] = []
+        self._waiting_keys: set[str] = set()
+        self._has_warned = False
+        self.tally: Counter[str] = Counter()
+        self.failures: list[str] = []
+
+    def write(self, records: Iterable[Record]) -> list[Record]:
+        """Gives those that are now in the archive, without their bytes."""
+        written = []
+        for record in records:
+            try:
+                written.append(self._write_one(record))
+            except (HarvestError, ProtocolError) as fault:
+                self.failures.append(f"{record.identifier} is not archived: {fault}")
+                log.warning("%s", self.failures[-1])
+        self._flush()
+        return written
+
+    def damaged(self) -> list[str]:
+        """The records whose files have been removed or changed in the archive."""
+        held = self._holdings.of_source(self._feed.source, self._feed.user)
+        return list(dict.fromkeys(each.identifier for each in held if not self._archive.is_intact(each)))
+
+    def confirm(self, headers: Iterable[Record]) -> list[str]:
+        """Note that these records still exist. Returns the identifiers of those that the archive lacks."""
+        lacking = []
+        for header in headers:
+            if not header.deleted:
+                held = self._holdings.of_record(self._feed.source, header.identifier)
+                lacking += [header.identifier] * (not held)
+                for holding in held:
+                    self._holdings.put(holding._replace(run=self._run))
+        return lacking
+
+    def unseen_since(self, run: int) -> list[Record]:
+        held = self._holdings.of_source(self._feed.source, self._feed.user)
+        unseen = dict.fromkeys(each.identifier for each in held if each.run < run)
+        headers = (Record(each, "", self._holdings.store.sets_of(self._feed.source, each)) for each in unseen)
+        return [header for header in headers if self._feed.takes_in(header.sets)]
+
+    def _write_one(self, record: Record) -> Record:
+        if record.identifier in self._waiting_keys or record.deleted or len(self._waiting) >= _BATCH:
+            self._flush()
+        record, files = self._stage_with_retries(record)
+        if any(each.file.url in self._waiting_keys for each in files):
+            self._flush()
+        before = self._holdings.of_record(self._feed.source, record.identifier)
+        urls = {each.file.url for each in files}
+        if lost := [each for each in before if each.url not in urls and each.user == self._feed.user]:
+            self._flush()
+            with self._archive.lock:
+                self._archive.remove(self._holdings, lost)
+        after = [self._holding(record, each) for each in files]
+        self._waiting += zip(after, files, strict=True)
+        self._waiting_keys |= {record.identifier, *urls}
+        if files and (_facts(before) != _facts(after) or any(each.path for each in files)):
+            self.tally["updated" if before else "added"] += 1
+        elif lost:
+            self.tally["deleted"] += 1
+        return record
+
+    def _stage_with_retries(self, record: Record) -> tuple[Record, list[Staged]]:
+        """Each try takes a fresh package, since the likely cause of a mismatch is that the file has changed."""
+        for _ in range(TRIES - 1):
+            try:
+                return self._stage(record)
+            except Mismatch as fault:
+                log.info("%s: %s; trying again", record.identifier, fault)
+            try:
+                fresh = self._exchange.get_record(record.identifier, self._feed.prefix, self._feed.index_prefix or None)
+            except (IdDoesNotExist, CannotDisseminateFormat):
+                fresh = record._replace(deleted=True, metadata=None, terms=None)
+            record = fresh._replace(identifier=record.identifier)
+        return self._stage(record)
+
+    def _stage(self, record: Record) -> tuple[Record, list[Staged]]:
+        if record.deleted:
+            return record, []
+        record, files = package.unpack(record)
+        staged = []
+        for file in files:
+            held = self._holdings.get(self._feed.source, file.url)
+            if held and self._archive.has(held, file):
+                staged.append(Staged(file._replace(size=held.size, base64=None), None))
+            else:
+                staged.append(stage(file, self._staging, self._exchange.connection))
+            if file.sha256 is None and not self._has_warned:
+                log.warning("%s gives no digests, so its files are archived as they arrive", self._exchange.url)
+                self._has_warned = True
+        return record, staged
+
+    def _holding(self, record: Record, staged: Staged) -> Holding:
+        file, feed = staged.file, self._feed
+        facts = file.size or 0, file.sha256 or "", file.modified
+        return Holding(feed.source, file.url, record.identifier, feed.user, self._run, *facts)
+
+    def _flush(self) -> None:
+        if self._waiting:
+            with self._archive.lock:
+                self._archive.put(self._holdings, self._waiting)
+        self._waiting, self._waiting_keys = [], set()
+
+
+def _facts(held: Iterable[Holding]) -> set[tuple[str, str, int]]:
+    return {(each.url, each.sha256, each.modified) for each in held}

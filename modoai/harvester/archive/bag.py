@@ -1,0 +1,51 @@
+"""A BagIt bag (RFC 8493): a mirror in `data/`, with manifests."""
+
+import hashlib
+import os
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from pathlib import Path
+
+from modoai import __version__
+from modoai.failure import printable
+from modoai.harvester.archive.holdings import Holdings
+from modoai.harvester.archive.mirror import Mirror
+
+
+class Bag(Mirror):
+    kind = "bag"
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.top = f"{self.path}/data"
+
+    def _allows(self, name: str) -> bool:
+        """A manifest is lines of UTF-8, and its readers disagree on escapes, padding and Unicode's normal forms."""
+        is_plain = name.isprintable() and "%" not in name and name == name.strip()
+        return super()._allows(name) and is_plain and unicodedata.is_normalized("NFC", name)
+
+    def _end(self, holdings: Holdings) -> None:
+        super()._end(holdings)
+        info = {
+            "Bag-Software-Agent": f"modoai {__version__}",
+            "Bagging-Date": datetime.now(UTC).date(),
+            "Payload-Oxum": f"{sum(each.size for each in holdings)}.{sum(1 for _ in holdings)}",
+        }
+        tag_files: dict[str, Iterable[str]] = {
+            "bagit.txt": ["BagIt-Version: 1.0", "Tag-File-Character-Encoding: UTF-8"],
+            "bag-info.txt": [f"{label}: {value}" for label, value in info.items()],
+            "manifest-sha256.txt": (f"{each.sha256}  data/{each.path}" for each in holdings),
+            "urls.txt": (f"{printable(each.url)}\tdata/{each.path}" for each in holdings),
+        }
+        self._write("tagmanifest-sha256.txt", [f"{self._write(*each)}  {each[0]}" for each in tag_files.items()])
+
+    def _write(self, name: str, lines: Iterable[str]) -> str:
+        """Gives the file's digest."""
+        draft = self.path / ".modoai-draft"
+        with draft.open("w+b") as file:
+            file.writelines(f"{line}\n".encode() for line in lines)
+            file.seek(0)
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        os.replace(draft, self.path / name)
+        return digest

@@ -1,0 +1,99 @@
+"""The store's list of the files in one archive."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
+
+from modoai.harvester.store import Store
+
+
+class Holding(NamedTuple):
+    source: int
+    url: str
+    identifier: str
+    """Of the record that last brought it."""
+    user: str
+    run: int
+    size: int
+    sha256: str
+    modified: int
+    quoted_path: str = ""
+    """Percent-encoded, since a name need not be UTF-8. Empty in a WARC file."""
+    displaced: bool = False
+    """Another file or folder has its proper place."""
+
+    @property
+    def path(self) -> str:
+        return unquote(self.quoted_path, errors="surrogateescape")
+
+    def at(self, path: str, *, displaced: bool) -> "Holding":
+        return self._replace(quoted_path=_quoted(path), displaced=displaced)
+
+
+def _quoted(path: str) -> str:
+    return quote(path, errors="surrogateescape")
+
+
+def archives(store: Store, *kinds: str) -> list[tuple[str, Path]]:
+    rows = store.db.execute("SELECT kind, path FROM archives ORDER BY id")
+    return [(kind, Path(unquote(path, errors="surrogateescape"))) for kind, path in rows if kind in kinds]
+
+
+class Holdings:
+    def __init__(self, store: Store, kind: str, path: Path) -> None:
+        self.store, self._db, key = store, store.db, (kind, _quoted(str(path)))
+        sql = "SELECT id FROM archives WHERE kind = ? AND path = ?"
+        if not self._db.execute(sql, key).fetchone():
+            self._db.execute("INSERT INTO archives (kind, path) VALUES (?, ?)", key)
+        (self.id,) = self._db.execute(sql, key).fetchone()
+
+    @property
+    def state(self) -> Any:
+        return json.loads(self._db.execute("SELECT state FROM archives WHERE id = ?", (self.id,)).fetchone()[0])
+
+    @state.setter
+    def state(self, state: object) -> None:
+        self._db.execute("UPDATE archives SET state = ? WHERE id = ?", (json.dumps(state), self.id))
+
+    def __iter__(self) -> Iterator[Holding]:
+        return self._select("1 ORDER BY path COLLATE NOCASE")
+
+    def get(self, source: int, url: str) -> Holding | None:
+        return next(self._select("source = ? AND url = ?", source, url), None)
+
+    def of_source(self, source: int, user: str) -> Iterator[Holding]:
+        return self._select("source = ? AND user = ?", source, user)
+
+    def of_record(self, source: int, identifier: str) -> list[Holding]:
+        return list(self._select("source = ? AND identifier = ?", source, identifier, index="holdings_by_record"))
+
+    def named_like(self, path: str) -> list[Holding]:
+        """In any case of its letters."""
+        return list(self._select("path = ? COLLATE NOCASE", _quoted(path), index="holdings_by_path"))
+
+    def displaced(self) -> list[Holding]:
+        return list(self._select("displaced", index="displaced_holdings"))
+
+    def put(self, holding: Holding) -> None:
+        self._db.execute(
+            "INSERT OR REPLACE INTO holdings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (self.id, *holding)
+        )
+
+    def drop(self, holding: Holding) -> None:
+        sql = "DELETE FROM holdings WHERE archive = ? AND source = ? AND url = ?"
+        self._db.execute(sql, (self.id, holding.source, holding.url))
+
+    def forget(self) -> None:
+        """The next harvest into this archive starts from nothing."""
+        self._db.execute("DELETE FROM holdings WHERE archive = ?", (self.id,))
+        self._db.execute("DELETE FROM checkpoints WHERE output = ?", (self.output,))
+
+    @property
+    def output(self) -> str:
+        return f"archive {self.id}"
+
+    def _select(self, where: str, *values: object, index: str = "") -> Iterator[Holding]:
+        sql = f"SELECT * FROM holdings {index and 'INDEXED BY'} {index} WHERE archive = ? AND {where}"
+        return (Holding._make(row[1:]) for row in self._db.execute(sql, (self.id, *values)))

@@ -1,0 +1,90 @@
+"""Reads a DIDL package: which files it has, and what it says of each."""
+
+import html
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from lxml import etree
+from lxml.etree import _Element as Element
+
+from modoai.harvester.connection import HarvestError, http_time
+from modoai.harvester.page import LOCAL, Record, text_of
+from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS
+
+_BY_VALUE = re.compile(r'(<(?:[\w.-]+:)?Resource\s[^<>]*encoding="base64"[^<>]*(?<!/)>)')
+_CUT_OUT = re.compile(r'<((?:[\w.-]+:)?Resource)\s(?![^<>]*ref=)[^<>]*encoding="base64"[^<>]*(?:/>|>\d*</\1>)')
+_FIELD, _FIXITY, _IDENTIFIER = f"{{{HEADERS.namespace}}}field", f"{{{FIXITY.namespace}}}fixity", f"{{{DII}}}Identifier"
+
+
+class Packed(NamedTuple):
+    """One file of a package."""
+
+    url: str
+    mime: str
+    headers: tuple[tuple[str, str], ...]
+    modified: int
+    size: int | None
+    sha256: str | None
+    """None where the package has no fixity, and empty where its maker could not settle on a digest."""
+    base64: str | None
+
+
+def unpack(record: Record) -> tuple[Record, list[Packed]]:
+    """The record without the bytes that it holds by value, and its files."""
+    xml, values = _set_values_aside(record.metadata or "<none/>")
+    root = etree.fromstring(xml, etree.XMLParser(resolve_entities=False, huge_tree=True))
+    if etree.QName(root).localname != "DIDL":
+        raise HarvestError(f"its metadata is not a package in {DIDL.namespace}")
+    files = {each.url: each for each in _files(root, record, values)}
+    return record._replace(metadata=_CUT_OUT.sub("", xml)), list(files.values())
+
+
+def _set_values_aside(xml: str) -> tuple[str, list[str]]:
+    """Each gives way to its number, since base64 is nearly all of a package and needs no parser."""
+    kept, values, start = [], list[str](), 0
+    while tag := _BY_VALUE.search(xml, start):
+        kept += [xml[start : tag.end()], str(len(values))]
+        start = xml.index("<", tag.end())
+        value = xml[tag.end() : start]
+        values.append(html.unescape(value) if "&" in value else value)
+    return "".join([*kept, xml[start:]]), values
+
+
+def _files(root: Element, record: Record, values: list[str]) -> Iterator[Packed]:
+    for number, component in enumerate(root.iter("{*}Component")):
+        resources = list(component.iterchildren("{*}Resource"))
+        reference = next((ref.strip() for each in resources if (ref := each.get("ref"))), None)
+        value = next((values[int(each.text)] if each.text else "" for each in resources if _is_by_value(each)), None)
+        if reference is None and value is None:
+            continue  # Some repositories put the item's metadata into a component.
+        own = list(component.iterchildren("{*}Descriptor"))
+        is_first = next(component.itersiblings("{*}Component", preceding=True), None) is None
+        descriptors = own or list(component.itersiblings("{*}Descriptor", preceding=True)) * is_first
+        stated = [each for descriptor in descriptors for each in descriptor.iter(_FIELD, _FIXITY, _IDENTIFIER)]
+        headers = tuple((each.get("name", ""), each.text or "") for each in stated if each.tag == _FIELD)
+        named = next((text_of(each) for each in stated if each.tag == _IDENTIFIER), None)
+        url = reference or named or (f"{record.identifier}/{number}" if number else record.identifier)
+        fixity = _fixity(next((each for each in stated if each.tag == _FIXITY), None))
+        yield Packed(url, resources[0].get("mimeType", ""), headers, _date(headers, record), *fixity, value)
+
+
+def _is_by_value(resource: Element) -> bool:
+    return resource.get("encoding") == "base64"
+
+
+def _fixity(fixity: Element | None) -> tuple[int | None, str | None]:
+    if fixity is None:
+        return None, None
+    stated = {LOCAL[each.tag]: (each.text or "").strip() for each in fixity}
+    size = stated.get("size", "")
+    return int(size) if re.fullmatch("[0-9]{1,18}", size) else None, stated.get("digest", "").lower()
+
+
+def _date(headers: tuple[tuple[str, str], ...], record: Record) -> int:
+    date = next((http_time(value) for name, value in headers if name.lower() == "last-modified"), None)
+    try:
+        return int(datetime.fromisoformat(record.datestamp).replace(tzinfo=UTC).timestamp()) if date is None else date
+    except ValueError:
+        return 0

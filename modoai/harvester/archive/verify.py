@@ -1,0 +1,55 @@
+"""Checks a mirror or a bag against the digests in the store."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from modoai.failure import Failure
+from modoai.harvester.archive import holdings
+from modoai.harvester.archive.bag import Bag
+from modoai.harvester.archive.holdings import Holding, Holdings
+from modoai.harvester.archive.mirror import Mirror
+from modoai.harvester.store import Store
+
+_KINDS = {kind.kind: kind for kind in (Mirror, Bag)}
+INTACT = "intact"
+
+
+class Finding(NamedTuple):
+    path: str
+    status: str
+    url: str | None = None
+
+
+def verify(store: Store, folder: Path | None) -> Iterator[Finding]:
+    """One folder, or all that the store knows. A folder that it does not know is taken for a copy of its only one."""
+    known = holdings.archives(store, *_KINDS)
+    if not known:
+        raise Failure(f"{store.folder} has no mirror yet: make one with `modoai harvest --mirror DIR`")
+    chosen = [(kind, path) for kind, path in known if folder is None or path == folder.resolve()]
+    if not chosen and len(known) > 1:
+        raise Failure(f"{folder} is none of this store's mirrors: {', '.join(str(path) for _, path in known)}")
+    for kind, path in chosen or known:
+        yield from _compare(_KINDS[kind](folder or path).top, Holdings(store, kind, path))
+
+
+def _compare(top: str, held: Holdings) -> Iterator[Finding]:
+    for holding in held:
+        yield Finding(f"{top}/{holding.path}", _check(f"{top}/{holding.path}", holding), holding.url)
+    for above, _, names in os.walk(top):
+        for file in sorted(f"{above}/{name}" for name in names):
+            path = file[len(top) + 1 :]
+            if not path.startswith(".modoai-") and all(each.path != path for each in held.named_like(path)):
+                yield Finding(file, "unexpected")
+
+
+def _check(file: str, holding: Holding) -> str:
+    if not os.path.isfile(file):
+        return "missing"
+    try:
+        with open(file, "rb") as stream:
+            return INTACT if hashlib.file_digest(stream, "sha256").hexdigest() == holding.sha256 else "changed"
+    except OSError:
+        return "unreadable"

@@ -1,0 +1,150 @@
+"""A WARC 1.1 file, to which each harvest appends what has changed.
+
+The store knows how much of it is whole. What a crash leaves beyond that is cut off, and comes again.
+"""
+
+import hashlib
+import re
+import time
+import uuid
+from base64 import b32encode
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+from urllib.parse import quote
+
+from isal import igzip
+
+from modoai import __version__
+from modoai.failure import Failure
+from modoai.harvester.archive.archive import Archive
+from modoai.harvester.archive.holdings import Holding, Holdings
+from modoai.harvester.archive.package import Packed
+from modoai.harvester.archive.staging import Staged
+from modoai.harvester.connection import CHUNK_BYTES
+from modoai.harvester.store import Store
+from modoai.protocol import datestamps
+
+_FIELDS = "application/warc-fields"
+_HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
+_LINE_BREAK = re.compile(r"[\r\n]")
+_START_BYTES = 200
+"""Enough to reach the first record's random id."""
+
+
+class Warc(Archive):
+    kind = "warc"
+
+    def staging(self, store: Store) -> Path:
+        return self.path.with_name(f".{self.path.name[:100]}.modoai-{store.id[:8]}")
+
+    def is_intact(self, holding: Holding) -> bool:
+        return True
+
+    def has(self, holding: Holding, file: Packed) -> bool:
+        return (holding.sha256, holding.modified) == (file.sha256, file.modified)
+
+    def put(self, holdings: Holdings, files: Sequence[tuple[Holding, Staged]]) -> None:
+        with self._appending(holdings) as output:
+            for holding, (file, path) in files:
+                if path is not None:
+                    fields = {
+                        "WARC-Target-URI": _uri(file.url),
+                        "WARC-Payload-Digest": _label(bytes.fromhex(holding.sha256)),
+                    }
+                    self._write(
+                        output, "response", "application/http;msgtype=response", fields, partial(_response, file, path)
+                    )
+                    Path(path).unlink()
+                holdings.put(holding)
+
+    def remove(self, holdings: Holdings, lost: Sequence[Holding]) -> None:
+        with self._appending(holdings) as output:
+            for holding in lost:
+                fields = {"WARC-Target-URI": _uri(holding.url)}
+                self._write(output, "metadata", _FIELDS, fields, lambda: [b"status: deleted\r\n"])
+                holdings.drop(holding)
+
+    def _begin(self, holdings: Holdings) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self.path.touch()
+        length, start = holdings.state or (None, None)
+        if (size := self.path.stat().st_size) and length != 0:
+            if length is None or size < length or self._start() != start:
+                raise Failure(f"{self.path} is not as this store left it, so it is not touched: name a new WARC file")
+            return
+        with holdings.store.transaction():
+            holdings.forget()
+            holdings.state = 0, ""
+        about = f"software: modoai {__version__}\r\nformat: WARC File Format 1.1\r\n"
+        about += "description: Responses as their OAI-PMH repositories packed them\r\n"
+        with self._appending(holdings) as output:
+            self._write(output, "warcinfo", _FIELDS, {}, lambda: [about.encode()])
+
+    def _end(self, holdings: Holdings) -> None:
+        with self._appending(holdings):
+            pass
+
+    @contextmanager
+    def _appending(self, holdings: Holdings) -> Iterator[BinaryIO]:
+        with holdings.store.transaction():
+            with self.path.open("r+b") as output:
+                if output.seek(0, 2) != (length := holdings.state[0]):
+                    output.truncate(output.seek(length))
+                yield output
+                length = output.tell()
+            holdings.state = length, self._start()
+
+    def _start(self) -> str:
+        with self.path.open("rb") as file:
+            return hashlib.sha256(file.read(_START_BYTES)).hexdigest()
+
+    def _write(
+        self, output: BinaryIO, kind: str, mime: str, fields: Mapping[str, str], block: Callable[[], Iterable[bytes]]
+    ) -> None:
+        digest, length = hashlib.sha256(), 0
+        for chunk in block():
+            digest.update(chunk)
+            length += len(chunk)
+        header = {
+            "WARC-Type": kind,
+            "WARC-Record-ID": f"<{uuid.uuid4().urn}>",
+            "WARC-Date": datestamps.write(int(time.time())),
+            **fields,
+            "WARC-Block-Digest": _label(digest.digest()),
+            "Content-Type": mime,
+            "Content-Length": str(length),
+        }
+        # Each record is a gzip member of its own, so that a reader can start at any.
+        is_packed = self.path.suffix == ".gz"
+        with igzip.IGzipFile("", "wb", 2, output) if is_packed else nullcontext(output) as member:  # type: ignore[no-untyped-call]
+            member.write(_head("WARC/1.1", header.items()))
+            member.writelines(block())
+            member.write(b"\r\n\r\n")
+
+
+def _response(file: Packed, path: str) -> Iterator[bytes]:
+    """The headers are the original ones, except those that would misstate how the bytes are framed here."""
+    headers = [
+        (name, str(file.size) if name.lower() == "content-length" else value)
+        for name, value in file.headers or [("Content-Type", file.mime), ("Content-Length", "")]
+        if _HEADER_NAME.fullmatch(name) and name.lower() != "transfer-encoding"
+    ]
+    yield _head("HTTP/1.1 200 OK", headers)
+    with open(path, "rb") as payload:
+        yield from iter(partial(payload.read, CHUNK_BYTES), b"")
+
+
+def _head(first: str, fields: Iterable[tuple[str, str]]) -> bytes:
+    lines = [first, *(f"{name}: {_LINE_BREAK.sub(' ', value)}" for name, value in fields), "", ""]
+    return "\r\n".join(lines).encode("latin-1", "backslashreplace")
+
+
+def _uri(url: str) -> str:
+    return quote(url, safe="%/:?#[]@!$&'()*+,;=")
+
+
+def _label(digest: bytes) -> str:
+    return f"sha256:{b32encode(digest).decode()}"

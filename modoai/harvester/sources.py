@@ -1,0 +1,49 @@
+"""How each of a store's sources stands, and the removal of one."""
+
+from typing import NamedTuple
+
+from modoai.harvester.store import Store
+from modoai.protocol import datestamps
+
+
+class Standing(NamedTuple):
+    source: str
+    name: str
+    records: int
+    deleted: int
+    last_success: str | None
+    last_error: str | None
+    last_error_at: str | None
+
+
+def standings(store: Store) -> list[Standing]:
+    rows = store.db.execute(
+        "SELECT url, name,"
+        " (SELECT count(*) FROM records WHERE source = s.id AND NOT deleted),"
+        " (SELECT count(*) FROM records WHERE source = s.id AND deleted),"
+        " (SELECT max(finished) FROM runs WHERE source = s.id AND error IS NULL), error, finished"
+        " FROM sources s LEFT JOIN runs r ON r.id = (SELECT max(id) FROM runs WHERE source = s.id AND error NOT NULL)"
+        " WHERE NOT removed ORDER BY s.id"
+    )
+    return [
+        Standing(url, name, records, deleted, success and datestamps.write(success), error, at and datestamps.write(at))
+        for url, name, records, deleted, success, error, at in rows
+    ]
+
+
+def remove(store: Store, source: int) -> int:
+    """Its records become tombstones, for the index to follow. Gives their number."""
+    with store.transaction():
+        db = store.db
+        db.execute("DELETE FROM versions WHERE record IN (SELECT id FROM records WHERE source = ?)", (source,))
+        removed = db.execute(
+            "UPDATE records SET deleted = 1, change = ? + place FROM"
+            " (SELECT id AS record, row_number() OVER () AS place FROM records WHERE source = ? AND NOT deleted)"
+            " WHERE id = record",
+            (store.change, source),
+        ).rowcount
+        db.execute("UPDATE store SET change = change + ?", (removed,))
+        for table in ("checkpoints", "runs"):
+            db.execute(f"DELETE FROM {table} WHERE source = ?", (source,))
+        db.execute("UPDATE sources SET removed = 1, labels = '{}', public = 0 WHERE id = ?", (source,))
+    return removed
