@@ -51,3 +51,7 @@ def smaller(work: str, ours: int, peer: str, theirs: int, limit: float | None) -
     return Row(
         work, f"{ours / 1e6:.1f} MB", f"{peer}: {theirs / 1e6:.1f} MB", f"{ours / theirs:.2f} of the size", *goal
     )
+
+
+def within(work: str, megabytes: float, limit: int) -> Row:
+    return Row(work, f"{megabytes:.0f} MB", "", "", f"≤ {limit} MB", megabytes <= limit)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import sites
-from benchmarks.measure import Row
+from benchmarks.measure import Row, within
 
 
 def run(scratch: Path) -> Iterator[Row]:
@@ -16,4 +16,4 @@ def run(scratch: Path) -> Iterator[Row]:
         peaks["A worker of `serve`, through both, with no scan before"] = sites.peak_of_workers(master)
     peaks["`search`"] = sites.peak_megabytes("search", "memory barriers", "--store", store, "--model", "lm")
     for work, peak in peaks.items():
-        yield Row(work, f"{peak:.0f} MB", "", "", "≤ 300 MB", peak <= 300)
+        yield within(work, peak, 300)

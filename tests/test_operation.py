@@ -102,7 +102,9 @@ def test_sources_lists_counts_and_errors_and_removes_one(host, modoai, store, ha
     modoai("harvest", *urls, "--store", store)
     bad.fault = lambda request, body: Response("no", 410)
     modoai("harvest", "--store", store)
-    first, second = modoai("sources", "--store", store, "--json").lines
+    first, second = sorted(
+        modoai("sources", "--store", store, "--json").lines, key=lambda line: urls.index(line["source"])
+    )
     assert (first["records"], first["deleted"], first["last_error"]) == (2, 1, None)
     assert second["last_success"] and "410" in second["last_error"] and "410" in modoai("sources", "--store", store).out
 
