@@ -213,11 +213,19 @@ HOSTS = ["http://h", "http://h", "http://..", "http://.", "http://[", "file://",
 URLS = st.builds(lambda host, names: "/".join([host, *names]), st.sampled_from(HOSTS), st.lists(st.sampled_from(NAMES)))
 
 
+@pytest.fixture
+def packages(host):
+    repository = Packages([])
+    repository.url = host(repository)
+    return repository
+
+
 @given(st.lists(URLS | st.just("http://h" + "/deep" * 1500), min_size=1, max_size=12, unique=True))
-def test_no_url_writes_outside_the_mirror_or_is_dropped(host, modoai, tmp_path_factory, urls):
+def test_no_url_writes_outside_the_mirror_or_is_dropped(packages, modoai, tmp_path_factory, urls):
     top = tmp_path_factory.mktemp("run")
     mirror, store = top / "x/y/z/mirror", tmp_path_factory.mktemp("store")
-    assert modoai("harvest", host(Packages(urls)), "--store", store, "--mirror", mirror).status == 0
+    packages.__init__(urls)
+    assert modoai("harvest", packages.url, "--store", store, "--mirror", mirror).status == 0
     files = {path: int(content[0]) for path, content in tree(top).items() if content}
     assert sorted(files.values()) == list(range(len(urls))) and all(path.startswith("x/y/z/mirror/") for path in files)
     assert modoai("verify", "--store", store).status == 0
