@@ -17,6 +17,8 @@ from werkzeug import Response
 
 from modoai.harvester import harvest as harvesting
 from modoai.harvester.archive.mirror import Mirror
+from modoai.harvester.archive.warc import Warc
+from modoai.protocol.namespaces import HEADERS
 from tests.support.repository import Repository
 from tests.support.site import tree
 
@@ -154,8 +156,6 @@ def test_a_warc_has_the_original_headers_and_grows_by_the_changes(site, harvest,
     assert (info[0].protocol, info[0]["WARC-Type"], len(responses)) == ("WARC/1.1", "warcinfo", len(FILES))
     _, headers, body = next(each for each in responses if each[0]["WARC-Target-URI"] == f"{site.url}/big/blob.bin")
     assert body == FILES["big/blob.bin"] and headers["ETag"] == site.get("/big/blob.bin").headers["ETag"]
-    with (tmp_path / name).open("ab") as file:
-        file.write(b"half a record")
     change(site)
     harvest(site.endpoint, "--warc", tmp_path / name)
     added = sorted(each[0]["WARC-Type"] for each in warc_records(tmp_path / name)[1 + len(FILES) :])
@@ -265,3 +265,150 @@ def test_a_reference_is_fetched_only_from_the_sources_own_host(host, modoai, sto
 def test_a_repository_without_packages_is_named(host, modoai, store, tmp_path):
     outcome = modoai("harvest", host(Repository(1)), "--store", store, "--mirror", tmp_path / "m")
     assert outcome.status == 1 and "is not a package" in outcome.err
+
+
+class Listing(Repository):
+    """Lists the (identifier, day, Item's content or None for a tombstone) that it is given, in their order."""
+
+    def __init__(self, *entries, **options):
+        super().__init__(0, **options)
+        self.entries = list(entries)
+
+    def _answer(self, arguments):
+        if (verb := arguments["verb"]) == "Identify":
+            return super()._answer(arguments)
+        wanted = [each for each in self.entries if arguments.get("identifier", each[0]) == each[0]]
+        if not wanted:
+            return f'<error code="{"idDoesNotExist" if verb == "GetRecord" else "noRecordsMatch"}"/>'
+        end, parts = int(arguments.get("resumptionToken", 0)) + self.page, []
+        for key, day, item in wanted[end - self.page : end]:
+            status = ' status="deleted"' * (item is None)
+            header = f"<header{status}><identifier>{key}</identifier><datestamp>2020-07-0{day}</datestamp></header>"
+            package = f'<metadata><DIDL xmlns="urn:mpeg:mpeg21:2002:02-DIDL-NS"><Item>{item}</Item></DIDL></metadata>'
+            parts.append(header if verb == "ListIdentifiers" else f"<record>{header}{package * bool(item)}</record>")
+        return f"<{verb}>{''.join(parts)}{f'<resumptionToken>{end}</resumptionToken>' * (end < len(wanted))}</{verb}>"
+
+
+def component(name, text="x", date=""):
+    headers = f'<Descriptor><field xmlns="{HEADERS.namespace}" name="Last-Modified">{date}</field></Descriptor>'
+    value = f'<Resource encoding="base64">{base64.b64encode(text.encode()).decode()}</Resource>'
+    return f'<Component>{headers}<Resource ref="http://h/{name}"/>{value}</Component>'
+
+
+def texts(folder):
+    return {file.name: file.read_text() for file in folder.rglob("*") if file.is_file()}
+
+
+@pytest.mark.parametrize("deleted_record", ["persistent", "no"])
+@pytest.mark.parametrize("order", ["abc", "cba", "bca"])
+def test_a_shared_file_stays_until_its_last_record_goes(host, harvest, tmp_path, deleted_record, order):
+    entries = {key: (key, 1, component(key) + component("licence")) for key in "abc"}
+    url = host(repository := Listing(*entries.values(), deleted_record=deleted_record))
+    harvest(url, "--mirror", tmp_path / "m")
+    for key in order:
+        del entries[key]
+        repository.entries = list(entries.values()) if deleted_record == "no" else [(key, 2, None)]
+        harvest(url, "--mirror", tmp_path / "m")
+        assert set(texts(tmp_path / "m")) == {*entries, *["licence"] * bool(entries)}
+
+
+@pytest.mark.parametrize("page", [1, 2])
+def test_an_older_version_later_in_the_list_does_not_win(host, harvest, tmp_path, page):
+    url = host(Listing(("a", 2, component("a", "new")), ("a", 1, component("a", "old")), page=page))
+    assert harvest(url, "--mirror", tmp_path / "m") == (1, 0, 0) and texts(tmp_path / "m") == {"a": "new"}
+
+
+@pytest.mark.parametrize("value", ["YWJj<!-- c -->ZGVm", "<?pi x?>YWJjZGVm", "<![CDATA[YWJjZGVm]]>"])
+def test_markup_within_a_value_is_not_its_end(host, harvest, tmp_path, value):
+    harvest(host(Listing(("a", 1, component("a", "abcdef").replace("YWJjZGVm", value)))), "--mirror", tmp_path / "m")
+    assert texts(tmp_path / "m") == {"a": "abcdef"}
+
+
+@pytest.mark.parametrize(
+    "date", ["31 Dec 9999 23:59:59 GMT", "1 Jan 1601 00:00:00 GMT", "1 Jan 2020 0:00 +" + "9" * 30]
+)
+def test_a_date_that_the_disk_cannot_keep_is_no_damage(host, harvest, modoai, store, tmp_path, date):
+    url = host(repository := Listing(("a", 1, component("a", date=date))))
+    harvest(url, "--mirror", tmp_path / "m")
+    repository.entries = []
+    assert harvest(url, "--mirror", tmp_path / "m") == (0, 0, 0) and texts(tmp_path / "m") == {"a": "x"}
+
+
+@pytest.mark.parametrize("path", ["/" * 300, "/a" * 1400, "/." * 99 + "/x", "/%ff/.."], ids=range(4))
+def test_the_oddest_paths_are_kept_and_named_in_valid_text(host, harvest, modoai, store, tmp_path, caplog, path):
+    url = host(Packages([f"http://h{path}"]))
+    assert harvest(url, "--mirror", tmp_path / "m") == (1, 0, 0) and modoai("verify", "--store", store).status == 0
+    assert "is kept as" in caplog.text and all(message.isprintable() for message in caplog.messages)
+
+
+def test_a_mirror_around_the_store_reaches_neither_it_nor_dotfiles(host, harvest, modoai, store, tmp_path):
+    url, store = host(Packages(["http://central/store.sqlite", "http://.ssh/config"])), tmp_path / "home/central"
+    assert harvest(url, "--mirror", store.parent, store=store) == (2, 0, 0) and not (store.parent / ".ssh").exists()
+    assert modoai("verify", "--store", store).status == 0
+    for folder in (store, store / "store.sqlite"):
+        assert modoai("harvest", url, "--store", store, "--mirror", folder).status == 2
+
+
+def test_an_edit_that_keeps_size_and_date_survives_a_failed_run(site, harvest, modoai, store, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    harvest(site.endpoint, "--mirror", tmp_path / "m")
+    site.write("index.html", "<title>Hme2</title>", mtime=(site.root / "index.html").stat().st_mtime)
+    with monkeypatch.context() as patch:
+        patch.setattr(Mirror, "_move_in", fail)
+        assert modoai("harvest", "--store", store, "--mirror", tmp_path / "m").status == 1
+    harvest("--mirror", tmp_path / "m")
+    assert tree(tmp_path / "m" / site.name) == tree(site.root)
+
+
+def test_a_folder_swapped_for_a_symlink_is_damage(site, harvest, modoai, store, tmp_path):
+    harvest(site.endpoint, "--mirror", tmp_path / "m")
+    folder = tmp_path / "m" / site.name / "big"
+    folder.symlink_to(folder.rename(tmp_path / "outside"))
+    assert [line["status"] for line in modoai("verify", "--store", store, "--json").lines] == ["missing", "unexpected"]
+    harvest("--mirror", tmp_path / "m")
+    assert len(list(folder.parent.glob("big~*/blob.bin"))) == 1
+
+
+def test_verify_names_a_mistyped_folder_once(site, harvest, modoai, store, tmp_path):
+    harvest(site.endpoint, "--mirror", tmp_path / "m")
+    outcome = modoai("verify", tmp_path / "n", "--store", store)
+    assert outcome[:2] == (1, "") and "is not a folder" in outcome.err
+
+
+def test_somebody_elses_bag_is_not_touched(site, modoai, store, tmp_path):
+    (tmp_path / "b").mkdir(), (tmp_path / "b/precious").write_text("x")
+    bag = bagit.make_bag(str(tmp_path / "b"))
+    for _ in range(2):
+        outcome = modoai("harvest", site.endpoint, "--store", store, "--bag", bag.path)
+        assert outcome.status == 1 and "name a new" in outcome.err and bagit.Bag(bag.path).is_valid()
+
+
+def test_a_bag_that_is_not_valid_is_no_success(site, host, harvest, modoai, store, tmp_path):
+    harvest(site.endpoint, "--bag", tmp_path / "b")
+    command = ("harvest", host(Packages(["http://h/a"])), "--store", store, "--bag", tmp_path / "b")
+    (tmp_path / "b/data/.DS_Store").touch()
+    assert (outcome := modoai(*command)).status == 1 and ".DS_Store" in outcome.err
+    (tmp_path / "b/data/.DS_Store").unlink(), (tmp_path / "b/data" / site.name / "empty").unlink()
+    assert (outcome := modoai(*command)).status == 1 and f"lacks {site.url}/empty" in outcome.err
+    harvest(site.endpoint, "--bag", tmp_path / "b")
+    bagit.Bag(str(tmp_path / "b")).validate()
+
+
+def test_only_what_a_crash_left_is_cut_off_a_warc(site, harvest, modoai, store, tmp_path, monkeypatch):
+    harvest(site.endpoint, "--warc", warc := tmp_path / "w.warc")
+    backup = shutil.copytree(store, tmp_path / "backup")
+    with monkeypatch.context() as patch:
+        patch.setattr(Warc, "_end", lambda *_: warc.write_bytes(warc.read_bytes() + b"half a record"))
+        harvest("--warc", warc)
+    change(site)
+    harvest("--warc", warc)
+    assert modoai("harvest", "--store", backup, "--warc", warc).status == 1
+    assert len(warc_records(warc)) == 1 + len(FILES) + 4
+
+
+def test_a_warc_that_is_emptied_during_a_run_is_not_padded(host, modoai, store, tmp_path):
+    repository, warc = Packages([f"http://h/{name}" for name in "abc"]), tmp_path / "w.warc"
+    repository.fail_on_page(2, lambda body: os.truncate(warc, 0))
+    assert modoai("harvest", host(repository), "--store", store, "--warc", warc).status == 1 and not warc.read_bytes()

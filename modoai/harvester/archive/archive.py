@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from modoai.failure import Failure
 from modoai.harvester.archive.holdings import Holding, Holdings
 from modoai.harvester.archive.package import Packed
 from modoai.harvester.archive.staging import Staged
@@ -32,6 +33,9 @@ class Archive(ABC):
         staging.mkdir()
         try:
             yield
+        except Failure:
+            self._end(holdings)  # Another archive's fault is no reason to leave this one unfinished.
+            raise
         finally:
             shutil.rmtree(staging, ignore_errors=True)
         self._end(holdings)

@@ -3,10 +3,11 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable
+from itertools import chain
 
 from modoai.harvester.archive import package
 from modoai.harvester.archive.archive import Archive
-from modoai.harvester.archive.holdings import Holding, Holdings
+from modoai.harvester.archive.holdings import Claim, Holding, Holdings
 from modoai.harvester.archive.staging import Mismatch, Staged, stage
 from modoai.harvester.connection import HarvestError
 from modoai.harvester.exchange import Exchange
@@ -26,16 +27,20 @@ class Archiving:
         self._staging = archive.staging(holdings.store)
         self._waiting: list[tuple[Holding, Staged]] = []
         self._waiting_keys: set[str] = set()
+        self._on_this_page: dict[str, str] = {}
         self._has_warned = False
         self.tally: Counter[str] = Counter()
         self.failures: list[str] = []
 
     def write(self, records: Iterable[Record]) -> list[Record]:
         """Gives those that are now in the archive, without their bytes."""
-        written = []
+        written, self._on_this_page = [], {}
         for record in records:
+            if self._is_outdated(record):
+                continue
             try:
                 written.append(self._write_one(record))
+                self._on_this_page[record.identifier] = record.datestamp
             except (HarvestError, ProtocolError) as fault:
                 self.failures.append(f"{record.identifier} is not archived: {fault}")
                 log.warning("%s", self.failures[-1])
@@ -53,27 +58,47 @@ class Archiving:
         for header in headers:
             if not header.deleted:
                 held = self._holdings.of_record(self._feed.source, header.identifier)
-                lacking += [header.identifier] * (not held)
+                claims = list(self._holdings.claims(self._feed.source, identifier=header.identifier))
+                lacking += [header.identifier] * (not held and not claims)
+                for claim in claims:
+                    self._holdings.put_claim(claim._replace(run=self._run))
                 for holding in held:
                     self._holdings.put(holding._replace(run=self._run))
         return lacking
 
     def unseen_since(self, run: int) -> list[Record]:
         held = self._holdings.of_source(self._feed.source, self._feed.user)
-        unseen = dict.fromkeys(each.identifier for each in held if each.run < run)
+        claims = self._holdings.claims(self._feed.source, user=self._feed.user)
+        unseen = dict.fromkeys(each.identifier for each in chain[Holding | Claim](held, claims) if each.run < run)
         headers = (Record(each, "", self._holdings.store.sets_of(self._feed.source, each)) for each in unseen)
         return [header for header in headers if self._feed.takes_in(header.sets)]
+
+    def _is_outdated(self, record: Record) -> bool:
+        """Whether this very run has brought a later version already."""
+        feed = self._feed
+        if record.identifier in self._on_this_page:
+            return record.datestamp < self._on_this_page[record.identifier]
+        if all(each.run != self._run for each in self._holdings.of_record(feed.source, record.identifier)):
+            return False
+        later = self._holdings.store.db.execute(
+            "SELECT 1 FROM records r JOIN versions v ON v.record = r.id"
+            " WHERE (source, identifier, user, prefix, run) = (?, ?, ?, ?, ?) AND v.datestamp > ?",
+            (feed.source, record.identifier, feed.user, feed.prefix, self._run, record.datestamp),
+        )
+        return later.fetchone() is not None
 
     def _write_one(self, record: Record) -> Record:
         if record.identifier in self._waiting_keys or record.deleted or len(self._waiting) >= _BATCH:
             self._flush()
         record, files = self._stage_with_retries(record)
-        if any(each.file.url in self._waiting_keys for each in files):
-            self._flush()
         before = self._holdings.of_record(self._feed.source, record.identifier)
         urls = {each.file.url for each in files}
-        if lost := [each for each in before if each.url not in urls and each.user == self._feed.user]:
-            self._flush()
+        if any(each.url not in urls for each in before):
+            self._flush()  # A waiting record may take one of them over.
+            before = self._holdings.of_record(self._feed.source, record.identifier)
+        self._renew_claims(record, urls)
+        given_up = [each for each in before if each.url not in urls and each.user == self._feed.user]
+        if lost := [each for each in given_up if not self._hand_over(each)]:
             with self._archive.lock:
                 self._archive.remove(self._holdings, lost)
         after = [self._holding(record, each) for each in files]
@@ -84,6 +109,24 @@ class Archiving:
         elif lost:
             self.tally["deleted"] += 1
         return record
+
+    def _renew_claims(self, record: Record, urls: set[str]) -> None:
+        """The record is about to hold these files, so their present holders are left with a claim."""
+        source = self._feed.source
+        for claim in list(self._holdings.claims(source, identifier=record.identifier)):
+            if claim.url in urls or claim.user == self._feed.user:
+                self._holdings.drop_claim(claim)
+        for url in urls:
+            if (held := self._holdings.get(source, url)) and held.identifier != record.identifier:
+                self._holdings.put_claim(Claim(source, held.identifier, url, held.user, held.run))
+
+    def _hand_over(self, holding: Holding) -> bool:
+        """A file stays for as long as any record has it."""
+        if heir := next(self._holdings.claims(holding.source, url=holding.url), None):
+            with self._holdings.store.transaction():
+                self._holdings.put(holding._replace(identifier=heir.identifier, user=heir.user, run=heir.run))
+                self._holdings.drop_claim(heir)
+        return heir is not None
 
     def _stage_with_retries(self, record: Record) -> tuple[Record, list[Staged]]:
         """Each try takes a fresh package, since the likely cause of a mismatch is that the file has changed."""
@@ -103,6 +146,8 @@ class Archiving:
         if record.deleted:
             return record, []
         record, files = package.unpack(record)
+        if any(file.url in self._waiting_keys for file in files):
+            self._flush()
         staged = []
         for file in files:
             held = self._holdings.get(self._feed.source, file.url)

@@ -8,6 +8,11 @@ from urllib.parse import quote, unquote
 
 from modoai.harvester.store import Store
 
+_CLAIMS = """CREATE TABLE IF NOT EXISTS claims (
+    archive INTEGER, source INTEGER, identifier TEXT, url TEXT, user TEXT, run INTEGER,
+    PRIMARY KEY (archive, source, identifier, url), UNIQUE (archive, source, url, identifier)
+) WITHOUT ROWID"""
+
 
 class Holding(NamedTuple):
     source: int
@@ -32,6 +37,16 @@ class Holding(NamedTuple):
         return self._replace(quoted_path=_quoted(path), displaced=displaced)
 
 
+class Claim(NamedTuple):
+    """A record has this file too, though another brought it last."""
+
+    source: int
+    identifier: str
+    url: str
+    user: str
+    run: int
+
+
 def _quoted(path: str) -> str:
     return quote(path, errors="surrogateescape")
 
@@ -48,6 +63,7 @@ class Holdings:
         if not self._db.execute(sql, key).fetchone():
             self._db.execute("INSERT INTO archives (kind, path) VALUES (?, ?)", key)
         (self.id,) = self._db.execute(sql, key).fetchone()
+        self._db.execute(_CLAIMS)
 
     @property
     def state(self) -> Any:
@@ -85,9 +101,22 @@ class Holdings:
         sql = "DELETE FROM holdings WHERE archive = ? AND source = ? AND url = ?"
         self._db.execute(sql, (self.id, holding.source, holding.url))
 
+    def claims(self, source: int, **equal: str) -> Iterator[Claim]:
+        where = "".join(f" AND {column} = ?" for column in equal)
+        sql = f"SELECT {', '.join(Claim._fields)} FROM claims WHERE archive = ? AND source = ?{where}"
+        return map(Claim._make, self._db.execute(sql, (self.id, source, *equal.values())))
+
+    def put_claim(self, claim: Claim) -> None:
+        self._db.execute("INSERT OR REPLACE INTO claims VALUES (?, ?, ?, ?, ?, ?)", (self.id, *claim))
+
+    def drop_claim(self, claim: Claim) -> None:
+        sql = "DELETE FROM claims WHERE (archive, source, identifier, url) = (?, ?, ?, ?)"
+        self._db.execute(sql, (self.id, *claim[:3]))
+
     def forget(self) -> None:
         """The next harvest into this archive starts from nothing."""
         self._db.execute("DELETE FROM holdings WHERE archive = ?", (self.id,))
+        self._db.execute("DELETE FROM claims WHERE archive = ?", (self.id,))
         self._db.execute("DELETE FROM checkpoints WHERE output = ?", (self.output,))
 
     @property

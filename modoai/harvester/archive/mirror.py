@@ -8,10 +8,11 @@ import errno
 import logging
 import os
 import stat
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from modoai.failure import UsageError, printable
 from modoai.harvester.archive import names
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.holdings import Holding, Holdings
@@ -33,13 +34,17 @@ class Mirror(Archive):
         super().__init__(path)
         self.top = str(self.path)
         self._folders: set[str] = set()
+        self._real_folders: set[str] = set()
+        self._store_folder = ""
 
     def staging(self, store: Store) -> Path:
         return self.path / f".modoai-{store.id[:8]}"
 
     def is_intact(self, holding: Holding) -> bool:
         status = self._status(holding.path)
-        return bool(status and status.st_size == holding.size and abs(status.st_mtime - holding.modified) < _DATE_SLACK)
+        if not (status and stat.S_ISREG(status.st_mode) and self.lies_inside(holding.path)):
+            return False
+        return status.st_size == holding.size and abs(status.st_mtime - holding.modified) < _DATE_SLACK
 
     def has(self, holding: Holding, file: Packed) -> bool:
         return holding.sha256 == file.sha256 and self.is_intact(holding)
@@ -48,7 +53,10 @@ class Mirror(Archive):
         placed = []
         with holdings.store.transaction():
             for holding, staged in files:
-                placed.append((holding := self._place(holdings, holding), staged))
+                holding = self._place(holdings, holding)
+                if staged.path is not None:
+                    holding = self._dated(holding, staged.path)
+                placed.append((holding, staged))
                 holdings.put(holding)
         for holding, staged in placed:
             if staged.path is None:
@@ -58,7 +66,7 @@ class Mirror(Archive):
 
     def remove(self, holdings: Holdings, lost: Sequence[Holding]) -> None:
         for holding in lost:
-            if self._lies_inside(holding.path):
+            if self.lies_inside(holding.path):
                 with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
                     os.unlink(f"{self.top}/{holding.path}")
                 self._prune(holding.path)
@@ -66,9 +74,45 @@ class Mirror(Archive):
             for holding in lost:
                 holdings.drop(holding)
 
+    def lies_inside(self, path: str) -> bool:
+        """Whether no symlink is on the way to it."""
+        folder = path.rpartition("/")[0]
+        if folder not in self._real_folders:
+            if os.path.realpath(f"{self.top}/{folder}") != os.path.normpath(f"{os.path.realpath(self.top)}/{folder}"):
+                return False
+            self._real_folders.add(folder)
+        return True
+
+    def strays(self, holdings: Holdings) -> Iterator[str]:
+        """The files and symlinks that are no holding, and the folders that cannot be looked into."""
+        waiting, store_folder = [""], os.path.realpath(holdings.store.folder)
+        while waiting:
+            above = waiting.pop()
+            try:
+                entries = sorted(os.scandir(f"{self.top}/{above}"), key=lambda entry: entry.name)
+            except PermissionError:
+                yield above
+                continue
+            except (FileNotFoundError, NotADirectoryError):
+                continue
+            for entry in entries:
+                path = above + entry.name
+                if path.startswith(".modoai-") or entry.path == store_folder:
+                    continue
+                if entry.is_dir(follow_symlinks=False):
+                    waiting.append(f"{path}/")
+                elif all(each.path != path for each in holdings.named_like(path)):
+                    yield path
+
     def _begin(self, holdings: Holdings) -> None:
+        self._store_folder = os.path.realpath(holdings.store.folder)
+        if self._store_folder == self.top:
+            raise UsageError(f"{self.top} is the store's own folder: give the {self.kind} another")
+        if self.path.exists() and not self.path.is_dir():
+            raise UsageError(f"{self.path} is a file: name a folder for the {self.kind}")
         os.makedirs(self.top, exist_ok=True)
         self._folders.clear()
+        self._real_folders.clear()
 
     def _end(self, holdings: Holdings) -> None:
         """A file that became a folder, or the reverse, may have come before the tombstone that makes room for it."""
@@ -82,6 +126,14 @@ class Mirror(Archive):
     def _allows(self, name: str) -> bool:
         return names.is_possible(name) and not name.startswith(".modoai-")
 
+    def _dated(self, holding: Holding, staged: str) -> Holding:
+        """Gives the holding a date that this disk can keep, and that the file to be replaced does not have."""
+        holding = holding._replace(modified=int(os.stat(staged).st_mtime))
+        if self.is_intact(holding):  # Or after a crash the old bytes would pass for the new.
+            other = holding.modified + (60 if holding.modified < 1 << 30 else -60)
+            os.utime(f"{self.top}/{holding.path}", (other, other))
+        return holding
+
     def _place(self, holdings: Holdings, holding: Holding) -> Holding:
         """A file stays where it is, unless something has been put in its way."""
         old = holdings.get(holding.source, holding.url)
@@ -89,13 +141,16 @@ class Mirror(Archive):
             return holding.at(old.path, displaced=old.displaced)
         holding = self._new_place(holdings, holding)
         if holding.path != "/".join(names.wanted(holding.url)):
-            log.warning("%s is kept as %s, since its own name cannot be used", holding.url, holding.path)
+            log.warning("%s is kept as %s, since its own name cannot be used", holding.url, printable(holding.path))
         return holding
 
     def _new_place(self, holdings: Holdings, holding: Holding) -> Holding:
         wanted, above, displaced = names.wanted(holding.url), "", False
         for depth, own in enumerate(wanted, 1):
-            is_file, name = depth == len(wanted), own if self._allows(own) else names.substitute(own, "")
+            is_file, name = depth == len(wanted), own
+            # No host starts with a dot, and a mirror in a home folder must not reach its `.ssh`.
+            if not self._allows(own) or (depth == 1 and own.startswith(".")):
+                name = names.substitute(own, "")
             while not (
                 self._is_free(holdings, above + name, holding) if is_file else self._enter(holdings, above + name)
             ):
@@ -112,8 +167,10 @@ class Mirror(Archive):
         )
 
     def _enter(self, holdings: Holdings, folder: str) -> bool:
-        """Makes the folder. False if a file or a symlink is there, or the disk refuses the name."""
+        """Makes the folder. False if a file, a symlink or the store is there, or the disk refuses the name."""
         if folder not in self._folders:
+            if f"{self.top}/{folder}" == self._store_folder:
+                return False
             if any(each.path == folder for each in holdings.named_like(folder)):
                 return False
             try:
@@ -150,17 +207,13 @@ class Mirror(Archive):
             folder, _, name = holding.path.rpartition("/")
             holdings.put(holding := holding.at(f"{folder}/{names.substitute(name, holding.url)}", displaced=False))
             os.replace(staged, f"{self.top}/{holding.path}")
-            log.warning("%s is kept as %s, since the disk refuses its own name", holding.url, holding.path)
+            log.warning("%s is kept as %s, since the disk refuses its own name", holding.url, printable(holding.path))
 
     def _status(self, path: str) -> os.stat_result | None:
         try:
             return os.lstat(f"{self.top}/{path}")
         except OSError:
             return None
-
-    def _lies_inside(self, path: str) -> bool:
-        folder = f"{self.top}/{path}".rpartition("/")[0]
-        return os.path.realpath(folder) == os.path.normpath(folder)
 
     def _prune(self, path: str) -> None:
         with suppress(OSError):

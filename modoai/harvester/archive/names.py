@@ -8,6 +8,9 @@ from urllib.parse import unquote, urlsplit
 MAX_NAME_BYTES = 255
 MAX_PATH_BYTES = 3000
 """Leaves room, under the system's 4,096, for the archive's own path."""
+MAX_DEPTH = 100
+"""Many programs recurse into folders, and Python's own give up at 1,000."""
+_MOST_ADDED = len("/~0123456789abcdef")
 INDEX_NAME = "index.html"
 NO_HOST = "_"
 
@@ -23,7 +26,8 @@ def wanted(url: str) -> list[str]:
     *folders, name = (unquote(each, errors="surrogateescape") for each in parts.path.removeprefix("/").split("/"))
     host = parts.netloc.rpartition("@")[2].lower().replace(":", "_")
     names = [host, *folders, (name or INDEX_NAME) + (parts.query and f"?{parts.query}")]
-    return names if len(url) * 4 < MAX_PATH_BYTES or _size("/".join(names)) < MAX_PATH_BYTES else [host, url]
+    fits = len(names) <= MAX_DEPTH and _size("".join(names)) + len(names) * _MOST_ADDED < MAX_PATH_BYTES
+    return names if fits else [host, url]
 
 
 def is_possible(name: str) -> bool:

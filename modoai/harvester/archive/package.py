@@ -15,6 +15,7 @@ from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS
 
 _BY_VALUE = re.compile(r'(<(?:[\w.-]+:)?Resource\s[^<>]*encoding="base64"[^<>]*(?<!/)>)')
 _CUT_OUT = re.compile(r'<((?:[\w.-]+:)?Resource)\s(?![^<>]*ref=)[^<>]*encoding="base64"[^<>]*(?:/>|>\d*</\1>)')
+_END_OF_TIME = 1 << 38
 _FIELD, _FIXITY, _IDENTIFIER = f"{{{HEADERS.namespace}}}field", f"{{{FIXITY.namespace}}}fixity", f"{{{DII}}}Identifier"
 
 
@@ -43,6 +44,9 @@ def unpack(record: Record) -> tuple[Record, list[Packed]]:
 
 def _set_values_aside(xml: str) -> tuple[str, list[str]]:
     """Each gives way to its number, since base64 is nearly all of a package and needs no parser."""
+    if "<!--" in xml or "<?" in xml:  # Either may stand in the middle of a value, or hold what looks like one.
+        parser = etree.XMLParser(resolve_entities=False, huge_tree=True, remove_comments=True, remove_pis=True)
+        xml = etree.tostring(etree.fromstring(xml, parser), encoding="unicode")
     kept, values, start = [], list[str](), 0
     while tag := _BY_VALUE.search(xml, start):
         kept += [xml[start : tag.end()], str(len(values))]
@@ -84,7 +88,9 @@ def _fixity(fixity: Element | None) -> tuple[int | None, str | None]:
 
 def _date(headers: tuple[tuple[str, str], ...], record: Record) -> int:
     date = next((http_time(value) for name, value in headers if name.lower() == "last-modified"), None)
+    if date is not None and abs(date) < _END_OF_TIME:
+        return date
     try:
-        return int(datetime.fromisoformat(record.datestamp).replace(tzinfo=UTC).timestamp()) if date is None else date
+        return int(datetime.fromisoformat(record.datestamp).replace(tzinfo=UTC).timestamp())
     except ValueError:
         return 0

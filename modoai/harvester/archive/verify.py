@@ -31,22 +31,22 @@ def verify(store: Store, folder: Path | None) -> Iterator[Finding]:
     chosen = [(kind, path) for kind, path in known if folder is None or path == folder.resolve()]
     if not chosen and len(known) > 1:
         raise Failure(f"{folder} is none of this store's mirrors: {', '.join(str(path) for _, path in known)}")
+    if folder and not chosen and not folder.is_dir():
+        raise Failure(f"{folder} is not a folder: name a mirror or a bag, or use `warcio check` for a WARC file")
     for kind, path in chosen or known:
-        yield from _compare(_KINDS[kind](folder or path).top, Holdings(store, kind, path))
+        yield from _compare(_KINDS[kind](folder or path), Holdings(store, kind, path))
 
 
-def _compare(top: str, held: Holdings) -> Iterator[Finding]:
+def _compare(mirror: Mirror, held: Holdings) -> Iterator[Finding]:
     for holding in held:
-        yield Finding(f"{top}/{holding.path}", _check(f"{top}/{holding.path}", holding), holding.url)
-    for above, _, names in os.walk(top):
-        for file in sorted(f"{above}/{name}" for name in names):
-            path = file[len(top) + 1 :]
-            if not path.startswith(".modoai-") and all(each.path != path for each in held.named_like(path)):
-                yield Finding(file, "unexpected")
+        yield Finding(f"{mirror.top}/{holding.path}", _check(mirror, holding), holding.url)
+    for path in mirror.strays(held):
+        yield Finding(f"{mirror.top}/{path}", "unreadable" if f"/{path}".endswith("/") else "unexpected")
 
 
-def _check(file: str, holding: Holding) -> str:
-    if not os.path.isfile(file):
+def _check(mirror: Mirror, holding: Holding) -> str:
+    file = f"{mirror.top}/{holding.path}"
+    if not os.path.isfile(file) or os.path.islink(file) or not mirror.lies_inside(holding.path):
         return "missing"
     try:
         with open(file, "rb") as stream:

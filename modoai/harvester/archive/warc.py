@@ -1,6 +1,7 @@
 """A WARC 1.1 file, to which each harvest appends what has changed.
 
 The store knows how much of it is whole. What a crash leaves beyond that is cut off, and comes again.
+What has come since a run that ended well is somebody's work, and is never cut.
 """
 
 import hashlib
@@ -12,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 from urllib.parse import quote
 
 from isal import igzip
@@ -32,6 +33,13 @@ _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 _LINE_BREAK = re.compile(r"[\r\n]")
 _START_BYTES = 200
 """Enough to reach the first record's random id."""
+
+
+class _State(NamedTuple):
+    length: int = 0
+    start: str = ""
+    is_open: bool = True
+    """A run has begun and not ended."""
 
 
 class Warc(Archive):
@@ -70,14 +78,15 @@ class Warc(Archive):
     def _begin(self, holdings: Holdings) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.path.touch()
-        length, start = holdings.state or (None, None)
-        if (size := self.path.stat().st_size) and length != 0:
-            if length is None or size < length or self._start() != start:
-                raise Failure(f"{self.path} is not as this store left it, so it is not touched: name a new WARC file")
+        length, start, is_open = _State(*holdings.state or (0, "", False))
+        if (size := self.path.stat().st_size) and (length or not is_open):
+            if size < length or (size > length and not is_open) or self._start() != start:
+                raise self._refusal()
+            holdings.state = _State(length, start)
             return
         with holdings.store.transaction():
             holdings.forget()
-            holdings.state = 0, ""
+            holdings.state = _State()
         about = f"software: modoai {__version__}\r\nformat: WARC File Format 1.1\r\n"
         about += "description: Responses as their OAI-PMH repositories packed them\r\n"
         with self._appending(holdings) as output:
@@ -86,16 +95,22 @@ class Warc(Archive):
     def _end(self, holdings: Holdings) -> None:
         with self._appending(holdings):
             pass
+        holdings.state = _State(*holdings.state)._replace(is_open=False)
+
+    def _refusal(self) -> Failure:
+        return Failure(f"{self.path} is not as this store left it, so it is not touched: name a new WARC file")
 
     @contextmanager
     def _appending(self, holdings: Holdings) -> Iterator[BinaryIO]:
         with holdings.store.transaction():
             with self.path.open("r+b") as output:
-                if output.seek(0, 2) != (length := holdings.state[0]):
+                if (size := output.seek(0, 2)) < (length := _State(*holdings.state).length):
+                    raise self._refusal()
+                if size > length:
                     output.truncate(output.seek(length))
                 yield output
                 length = output.tell()
-            holdings.state = length, self._start()
+            holdings.state = _State(length, self._start())
 
     def _start(self) -> str:
         with self.path.open("rb") as file:
