@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from modoai.harvester.client import Client
+    from modoai.portal.app import Portal
     from modoai.provider.middleware import ModOAI
 
-__all__ = ["Client", "ModOAI"]
+__all__ = ["Client", "ModOAI", "Portal"]
 __version__ = "0.1.0"
 
 # Each is loaded on first use, so that a site pays nothing for the harvester, nor a harvester for the site.
-_HOMES = {"Client": "modoai.harvester.client", "ModOAI": "modoai.provider.middleware"}
+_HOMES = {"Client": "modoai.harvester.client", "ModOAI": "modoai.provider.middleware", "Portal": "modoai.portal.app"}
 
 
 def __getattr__(name: str) -> object:

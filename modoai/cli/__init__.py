@@ -26,6 +26,8 @@ COMMANDS = {
     "reindex": "build a store's index afresh",
     "export": "print a store's records as JSON Lines",
     "search": "search a store",
+    "portal": "serve a store's search pages, feeds, SRU and OAI-PMH",
+    "alerts": "mail each subscription what is new",
 }
 
 

@@ -4,11 +4,16 @@ import difflib
 import os
 import tomllib
 from collections.abc import Collection, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from modoai.extractors import encoding
 from modoai.failure import UsageError
+from modoai.protocol import datestamps
+
+TEXT, TEXTS, NUMBER, FLAG = "text", "a list of texts", "a number", "true or false"
+DATE, TABLE = "a date", "a table"
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -32,3 +37,42 @@ def refuse_unknown(table: Mapping[str, Any], known: Collection[str], where: obje
 def beside(config: Path, name: object) -> object:
     """A path in a config file is relative to that file."""
     return str(config.parent / os.path.expanduser(name)) if isinstance(name, str) and name else name
+
+
+def checked(table: object, kinds: Mapping[str, str], where: str) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise UsageError(f"{where} must be a table")
+    refuse_unknown(table, kinds, where)
+    values = {name: as_kind(value, kinds[name]) for name, value in table.items()}
+    for name, value in values.items():
+        if value is None:
+            raise UsageError(f"{where}: {name} must be {kinds[name]}")
+    return values
+
+
+def as_kind(value: object, kind: str) -> Any:
+    """None if the value is not of that kind."""
+    match value:
+        case bool():
+            return value if kind == FLAG else None
+        case int() if kind in (DATE, TEXTS):
+            return as_kind(str(value), kind)  # A year.
+        case int() | float():
+            return value if kind == NUMBER and 0 <= value < 1e15 else None
+        case str():
+            return {TEXT: value, DATE: value, TEXTS: [value]}.get(kind)
+        case list() if kind == TEXTS and all(isinstance(each, str) for each in value):
+            return value
+        case dict() if kind == TABLE:
+            return value
+        case date() if kind == DATE:
+            return datestamps.from_date(value)
+    return None
+
+
+def tables(top: Mapping[str, Any], name: str, path: Path) -> list[tuple[dict[str, Any], str]]:
+    """Each `[[name]]`, with how to speak of it."""
+    found = top.get(name, [])
+    if not isinstance(found, list) or not all(isinstance(table, dict) for table in found):
+        raise UsageError(f"{path}: each of the {name} needs a table that starts with [[{name}]]")
+    return [(table, f"{path}, {name.removesuffix('s')} {number}") for number, table in enumerate(found, 1)]

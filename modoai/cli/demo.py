@@ -5,7 +5,7 @@ import tempfile
 import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from wsgiref.types import WSGIApplication
 
@@ -13,13 +13,14 @@ from werkzeug.serving import make_server
 
 from modoai.cli import main
 from modoai.failure import Failure
+from modoai.portal.app import Portal
 from modoai.provider.middleware import ModOAI
 
 EXAMPLE_SITE = Path(__file__).with_name("example_site")
 
 
 def configure(parser: ArgumentParser) -> None:
-    pass
+    parser.add_argument("--serve", action="store_true", help="then keep the site and its portal up")
 
 
 def run(arguments: Namespace) -> int:
@@ -41,6 +42,10 @@ def run(arguments: Namespace) -> int:
             _show("One file has now been added, and one deleted.", "harvest --store central")
             _show("The new file is found.", "search 'fog horn' --store central --limit 3")
             _show("Nothing has changed since.", "harvest --store central")
+            if arguments.serve:
+                with _serving(Portal("central", name="modoai demo")) as portal, suppress(KeyboardInterrupt):
+                    print(f"\nThe portal is at {portal}/ until you press Ctrl-C", flush=True)
+                    threading.Event().wait()
     print("\nTo offer a folder of your own: modoai serve FOLDER")
     return 0
 

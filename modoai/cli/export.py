@@ -14,10 +14,10 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     with Store(arguments.store) as store:
-        for record in store.records():
+        for record in store.all_records():
             versions = [version for version in record.versions if arguments.format in (None, version.prefix)]
             line = {
-                "source": record.source,
+                "source": record.source.url,
                 "identifier": record.identifier,
                 "datestamp": record.datestamp,
                 "deleted": record.deleted,

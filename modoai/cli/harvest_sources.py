@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from modoai.cli import logins, sources_file
+from modoai.cli import logins, sources_file, terminal
 from modoai.failure import UsageError
+from modoai.harvester.connection import BY_HEADERS
 from modoai.harvester.harvest import Job
 from modoai.harvester.schedule import Source
 from modoai.harvester.store import FILE_NAME, Store
@@ -64,6 +65,9 @@ def _known(folder: Path, defaults: Source) -> list[Source]:
             feeds = store.feeds(url)
             kept = [feed for feed in feeds if not feed.output]
             for user in dict.fromkeys(feed.user for feed in kept or feeds) or [""]:
+                if user == BY_HEADERS:
+                    terminal.complain(f"{url} is passed over: its credentials are in headers, so it needs --config")
+                    continue
                 jobs = tuple(Job.of(feed) for feed in kept if feed.user == user) or defaults.jobs
                 sources.append(Source(url, jobs, replace(defaults.options, user=user or None)))
     return sources

@@ -3,6 +3,7 @@ from argparse import ArgumentParser, Namespace
 from modoai.cli import store_options, terminal
 from modoai.harvester import indexing
 from modoai.harvester.store import Store
+from modoai.search.query import EVERYTHING
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -15,5 +16,5 @@ def run(arguments: Namespace) -> int:
         with terminal.Bar("Indexing", "records") as bar:
             engine = indexing.open_index(store, store.engine, rebuild=True, progress=bar.advance)
         indexing.drop_other_indexes(store, store.engine)
-    print(f"{terminal.counted(engine.totals().documents, 'record')} in the index")
+    print(f"{terminal.counted(engine.totals(EVERYTHING).documents, 'record')} in the index")
     return 0

@@ -1,41 +1,89 @@
 import json
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from modoai.cli import store_options, terminal
 from modoai.cli.values import whole_number
-from modoai.failure import printable
+from modoai.extractors import encoding
+from modoai.failure import UsageError, printable
 from modoai.harvester import indexing
 from modoai.harvester.store import Store
-from modoai.search import box, ranking
+from modoai.search import box, keywords, ranking
+from modoai.search.corpus import Corpus
+from modoai.search.engine import Hit
+from modoai.search.query import Query
 from modoai.search.wording import Wording
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("query", nargs="+", metavar="QUERY", help='words, "phrases", title:word, OR and -word')
+    parser.add_argument("query", nargs="*", metavar="QUERY", help='words, "phrases", title:word, OR and -word')
     store_options.configure(parser, engine=True)
+    parser.add_argument("--queries", metavar="FILE", type=Path, help="lines of id, tab and words; prints a TREC run")
     parser.add_argument("--model", choices=ranking.MODELS, default="bm25", help="how to rank (default: %(default)s)")
+    parser.add_argument("--feedback", action="store_true", help="add the best hits' best words to the query")
     parser.add_argument(
-        "--limit", type=whole_number(1, 1_000_000), default=10, metavar="N", help="default: %(default)s"
+        "--limit", type=whole_number(1, 1_000_000), metavar="N", help="default: 10, or 1000 with --queries"
     )
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
 
 
 def run(arguments: Namespace) -> int:
+    if bool(arguments.query) == bool(arguments.queries):
+        raise UsageError("give either a query or --queries FILE")
+    queries = _read_queries(arguments.queries) if arguments.queries else {}
     with Store(arguments.store) as store:
-        engine = indexing.open_index(store, arguments.engine or store.engine)
-    wanted = box.parse(" ".join(arguments.query), Wording(engine))
-    hits = ranking.rank(engine, wanted, arguments.model, arguments.limit).hits if wanted else []
-    for place, hit in enumerate(hits, 1):
-        identifier, title = hit.display["identifier"], hit.display["title"]
-        if arguments.json:
-            print(
-                json.dumps(
-                    {"identifier": identifier, "title": title, "score": hit.score, "source": hit.display["source"]}
-                )
-            )
-        else:
-            print(f"{place:3}. {printable(title or identifier.rpartition('/')[2])}  ({hit.score:.3g})")
-            print(f"     {printable(identifier)}")
-    if not hits:
-        terminal.say("No record matches." if wanted else "The query has no words, or only very common ones.")
+        corpus = Corpus(indexing.open_index(store, arguments.engine or store.engine))
+    if arguments.query:
+        wanted = box.parse(" ".join(arguments.query), Wording(corpus))
+        hits = _search(corpus, wanted, arguments, arguments.limit or 10)
+        for place, hit in enumerate(hits, 1):
+            print(_as_json(hit) if arguments.json else _as_text(place, hit))
+        if not hits:
+            terminal.say("No record matches." if wanted else "The query has no words, or only very common ones.")
+    for name, text in queries.items():
+        hits = _search(corpus, Wording(corpus).best_match(text), arguments, arguments.limit or 1000)
+        for place, hit in enumerate(hits, 1):
+            identifier = printable(hit.display["identifier"]).replace(" ", "%20")
+            line = f"{name} Q0 {identifier} {place} {hit.score:.6g} modoai-{arguments.model}"
+            print(_as_json(hit, query=name) if arguments.json else line)
     return 0
+
+
+def _search(corpus: Corpus, query: Query | None, arguments: Namespace, limit: int) -> list[Hit]:
+    if query is None:
+        return []
+    if arguments.feedback:
+        query = keywords.with_feedback(corpus, query, arguments.model)
+    matches = ranking.rank(corpus, query, arguments.model, limit)
+    if not arguments.queries:
+        return matches.hits[:limit]
+    by_identifier: dict[str, Hit] = {}
+    for hit in matches.hits[:limit]:
+        by_identifier.setdefault(hit.display["identifier"], hit)  # A run may name each just once.
+    return list(by_identifier.values())
+
+
+def _read_queries(path: Path) -> dict[str, str]:
+    try:
+        lines = encoding.decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    except OSError as error:
+        raise UsageError(f"{path} cannot be read: {error.strerror}") from None
+    queries: dict[str, str] = {}
+    for number, line in enumerate(lines, 1):
+        name, tab, text = line.partition("\t")
+        if line.strip():
+            if not tab or len(name.split()) != 1 or name.strip() in queries:
+                raise UsageError(f"{path}, line {number}: each line needs an id of its own, then a tab, then the words")
+            queries[printable(name.strip())] = text
+    return queries
+
+
+def _as_json(hit: Hit, **more: str) -> str:
+    shown = {name: hit.display[name] for name in ("identifier", "title", "source")}
+    return json.dumps({**more, **shown, "score": hit.score})
+
+
+def _as_text(place: int, hit: Hit) -> str:
+    identifier, title = hit.display["identifier"], hit.display["title"]
+    heading = printable(title or identifier.rpartition("/")[2])
+    return f"{place:3}. {heading}  ({hit.score:.3g})\n     {printable(identifier)}"

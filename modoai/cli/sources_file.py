@@ -4,53 +4,44 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import fields
-from datetime import date
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from modoai.cli import config
+from modoai.cli.config import DATE, FLAG, NUMBER, TABLE, TEXT, TEXTS
 from modoai.failure import UsageError
 from modoai.harvester.connection import Options, origin
 from modoai.harvester.harvest import Job
 from modoai.harvester.schedule import Source
-from modoai.protocol import arguments, datestamps
+from modoai.protocol import arguments
 from modoai.protocol.errors import BadArgument
 
-_TEXT, _TEXTS, _NUMBER, _FLAG, _DATE, _TABLE = (
-    "text",
-    "a list of texts",
-    "a number",
-    "true or false",
-    "a date",
-    "a table",
-)
 _KINDS = {
-    **dict.fromkeys(["index", "contact", "proxy", "ca_file"], _TEXT),
-    **dict.fromkeys(["formats", "sets", "labels"], _TEXTS),
-    **dict.fromkeys(["delay", "timeout", "retry_for", "max_wait", "max_bytes"], _NUMBER),
-    **dict.fromkeys(["reconcile", "public"], _FLAG),
-    **dict.fromkeys(["from", "until"], _DATE),
-    **dict.fromkeys(["headers", "set_labels"], _TABLE),
+    **dict.fromkeys(["index", "contact", "proxy", "ca_file"], TEXT),
+    **dict.fromkeys(["formats", "sets", "labels"], TEXTS),
+    **dict.fromkeys(["delay", "timeout", "retry_for", "max_wait", "max_bytes"], NUMBER),
+    **dict.fromkeys(["reconcile", "public"], FLAG),
+    **dict.fromkeys(["from", "until"], DATE),
+    **dict.fromkeys(["headers", "set_labels"], TABLE),
 }
 # A login at the top would be sent to every source.
-_OF_ONE_SOURCE = dict.fromkeys(["url", "user", "password", "password_env"], _TEXT)
+_OF_ONE_SOURCE = dict.fromkeys(["url", "user", "password", "password_env"], TEXT)
+_TABLES = ("sources", "portal", "smtp", "subscriptions")
 _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 _HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]*")
 
 
-def read(path: Path) -> tuple[Source, list[Source]]:
+def read(path: Path, *, logins: bool = True) -> tuple[Source, list[Source]]:
     """What holds for a source that is not listed, and the sources that are."""
     top = config.read(path)
-    config.refuse_unknown(top, [*_KINDS, "sources"], path)
-    tables = top.pop("sources", [])
-    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise UsageError(f"{path}: each source needs a table that starts with [[sources]]")
-    defaults = _checked(top, _KINDS, str(path))
+    config.refuse_unknown(top, [*_KINDS, *_TABLES], path)
+    defaults = config.checked({name: top[name] for name in top if name not in _TABLES}, _KINDS, str(path))
     sources = []
-    for number, table in enumerate(tables, 1):
-        where = f"{path}, source {number}"
-        if "url" not in (own := _checked(table, _KINDS | _OF_ONE_SOURCE, where)):
+    for table, where in config.tables(top, "sources", path):
+        if not logins:
+            table.pop("password_env", None)
+        if "url" not in (own := config.checked(table, _KINDS | _OF_ONE_SOURCE, where)):
             raise UsageError(f"{where}: url is missing")
         sources.append(_source(base_url(own["url"]), defaults | own, path, where))
     return _source("", defaults, path, str(path)), sources
@@ -97,35 +88,8 @@ def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Sourc
             raise UsageError(f"{where}: the header {name} has a name or a value that HTTP cannot carry")
     if options.get("timeout") == 0:
         raise UsageError(f"{where}: timeout must be above 0")
-    by_set = {spec: _value(labels, _TEXTS) for spec, labels in given.get("set_labels", {}).items()}
+    by_set = {spec: config.as_kind(labels, TEXTS) for spec, labels in given.get("set_labels", {}).items()}
     if None in by_set.values():
-        raise UsageError(f"{where}: set_labels must give {_TEXTS} for each set")
+        raise UsageError(f"{where}: set_labels must give {TEXTS} for each set")
     labels = {"": given.get("labels", []), **by_set} if url else None
     return Source(url, jobs, Options(**options), labels, given.get("public", False))
-
-
-def _checked(table: Mapping[str, object], kinds: Mapping[str, str], where: str) -> dict[str, Any]:
-    config.refuse_unknown(table, kinds, where)
-    checked = {name: _value(value, kinds[name]) for name, value in table.items()}
-    for name, value in checked.items():
-        if value is None:
-            raise UsageError(f"{where}: {name} must be {kinds[name]}")
-    return checked
-
-
-def _value(value: object, kind: str) -> Any:
-    """None if the value is not of that kind."""
-    match value:
-        case bool():
-            return value if kind == _FLAG else None
-        case int() | float():
-            return value if kind == _NUMBER and 0 <= value < 1e15 else None
-        case str():
-            return {_TEXT: value, _DATE: value, _TEXTS: [value]}.get(kind)
-        case list() if kind == _TEXTS and all(isinstance(each, str) for each in value):
-            return value
-        case dict() if kind == _TABLE:
-            return value
-        case date() if kind == _DATE:
-            return datestamps.from_date(value)
-    return None

@@ -1,6 +1,7 @@
 """HTTP for the harvester: the one place that touches the network."""
 
 import logging
+import re
 import ssl
 import time
 from base64 import b64encode
@@ -20,6 +21,9 @@ from modoai.failure import Failure, UsageError
 
 MAX_REDIRECTS = 10
 CHUNK_BYTES = 1 << 18
+BY_HEADERS = "\t"
+"""Stands for the user where the credentials are in headers."""
+_CREDENTIAL = re.compile("auth|cookie|key|token|secret|pass|session", re.IGNORECASE)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 20.0
 _TRIES_TO_CONNECT = 3
 """An address that has never answered is more likely mistyped than down for a moment."""
@@ -57,6 +61,11 @@ class Options:
     retry_for: float = 120
     max_wait: float = 900
     max_bytes: int = 1_000_000_000
+
+    @property
+    def login(self) -> str:
+        """Who asks. Empty for anybody."""
+        return self.user or BY_HEADERS * any(map(_CREDENTIAL.search, self.headers))
 
 
 def origin(url: str) -> tuple[str, str, int]:

@@ -1,116 +1,105 @@
 """From a stored record to the document that the index holds."""
 
 import re
-from collections import Counter
+from collections.abc import Mapping, Sequence
 from urllib.parse import unquote
 
-from lxml import etree
-from lxml.etree import _Element as Element
-
 from modoai.extractors import words
-from modoai.extractors.analysis import STEMMED, stemmers
-from modoai.harvester.page import LOCAL
+from modoai.harvester import description, terms
 from modoai.harvester.store import Stored
-from modoai.protocol.namespaces import DIDL, HEADERS, TERMS
-from modoai.search import analysis
-from modoai.search.engine import FIELDS, Document, Removal
+from modoai.search import dates, fields, keywords
+from modoai.search.corpus import PUBLIC
+from modoai.search.engine import Document, Marks, Removal
+from modoai.search.fields import digest
 
 MAX_FREQUENCY = 1000
 """A word's count is cut to this. No ranking model tells larger ones apart, and an index pays for each."""
 MAX_WORDS = 2_000_000
+MAX_VALUES, MAX_VALUE_LENGTH = 200, 10_000
+"""Of one field, for display."""
 
-_WORDLESS = (DIDL.namespace, HEADERS.namespace, TERMS.namespace)
 _NOT_PROSE = frozenset(["identifier", "format", "date", "language", "rights", "relation", "type"])
-_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
-_POSITION = re.compile(r"[0-9]{1,9}")
-_PARSER = etree.XMLParser(resolve_entities=False, no_network=True, huge_tree=True, recover=True)
+_ORDERED = frozenset([*fields.SEARCHABLE, "body"])
+_MIME = re.compile(r"[\w.+-]+/[\w.+-]+")
+_WEB_ADDRESS = re.compile(r"https?://\S+", re.IGNORECASE)
+_DOI = re.compile(r"(?:https?://(?:dx\.)?doi\.org/|doi:\s*|info:doi/)?(10\.[0-9]{4,9}/\S+)", re.IGNORECASE)
+_STORED_PHRASES = 40
+_WORDS_TO_TELL_BY = 3
 
 
-def to_document(record: Stored) -> Document | Removal:
-    if record.deleted:
-        return Removal(str(record.id))
+def to_document(record: Stored, store_id: str) -> Document | Removal:
+    name = digest(record.source.url, record.identifier)
     # What anybody may see comes first, so that a public record shows nothing that took a password.
-    versions = [version for version in record.versions if not version.user] or record.versions
-    roots = {version.prefix: _parse(version.metadata) for version in reversed(versions)}
-    described = roots.get("oai_dc")
-    if described is None:
-        described = next(
-            (root for root in roots.values() if root is not None and etree.QName(root).namespace not in _WORDLESS), None
-        )
-    fields = _fields(described)
-    title = next(iter(fields.get("title", [])), "")
+    versions = record.public_versions or record.versions
+    xml = next((each.terms for each in versions if each.packed_terms), None)
+    body = terms.read(xml or next((each.metadata for each in versions if each.prefix.startswith("tf_")), None))
+    if record.deleted or body.noindex:
+        return Removal(f"{store_id}-{name}")
 
-    terms = next((_parse(version.terms) for version in versions if version.packed_terms), None)
-    if terms is None:
-        terms = next((root for root in roots.values() if root is not None and LOCAL[root.tag] == "terms"), None)
-    if terms is not None and terms.get("noindex") in ("true", "1"):
-        return Removal(str(record.id))
-    prose = " ".join(text for name, texts in fields.items() if name not in _NOT_PROSE for text in texts)
-    counts = Counter(_counts(terms))
-    # The title is in either text already, so it counts twice.
-    counts.update(words.count(prose if counts else f"{title} {prose}"))
-    if not counts:
-        counts.update(words.count(unquote(record.identifier).rpartition("/")[2].rsplit(".", 1)[0]))
-
-    kind = next((each for each in fields.get("format", []) if "/" in each), next(iter(fields.get("type", [])), ""))
-    year = _YEAR.search(" ".join(fields.get("date", [])))
-    facets = {"source": record.source, "type": kind[:100], "year": year[0] if year else "", "stemmer": _stemmer(terms)}
+    texts = description.fields_of(versions)
+    passages = [(field, words.split(text)) for field, values in texts.items() if field != "date" for text in values]
+    counts = _counts(body.counts, passages, record.identifier)
+    date, kind = dates.find(" ".join(texts.get("date", []))), _kind(texts)
+    link = next(filter(_WEB_ADDRESS.fullmatch, [record.identifier, *texts.get("identifier", [])]), None)
+    labels = record.source.labels_of(record.sets)
+    values = {field: texts[field][:MAX_VALUES] for field in fields.DUBLIN_CORE if field in texts}
+    exact = [fields.exactly(field, text) for field, listed in values.items() if field != "date" for text in listed]
+    exact += [fields.exactly("identifier", record.identifier), fields.record(name)]
+    phrases = keywords.phrase_counts([body.sequence]).most_common(_STORED_PHRASES) if body.sequence else []
     return Document(
-        key=str(record.id),
-        counts=_capped(analysis.stem_counts(counts)),
-        passages=[
-            *((name, analysis.stems(words.split(text))) for name in FIELDS for text in fields.get(name, [])),
-            ("body", analysis.stems(_sequence(terms))),
-        ],
-        facets={name: value for name, value in facets.items() if value},
-        display={"identifier": record.identifier, "title": title, "source": record.source},
+        key=f"{store_id}-{name}",
+        words=counts,
+        passages=[each for each in (*passages, ("body", body.sequence)) if each[0] in _ORDERED and each[1]],
+        tags=[(token.scope, token.word) for token in exact],
+        facets={
+            "source": [record.source.url],
+            "type": [kind] * bool(kind),
+            "year": [date[:4]] * bool(date),
+            "label": labels,
+            "audience": [PUBLIC.value] * bool(record.public_versions),
+            "stemmer": [body.stemmer] * bool(body.stemmer),
+        },
+        ranges={"date": dates.number(date), "seen": record.first_seen},
+        marks=_marks(record, texts, link, counts),
+        display={
+            "name": name,
+            "identifier": record.identifier,
+            "title": next(iter(texts.get("title", [])), "")[:MAX_VALUE_LENGTH],
+            "link": link,
+            "source": record.source.url,
+            "source_name": record.source.name,
+            "type": kind,
+            "date": date,
+            "seen": record.first_seen,
+            "labels": labels,
+            "fields": {field: [text[:MAX_VALUE_LENGTH] for text in listed] for field, listed in values.items()},
+            "phrases": {phrase: count for phrase, count in phrases if count > 1},
+        },
     )
 
 
-def _parse(xml: str | None) -> Element | None:
-    return etree.fromstring(xml, _PARSER) if xml else None
-
-
-def _fields(root: Element | None) -> dict[str, list[str]]:
-    """Texts by element name. In a format other than Dublin Core, `title` mostly means the same."""
-    fields: dict[str, list[str]] = {}
-    for element in () if root is None else root.iter("*"):
-        if text := " ".join(" ".join([element.text or "", *(child.tail or "" for child in element)]).split()):
-            fields.setdefault(LOCAL[element.tag], []).append(text)
-    return fields
-
-
-def _counts(terms: Element | None) -> dict[str, int]:
-    counts: dict[str, int] = {}
-    for term in () if terms is None else terms:
-        name, frequency = term.get("name", ""), term.get("freq", "1")
-        count = int(frequency[:9]) if frequency.isascii() and frequency.isdigit() else 1
-        # A stranger's "word" may be any text at all.
-        for word in (
-            (name,) if name.isascii() and name.isalnum() and name.islower() and len(name) < 64 else words.split(name)
-        ):
-            counts[word] = counts.get(word, 0) + count
+def _counts(counts: dict[str, int], passages: Sequence[tuple[str, list[str]]], identifier: str) -> dict[str, int]:
+    # The title counts twice. A file's own words have it once already.
+    titles = [] if counts else [each for each in passages if each[0] == "title"][:1]
+    for field, sequence in (*passages, *titles):
+        for word in () if field in _NOT_PROSE else sequence:
+            counts[word] = counts.get(word, 0) + 1
+    counts = counts or words.count(unquote(identifier).rpartition("/")[2].rsplit(".", 1)[0])
+    most = max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts))) if sum(counts.values()) > MAX_WORDS else MAX_FREQUENCY
+    if counts and not 0 < min(counts.values()) <= max(counts.values()) <= most:
+        return {word: min(count, most) for word, count in counts.items() if count}
     return counts
 
 
-def _sequence(terms: Element | None) -> list[str]:
-    """The words in their order, where the source has given positions."""
-    if terms is None or not len(terms) or terms[0].get("at") is None:
-        return []
-    placed = {
-        int(position): name
-        for term in terms
-        for name in [term.get("name", "")]
-        for position in _POSITION.findall(term.get("at", ""))
-    }
-    return words.split(" ".join(placed[position] for position in sorted(placed)[:MAX_WORDS]))
+def _kind(texts: Mapping[str, list[str]]) -> str:
+    """The MIME type, or else what the record calls its type."""
+    return next(filter(_MIME.fullmatch, texts.get("format", [])), next(iter(texts.get("type", [])), ""))[:100]
 
 
-def _stemmer(terms: Element | None) -> str:
-    steps = "" if terms is None else terms.get("analysis", "")
-    return next((name for name in stemmers() if STEMMED + name in steps.split()), "") if STEMMED in steps else ""
-
-
-def _capped(counts: dict[str, int]) -> dict[str, int]:
-    most = max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts))) if sum(counts.values()) > MAX_WORDS else MAX_FREQUENCY
-    return {word: count if count < most else most for word, count in counts.items() if count}
+def _marks(record: Stored, texts: Mapping[str, list[str]], link: str | None, counts: Mapping[str, int]) -> Marks:
+    """An identifier such as `oai:localhost:1` is in use at many repositories, so alone it proves no copy."""
+    doi = next(filter(None, map(_DOI.fullmatch, texts.get("identifier", []))), None)
+    address = doi[1].lower() if doi else link or " ".join([record.identifier, *texts.get("title", [])[:1]])
+    marked = record.identifier.split("/", 3)[-1], record.source.url, address
+    content = digest(" ".join(counts), str(sum(counts.values()))) if len(counts) >= _WORDS_TO_TELL_BY else "0"
+    return Marks(*(int(each[:15], 16) for each in (*map(digest, marked), content)))

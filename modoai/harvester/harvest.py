@@ -68,7 +68,7 @@ class Harvest:
         self._by_day = self._identity.granularity != datestamps.SECONDS
         period = f"{job.start or ''}/{job.end or ''}" if job.start or job.end else ""
         self._is_one_off = bool(period) and not job.standing
-        user, key = exchange.connection.options.user or "", UrlPrinter.key if self._printer else ""
+        user, key = exchange.connection.options.login, UrlPrinter.key if self._printer else ""
         self._feed = Feed(source, job.prefix or "oai_dc", self._index_prefix(), job.set_spec or "", period, user, key)
         self._archiving = None
         if isinstance(output, Archive):

@@ -3,6 +3,8 @@
 import json
 import shutil
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,11 +29,20 @@ class Level(NamedTuple):
 
 
 def open_index(
-    store: Store, name: str, *, rebuild: bool = False, progress: Callable[[int], object] = lambda count: None
+    store: Store,
+    name: str,
+    *,
+    rebuild: bool = False,
+    wait: bool = True,
+    progress: Callable[[int], object] = lambda count: None,
 ) -> Engine:
-    """The index in the engine `name`, first brought up to date if it is behind."""
+    """The index in the engine `name`, first brought up to date if it is behind.
+
+    Without `wait`, one that is behind is taken as it is, since a harvest is most likely at work on it.
+    """
     folder = store.folder / "index" / name
-    if not rebuild and _level(folder, store) == store.change:
+    level = None if rebuild else _level(folder, store)
+    if level == store.change or (level is not None and not wait):
         return engines.open_engine(name, folder)
     with lock(store.folder / "index.lock"):
         level = None if rebuild else _level(folder, store)
@@ -43,14 +54,37 @@ def open_index(
         _write_level(folder, store, level := level or 0)
         while level < store.change:
             goal = min(level + BATCH, store.change)
-            engine.apply(_changes(store.records(changes=range(level + 1, goal + 1)), progress))
+            engine.apply(_changes(store.changed_records(level, goal), store.id, progress))
             _write_level(folder, store, level := goal)
         return engine
 
 
-def _changes(records: Iterator[Stored], progress: Callable[[int], object]) -> Iterator[Document | Removal]:
+def catch_up_apart(store: Store, name: str) -> None:
+    """In a process of its own, for one that is going to fork and so must not have started an engine's threads."""
+    if _level(store.folder / "index" / name, store) != store.change:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            pool.submit(_catch_up, store.folder, name).result()
+
+
+def _catch_up(folder: Path, name: str) -> None:
+    with Store(folder) as store:
+        open_index(store, name)
+
+
+def version(store_folder: Path, name: str) -> object:
+    """Differs once the index has changed."""
+    try:
+        status = _marker(store_folder / "index" / name).stat()
+    except FileNotFoundError:
+        return object()
+    return status.st_ino, status.st_mtime_ns
+
+
+def _changes(
+    records: Iterator[Stored], store_id: str, progress: Callable[[int], object]
+) -> Iterator[Document | Removal]:
     for record in records:
-        yield to_document(record)
+        yield to_document(record, store_id)
         progress(1)
 
 

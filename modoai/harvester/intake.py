@@ -26,7 +26,7 @@ class Intake:
     """For one run of one feed. Call what writes within a transaction."""
 
     def __init__(self, store: Store, feed: Feed, run: int) -> None:
-        self._db, self._feed, self._run = store.db, feed, run
+        self._store, self._db, self._feed, self._run = store, store.db, feed, run
         self._own = (feed.user, feed.prefix)
 
     def accept(self, records: Iterable[Record]) -> Counter[str]:
@@ -40,7 +40,7 @@ class Intake:
             change += 1
             if outcome := (self._bury if record.deleted else self._keep)(record, known, change):
                 tally[outcome] += 1
-        self._db.execute("UPDATE store SET change = (SELECT max(store.change, coalesce(max(change), 0)) FROM records)")
+        self._store.publish()
         return tally
 
     def confirm(self, headers: Iterable[Record]) -> list[str]:

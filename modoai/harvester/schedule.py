@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from modoai.failure import Failure
@@ -75,12 +76,15 @@ def _visit(folder: Path, source: Source, outputs: Sequence[Output], progress: Pr
     with _noting(report), Store(folder) as store, closing(exchange.connection):
         # A source is remembered only once it has answered, so that a mistyped URL does not linger.
         known = store.source_id(source.url)
-        run = known and store.start_run(known)
+        start_run = partial(store.start_run, private=bool(source.options.login))
+        run = known and start_run(known)
+        if known and source.labels is not None:
+            store.describe_source(known, source.labels, source.public)  # Even if it does not answer.
         with _noting(report):
             identity = exchange.identify() if known else discovery.identify(exchange)
             report.source = exchange.url
             source_id = store.add_source(exchange.url, identity.name)
-            run = run or store.start_run(source_id)
+            run = run or start_run(source_id)
             if source.labels is not None:
                 store.describe_source(source_id, source.labels, source.public)
             visit, tally = Visit(store, exchange, identity, source_id, run), Counter[str]()

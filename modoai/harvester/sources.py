@@ -36,13 +36,8 @@ def remove(store: Store, source: int) -> int:
     with store.transaction():
         db = store.db
         db.execute("DELETE FROM versions WHERE record IN (SELECT id FROM records WHERE source = ?)", (source,))
-        removed = db.execute(
-            "UPDATE records SET deleted = 1, change = ? + place FROM"
-            " (SELECT id AS record, row_number() OVER () AS place FROM records WHERE source = ? AND NOT deleted)"
-            " WHERE id = record",
-            (store.change, source),
-        ).rowcount
-        db.execute("UPDATE store SET change = change + ?", (removed,))
+        removed = db.execute("UPDATE records SET deleted = 1 WHERE source = ? AND NOT deleted", (source,)).rowcount
+        store.touch_records(source)
         for table in ("checkpoints", "runs"):
             db.execute(f"DELETE FROM {table} WHERE source = ?", (source,))
         db.execute("UPDATE sources SET removed = 1, labels = '{}', public = 0 WHERE id = ?", (source,))

@@ -2,13 +2,15 @@
 
 import json
 import time
-import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from isal import isal_zlib
 
 from modoai import database
 from modoai.failure import Failure
@@ -31,7 +33,7 @@ class Feed(NamedTuple):
     output: str
 
     def takes_in(self, sets: Iterable[str]) -> bool:
-        return not self.set_spec or any(f"{spec}:".startswith(f"{self.set_spec}:") for spec in sets)
+        return is_within(sets, self.set_spec)
 
 
 @dataclass
@@ -49,6 +51,8 @@ class Version(NamedTuple):
     datestamp: str
     packed_metadata: str | bytes | None
     packed_terms: str | bytes | None
+    about: str
+    """A JSON list of XML."""
 
     @property
     def metadata(self) -> str | None:
@@ -59,24 +63,47 @@ class Version(NamedTuple):
         return unpack(self.packed_terms)
 
 
+class Origin(NamedTuple):
+    """A source, as its records know it."""
+
+    url: str
+    name: str
+    labels: Mapping[str, Sequence[str]]
+    is_public: bool
+
+    def labels_of(self, sets: Iterable[str]) -> list[str]:
+        return sorted({label for spec, labels in self.labels.items() if is_within(sets, spec) for label in labels})
+
+
+def is_within(sets: Iterable[str], spec: str) -> bool:
+    return not spec or any(f"{each}:".startswith(f"{spec}:") for each in sets)
+
+
 class Stored(NamedTuple):
     id: int
-    source: str
+    source: Origin
     identifier: str
     datestamp: str
     sets: list[str]
     deleted: bool
     first_seen: int
+    published: int | None
+    is_renamed: bool
     versions: list[Version]
     """The newest first."""
 
+    @property
+    def public_versions(self) -> list[Version]:
+        anonymous = [version for version in self.versions if not version.user]
+        return anonymous or self.versions * self.source.is_public
+
 
 def pack(xml: str | None) -> str | bytes | None:
-    return zlib.compress(xml.encode(), 1) if xml and len(xml) >= _PACK_FROM else xml
+    return isal_zlib.compress(xml.encode(), 1) if xml and len(xml) >= _PACK_FROM else xml
 
 
 def unpack(packed: str | bytes | None) -> str | None:
-    return zlib.decompress(packed).decode() if isinstance(packed, bytes) else packed
+    return isal_zlib.decompress(packed).decode() if isinstance(packed, bytes) else packed
 
 
 class Store:
@@ -123,20 +150,63 @@ class Store:
         return row[0] if row else None
 
     def add_source(self, url: str, name: str) -> int:
-        sql = "INSERT INTO sources (url, name) VALUES (?1, ?2) ON CONFLICT DO UPDATE SET name = ?2, removed = 0"
-        self.db.execute(sql, (url, name))
-        return int(self._one("SELECT id FROM sources WHERE url = ?", url))
+        self.db.execute(
+            "INSERT INTO sources (url) VALUES (?) ON CONFLICT DO UPDATE SET removed = 0 WHERE removed", (url,)
+        )
+        source = int(self._one("SELECT id FROM sources WHERE url = ?", url))
+        self._describe(source, name=name)
+        return source
 
     def describe_source(self, source: int, labels: Mapping[str, Sequence[str]], public: bool) -> None:
-        sql = "UPDATE sources SET labels = ?, public = ? WHERE id = ?"
-        self.db.execute(sql, (json.dumps(labels, sort_keys=True), public, source))
+        listed = {spec: list(each) for spec, each in labels.items() if each}
+        self._describe(source, labels=json.dumps(listed, sort_keys=True), public=public)
 
-    def start_run(self, source: int) -> int:
-        cursor = self.db.execute("INSERT INTO runs (source, started) VALUES (?, ?)", (source, int(time.time())))
+    def _describe(self, source: int, **values: object) -> None:
+        """The index holds these with each record, so a change to them is a change to all."""
+        names, places = ", ".join(values), ", ".join("?" * len(values))
+        if self._one(f"SELECT ({names}) != ({places}) FROM sources WHERE id = ?", *values.values(), source):
+            with self.transaction():
+                self.db.execute(f"UPDATE sources SET ({names}) = ({places}) WHERE id = ?", (*values.values(), source))
+                self.touch_records(source)
+
+    def touch_records(self, source: int) -> None:
+        """Call within a transaction."""
+        self.db.execute(
+            "UPDATE records SET change = ? + place FROM"
+            " (SELECT id AS record, row_number() OVER () AS place FROM records WHERE source = ?) WHERE id = record",
+            (self.change, source),
+        )
+        self.publish()
+
+    def publish(self) -> None:
+        """Call last in a transaction that has given records new change numbers."""
+        self.db.execute(
+            "UPDATE records SET shown = is_public, published = max(?, (SELECT clock FROM store)),"
+            " renamed = iif(published NOT NULL, renamed,"
+            "  EXISTS (SELECT 1 FROM records other WHERE other.identifier = records.identifier AND published NOT NULL))"
+            " FROM (SELECT r.id AS record, EXISTS"
+            "  (SELECT 1 FROM versions WHERE record = r.id AND (user = '' OR s.public)) AS is_public"
+            "  FROM records r CROSS JOIN sources s ON s.id = r.source WHERE change > (SELECT change FROM store))"
+            " WHERE id = record AND (is_public OR shown)",
+            (int(time.time()),),
+        )
+        self.db.execute(
+            "UPDATE sources SET was_published = 1 WHERE NOT was_published"
+            " AND id IN (SELECT source FROM records WHERE change > (SELECT change FROM store) AND +shown)"
+        )
+        self.db.execute("UPDATE store SET change = (SELECT max(store.change, coalesce(max(change), 0)) FROM records)")
+
+    def start_run(self, source: int, *, private: bool) -> int:
+        sql = "INSERT INTO runs (source, private, started) VALUES (?, ?, ?)"
+        cursor = self.db.execute(sql, (source, private, int(time.time())))
         return cursor.lastrowid or 0
 
     def finish_run(self, run: int, error: str | None) -> None:
-        self.db.execute("UPDATE runs SET finished = ?, error = ? WHERE id = ?", (int(time.time()), error, run))
+        self.db.execute(
+            "UPDATE runs SET finished = ?, error = ?,"
+            " shown = (SELECT count(*) FROM records WHERE source = runs.source AND records.shown) WHERE id = ?",
+            (int(time.time()), error, run),
+        )
 
     def feeds(self, url: str) -> list[Feed]:
         sql = f"SELECT {', '.join(Feed._fields)} FROM checkpoints WHERE source = ? ORDER BY rowid"
@@ -156,20 +226,32 @@ class Store:
         row = self.db.execute(sql, (source, identifier)).fetchone()
         return tuple(json.loads(row[0])) if row else ()
 
-    def records(self, *, changes: range | None = None) -> Iterator[Stored]:
-        """All, by source and identifier, or those whose last change is among `changes`."""
-        where, order = "source IN (SELECT id FROM sources WHERE NOT removed)", "source, identifier"
-        if changes is not None:
-            where, order = f"change >= {changes.start} AND change < {changes.stop}", "change"
+    def all_records(self) -> Iterator[Stored]:
+        return self.records("source IN (SELECT id FROM sources WHERE NOT removed) ORDER BY source, identifier")
+
+    def changed_records(self, after: int, upto: int) -> Iterator[Stored]:
+        return self.records("change > ? AND change <= ? ORDER BY change", after, upto)
+
+    def records(self, where: str, *values: object) -> Iterator[Stored]:
+        """`where` is SQL over the table `records`, known as `r`."""
         rows = self.db.execute(
-            "SELECT r.id, (SELECT url FROM sources WHERE id = r.source), identifier, r.datestamp, sets, deleted,"
-            " first_seen, user, prefix, v.datestamp, metadata, terms"
-            f" FROM records r LEFT JOIN versions v ON v.record = r.id WHERE {where} ORDER BY {order}"
+            "SELECT r.id, source, identifier, r.datestamp, sets, deleted, first_seen, published, renamed,"
+            " user, prefix, v.datestamp, metadata, terms, about"
+            f" FROM records r LEFT JOIN versions v ON v.record = r.id WHERE {where}",
+            values,
         )
-        for (id, source, identifier, datestamp, sets, deleted, first_seen), group in groupby(rows, lambda row: row[:7]):
-            versions = [Version._make(row[7:]) for row in group if row[7] is not None]
+        origin = cache(self._origin)
+        for (id, source, identifier, datestamp, sets, deleted, *rest), group in groupby(rows, lambda row: row[:9]):
+            versions = [Version._make(row[9:]) for row in group if row[9] is not None]
             versions.sort(key=lambda version: (version.datestamp, version.prefix == "oai_dc"), reverse=True)
-            yield Stored(id, source, identifier, datestamp, json.loads(sets), bool(deleted), first_seen, versions)
+            yield Stored._make(
+                (id, origin(source), identifier, datestamp, json.loads(sets), bool(deleted), *rest, versions)
+            )
+
+    def _origin(self, source: int) -> Origin:
+        sql = "SELECT url, name, labels, public FROM sources WHERE id = ?"
+        url, name, labels, public = self.db.execute(sql, (source,)).fetchone()
+        return Origin(url, name, json.loads(labels), bool(public))
 
     def _one(self, sql: str, *values: object) -> Any:
         return self.db.execute(sql, values).fetchone()[0]

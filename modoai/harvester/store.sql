@@ -1,5 +1,7 @@
 CREATE TABLE store (
     id TEXT NOT NULL DEFAULT (lower(hex(randomblob(16)))),
+    secret BLOB NOT NULL DEFAULT (randomblob(32)),
+    clock INTEGER NOT NULL DEFAULT 0,       -- the aggregator's latest responseDate; nothing is published earlier
     engine TEXT NOT NULL DEFAULT 'tantivy',
     change INTEGER NOT NULL DEFAULT 0       -- counts changes to records; an index knows the last that it has
 );
@@ -11,14 +13,17 @@ CREATE TABLE sources (
     name TEXT NOT NULL DEFAULT '',
     labels TEXT NOT NULL DEFAULT '{}',      -- lists of labels by setSpec; '' is the whole source
     public INTEGER NOT NULL DEFAULT 0,      -- records harvested with credentials may be shown to anybody
+    was_published INTEGER NOT NULL DEFAULT 0,
     removed INTEGER NOT NULL DEFAULT 0      -- its records linger as tombstones until the index has dropped them
 );
 
 CREATE TABLE runs (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     source INTEGER NOT NULL,
+    private INTEGER NOT NULL,               -- made with credentials
     started INTEGER NOT NULL,
     finished INTEGER,
+    shown INTEGER,                          -- how many public records the source then had
     error TEXT
 );
 CREATE INDEX runs_by_source ON runs (source);
@@ -49,8 +54,14 @@ CREATE TABLE records (
     deleted INTEGER NOT NULL,
     first_seen INTEGER NOT NULL,
     change INTEGER NOT NULL,
+    shown INTEGER NOT NULL DEFAULT 0,       -- anybody may see it
+    published INTEGER,                      -- when it last changed for the public; NULL if it was never shown
+    renamed INTEGER NOT NULL DEFAULT 0,     -- another source's record was published under its identifier first
     UNIQUE (source, identifier)
 );
+CREATE INDEX published_in_order ON records (published) WHERE published NOT NULL;
+CREATE INDEX published_by_identifier ON records (identifier) WHERE published NOT NULL;
+CREATE INDEX shown_by_source ON records (source) WHERE shown;
 CREATE INDEX records_by_change ON records (change);
 
 -- A record as one user was given it in one format. A record with no version left is deleted.
@@ -91,4 +102,11 @@ CREATE TABLE holdings (
 ) WITHOUT ROWID;
 CREATE INDEX holdings_by_record ON holdings (archive, source, identifier);
 CREATE INDEX holdings_by_path ON holdings (archive, path COLLATE NOCASE);
-CREATE INDEX displaced_holdings ON holdings (archive) WHERE displaced
+CREATE INDEX displaced_holdings ON holdings (archive) WHERE displaced;
+
+-- What each subscription has been mailed.
+CREATE TABLE alerted (
+    subscription TEXT NOT NULL,
+    record TEXT NOT NULL,
+    PRIMARY KEY (subscription, record)
+) WITHOUT ROWID

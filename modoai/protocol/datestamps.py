@@ -26,6 +26,14 @@ def is_day(text: str) -> bool:
     return "T" not in text
 
 
+def is_valid(text: str) -> bool:
+    try:
+        first_second(text)
+    except ValueError:
+        return False
+    return True
+
+
 def first_second(text: str) -> int:
     """Raises ValueError unless `text` is a real date in one of the two granularities."""
     if not _DATESTAMP.fullmatch(text):

@@ -35,6 +35,7 @@ DIDL = Vocabulary(
     "urn:mpeg:mpeg21:2002:02-DIDL-NS",
     "http://standards.iso.org/ittf/PubliclyAvailableStandards/MPEG-21_schema_files/did/didl.xsd",
 )
+ORIGIN = Vocabulary(f"{OAI.namespace}provenance", f"{OAI.namespace}provenance.xsd")
 EXTENDED_OAI = Vocabulary(OAI.namespace, "extended.xsd")
 EXTENSION = Vocabulary("urn:modoai:extension:1", "extension.xsd")
 HEADERS = Vocabulary("urn:modoai:http-header:1", "http_header.xsd")

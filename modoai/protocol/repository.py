@@ -39,6 +39,7 @@ class Record(NamedTuple):
     metadata: str = ""
     terms: str = ""
     """The index part."""
+    about: str = ""
 
 
 class Repository(Protocol):

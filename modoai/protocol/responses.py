@@ -18,6 +18,10 @@ _URI = re.compile(
 )
 
 
+def is_uri(text: str) -> bool:
+    return bool(_URI.fullmatch(text))
+
+
 def envelope(base_url: str, now: int, arguments: Arguments, body: str, *, extended: bool) -> str:
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -30,7 +34,7 @@ def envelope(base_url: str, now: int, arguments: Arguments, body: str, *, extend
 
 def _echo(argument: tuple[str, str]) -> str:
     name, value = argument
-    if name == "identifier" and not _URI.fullmatch(value):
+    if name == "identifier" and not is_uri(value):
         return ""  # The schema admits only a URI here.
     if name == "indexPrefix":
         name = f'xmlns:modoai="{EXTENSION.namespace}" modoai:indexPrefix'
@@ -97,7 +101,8 @@ def _rest_of_header(datestamp: int, sets: tuple[str, ...]) -> str:
 def record(record: Record) -> str:
     metadata = record.metadata and f"<metadata>{record.metadata}</metadata>"
     index = record.terms and f'<index xmlns="{EXTENSION.namespace}">{record.terms}</index>'
-    return f"<record>{header(record)}{metadata}{index}</record>"
+    about = record.about and f"<about>{record.about}</about>"
+    return f"<record>{header(record)}{metadata}{index}{about}</record>"
 
 
 def resumption_token(token: str, cursor: int, size: int | None) -> str:

@@ -26,7 +26,7 @@ def respond(request: Request, server: Server, *, for_a_person: bool = False) -> 
     if for_a_person := for_a_person or (prefers_html and request.method != "POST" and not request.query_string):
         server = replace(server, page_bytes=min(server.page_bytes, browsing.PAGE_BYTES))
     try:
-        checked = arguments.check(_pairs(request) or [("verb", "Identify")] * for_a_person)
+        checked = arguments.check(pairs(request) or [("verb", "Identify")] * for_a_person)
     except (BadVerb, BadArgument) as error:
         xml = server.refuse(error, {})
     else:
@@ -63,7 +63,7 @@ def schema(route: str) -> Response:
     return Response(SCHEMAS[route].read_bytes(), mimetype="application/xml")
 
 
-def _pairs(request: Request) -> list[tuple[str, str]]:
+def pairs(request: Request) -> list[tuple[str, str]]:
     encoded = request.query_string
     if request.method == "POST":
         encoded += b"&" + _body(request)

@@ -17,6 +17,10 @@ def _entity(match: re.Match[str]) -> str:
     return _ENTITIES.get(match[0], "\ufffd")
 
 
+def legal(text: str) -> str:
+    return _forbidden.sub("\ufffd", text)
+
+
 def is_legal(text: str) -> bool:
     return not _forbidden.search(text)
 

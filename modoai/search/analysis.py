@@ -35,6 +35,15 @@ def stems(words: Iterable[str]) -> list[str]:
     return [stem for word in words if (stem := _STEMS[word])]
 
 
+def in_place(words: Iterable[str]) -> list[str]:
+    """A stop word becomes empty, so that the others keep their distances."""
+    return list(map(_STEMS.__getitem__, words))
+
+
+def is_content(word: str) -> bool:
+    return bool(_STEMS[word])
+
+
 def stem_counts(counts: Mapping[str, int]) -> dict[str, int]:
     stemmed: dict[str, int] = {}
     for word, count in counts.items():

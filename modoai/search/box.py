@@ -1,18 +1,21 @@
 """What people type into a search box. Any text is some query: a typing mistake is never an error."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from modoai.search.query import Boolean, Query, any_of
 from modoai.search.wording import Wording
 
 _QUOTES = '"“”„«»'
+_OPERATORS = ("OR", "AND", "NOT")
+_WORD = re.compile(r"[^\W_][\w\u0300-\u036f]*")
 _FIELDS = {
     "title": "title",
     "creator": "creator",
     "author": "creator",
     "subject": "subject",
-    "description": "description",
+    **{name: name for name in ("description", "publisher", "contributor", "language", "type")},
 }
 _TERM = re.compile(
     rf"(?P<sign>[-+]?)(?:(?P<field>{'|'.join(_FIELDS)}):\s*)?"
@@ -53,7 +56,7 @@ def groups(text: str) -> list[list[Term]]:
     found: list[list[Term]] = []
     operator = ""
     for match in _TERM.finditer(" ".join(text.split())):
-        if match[0] in ("OR", "AND", "NOT"):
+        if match[0] in _OPERATORS:
             operator = match[0]
             continue
         sign = "-" if operator == "NOT" else match["sign"] or "+" * (operator == "AND")
@@ -67,3 +70,12 @@ def groups(text: str) -> list[list[Term]]:
             found.append([term])
         operator = ""
     return found
+
+
+def typed_words(text: str) -> Iterator[re.Match[str]]:
+    """Where the words that are searched for stand, apart from operators, fields' names and what is excluded."""
+    excluded = False
+    for term in _TERM.finditer(text):
+        if term[0] not in _OPERATORS and term["sign"] != "-" and not excluded:
+            yield from _WORD.finditer(text, *term.span("bare" if term["bare"] else "quoted"))
+        excluded = term[0] == "NOT"

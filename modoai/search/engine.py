@@ -1,53 +1,103 @@
 """What an inverted index has to do for us. `tests/test_engines.py` is the contract."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
-from modoai.search.query import Query
+from modoai.search import analysis
+from modoai.search.query import ANYWHERE, MAX_GAP, Query
 
-FACETS = ("source", "type", "year", "stemmer")
-FIELDS = ("title", "creator", "subject", "description", "body")
+FACETS = ("source", "type", "year", "label", "audience", "stemmer")
+RANGES = ("date", "seen")
+SUMS = ("length", "postings")
+
+
+class Marks(NamedTuple):
+    """Digests, by which hits are ordered and told from their copies without being loaded."""
+
+    path: int = 0
+    source: int = 0
+    address: int = 0
+    content: int = 0
+
+
+NUMBERS = (*RANGES, *SUMS, *(f"{name}_mark" for name in Marks._fields))
 
 
 @dataclass(frozen=True)
 class Document:
     key: str
-    counts: Mapping[str, int]
-    passages: Sequence[tuple[str, Sequence[str]]]
-    """Each run of words whose order is known, with its field."""
-    facets: Mapping[str, str]
-    display: Mapping[str, Any]
+    words: Mapping[str, int]
+    """As they were written, each with its count."""
+    passages: Sequence[tuple[str, Sequence[str]]] = ()
+    """Each run of written words whose order is known, with its field."""
+    tags: Iterable[tuple[str, str]] = ()
+    """Further tokens, each with its scope."""
+    facets: Mapping[str, Collection[str]] = field(default_factory=dict)
+    ranges: Mapping[str, int] = field(default_factory=dict)
+    marks: Marks = field(default_factory=Marks)
+    display: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """By stem."""
+        return analysis.stem_counts(self.words)
+
+    def repeated(self) -> str:
+        return "".join([f"{stem} " * count for stem, count in self.counts.items()])
 
     def ordered(self) -> str:
-        """All fields share one in the engine, so each word carries its field's name. No phrase spans a dot."""
-        return " . ".join(f"{field}:" + f" {field}:".join(words) for field, words in self.passages if words)
+        """All fields share one in the engine, so each stem carries its field's name. Dots keep two values apart."""
+        parts, last = [], None
+        for name, words in self.passages:
+            parts += ["."] * (MAX_GAP + 1) * (name == last)
+            parts.append(f"{name}:" + f" {name}:".join(analysis.in_place(words)))
+            last = name
+        return " ".join(parts)
 
-    def stored(self) -> tuple[bytes, bytes]:
-        """What a Hit is made from: the display fields and the counts."""
-        return json.dumps(self.display).encode(), json.dumps(self.counts, separators=(",", ":")).encode()
+    def tokens(self) -> str:
+        scoped = [(ANYWHERE, self.words), *((name, words) for name, words in self.passages if name != "body")]
+        runs = [f"{scope}:" + f" {scope}:".join(words) for scope, words in scoped if words]
+        return " ".join([*runs, *(f"{scope}:{word}" for scope, word in self.tags)])
+
+    def numbers(self) -> dict[str, int]:
+        sums = sum(self.counts.values()), len(self.counts)
+        return dict(zip(NUMBERS, (*(self.ranges.get(name, 0) for name in RANGES), *sums, *self.marks), strict=True))
+
+    def stored(self) -> tuple[str, str]:
+        """What a Hit is made from: the display fields and the words."""
+        return json.dumps({**self.display, "key": self.key}), json.dumps(self.words, separators=(",", ":"))
 
 
 class Removal(NamedTuple):
     key: str
 
 
-@dataclass
+@dataclass(eq=False)
 class Hit:
-    key: str
     score: float
-    stored_display: bytes
-    stored_counts: bytes
+    marks: Marks
+    load: Callable[[], tuple[str | bytes, str | bytes]]
+    """Gives what `Document.stored` gave. Most hits are never looked at."""
+    copies: Sequence["Hit"] = ()
+
+    @cached_property
+    def _stored(self) -> tuple[str | bytes, str | bytes]:
+        return self.load()
 
     @cached_property
     def display(self) -> dict[str, Any]:
-        return dict(json.loads(self.stored_display))
+        return dict(json.loads(self._stored[0]))
+
+    @cached_property
+    def words(self) -> dict[str, int]:
+        return dict(json.loads(self._stored[1]))
 
     @cached_property
     def counts(self) -> dict[str, int]:
-        return dict(json.loads(self.stored_counts))
+        return analysis.stem_counts(self.words)
 
 
 class Matches(NamedTuple):
@@ -57,25 +107,31 @@ class Matches(NamedTuple):
 
 class Totals(NamedTuple):
     documents: int
-    words: int
-    """Repeats included."""
+    length: int
+    """All their words, repeats included."""
     postings: int
     """Each document's different words, added up."""
 
 
+class Order(NamedTuple):
+    by: str
+    """One of RANGES."""
+    descending: bool = True
+
+
 class Engine(Protocol):
     def apply(self, changes: Iterable[Document | Removal]) -> None:
-        """All of them or none. No key comes twice, and a document replaces the one with its key."""
+        """No key comes twice, and a document replaces the one with its key. A batch that fails may come again."""
 
-    def match(self, query: Query, limit: int) -> Matches:
-        """The best by BM25."""
+    def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
+        """The best by BM25, or the first in that order."""
 
-    def facet_counts(self, query: Query, facet: str) -> dict[str, int]: ...
+    def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]: ...
 
-    def totals(self) -> Totals: ...
+    def totals(self, within: Query) -> Totals: ...
 
-    def frequencies(self, words: Iterable[str]) -> dict[str, int]:
-        """In how many documents each word occurs."""
+    def frequencies(self, stems: Iterable[str], within: Query) -> dict[str, int]:
+        """In how many documents each occurs."""
 
-    def words_with_prefix(self, prefix: str, limit: int) -> list[tuple[str, int]]:
-        """With their frequencies, the most frequent first."""
+    def words_with_prefix(self, scope: str, prefix: str, limit: int, within: Query) -> list[tuple[str, int]]:
+        """Words as they were written, with their frequencies, the most frequent first."""

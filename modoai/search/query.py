@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+ANYWHERE = "any"
+MAX_GAP = 20
+
 
 @dataclass(frozen=True)
 class Word:
@@ -9,9 +12,12 @@ class Word:
     weight: float = 1
 
 
+# All the kinds of query below select, and add nothing to the score.
+
+
 @dataclass(frozen=True)
 class Phrase:
-    """Words next to each other in one field whose order is known. It selects, and adds nothing to the score."""
+    """Words next to each other in one field whose order is known. An empty one stands for any stop word."""
 
     field: str
     words: tuple[str, ...]
@@ -22,11 +28,48 @@ class Phrase:
 
 
 @dataclass(frozen=True)
-class Facet:
-    """Selects, and adds nothing to the score."""
+class Near:
+    """One phrase after another of the same field, with exactly `gap` words between them."""
 
+    first: Phrase
+    second: Phrase
+    gap: int
+
+
+@dataclass(frozen=True)
+class Token:
+    """A word as it was written, and not its stem. Its scope is a field, or ANYWHERE."""
+
+    scope: str
+    word: str
+
+
+@dataclass(frozen=True)
+class Mask:
+    """A Token in which `*` stands for any characters, and `?` for one."""
+
+    scope: str
+    pattern: str
+
+    @property
+    def expression(self) -> str:
+        """Words hold only letters, digits and marks, so every engine reads this alike."""
+        return f"{self.scope}:{self.pattern.replace('?', '.').replace('*', '.*')}"
+
+
+@dataclass(frozen=True)
+class Facet:
     name: str
     value: str
+
+
+@dataclass(frozen=True)
+class Range:
+    """Both ends count."""
+
+    name: str
+    least: int = 1
+    most: int = 2**62
 
 
 @dataclass(frozen=True)
@@ -38,11 +81,12 @@ class Boolean:
     must_not: tuple["Query", ...] = ()
 
 
-Query = Word | Phrase | Facet | Boolean
+Query = Word | Phrase | Near | Token | Mask | Facet | Range | Boolean
 EVERYTHING = Boolean()
 
 
 def all_of(*queries: Query) -> Query:
+    queries = tuple(query for query in queries if query != EVERYTHING)
     return queries[0] if len(queries) == 1 else Boolean(must=queries)
 
 

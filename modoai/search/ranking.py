@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from math import log, sqrt
 
 from modoai.search import query as queries
-from modoai.search.engine import Engine, Hit, Matches
+from modoai.search.corpus import Corpus
+from modoai.search.engine import Hit, Matches
 from modoai.search.query import Query
 
 CANDIDATES = 200
@@ -14,33 +15,33 @@ SMOOTHING = 3
 Scorer = Callable[[Hit], float]
 
 
-def rank(engine: Engine, query: Query, model: str, limit: int) -> Matches:
-    hits, total = engine.match(query, max(limit, CANDIDATES))
-    if hits:
-        score = MODELS[model](engine, queries.weights(query))
-        for hit in hits:
+def rank(corpus: Corpus, query: Query, model: str, limit: int, *, rescored: int | None = None) -> Matches:
+    """All the candidates, so perhaps more than `limit`.
+
+    For paging, fix how many are `rescored`. The others then follow in the engine's order, and no hit moves
+    from one page to another as `limit` grows.
+    """
+    hits, total = corpus.match(query, max(limit, CANDIDATES))
+    best = hits[:rescored]
+    if best:
+        score = MODELS[model](corpus, queries.weights(query))
+        for hit in best:
             # An engine's last digits depend on the order in which it was fed.
             hit.score = float(f"{score(hit):.6g}")
-    return Matches(sorted(hits, key=_order)[:limit], total)
+    # Ties are broken without regard to the host, so that a collection ranks the same wherever it is served.
+    return Matches(sorted(best, key=lambda hit: (-hit.score, hit.marks)) + hits[len(best) :], total)
 
 
-def _order(hit: Hit) -> tuple[float, str, str]:
-    """Ties are broken without regard to the host, so that a collection ranks the same wherever it is served."""
-    identifier = hit.display["identifier"]
-    return -hit.score, identifier.split("/", 3)[-1], identifier
-
-
-def _bm25(engine: Engine, weights: Mapping[str, float]) -> Scorer:
+def _bm25(corpus: Corpus, weights: Mapping[str, float]) -> Scorer:
     return lambda hit: hit.score
 
 
-def _vector_space(engine: Engine, weights: Mapping[str, float]) -> Scorer:
+def _vector_space(corpus: Corpus, weights: Mapping[str, float]) -> Scorer:
     """The cosine, weighted lnc.ltc."""
-    documents = engine.totals().documents
     vector = {
         # One more document than there are, so that a word which is in all of them still counts a little.
-        word: _damped(weights[word]) * log((documents + 1) / frequency)
-        for word, frequency in engine.frequencies(weights).items()
+        word: _damped(weights[word]) * log((corpus.totals.documents + 1) / frequency)
+        for word, frequency in corpus.frequencies(weights).items()
         if frequency
     }
     query_norm = sqrt(sum(value**2 for value in vector.values()))
@@ -57,11 +58,11 @@ def _damped(count: float) -> float:
     return 1 + log(count) if count >= 1 else count
 
 
-def _language_model(engine: Engine, weights: Mapping[str, float]) -> Scorer:
+def _language_model(corpus: Corpus, weights: Mapping[str, float]) -> Scorer:
     """The query's log likelihood with Dirichlet smoothing, over its likelihood in the collection."""
-    totals = engine.totals()
-    mu = max(1, SMOOTHING * totals.words / totals.documents)
-    background = {word: found / totals.postings for word, found in engine.frequencies(weights).items() if found}
+    totals = corpus.totals
+    mu = max(1, SMOOTHING * totals.length / max(1, totals.documents))
+    background = {word: found / totals.postings for word, found in corpus.frequencies(weights).items() if found}
 
     def score(hit: Hit) -> float:
         counts, length = hit.counts, sum(hit.counts.values())
@@ -73,7 +74,7 @@ def _language_model(engine: Engine, weights: Mapping[str, float]) -> Scorer:
     return score
 
 
-MODELS: dict[str, Callable[[Engine, Mapping[str, float]], Scorer]] = {
+MODELS: dict[str, Callable[[Corpus, Mapping[str, float]], Scorer]] = {
     "bm25": _bm25,
     "vector": _vector_space,
     "lm": _language_model,

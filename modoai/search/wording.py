@@ -7,8 +7,9 @@ from modoai.extractors import words
 from modoai.extractors.analysis import stem
 from modoai.failure import UsageError
 from modoai.search import analysis
-from modoai.search.engine import FIELDS, Engine
-from modoai.search.query import EVERYTHING, Boolean, Facet, Phrase, Query, Word, all_of, any_of
+from modoai.search.corpus import Corpus
+from modoai.search.fields import PROSE
+from modoai.search.query import Boolean, Facet, Near, Phrase, Query, Word, all_of, any_of
 
 MAX_WORDS = 1000
 
@@ -19,11 +20,11 @@ class Wording:
     Each method returns None for a text with nothing to search for.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        self._stemmers = list(engine.facet_counts(EVERYTHING, "stemmer"))
+    def __init__(self, corpus: Corpus) -> None:
+        self._stemmers = list(corpus.values["stemmer"])
 
     def best_match(self, text: str) -> Query | None:
-        counts = Counter(word for word in words.split(text) if analysis.stems([word]))
+        counts = Counter(word for word in words.split(text) if analysis.is_content(word))
         if len(counts) > MAX_WORDS:
             raise UsageError(f"a query may have at most {MAX_WORDS} different words")
         options = [
@@ -37,18 +38,34 @@ class Wording:
         """In that field, or in any. A single word needs no known order."""
         options = []
         for stemmer, spelt in self._spellings(words.split(text)):
-            fields = [field] if field else FIELDS if len(spelt) > 1 else []
+            fields = [field] if field else PROSE if len(spelt) > 1 else []
             in_order = [any_of(*(Phrase(name, tuple(spelt)) for name in fields))] if fields else []
-            scored = tuple(map(Word, spelt))
+            scored = tuple(Word(stem) for stem in spelt if stem)
             found = Boolean(tuple(in_order), scored) if in_order else scored[0]
             options.append(self._where_stemmed(stemmer, found))
         return any_of(*options) if options else None
 
+    def near(self, first: str, second: str, gaps: Sequence[int], field: str | None) -> Query | None:
+        """One text after the other, with that many words between them."""
+        before, after = self._spellings(words.split(first)), self._spellings(words.split(second))
+        options = []
+        for stemmer in {stemmer: None for stemmer, _ in before + after} if before and after else ():
+            one, two = (dict(each).get(stemmer, each[0][1]) for each in (before, after))
+            phrases = [(Phrase(name, tuple(one)), Phrase(name, tuple(two))) for name in ([field] if field else PROSE)]
+            found = any_of(*(Near(*pair, gap) for pair in phrases for gap in gaps))
+            scored = tuple(Word(stem) for stem in one + two if stem)
+            options.append(self._where_stemmed(stemmer, Boolean((found,), scored)))
+        return any_of(*options) if options else None
+
     def _spellings(self, typed: Sequence[str]) -> list[tuple[str | None, list[str]]]:
-        if not (usual := analysis.stems(typed)):
+        """Stems, without the stop words at either end."""
+        content = [place for place, word in enumerate(typed) if analysis.is_content(word)]
+        if not content:
             return []
-        others = ((stemmer, analysis.stems(stem(typed, stemmer))) for stemmer in self._stemmers)
-        return [(None, usual), *((stemmer, spelt) for stemmer, spelt in others if spelt and spelt != usual)]
+        typed = typed[content[0] : content[-1] + 1]
+        usual = analysis.in_place(typed)
+        others = ((stemmer, analysis.in_place(stem(typed, stemmer))) for stemmer in self._stemmers)
+        return [(None, usual), *((stemmer, spelt) for stemmer, spelt in others if any(spelt) and spelt != usual)]
 
     def _where_stemmed(self, stemmer: str | None, query: Query) -> Query:
         return all_of(query, Facet("stemmer", stemmer)) if stemmer else query

@@ -1,30 +1,32 @@
 """The default engine."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import tantivy
 from tantivy import Occur
 
 from modoai.failure import Failure
-from modoai.search.engine import FACETS, Document, Hit, Matches, Removal, Totals
-from modoai.search.query import Boolean, Facet, Phrase, Query, Word
+from modoai.search.engine import FACETS, NUMBERS, SUMS, Document, Hit, Marks, Matches, Order, Removal, Totals
+from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word, all_of
 
-WRITER_BYTES = 50_000_000
+WRITER_BYTES = 60_000_000
 _MAX_FACET_VALUES = 10_000
 
 
 def _schema() -> tantivy.Schema:
     builder = tantivy.SchemaBuilder()
-    builder.add_text_field("key", stored=True, tokenizer_name="raw", index_option="basic")
-    builder.add_text_field("text", tokenizer_name="whitespace", index_option="freq")
-    builder.add_text_field("ordered", tokenizer_name="whitespace", index_option="position")
+    builder.add_text_field("key", tokenizer_name="raw", index_option="basic")
+    for name, option in (("text", "freq"), ("ordered", "position"), ("tokens", "basic")):
+        builder.add_text_field(name, tokenizer_name="whitespace", index_option=option)
     for facet in FACETS:
         builder.add_text_field(facet, fast=True, tokenizer_name="raw", index_option="basic")
-    for name in ("words", "postings"):
+    for name in NUMBERS:
         builder.add_unsigned_field(name, fast=True)
-    for name in ("display", "counts"):
+    for name in ("display", "words"):
         builder.add_bytes_field(name, stored=True)
     return builder.build()
 
@@ -38,10 +40,11 @@ class TantivyEngine:
 
     def apply(self, changes: Iterable[Document | Removal]) -> None:
         with self._explaining():
-            writer = self._index.writer(WRITER_BYTES, 1)
+            writer, is_new = self._index.writer(WRITER_BYTES, 1), not self._index.searcher().num_docs
             try:
                 for change in changes:
-                    writer.delete_documents_by_term("key", change.key)
+                    if not is_new:
+                        writer.delete_documents_by_term("key", change.key)
                     if isinstance(change, Document):
                         writer.add_document(_document(change))
                 writer.commit()
@@ -49,51 +52,74 @@ class TantivyEngine:
                 writer.wait_merging_threads()
             self._index.reload()
 
-    def match(self, query: Query, limit: int) -> Matches:
+    def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
+        searcher, sorting = self._index.searcher(), dict[str, Any]()
+        if order:
+            sorting = {
+                "order_by_field": order.by,
+                "order": tantivy.Order.Desc if order.descending else tantivy.Order.Asc,
+            }
         with self._explaining():
-            searcher = self._index.searcher()
-            result = searcher.search(self._query(query), max(1, min(limit, searcher.num_docs)))
-            found = ((score, searcher.doc(address)) for score, address in result.hits[:limit])
-            hits = [Hit(doc["key"][0], score, doc["display"][0], doc["counts"][0]) for score, doc in found]
-        return Matches(hits, result.count)  # type: ignore[attr-defined]
+            result: Any = searcher.search(self._query(query), max(1, min(limit, searcher.num_docs)), **sorting)
+            found = result.hits[:limit]
+            addresses = [address for _, address in found]
+            columns: Any = [searcher.fast_field_values(f"{name}_mark", addresses) for name in Marks._fields]
+        hits = [
+            Hit(0 if order else score, Marks._make(marks), partial(_load, searcher, address))
+            for (score, address), *marks in zip(found, *columns, strict=True)
+        ]
+        return Matches(hits, result.count)
 
-    def facet_counts(self, query: Query, facet: str) -> dict[str, int]:
-        wanted = {"values": {"terms": {"field": facet, "size": _MAX_FACET_VALUES}}}
-        buckets = self._index.searcher().aggregate(self._query(query), wanted)["values"]["buckets"]
-        return {bucket["key"]: bucket["doc_count"] for bucket in buckets}
+    def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]:
+        wanted = {facet: {"terms": {"field": facet, "size": _MAX_FACET_VALUES}} for facet in facets}
+        counted = self._index.searcher().aggregate(self._query(query), wanted)
+        return {facet: {each["key"]: each["doc_count"] for each in counted[facet]["buckets"]} for facet in facets}
 
-    def totals(self) -> Totals:
-        searcher = self._index.searcher()
-        wanted = {name: {"sum": {"field": name}} for name in ("words", "postings")}
-        sums = searcher.aggregate(tantivy.Query.all_query(), wanted)
-        return Totals(searcher.num_docs, *(int(sums[name]["value"] or 0) for name in wanted))
+    def totals(self, within: Query) -> Totals:
+        wanted = {name: {"stats": {"field": name}} for name in SUMS}
+        sums = self._index.searcher().aggregate(self._query(within), wanted)
+        return Totals(sums["length"]["count"], *(int(sums[name]["sum"] or 0) for name in SUMS))
 
-    def frequencies(self, words: Iterable[str]) -> dict[str, int]:
+    def frequencies(self, stems: Iterable[str], within: Query) -> dict[str, int]:
         # Counted, since doc_freq includes deleted documents until their segment is merged.
-        searcher = self._index.searcher()
-        return {word: searcher.search(self._query(Word(word)), 1).count for word in words}  # type: ignore[attr-defined]
+        searcher: Any = self._index.searcher()
+        return {stem: searcher.search(self._query(all_of(Word(stem), within)), 1).count for stem in stems}
 
-    def words_with_prefix(self, prefix: str, limit: int) -> list[tuple[str, int]]:
-        found = self._index.searcher().terms_with_prefix("text", prefix, tantivy.Query.all_query(), limit)
-        return [(word, frequency) for word, frequency in found if frequency]
+    def words_with_prefix(self, scope: str, prefix: str, limit: int, within: Query) -> list[tuple[str, int]]:
+        found = self._index.searcher().terms_with_prefix("tokens", f"{scope}:{prefix}", self._query(within), limit)
+        return [(token[len(scope) + 1 :], frequency) for token, frequency in found if frequency]
 
     def _query(self, query: Query) -> tantivy.Query:
-        make, schema = tantivy.Query, self._schema
+        make = tantivy.Query
         match query:
             case Word(word, weight):
-                return make.boost_query(make.term_query(schema, "text", word, "freq"), weight)
-            case Phrase(words=[_]):
-                return make.const_score_query(make.term_query(schema, "ordered", query.tokens[0]), 0)
-            case Phrase():
-                return make.const_score_query(make.phrase_query(schema, "ordered", list(query.tokens)), 0)
-            case Facet(name, value):
-                return make.const_score_query(make.term_query(schema, name, value, "basic"), 0)
+                return make.boost_query(make.term_query(self._schema, "text", word, "freq"), weight)
             case Boolean(must, should, must_not):
                 parts = ((Occur.Must, must), (Occur.Should, should), (Occur.MustNot, must_not))
                 clauses = [(occur, self._query(each)) for occur, queries in parts for each in queries]
                 if not must and not should:
                     clauses.append((Occur.Must, make.const_score_query(make.all_query(), 0)))
                 return make.boolean_query(clauses)
+        return make.const_score_query(self._selection(query), 0)
+
+    def _selection(self, query: Phrase | Near | Token | Mask | Facet | Range) -> tantivy.Query:
+        make, schema = tantivy.Query, self._schema
+        match query:
+            case Phrase(words=[_]):
+                return make.term_query(schema, "ordered", query.tokens[0])
+            case Phrase():
+                return make.phrase_query(schema, "ordered", list(query.tokens))
+            case Near(first, second, gap):
+                later = enumerate(second.tokens, len(first.words) + gap)
+                return make.phrase_query(schema, "ordered", [*enumerate(first.tokens), *later])
+            case Token(scope, word):
+                return make.term_query(schema, "tokens", f"{scope}:{word}", "basic")
+            case Mask():
+                return make.regex_query(schema, "tokens", query.expression)
+            case Facet(name, value):
+                return make.term_query(schema, name, value, "basic")
+            case Range(name, least, most):
+                return make.range_query(schema, name, tantivy.FieldType.Unsigned, least, most)
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -101,20 +127,26 @@ class TantivyEngine:
         try:
             yield
         except ValueError as error:
-            raise Failure(
-                f"the index in {self._folder} cannot be used ({error}); if it is damaged, run `modoai reindex`"
-            ) from error
+            advice = "if it is damaged, run `modoai reindex`"
+            raise Failure(f"the index in {self._folder} cannot be used ({error}); {advice}") from error
+
+
+def _load(searcher: tantivy.Searcher, address: tantivy.DocAddress) -> tuple[bytes, bytes]:
+    stored = searcher.doc(address)
+    return stored["display"][0], stored["words"][0]
 
 
 def _document(document: Document) -> tantivy.Document:
     made = tantivy.Document()
     made.add_text("key", document.key)
-    made.add_text("text", "".join([f"{word} " * count for word, count in document.counts.items()]))
+    made.add_text("text", document.repeated())
     made.add_text("ordered", document.ordered())
-    for name, value in document.facets.items():
-        made.add_text(name, value)
-    made.add_unsigned("words", sum(document.counts.values()))
-    made.add_unsigned("postings", len(document.counts))
-    for name, stored in zip(("display", "counts"), document.stored(), strict=True):
-        made.add_bytes(name, stored)
+    made.add_text("tokens", document.tokens())
+    for name, values in document.facets.items():
+        for value in values:
+            made.add_text(name, value)
+    for name, number in document.numbers().items():
+        made.add_unsigned(name, number)
+    for name, stored in zip(("display", "words"), document.stored(), strict=True):
+        made.add_bytes(name, stored.encode())
     return made

@@ -1,29 +1,32 @@
 """The engine in pure Python, for where tantivy cannot be installed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from whoosh import analysis, fields, index
+from whoosh import analysis, fields, index, matching
 from whoosh import query as make
+from whoosh.query import spans
 
-from modoai.search.engine import FACETS, Document, Hit, Matches, Removal, Totals
-from modoai.search.query import Boolean, Facet, Phrase, Query, Word
+from modoai.search.engine import FACETS, NUMBERS, RANGES, SUMS, Document, Hit, Marks, Matches, Order, Removal, Totals
+from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word
 
 WRITER_MEGABYTES = 48
+_BETWEEN_VALUES = "\x1f"
 
 
 def _schema() -> Any:
-    split = analysis.SpaceSeparatedTokenizer()
+    split, values = analysis.SpaceSeparatedTokenizer(), analysis.RegexTokenizer(f"[^{_BETWEEN_VALUES}]+")
     return fields.Schema(
-        key=fields.ID(stored=True),
+        key=fields.ID(),
         text=fields.TEXT(split, phrase=False),
         ordered=fields.TEXT(split),
-        words=fields.COLUMN(fields.columns.NumericColumn("q")),
-        postings=fields.COLUMN(fields.columns.NumericColumn("q")),
-        display=fields.STORED(),
-        counts=fields.STORED(),
-        **{facet: fields.ID() for facet in FACETS},
+        tokens=fields.ID(analyzer=split),
+        stored=fields.STORED(),
+        **{facet: fields.ID(analyzer=values) for facet in FACETS},
+        **{f"{name}_digits": fields.ID() for name in RANGES},
+        **{name: fields.COLUMN(fields.columns.NumericColumn("q")) for name in NUMBERS},
     )
 
 
@@ -36,61 +39,71 @@ class WhooshEngine:
             for change in changes:
                 writer.delete_by_term("key", change.key, before)
                 if isinstance(change, Document):
-                    display, counts = change.stored()
-                    writer.add_document(
-                        key=change.key,
-                        text="".join([f"{word} " * count for word, count in change.counts.items()]),
-                        ordered=change.ordered(),
-                        words=sum(change.counts.values()),
-                        postings=len(change.counts),
-                        display=display,
-                        counts=counts,
-                        **change.facets,
-                    )
+                    writer.add_document(**_fields(change))
 
-    def match(self, query: Query, limit: int) -> Matches:
+    def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
         with self._index.searcher() as searcher:
             # With a limit, Whoosh skips blocks by a guess at their best score, and can lose the best hits.
-            results = searcher.search(_query(query), limit=None)
-            hits = [Hit(hit["key"], hit.score, hit["display"], hit["counts"]) for hit in results[:limit]]
-            return Matches(hits, len(results))
+            found = list(searcher.search(_query(query), limit=None).items())
+            if not found:
+                return Matches([], 0)
+            if order:
+                column = searcher.reader().column_reader(order.by)
+                found.sort(key=lambda each: column[each[0]], reverse=order.descending)
+            columns = [searcher.reader().column_reader(f"{name}_mark") for name in Marks._fields]
+            hits = [
+                Hit(score, Marks(*(each[at] for each in columns)), partial(tuple, searcher.stored_fields(at)["stored"]))
+                for at, score in found[:limit]
+            ]
+        return Matches(hits, len(found))
 
-    def facet_counts(self, query: Query, facet: str) -> dict[str, int]:
+    def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]:
         with self._index.searcher() as searcher:
-            matching = set(searcher.docs_for_query(_query(query)))
-            values = (value.decode() for value in searcher.lexicon(facet))
-            counts = {
-                value: len(matching.intersection(searcher.docs_for_query(make.Term(facet, value)))) for value in values
-            }
-        return {value: count for value, count in counts.items() if count}
+            among = set(searcher.docs_for_query(_query(query)))
+            return {facet: _counts(searcher, facet, searcher.reader().field_terms(facet), among) for facet in facets}
 
-    def totals(self) -> Totals:
-        with self._index.reader() as reader:
-            live = list(reader.all_doc_ids())
-            columns = [reader.column_reader(name) for name in ("words", "postings")] if live else [[], []]
-            return Totals(len(live), *(sum(column[number] for number in live) for column in columns))
-
-    def frequencies(self, words: Iterable[str]) -> dict[str, int]:
+    def totals(self, within: Query) -> Totals:
         with self._index.searcher() as searcher:
-            return {word: sum(1 for _ in searcher.docs_for_query(make.Term("text", word))) for word in words}
+            among = list(searcher.docs_for_query(_query(within)))
+            columns: list[Any] = [searcher.reader().column_reader(name) if among else [] for name in SUMS]
+            return Totals(len(among), *(sum(column[at] for at in among) for column in columns))
 
-    def words_with_prefix(self, prefix: str, limit: int) -> list[tuple[str, int]]:
-        with self._index.reader() as reader:
-            words = [word.decode() for word in reader.expand_prefix("text", prefix)]
-        found = [(word, frequency) for word, frequency in self.frequencies(words).items() if frequency]
-        return sorted(found, key=lambda each: (-each[1], each[0]))[:limit]
+    def frequencies(self, stems: Iterable[str], within: Query) -> dict[str, int]:
+        with self._index.searcher() as searcher:
+            among, none = set(searcher.docs_for_query(_query(within))), dict.fromkeys(stems, 0)
+            return none | _counts(searcher, "text", none, among)
+
+    def words_with_prefix(self, scope: str, prefix: str, limit: int, within: Query) -> list[tuple[str, int]]:
+        with self._index.searcher() as searcher:
+            tokens = [token.decode() for token in searcher.reader().expand_prefix("tokens", f"{scope}:{prefix}")]
+            counts = _counts(searcher, "tokens", tokens, set(searcher.docs_for_query(_query(within))))
+        best = sorted(counts, key=lambda token: -counts[token])[:limit]
+        return [(token[len(scope) + 1 :], counts[token]) for token in best]
+
+
+def _counts(searcher: Any, field: str, terms: Iterable[str], among: set[int]) -> dict[str, int]:
+    counted = ((term, len(among.intersection(searcher.docs_for_query(make.Term(field, term))))) for term in terms)
+    return {term: count for term, count in counted if count}
+
+
+def _fields(document: Document) -> dict[str, object]:
+    numbers = document.numbers()
+    return {
+        "key": document.key,
+        "text": document.repeated(),
+        "ordered": document.ordered(),
+        "tokens": document.tokens(),
+        "stored": document.stored(),
+        **{name: _BETWEEN_VALUES.join(values) for name, values in document.facets.items() if values},
+        **{f"{name}_digits": f"{numbers[name]:019}" for name in RANGES},
+        **numbers,
+    }
 
 
 def _query(query: Query) -> Any:
     match query:
         case Word(word, weight):
             return make.Term("text", word, boost=weight)
-        case Phrase(words=[_]):
-            return make.Term("ordered", query.tokens[0], boost=0)
-        case Phrase():
-            return make.Phrase("ordered", query.tokens, boost=0)
-        case Facet(name, value):
-            return make.Term(name, value, boost=0)
         case Boolean(must, should, must_not):
             required, optional = make.And(list(map(_query, must))), _any_of(should)
             if must:
@@ -98,6 +111,35 @@ def _query(query: Query) -> Any:
             else:
                 wanted = optional if should else make.Every(boost=0)
             return make.AndNot(wanted, _any_of(must_not)) if must_not else wanted
+    return _Unscored(_selection(query))
+
+
+class _Unscored(make.ConstantScoreQuery):  # type: ignore[misc]
+    """Whoosh's own takes a score of 0 for 1, and cannot stand beside others if it holds a span."""
+
+    def estimate_size(self, reader: Any) -> Any:
+        return reader.doc_count()
+
+    def matcher(self, searcher: Any, context: Any = None) -> Any:
+        return matching.WrappingMatcher(matching.ListMatcher(list(self.child.matcher(searcher).all_ids())), boost=0)
+
+
+def _selection(query: Phrase | Near | Token | Mask | Facet | Range) -> Any:
+    match query:
+        case Phrase(words=[_]):
+            return make.Term("ordered", query.tokens[0])
+        case Phrase():
+            return make.Phrase("ordered", query.tokens)
+        case Near(first, second, gap):
+            return spans.SpanNear(_selection(first), _selection(second), slop=gap + 1, ordered=True, mindist=gap + 1)
+        case Token(scope, word):
+            return make.Term("tokens", f"{scope}:{word}")
+        case Mask(scope, pattern):
+            return make.Wildcard("tokens", f"{scope}:{pattern}")
+        case Facet(name, value):
+            return make.Term(name, value)
+        case Range(name, least, most):
+            return make.TermRange(f"{name}_digits", f"{least:019}", f"{most:019}")
 
 
 def _any_of(queries: Iterable[Query]) -> Any:

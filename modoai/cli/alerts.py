@@ -1,0 +1,37 @@
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from modoai.cli import portal_file, store_options, terminal
+from modoai.failure import printable
+from modoai.harvester import indexing
+from modoai.harvester.store import Store
+from modoai.locks import lock
+from modoai.portal import alerts
+from modoai.portal.library import Edition
+from modoai.search import synonyms
+from modoai.search.corpus import PUBLIC, Corpus
+
+
+def configure(parser: ArgumentParser) -> None:
+    store_options.configure(parser)
+    parser.add_argument("--config", metavar="FILE", type=Path, required=True, help="with [smtp] and [[subscriptions]]")
+    parser.add_argument("--json", action="store_true", help="print a line of JSON for each subscription")
+
+
+def run(arguments: Namespace) -> int:
+    path, failed = arguments.config, False
+    portal, smtp, wanted = portal_file.portal_options(path), portal_file.smtp(path), portal_file.subscriptions(path)
+    name, home = portal.get("name", "modoai"), portal.get("base_url", "").rstrip("/")
+    with Store(arguments.store) as store, lock(store.folder / "alerts.lock"):
+        portal_file.describe_sources(path, store)
+        edition = Edition(Corpus(indexing.open_index(store, store.engine), PUBLIC), synonyms.FOLDER)
+        for delivery in alerts.send_all(store, edition, wanted, smtp, name, home):
+            if delivery.error:
+                failed = True
+                terminal.complain(f"the digest for {delivery.email} waits for the next run: {delivery.error}")
+            if arguments.json:
+                print(json.dumps(delivery._asdict()))
+            elif not delivery.error:
+                print(printable(f"{delivery.email}: {delivery.records:,} new for {delivery.query or 'everything'}"))
+    return int(failed)

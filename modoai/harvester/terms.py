@@ -1,0 +1,56 @@
+"""Reads an index format. There are hundreds of terms to a record, so no tree is built.
+
+The store has this XML as lxml writes it, which leaves no doubt about quotes, and no `>` in a value.
+"""
+
+import html
+import re
+from itertools import filterfalse
+from typing import NamedTuple
+
+from modoai.extractors import words
+from modoai.extractors.analysis import STEMMED, stemmers
+
+MAX_POSITION = 2_000_000
+_ROOT = re.compile(r"<(?:[\w.-]+:)?terms\b[^>]*")
+_COUNT = re.compile(r' name="([^"]*)"(?: freq="([0-9]{1,9}))?')
+_REVERSED = re.compile(r'(<[^ >]+)((?: (?:freq|at)="[^"]*")+)( name="[^"]*")')
+_PLACES = re.compile(r' name="([^"]*)"[^>]* at="([0-9 ]*)"')
+_is_plain = re.compile(r"[a-z0-9]{1,64}").fullmatch
+
+
+class Terms(NamedTuple):
+    counts: dict[str, int]
+    sequence: list[str]
+    """The words in their order, where the source has given positions. One that it has left out is empty."""
+    stemmer: str = ""
+    noindex: bool = False
+
+
+def read(xml: str | None) -> Terms:
+    if not xml or not (root := _ROOT.match(xml)):
+        return Terms({}, [])
+    if '" name="' in xml:
+        xml = _REVERSED.sub(r"\1\3\2", xml)
+    counts = {name: int(count or 1) for name, count in _COUNT.findall(xml, root.end())}
+    # A stranger's "word" may be any text at all.
+    for name, count in [(name, counts.pop(name)) for name in list(filterfalse(_is_plain, counts))]:
+        for word in words.split(html.unescape(name)):
+            counts[word] = counts.get(word, 0) + count
+    stemmer = re.search(rf'[" ]{STEMMED}(\w+)', root[0])
+    known = stemmer[1] if stemmer and stemmer[1] in stemmers() else ""
+    return Terms(counts, _sequence(xml), known, bool(re.search(r' noindex="(?:true|1)"', root[0])))
+
+
+def _sequence(xml: str) -> list[str]:
+    if ' at="' not in xml[:2000]:
+        return []
+    placed = {
+        int(position): word
+        for name, positions in _PLACES.findall(xml)
+        for word in ([name] if _is_plain(name) else words.split(html.unescape(name))[:1])
+        for position in positions.split()
+        if len(position) < 8
+    }
+    length = min(max(placed, default=-1) + 1, MAX_POSITION, 100 + 20 * len(placed))
+    return [placed.get(position, "") for position in range(length)]

@@ -1,0 +1,1 @@
+"""The face of a store: pages, feeds, mail, SRU and OAI-PMH."""

@@ -1,0 +1,152 @@
+"""The portal as a WSGI app."""
+
+import logging
+import os
+import sqlite3
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from werkzeug import Request, Response
+from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound, ServiceUnavailable
+
+from modoai.failure import Failure, UsageError, printable
+from modoai.harvester.store import Store
+from modoai.portal import results, status
+from modoai.portal.aggregator import Aggregator
+from modoai.portal.asking import ALERT_DAYS, Asked
+from modoai.portal.library import Library
+from modoai.portal.rendering import render
+from modoai.portal.sru import server as sru
+from modoai.protocol import transport
+from modoai.protocol.server import Server
+from modoai.search import synonyms
+
+FEED_SIZE = 200
+PAGE_BYTES = 1_000_000
+_POLICY = "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; base-uri 'none'"
+_STYLE = Path(__file__).with_name("templates") / "style.css"
+
+log = logging.getLogger("modoai")
+
+
+class Portal:
+    """Search pages, feeds, SRU and OAI-PMH over a store. It answers under any `SCRIPT_NAME`.
+
+    Args:
+        store: The store's folder.
+        name: What the portal calls itself.
+        base_url: Its public URL, for feeds and protocols. By default it is taken from each request.
+        admin_email: The address to write to, for Identify.
+        engine: The search engine, if not the store's own.
+        wordnet: The folder of WordNet's database.
+    """
+
+    def __init__(
+        self,
+        store: str | os.PathLike[str],
+        *,
+        name: str = "modoai",
+        base_url: str | None = None,
+        admin_email: str = "webmaster@localhost.localdomain",
+        engine: str | None = None,
+        wordnet: str | os.PathLike[str] = synonyms.FOLDER,
+    ) -> None:
+        self._library = Library(Path(store).absolute(), engine, Path(wordnet))
+        self._name, self._base_url, self._admin_email = name, base_url and base_url.rstrip("/"), admin_email
+        self._routes: dict[str, Callable[[Request], Response]] = {
+            "/": self._search,
+            "/record": self._record,
+            "/status": self._status,
+            "/feed": self._feed,
+            "/opensearch.xml": self._description,
+            "/style.css": self._style,
+            "/sru": self._sru,
+            "/oai": self._oai,
+        }
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        return self._respond(Request(environ))(environ, start_response)
+
+    def _respond(self, request: Request) -> WSGIApplication:
+        first, _, rest = request.path[1:].partition("/")
+        try:
+            route = self._routes.get(f"/{first}")
+            if route is None or (rest and first not in ("record", "sru", "oai")):
+                raise NotFound("There is no such page.")
+            if request.method not in ("GET", "HEAD") and first not in ("sru", "oai"):
+                raise MethodNotAllowed(["GET", "HEAD"])
+            return route(request)
+        except NotFound as refusal:
+            return self._page(request, "message.html", 404, message=refusal.description)
+        except UsageError as refusal:
+            return self._page(request, "message.html", 400, message=str(refusal))
+        except HTTPException as refusal:
+            return refusal
+        except (Failure, OSError, sqlite3.Error) as fault:
+            log.warning("answering 503: %s", printable(str(fault)))
+            return ServiceUnavailable("The portal cannot answer just now.", retry_after=5)
+
+    def _search(self, request: Request) -> Response:
+        asked, edition = Asked.read(request.args), self._library.edition()
+        found = results.search(edition, asked)
+        return self._page(request, "search.html", asked=asked, has_wordnet=edition.thesaurus.is_installed, **found)
+
+    def _record(self, request: Request) -> Response:
+        name = request.path.removeprefix("/record/")
+        if not name.isalnum() or not (found := results.record(self._library.edition(), name)):
+            raise NotFound("There is no such record. Its source may have deleted it.")
+        return self._page(request, "record.html", **found)
+
+    def _status(self, request: Request) -> Response:
+        has_wordnet = self._library.edition().thesaurus.is_installed
+        with Store(self._library.folder) as store:
+            shown = {"rows": status.rows(store), "chart": status.chart(store)}
+        return self._page(request, "status.html", 200, **shown, has_wordnet=has_wordnet, home=self._home(request))
+
+    def _feed(self, request: Request) -> Response:
+        asked, kind = Asked.read(request.args), "atom" if request.args.get("format") == "atom" else "rss"
+        asked = replace(asked, days=asked.days or ALERT_DAYS)
+        hits = results.newest(self._library.edition(), asked, FEED_SIZE)
+        updated = hits[0].display["seen"] if hits else int(time.time())
+        xml = render(f"{kind}.xml", name=self._name, home=self._home(request), asked=asked, hits=hits, updated=updated)
+        return transport.send(request, xml, f"application/{kind}+xml")
+
+    def _description(self, request: Request) -> Response:
+        xml = render("opensearch.xml", name=self._name, home=self._home(request))
+        return transport.send(request, xml, "application/opensearchdescription+xml")
+
+    def _style(self, request: Request) -> Response:
+        return Response(_STYLE.read_bytes(), mimetype="text/css", headers={"Cache-Control": "max-age=3600"})
+
+    def _sru(self, request: Request) -> Response:
+        xml = sru.answer(request, self._library.edition(), self._name, f"{self._home(request)}/sru")
+        return transport.send(request, xml, "text/xml")
+
+    def _oai(self, request: Request) -> Response:
+        route = request.path.removeprefix("/oai")
+        if route in transport.SCHEMAS:
+            return transport.schema(route)
+        if route not in ("", "/", transport.BROWSE):
+            raise NotFound("There is no such page.")
+        with Store(self._library.folder) as store:
+            endpoint = f"{self._home(request)}/oai{'/' * (route == '/')}"
+            server = Server(Aggregator(store, self._name, self._admin_email, endpoint), endpoint, PAGE_BYTES)
+            return transport.respond(request, server, for_a_person=route == transport.BROWSE)
+
+    def _home(self, request: Request) -> str:
+        return self._base_url or request.root_url.rstrip("/")
+
+    def _page(self, request: Request, template: str, code: int = 200, **values: Any) -> Response:
+        # Links are relative, so that they hold behind any proxy.
+        root = "../" * request.path[1:].count("/") or "./"
+        if not request.environ.get("PATH_INFO") and request.root_path:
+            root = f"./{request.root_path.rpartition('/')[2]}/"
+        html = render(template, **{"name": self._name, "root": root, "asked": Asked(), **values})
+        response = transport.send(request, html, "text/html")
+        response.status_code, response.headers["Content-Security-Policy"] = code, _POLICY
+        response.headers["Cache-Control"] = "no-cache"
+        return response

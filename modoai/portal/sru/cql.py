@@ -1,0 +1,162 @@
+"""Parses CQL 1.2. Like other parsers it takes a little more: bare words in a row, and an index before parentheses."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from modoai.portal.sru.diagnostics import Code, Diagnostic
+
+MAX_LENGTH, MAX_DEPTH, MAX_BOOLEANS = 4000, 20, 60
+SERVER_CHOICE = "cql.serverChoice"
+
+_TOKEN = re.compile(r'\s*(?:"((?:[^"\\]|\\.)*)"|(<>|<=|>=|==|[=<>()/])|([^\s()=<>"/]+)|(\S))', re.DOTALL)
+_COMPARISONS = ("=", "==", "<>", "<", ">", "<=", ">=")
+_BOOLEANS = ("and", "or", "not", "prox")
+_NAMED_RELATIONS = ("any", "all", "adj", "exact", "scr", "within", "encloses")
+
+
+class Modifier(NamedTuple):
+    name: str
+    comparison: str = ""
+    value: str = ""
+
+
+Prefixes = tuple[tuple[str, str], ...]
+"""Each short name, or nothing for the default, with its context set. The outermost come first."""
+
+
+@dataclass(frozen=True)
+class Clause:
+    index: str = SERVER_CHOICE
+    relation: str = "="
+    modifiers: tuple[Modifier, ...] = ()
+    term: str = ""
+    """With its backslashes."""
+    is_quoted: bool = False
+    prefixes: Prefixes = ()
+
+
+@dataclass(frozen=True)
+class Triple:
+    operator: str
+    modifiers: tuple[Modifier, ...]
+    left: "Node"
+    right: "Node"
+    prefixes: Prefixes = ()
+
+
+Node = Clause | Triple
+
+
+class SortKey(NamedTuple):
+    index: str
+    modifiers: tuple[Modifier, ...] = ()
+
+
+class Parsed(NamedTuple):
+    tree: Node
+    sort_keys: list[SortKey]
+
+
+class _Token(NamedTuple):
+    text: str
+    kind: str
+    """One of "quoted", "symbol", "word" and "end"."""
+
+    def is_one_of(self, *keywords: str) -> bool:
+        return self.kind != "quoted" and self.text.lower() in keywords
+
+    @property
+    def is_term(self) -> bool:
+        return self.kind in ("quoted", "word")
+
+
+def parse(text: str) -> Parsed:
+    if len(text) > MAX_LENGTH:
+        raise Diagnostic(Code.TOO_MANY_CHARACTERS_IN_QUERY, MAX_LENGTH)
+    tokens = []
+    for match in _TOKEN.finditer(text):
+        if match[4]:
+            raise Diagnostic(Code.QUERY_SYNTAX_ERROR, "a quotation mark is not closed")
+        tokens.append(_Token(match[match.lastindex or 0], ("quoted", "symbol", "word")[(match.lastindex or 1) - 1]))
+    return _Parser(tokens).whole()
+
+
+class _Parser:
+    def __init__(self, tokens: list[_Token]) -> None:
+        self._left = [_Token("", "end")] * 3 + tokens[::-1]
+        self._booleans = 0
+
+    def whole(self) -> Parsed:
+        tree, keys = self._query(Clause(), 0), []
+        if self._take_if("sortby"):
+            keys.append(SortKey(self._term().text, self._modifiers()))
+            while self._next.is_term:
+                keys.append(SortKey(self._term().text, self._modifiers()))
+        if self._next.kind != "end":
+            raise self._expected("the end")
+        return Parsed(tree, keys)
+
+    def _query(self, inherited: Clause, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            raise Diagnostic(Code.INVALID_OR_UNSUPPORTED_USE_OF_PARENTHESES, f"more than {MAX_DEPTH} deep")
+        if self._take_if(">"):
+            first = self._term().text
+            prefix = (first, self._term().text) if self._take_if("=") else ("", first)
+            node = self._query(inherited, depth + 1)
+            return replace(node, prefixes=(prefix, *node.prefixes))
+        node = self._clause(inherited, depth)
+        while self._next.is_one_of(*_BOOLEANS):
+            if (booleans := self._booleans + 1) > MAX_BOOLEANS:
+                raise Diagnostic(Code.TOO_MANY_BOOLEAN_OPERATORS_IN_QUERY, MAX_BOOLEANS)
+            self._booleans, operator = booleans, self._left.pop().text.lower()
+            node = Triple(operator, self._modifiers(), node, self._clause(inherited, depth))
+        return node
+
+    def _clause(self, inherited: Clause, depth: int, *, may_have_index: bool = True) -> Node:
+        if self._take_if("("):
+            node = self._query(inherited, depth + 1)
+            if not self._take_if(")"):
+                raise self._expected("a closing parenthesis")
+            return node
+        if may_have_index and self._next.is_one_of(">"):
+            return self._query(inherited, depth + 1)
+        terms = [self._term()]
+        if may_have_index and self._is_at_relation():
+            return self._clause(
+                Clause(terms[0].text, self._left.pop().text, self._modifiers()), depth, may_have_index=False
+            )
+        while self._next.is_term and not self._next.is_one_of(*_BOOLEANS, "sortby"):
+            terms.append(self._left.pop())
+        is_quoted = len(terms) == 1 and terms[0].kind == "quoted"
+        return replace(inherited, term=" ".join(each.text for each in terms), is_quoted=is_quoted)
+
+    def _is_at_relation(self) -> bool:
+        token, following = self._next, self._left[-2]
+        has_term = following.kind == "quoted" or following.is_one_of("/")
+        # An unknown name counts where no other reading is likely, so that it gets its diagnostic.
+        is_unknown = token.kind == "word" and not token.is_one_of(*_BOOLEANS, "sortby") and has_term
+        return token.is_one_of(*_COMPARISONS, *_NAMED_RELATIONS) or token.text.lower().startswith("cql.") or is_unknown
+
+    def _modifiers(self) -> tuple[Modifier, ...]:
+        found = []
+        while self._take_if("/"):
+            name = self._term().text.lower()
+            has_value = self._next.is_one_of(*_COMPARISONS)
+            found.append(Modifier(name, self._left.pop().text, self._term().text) if has_value else Modifier(name))
+        return tuple(found)
+
+    @property
+    def _next(self) -> _Token:
+        return self._left[-1]
+
+    def _take_if(self, keyword: str) -> bool:
+        return self._next.is_one_of(keyword) and bool(self._left.pop())
+
+    def _term(self) -> _Token:
+        if not self._next.is_term:
+            raise self._expected("a term")
+        return self._left.pop()
+
+    def _expected(self, what: str) -> Diagnostic:
+        return Diagnostic(Code.QUERY_SYNTAX_ERROR, f"{what} was expected at {self._next.text or 'the end'}")

@@ -1,0 +1,22 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<feed xmlns="http://www.w3.org/2005/Atom">
+  <title type="text">{{ name }}: {{ asked.q or "all that is new" }}</title>
+  <subtitle>First seen in the last {{ asked.days }} days</subtitle>
+  <id>{{ home }}/feed?format=atom&amp;{{ asked.but() }}</id>
+  <link rel="self" href="{{ home }}/feed?format=atom&amp;{{ asked.but() }}"/>
+  <link rel="alternate" href="{{ home }}/?{{ asked.but() }}"/>
+  <updated>{{ updated | datestamp }}</updated>
+  <author><name>{{ name }}</name></author>
+  {% for hit in hits %}
+  <entry>
+    <title type="text">{{ hit | heading }}</title>
+    <id>urn:modoai:record:{{ hit.display.name }}</id>
+    <link rel="alternate" href="{{ hit.display.link or home ~ "/record/" ~ hit.display.name }}"/>
+    <updated>{{ hit.display.seen | datestamp }}</updated>
+    <summary type="text">{{ hit | summary | truncate(1000) }}</summary>
+    {% for creator in hit.display.fields.get("creator", [])[:20] %}
+    <author><name>{{ creator }}</name></author>
+    {% endfor %}
+  </entry>
+  {% endfor %}
+</feed>

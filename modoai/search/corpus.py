@@ -1,0 +1,52 @@
+"""The part of an index that somebody may search. No other document shows in any answer from here."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+from modoai.search.engine import Engine, Matches, Order, Totals
+from modoai.search.query import EVERYTHING, Facet, Query, all_of
+
+PUBLIC = Facet("audience", "public")
+MAX_VOCABULARY = 500_000
+
+
+class Corpus:
+    """It remembers its statistics, so a changed index needs a new one."""
+
+    def __init__(self, engine: Engine, within: Query = EVERYTHING) -> None:
+        self._engine, self._within = engine, within
+        self._vocabularies: dict[str, list[tuple[str, int]]] = {}
+
+    def narrowed(self, query: Query) -> "Corpus":
+        return Corpus(self._engine, all_of(self._within, query))
+
+    def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
+        return self._engine.match(all_of(query, self._within), limit, order)
+
+    def count(self, query: Query) -> int:
+        return self.match(query, 0).total
+
+    def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]:
+        return self._engine.facet_counts(all_of(query, self._within), facets)
+
+    def frequencies(self, stems: Iterable[str]) -> dict[str, int]:
+        return self._engine.frequencies(stems, self._within)
+
+    @cached_property
+    def totals(self) -> Totals:
+        return self._engine.totals(self._within)
+
+    @cached_property
+    def values(self) -> dict[str, dict[str, int]]:
+        """Of the facets that have few, with their counts."""
+        return self.facet_counts(EVERYTHING, ("source", "label", "stemmer"))
+
+    def vocabulary(self, scope: str) -> list[tuple[str, int]]:
+        """In alphabetical order, with frequencies."""
+        if scope not in self._vocabularies:
+            self._vocabularies[scope] = sorted(self._engine.words_with_prefix(scope, "", MAX_VOCABULARY, self._within))
+        return self._vocabularies[scope]
+
+    def place_in_vocabulary(self, scope: str, word: str) -> int:
+        return bisect_left(self.vocabulary(scope), (word, 0))

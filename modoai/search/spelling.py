@@ -1,0 +1,70 @@
+"""Corrections from the index's own words, so that each one finds something."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
+
+from modoai.extractors import words
+from modoai.search import analysis, box
+from modoai.search.corpus import Corpus
+from modoai.search.query import ANYWHERE, Word, all_of, any_of
+from modoai.search.wording import Wording
+
+MAX_CORRECTED = 8
+_RIVALS = 5
+
+
+class Speller:
+    def __init__(self, corpus: Corpus) -> None:
+        self._corpus = corpus
+
+    def correct(self, text: str) -> str | None:
+        """The whole query with its unknown words replaced, and its quotes, fields and operators kept."""
+        typed = [
+            (match, word)
+            for match in box.typed_words(text)
+            for word in words.split(match[0])[:1]
+            if analysis.is_content(word)
+        ]
+        found = self._corpus.frequencies(analysis.stems(word for _, word in typed))
+        known = [stem for stem, frequency in found.items() if frequency]
+        unknown = [(match, word) for match, word in typed if not found[analysis.stems([word])[0]]]
+        corrected = text
+        for match, word in reversed(unknown[:MAX_CORRECTED]):
+            if better := self._best(word, known):
+                corrected = corrected[: match.start()] + better + corrected[match.end() :]
+                known += analysis.stems([better])
+        query = corrected != text and box.parse(corrected, Wording(self._corpus))
+        return corrected if query and self._corpus.count(query) else None
+
+    def alternatives(self, word: str) -> list[tuple[int, str]]:
+        """Each with its number of edits. The nearest come first, and among those the most frequent."""
+        if len(word) < 3 or not word.isalpha() or word >= "\u2e80":
+            return []
+        most, found = 1 if len(word) < 5 else 2, list[tuple[int, int, str]]()
+        for length in range(len(word) - most, len(word) + most + 1):
+            choices, frequencies = self._by_length.get(length, ([], []))
+            near = process.extract(word, choices, scorer=OSA.distance, score_cutoff=most, limit=None)
+            found += [(edits, -frequencies[at], other) for other, edits, at in near if edits]
+        return [(edits, other) for edits, _, other in sorted(found)]
+
+    def _best(self, word: str, context: Sequence[str]) -> str | None:
+        """Of the nearest words, the one that most often occurs with the query's others."""
+        found = self.alternatives(word)
+        nearest = [other for edits, other in found if edits == found[0][0]][:_RIVALS]
+        if len(nearest) < 2 or not context:
+            return next(iter(nearest), None)
+        beside = any_of(*map(Word, context))
+        return max(nearest, key=lambda other: self._corpus.count(all_of(beside, *map(Word, analysis.stems([other])))))
+
+    @cached_property
+    def _by_length(self) -> dict[int, tuple[list[str], list[int]]]:
+        by_length: dict[int, tuple[list[str], list[int]]] = {}
+        for word, frequency in self._corpus.vocabulary(ANYWHERE):
+            if word.isalpha():
+                choices, frequencies = by_length.setdefault(len(word), ([], []))
+                choices.append(word)
+                frequencies.append(frequency)
+        return by_length

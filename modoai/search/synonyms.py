@@ -1,0 +1,71 @@
+"""Synonyms from WordNet's database files, which are sorted so that they can be searched in place."""
+
+import os
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import BinaryIO
+
+from modoai.extractors import words
+from modoai.search import analysis
+from modoai.search.corpus import Corpus
+from modoai.search.wording import Wording
+
+FOLDER = Path(os.environ.get("WNSEARCHDIR", "/usr/share/wordnet"))
+MAX_SENSES = 3
+"""For each part of speech. The commonest come first, and the rare ones would only mislead."""
+MAX_TRIED = 12
+
+_ENDINGS = {
+    "noun": (("", ""), ("s", ""), ("es", ""), ("ies", "y"), ("men", "man")),
+    "verb": (("", ""), ("s", ""), ("es", ""), ("ies", "y"), ("ed", ""), ("ed", "e"), ("ing", ""), ("ing", "e")),
+    "adj": (("", ""), ("er", ""), ("est", "")),
+    "adv": (("", ""),),
+}
+
+
+class Thesaurus:
+    def __init__(self, corpus: Corpus, folder: Path) -> None:
+        self._corpus, self._folder = corpus, folder
+        self.is_installed = all(
+            (folder / f"{kind}.{part}").is_file() for kind in ("index", "data") for part in _ENDINGS
+        )
+        self.synonyms = lru_cache(maxsize=4096)(self._synonyms)
+
+    def _synonyms(self, word: str) -> list[str]:
+        """Those that find something."""
+        if not self.is_installed or not word.isascii() or not analysis.is_content(word):
+            return []
+        wording, own = Wording(self._corpus), analysis.stems([word])
+        others = dict.fromkeys(
+            each for each in _look_up(self._folder, word) if analysis.stems(words.split(each)) != own
+        )
+        queries = ((other, wording.phrase(other)) for other in list(others)[:MAX_TRIED])
+        return [other for other, query in queries if query and self._corpus.count(query)]
+
+
+def _look_up(folder: Path, word: str) -> Iterator[str]:
+    for part, endings in _ENDINGS.items():
+        with (folder / f"index.{part}").open("rb") as index, (folder / f"data.{part}").open("rb") as data:
+            bases = (word.removesuffix(end) + new for end, new in endings if word.endswith(end) and word != end)
+            entry = next(filter(None, (_entry(index, base.encode()) for base in bases)), None)
+            for offset in entry[-int(entry[2]) :][:MAX_SENSES] if entry else ():
+                data.seek(int(offset))
+                fields = data.readline().decode(errors="replace").split()
+                for lemma in fields[4 : 4 + 2 * int(fields[3], 16) : 2]:
+                    yield lemma.partition("(")[0].replace("_", " ").lower()
+
+
+def _entry(index: BinaryIO, lemma: bytes) -> list[bytes] | None:
+    def line_after(offset: int) -> bytes:
+        index.seek(offset)
+        index.readline()
+        return index.readline()
+
+    low, high = 0, index.seek(0, os.SEEK_END)
+    while low < high:
+        middle = (low + high) // 2
+        line = line_after(middle)
+        low, high = (middle + 1, high) if line and line.partition(b" ")[0] < lemma else (low, middle)
+    fields = line_after(low).split()
+    return fields if fields and fields[0] == lemma else None
