@@ -10,6 +10,7 @@ from modoai import cli
 from modoai.harvester import connection
 from modoai.provider import reporting
 from tests.support import servers
+from tests.support.shelf import Shelf
 from tests.support.site import Site
 
 settings.register_profile(
@@ -94,6 +95,11 @@ def exported(modoai, store):
         return {line["identifier"]: line["metadata"] for line in lines if not line["deleted"]}
 
     return run
+
+
+@pytest.fixture
+def shelf(host, harvest, store):
+    return Shelf(host, harvest, store)
 
 
 @pytest.fixture

@@ -4,10 +4,8 @@ import sys
 import time
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
-from pathlib import Path
 
-from modoai.cli import harvest_sources, store_options, terminal
-from modoai.cli.values import duration
+from modoai.cli import harvest_sources, store_options, terminal, values
 from modoai.failure import Failure, UsageError
 from modoai.harvester import schedule
 from modoai.harvester.archive.archive import Archive
@@ -23,10 +21,10 @@ from modoai.harvester.urls import UrlPrinter
 def configure(parser: ArgumentParser) -> None:
     store_options.configure(parser, engine=True)
     harvest_sources.configure(parser)
-    parser.add_argument("--mirror", metavar="DIR", type=Path, help="keep this folder equal to the sites")
-    parser.add_argument("--warc", metavar="FILE", type=Path, help="append the changed files to this WARC file")
-    parser.add_argument("--bag", metavar="DIR", type=Path, help="keep the sites' files in this BagIt bag")
-    parser.add_argument("--every", metavar="TIME", type=duration, help="repeat until stopped, such as every 1h")
+    parser.add_argument("--mirror", metavar="DIR", type=values.path, help="keep this folder equal to the sites")
+    parser.add_argument("--warc", metavar="FILE", type=values.path, help="append the changed files to this WARC file")
+    parser.add_argument("--bag", metavar="DIR", type=values.path, help="keep the sites' files in this BagIt bag")
+    parser.add_argument("--every", metavar="TIME", type=values.duration, help="repeat until stopped, such as every 1h")
     printing = parser.add_mutually_exclusive_group()
     printing.add_argument("--urls", action="store_true", help="only print the new and changed URLs")
     printing.add_argument("--json", action="store_true", help="print a line of JSON for each source")
@@ -37,6 +35,8 @@ def run(arguments: Namespace) -> int:
     archives: list[Archive] = [make(path) for make, path in asked if path]
     if archives and arguments.urls:
         raise UsageError("--urls fetches no file, so it cannot go with --mirror, --warc or --bag")
+    if len({archive.path for archive in archives}) < len(archives):
+        raise UsageError("give each archive a path of its own")
     sources = harvest_sources.read(arguments)
     if not arguments.every:
         return _harvest(arguments, sources, archives)

@@ -44,7 +44,7 @@ def read(arguments: Namespace) -> list[Source]:
             if not sources:
                 raise UsageError(f"no source has the user {arguments.user} yet: give the URL that the login is for")
     if not sources:
-        raise UsageError(f"{arguments.store} knows no sources yet: give a repository's URL")
+        raise UsageError(f"{arguments.store} knows no sources yet: give a repository's URL, or [[sources]] in --config")
     sources_file.check_period(arguments.start, arguments.end, "--from and --until")
     return [
         replace(

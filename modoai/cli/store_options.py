@@ -3,16 +3,15 @@
 from argparse import ArgumentParser
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
-from modoai.cli import terminal
+from modoai.cli import terminal, values
 from modoai.harvester.store import Store
 from modoai.locks import lock
 from modoai.search import engines
 
 
 def configure(parser: ArgumentParser, *, engine: bool = False) -> None:
-    parser.add_argument("--store", metavar="DIR", type=Path, required=True, help="the folder of the store")
+    parser.add_argument("--store", metavar="DIR", type=values.path, required=True, help="the folder of the store")
     if engine:
         parser.add_argument("--engine", choices=engines.NAMES, help="the search engine (default: the store's own)")
 

@@ -3,6 +3,7 @@
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
+from pathlib import Path
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
@@ -24,3 +25,10 @@ def duration(text: str) -> float:
     if "".join(map("".join, parts)) != compact or not 0 < seconds <= 366 * _UNITS["d"]:
         raise ArgumentTypeError(f"{text} is not a time such as 90s, 15m, 1h or 7d")
     return seconds
+
+
+def path(text: str) -> Path:
+    """An empty one is most likely a shell variable that is not set, and would mean the current folder."""
+    if not text:
+        raise ArgumentTypeError("the path is empty")
+    return Path(text)

@@ -104,6 +104,18 @@ CREATE INDEX holdings_by_record ON holdings (archive, source, identifier);
 CREATE INDEX holdings_by_path ON holdings (archive, path COLLATE NOCASE);
 CREATE INDEX displaced_holdings ON holdings (archive) WHERE displaced;
 
+-- Which records have which of an archive's files. Several may share one.
+CREATE TABLE claims (
+    archive INTEGER NOT NULL,
+    source INTEGER NOT NULL,
+    identifier TEXT NOT NULL,
+    url TEXT NOT NULL,
+    user TEXT NOT NULL,
+    run INTEGER NOT NULL,
+    PRIMARY KEY (archive, source, identifier, url),
+    UNIQUE (archive, source, url, identifier)
+) WITHOUT ROWID;
+
 -- What each subscription has been mailed.
 CREATE TABLE alerted (
     subscription TEXT NOT NULL,

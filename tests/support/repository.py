@@ -10,6 +10,7 @@ DC = 'xmlns:o="http://www.openarchives.org/OAI/2.0/oai_dc/" xmlns:dc="http://pur
 class Repository:
     def __init__(self, count=6, *, granularity="YYYY-MM-DDThh:mm:ssZ", deleted_record="persistent", page=2):
         self.granularity, self.deleted_record, self.page = granularity, deleted_record, page
+        self.name = "Papers"
         self.now = "2020-06-01T12:00:00Z"
         self.records = {f"oai:test:{number}": ("2020-01-01T00:00:00Z", f"Paper {number}") for number in range(count)}
         self.requests = []
@@ -57,7 +58,7 @@ class Repository:
         verb = arguments["verb"]
         if verb == "Identify":
             return (
-                "<Identify><repositoryName>Papers</repositoryName>"
+                f"<Identify><repositoryName>{escape(self.name)}</repositoryName>"
                 f"<deletedRecord>{self.deleted_record}</deletedRecord><granularity>{self.granularity}</granularity></Identify>"
             )
         if verb == "GetRecord":
@@ -89,5 +90,6 @@ class Repository:
 
     def _record(self, key):
         title = self.records[key][1]
-        metadata = "" if title is None else f"<metadata><o:dc {DC}><dc:title>{title}</dc:title></o:dc></metadata>"
+        fields = title if (title or "").startswith("<dc:") else f"<dc:title>{title}</dc:title>"
+        metadata = "" if title is None else f"<metadata><o:dc {DC}>{fields}</o:dc></metadata>"
         return f"<record>{self._header(key)}{metadata}</record>"

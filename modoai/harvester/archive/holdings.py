@@ -8,11 +8,6 @@ from urllib.parse import quote, unquote
 
 from modoai.harvester.store import Store
 
-_CLAIMS = """CREATE TABLE IF NOT EXISTS claims (
-    archive INTEGER, source INTEGER, identifier TEXT, url TEXT, user TEXT, run INTEGER,
-    PRIMARY KEY (archive, source, identifier, url), UNIQUE (archive, source, url, identifier)
-) WITHOUT ROWID"""
-
 
 class Holding(NamedTuple):
     source: int
@@ -63,7 +58,6 @@ class Holdings:
         if not self._db.execute(sql, key).fetchone():
             self._db.execute("INSERT INTO archives (kind, path) VALUES (?, ?)", key)
         (self.id,) = self._db.execute(sql, key).fetchone()
-        self._db.execute(_CLAIMS)
 
     @property
     def state(self) -> Any:

@@ -49,7 +49,7 @@ Node = Clause | Triple
 
 
 class SortKey(NamedTuple):
-    index: str
+    name: str
     modifiers: tuple[Modifier, ...] = ()
 
 

@@ -144,14 +144,15 @@ def _dates(relation: str, text: str) -> Query:
     if relation != "any" and len(spans) != (2 if relation == "within" else 1):
         raise Diagnostic(Code.TERM_IN_INVALID_FORMAT_FOR_INDEX_OR_RELATION, "the number of dates")
     first, last = spans[0][0], spans[-1][1]
-    return {
+    compared: dict[str, Query] = {
         "<": Range("date", most=start - 1),
         "<=": Range("date", most=last),
         ">": Range("date", last + 1),
         ">=": Range("date", start),
         "<>": Boolean((Range("date"),), (), (Range("date", first, last),)),
         "within": Range("date", start, last) if start <= last else NOTHING,
-    }.get(relation) or any_of(*(Range("date", *span) for span in spans))
+    }
+    return compared.get(relation) or any_of(*(Range("date", *span) for span in spans))
 
 
 def _proximity(node: Triple, wording: Wording, prefixes: Prefixes) -> Query:

@@ -140,7 +140,7 @@ def _suggestions(given: Parameters, edition: Edition, tree: cql.Node) -> dict[st
         ("x-thesaurus", "synonyms", edition.thesaurus.synonyms),
     ):
         if thirds := _number(given, name, 0, most=3):
-            listed = {word: suggest(word)[:MAX_SUGGESTIONS] for word in typed}  # type: ignore[no-untyped-call]
+            listed = {word: suggest(word)[:MAX_SUGGESTIONS] for word in typed}
             found[kind] = {word: each[: ceil(len(each) * thirds / 3)] for word, each in listed.items() if each}
     corrected = edition.speller.correct(" ".join(typed)) if "spelling" in found else None
     return {"suggestions": found, "corrected": corrected}
