@@ -33,7 +33,7 @@ def side_by_side(*works: Work, rounds: int = 7) -> list[float]:
 
 
 def duration(value: float) -> str:
-    return f"{value:.2f} s" if value >= 1 else f"{value * 1000:.0f} ms"
+    return f"{value:.2f} s" if value >= 1 else f"{value * 1000:.{int(value < 0.02)}f} ms"
 
 
 def faster(work: str, ours: float, peer: str, theirs: float, target: float | None) -> Row:

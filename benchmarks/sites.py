@@ -60,6 +60,11 @@ def served(site: Path, state: Path, *flags: str) -> Iterator[tuple[str, int]]:
             server.terminate()
 
 
+def run(*arguments: object) -> str:
+    """Runs a command of modoai, and gives what it prints."""
+    return subprocess.check_output([*MODOAI, *map(str, arguments)], text=True)
+
+
 def peak_megabytes(*arguments: object) -> float:
     """Runs a command of modoai, and gives the most memory that it or any of its children held."""
     # Linux counts a parent's memory at the fork toward its child's peak, so a small process goes between.

@@ -84,7 +84,9 @@ def test_paging_shows_every_hit_once(shelf, monkeypatch, model):
     pages = [shelf.page(q="wave sea", model=model)]
     while following := pages[-1].xpath("//a[@rel='next']"):
         pages.append(shelf.follow(following[0]))
-    assert len(pages) == 4 and sorted(sum(map(titles, pages), [])) == sorted(f"Wave {number}" for number in range(37))
+    assert len(pages) == 4 and sorted(each for page in pages for each in titles(page)) == sorted(
+        f"Wave {number}" for number in range(37)
+    )
 
 
 def test_facets_filter_by_source_type_year_and_label(shelf, make_site, host, modoai, tmp_path):

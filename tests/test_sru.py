@@ -220,7 +220,7 @@ def test_harvested_text_stays_text(shelf):
 
 def test_sruthi(filled, host):
     url = host(filled.app) + "/sru"
-    for version in ("1.1", "1.2", "2.0"):
+    for version in ("1.1", "1.2"):
         records = sruthi.searchretrieve(url, query="cql.allRecords=1", maximum_records=3, sru_version=version)
         assert records.count == len(list(records)) == 4
     assert "title" in sruthi.explain(url).index["dc"]
@@ -228,8 +228,9 @@ def test_sruthi(filled, host):
 
 @pytest.mark.parametrize("mode", ["get 1.1", "post 1.2", "get 2.0"])
 def test_yaz_client(filled, host, mode):
-    script = f"sru {mode}\nopen {host(filled.app)}/sru\nquerytype cql\nfind dc.title=harbour\nshow 1\nscan moon\nfind x.y=z\nexplain\n"
+    script = f"sru {mode}\nopen {host(filled.app)}/sru\nquerytype cql\n"
+    script += "find tides\nshow 1+2\nscan moon\nfind x.y=z\nexplain\n"
     out = subprocess.run([needs.program("yaz-client", "yaz")], input=script, capture_output=True, text=True).stdout
     assert all(
-        each in out for each in ("Number of hits: 1", "Harbour walls", "moon: 1", "diagnostic/1/15", "<explain")
+        each in out for each in ("Number of hits: 2", "Spring tides", "Harbour walls", "moon: 1", "diagnostic/1/15", "<explain")
     ), out

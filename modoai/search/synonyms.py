@@ -36,11 +36,11 @@ class Thesaurus:
         """Those that find something."""
         if not self.is_installed or not word.isascii() or not analysis.is_content(word):
             return []
-        wording, own = Wording(self._corpus), analysis.stems([word])
-        others = dict.fromkeys(
-            each for each in _look_up(self._folder, word) if analysis.stems(words.split(each)) != own
-        )
-        queries = ((other, wording.phrase(other)) for other in list(others)[:MAX_TRIED])
+        by_stems = {tuple(analysis.stems([word])): word}
+        for other in _look_up(self._folder, word):
+            by_stems.setdefault(tuple(analysis.stems(words.split(other))), other)
+        wording = Wording(self._corpus)
+        queries = ((other, wording.phrase(other)) for other in list(by_stems.values())[1 : MAX_TRIED + 1])
         return [other for other, query in queries if query and self._corpus.count(query)]
 
 

@@ -3,10 +3,11 @@
 <scanResponse xmlns="{{ parts.namespace(version, "scan") }}">
 <version>{{ version }}</version>
 {% if terms | default([]) %}
+{# YAZ misreads a list with white space between its terms. #}
 <terms>
-  {% for value, count, where in terms %}
+  {%- for value, count, where in terms -%}
   <term><value>{{ value }}</value><numberOfRecords>{{ count }}</numberOfRecords><whereInList>{{ where }}</whereInList></term>
-  {% endfor %}
+  {%- endfor -%}
 </terms>
 {% endif %}
 {{ parts.diagnostics(version, diagnostic) }}
