@@ -7,12 +7,18 @@ if TYPE_CHECKING:
     from modoai.harvester.client import Client
     from modoai.portal.app import Portal
     from modoai.provider.middleware import ModOAI
+    from modoai.registry.app import Registry
 
-__all__ = ["Client", "ModOAI", "Portal"]
+__all__ = ["Client", "ModOAI", "Portal", "Registry"]
 __version__ = "0.1.0"
 
 # Each is loaded on first use, so that a site pays nothing for the harvester, nor a harvester for the site.
-_HOMES = {"Client": "modoai.harvester.client", "ModOAI": "modoai.provider.middleware", "Portal": "modoai.portal.app"}
+_HOMES = {
+    "Client": "modoai.harvester.client",
+    "ModOAI": "modoai.provider.middleware",
+    "Portal": "modoai.portal.app",
+    "Registry": "modoai.registry.app",
+}
 
 
 def __getattr__(name: str) -> object:

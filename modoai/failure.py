@@ -9,6 +9,10 @@ class UsageError(Failure, ValueError):
     """An argument or a setting is wrong."""
 
 
+class Unavailable(Failure):
+    """No true answer can be given now. The message goes to the log, never to the caller."""
+
+
 def printable(text: str) -> str:
     """Spell out the characters with which a stranger's text could steer a terminal or forge a log line."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -6,9 +6,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from modoai import cli
+from modoai import cli, reporting
 from modoai.harvester import connection
-from modoai.provider import reporting
 from tests.support import servers
 from tests.support.shelf import Shelf
 from tests.support.site import Site

@@ -232,5 +232,6 @@ def test_yaz_client(filled, host, mode):
     script += "find tides\nshow 1+2\nscan moon\nfind x.y=z\nexplain\n"
     out = subprocess.run([needs.program("yaz-client", "yaz")], input=script, capture_output=True, text=True).stdout
     assert all(
-        each in out for each in ("Number of hits: 2", "Spring tides", "Harbour walls", "moon: 1", "diagnostic/1/15", "<explain")
+        each in out
+        for each in ("Number of hits: 2", "Spring tides", "Harbour walls", "moon: 1", "diagnostic/1/15", "<explain")
     ), out

@@ -28,6 +28,7 @@ COMMANDS = {
     "search": "search a store",
     "portal": "serve a store's search pages, feeds, SRU and OAI-PMH",
     "alerts": "mail each subscription what is new",
+    "registry": "found a network of registry nodes, or run one",
 }
 
 

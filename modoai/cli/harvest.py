@@ -37,18 +37,19 @@ def run(arguments: Namespace) -> int:
         raise UsageError("--urls fetches no file, so it cannot go with --mirror, --warc or --bag")
     if len({archive.path for archive in archives}) < len(archives):
         raise UsageError("give each archive a path of its own")
-    sources = harvest_sources.read(arguments)
     if not arguments.every:
-        return _harvest(arguments, sources, archives)
-    due = time.monotonic()
+        return _harvest(arguments, harvest_sources.read(arguments), archives)
+    due, is_first = time.monotonic(), True
     while True:
         try:
-            _harvest(arguments, sources or harvest_sources.read(arguments), archives)
+            _harvest(arguments, harvest_sources.read(arguments), archives)
         except BrokenPipeError:
             raise
         except (Failure, OSError, sqlite3.Error) as fault:
+            if is_first and isinstance(fault, UsageError):
+                raise
             terminal.complain(str(fault))
-        sources, due = [], max(due + arguments.every, time.monotonic())
+        is_first, due = False, max(due + arguments.every, time.monotonic())
         time.sleep(max(0, due - time.monotonic()))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from modoai.cli import logins, sources_file, terminal
-from modoai.failure import UsageError
+from modoai.failure import Failure, UsageError
 from modoai.harvester.connection import BY_HEADERS
 from modoai.harvester.harvest import Job
 from modoai.harvester.schedule import Source
@@ -23,6 +23,10 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--from", dest="start", metavar="DATE", help="changes since; moves no checkpoint")
     parser.add_argument("--until", dest="end", metavar="DATE", help="changes up to; moves no checkpoint")
     logins.configure(parser)
+    parser.add_argument(
+        "--registry", metavar="URL", help="also the sources that this node, or this key file's network, lists"
+    )
+    parser.add_argument("--allow-private", action="store_true", help="let a registry's sources have private addresses")
     parser.add_argument("--reconcile", action="store_true", help="also find deletions, by comparing all identifiers")
 
 
@@ -43,17 +47,50 @@ def read(arguments: Namespace) -> list[Source]:
             sources = [source for source in sources if source.options.user == arguments.user]
             if not sources:
                 raise UsageError(f"no source has the user {arguments.user} yet: give the URL that the login is for")
-    if not sources:
+    if arguments.registry:
+        if arguments.user and not arguments.url:
+            raise UsageError("with --registry, give the URL that --user is for")
+        sources += _registered(arguments, defaults, sources)
+    elif not sources:
         raise UsageError(f"{arguments.store} knows no sources yet: give a repository's URL, or [[sources]] in --config")
     sources_file.check_period(arguments.start, arguments.end, "--from and --until")
     return [
         replace(
             source,
             jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.jobs)),
-            options=logins.with_login(source.url, source.options, arguments.user),
+            options=_options(source, arguments),
         )
         for source in sources
     ]
+
+
+def _options(source: Source, arguments: Namespace) -> Options:
+    """Nothing that was meant for the operator's own sources goes to a stranger's."""
+    if source.is_strangers:
+        return replace(source.options, headers={}, public_only=not arguments.allow_private)
+    return logins.with_login(source.url, source.options, arguments.user)
+
+
+def _registered(arguments: Namespace, defaults: Source, chosen: list[Source]) -> list[Source]:
+    """One that the operator has removed stays away."""
+    from modoai.registry import following
+
+    known = [source for source in _known(arguments.store, defaults) if source.is_strangers]
+    try:
+        urls = following.listed(arguments.registry, replace(defaults.options, headers={}), arguments.allow_private)
+    except UsageError:
+        raise
+    except Failure as fault:
+        if not known and not chosen:
+            raise Failure(f"the registry {arguments.registry} cannot be read: {fault}") from None
+        terminal.complain(f"the registry cannot be read, so only the known sources are harvested: {fault}")
+        urls = []
+    taken = {source.url.rstrip("/") for source in chosen}
+    known = [source for source in known if source.url.rstrip("/") not in taken]
+    if (arguments.store / FILE_NAME).exists():
+        with Store(arguments.store) as store:
+            taken |= {url.rstrip("/") for url in store.source_urls(removed_too=True)}
+    return known + [replace(defaults, url=url, is_strangers=True) for url in urls if url.rstrip("/") not in taken]
 
 
 def _known(folder: Path, defaults: Source) -> list[Source]:
@@ -69,7 +106,8 @@ def _known(folder: Path, defaults: Source) -> list[Source]:
                     terminal.complain(f"{url} is passed over: its credentials are in headers, so it needs --config")
                     continue
                 jobs = tuple(Job.of(feed) for feed in kept if feed.user == user) or defaults.jobs
-                sources.append(Source(url, jobs, replace(defaults.options, user=user or None)))
+                options = replace(defaults.options, user=user or None)
+                sources.append(Source(url, jobs, options, is_strangers=store.is_strangers(url)))
     return sources
 
 

@@ -2,6 +2,7 @@
 
 import socket
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from typing import Any
 from wsgiref.types import WSGIApplication
 
@@ -13,13 +14,13 @@ from modoai.failure import Failure
 THREADS = 8
 
 
-def configure(parser: ArgumentParser, port: int) -> None:
+def configure(parser: ArgumentParser, port: int, workers: int = 2) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     parser.add_argument(
         "--port", type=whole_number(0, 65535), default=port, help="0 takes any free one (default: %(default)s)"
     )
     parser.add_argument(
-        "--workers", type=whole_number(1, 256), default=2, metavar="N", help="processes (default: %(default)s)"
+        "--workers", type=whole_number(1, 256), default=workers, metavar="N", help="processes (default: %(default)s)"
     )
 
 
@@ -36,8 +37,12 @@ def listen(arguments: Namespace) -> tuple[socket.socket, str]:
     return listener, f"http://{f'[{host}]' if is_ipv6 else host}:{listener.getsockname()[1]}"
 
 
-def serve(app: WSGIApplication, listener: socket.socket, arguments: Namespace) -> None:
+def serve(
+    app: WSGIApplication, listener: socket.socket, arguments: Namespace, started: Callable[[], None] = lambda: None
+) -> None:
+    """`started` is called in each worker."""
     settings = {
+        "post_worker_init": lambda worker: started(),
         "bind": f"fd://{listener.detach()}",
         "workers": arguments.workers,
         "worker_class": "gthread",

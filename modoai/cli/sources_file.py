@@ -54,8 +54,9 @@ def base_url(text: str) -> str:
     if "@" in url.netloc:
         raise UsageError(f"the URL at {url.hostname} has a login in it, which would be stored: use --user")
     pairs = parse_qsl(url.query, keep_blank_values=True)
-    taken = {"verb", *(name for signature in arguments.VERBS.values() for names in signature for name in names)}
-    query = urlencode([pair for pair in pairs if pair[0] not in taken]) if "verb" in dict(pairs) else url.query
+    query = (
+        urlencode([pair for pair in pairs if pair[0] not in arguments.NAMES]) if "verb" in dict(pairs) else url.query
+    )
     return url._replace(query=query, fragment="").geturl()
 
 

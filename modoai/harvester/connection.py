@@ -6,7 +6,7 @@ import ssl
 import time
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
 from typing import TypeVar
@@ -18,6 +18,7 @@ from urllib3 import BaseHTTPResponse, exceptions
 
 from modoai import __version__
 from modoai.failure import Failure, UsageError
+from modoai.harvester import guard
 
 MAX_REDIRECTS = 10
 CHUNK_BYTES = 1 << 18
@@ -61,6 +62,9 @@ class Options:
     retry_for: float = 120
     max_wait: float = 900
     max_bytes: int = 1_000_000_000
+    public_only: bool = False
+    deadline: float | None = None
+    """Seconds for all requests together."""
 
     @property
     def login(self) -> str:
@@ -84,6 +88,7 @@ class Connection:
         self.options = options
         self._home = origin(home)
         self._pools: dict[str | None, urllib3.PoolManager] = {}
+        self._guard = guard.Guard(public_only=options.public_only, seconds=options.deadline)
         self._ever_answered = False
         self._next_request = 0.0
         contact = f" ({options.contact})" if options.contact else ""
@@ -96,6 +101,7 @@ class Connection:
     def close(self) -> None:
         for pool in self._pools.values():
             pool.clear()
+        self._guard.close()
 
     def is_home(self, url: str) -> bool:
         """Whether `url` is on the source's own host. Moving up to HTTPS there still counts."""
@@ -125,15 +131,21 @@ class Connection:
                 log.info("%s; trying again in %g s", fault, wait)
                 time.sleep(wait)
 
+    def get(self, url: str, *, encoding: str, stay_home: bool = False) -> AbstractContextManager[BaseHTTPResponse]:
+        return self._open(url, None, encoding, stay_home)
+
+    def post(self, url: str, xml: bytes) -> AbstractContextManager[BaseHTTPResponse]:
+        return self._open(url, xml, "identity", stay_home=True)
+
     @contextmanager
-    def get(self, url: str, *, encoding: str, stay_home: bool = False) -> Iterator[BaseHTTPResponse]:
+    def _open(self, url: str, xml: bytes | None, encoding: str, stay_home: bool) -> Iterator[BaseHTTPResponse]:
         """Follows redirects. A fault of the network, also while the body is read, is raised as ours."""
         time.sleep(max(0, self._next_request - time.monotonic()))
         try:
             for _ in range(MAX_REDIRECTS + 1):
                 if stay_home and not self.is_home(url):
                     raise HarvestError(f"{url} is not on the source's own host")
-                response = self._request(url, encoding)
+                response = self._request(url, xml, encoding)
                 try:
                     if not (location := response.get_redirect_location()):
                         _raise_if_passing(response)
@@ -143,21 +155,31 @@ class Connection:
                     if not response.closed:
                         response.close()
                     response.release_conn()
-                url = urljoin(url, location)
+                url = _following(url, location)
             raise HarvestError(f"more than {MAX_REDIRECTS} redirects")
         except exceptions.HTTPError as error:
+            if self._guard.is_overdue:
+                raise HarvestError(f"no whole answer within {self.options.deadline} seconds") from None
             raise _explain(error, url, self.options) from None
-        except UsageError as error:
+        except (UsageError, guard.NotPublic) as error:
             raise HarvestError(str(error)) from None
         finally:
             self._next_request = time.monotonic() + self.options.delay
 
-    def _request(self, url: str, encoding: str) -> BaseHTTPResponse:
+    def _request(self, url: str, xml: bytes | None, encoding: str) -> BaseHTTPResponse:
         headers = urllib3.HTTPHeaderDict({**self._open_headers, "Accept-Encoding": encoding})
         if self.is_home(url):
             headers.update(self._home_headers)
+        if xml:
+            headers["Content-Type"] = "application/xml"
         response = self._pool(url).request(
-            "GET", url, headers=headers, preload_content=False, redirect=False, retries=False
+            "POST" if xml else "GET",
+            url,
+            body=xml,
+            headers=headers,
+            preload_content=False,
+            redirect=False,
+            retries=False,
         )
         self._ever_answered = True
         return response
@@ -165,6 +187,9 @@ class Connection:
     def _pool(self, url: str) -> urllib3.PoolManager:
         scheme, host, _ = origin(url)
         proxy = self.options.proxy or (None if proxy_bypass(host) else getproxies().get(scheme))
+        if proxy and self.options.public_only:
+            with suppress(OSError):  # Behind a proxy, we may be unable to look names up at all.
+                guard.resolve(host)
         if proxy not in self._pools:
             timeout, ca_certs = self.options.timeout, self.options.ca_file
             if proxy:
@@ -174,7 +199,16 @@ class Connection:
                 self._pools[proxy] = urllib3.ProxyManager(bare, proxy_headers=login, timeout=timeout, ca_certs=ca_certs)
             else:
                 self._pools[proxy] = urllib3.PoolManager(timeout=timeout, ca_certs=ca_certs)
+            if self.options.deadline or (self.options.public_only and not proxy):
+                self._pools[proxy].pool_classes_by_scheme = self._guard.pool_classes(through_proxy=bool(proxy))
         return self._pools[proxy]
+
+
+def _following(url: str, location: str) -> str:
+    try:
+        return urljoin(url, location)
+    except ValueError:
+        raise HarvestError(f"a redirect leads to {location:.100}, which is no URL") from None
 
 
 def refusal(response: BaseHTTPResponse) -> HarvestError:

@@ -29,6 +29,8 @@ class Source:
     labels: Mapping[str, Sequence[str]] | None = None
     """By setSpec, with "" for the whole source. None leaves them, and `public`, as the store has them."""
     public: bool = False
+    is_strangers: bool = False
+    """A registry has named it, and not the operator."""
 
 
 @dataclass
@@ -81,9 +83,9 @@ def _visit(folder: Path, source: Source, outputs: Sequence[Output], progress: Pr
         if known and source.labels is not None:
             store.describe_source(known, source.labels, source.public)  # Even if it does not answer.
         with _noting(report):
-            identity = exchange.identify() if known else discovery.identify(exchange)
+            identity = exchange.identify() if known or source.is_strangers else discovery.identify(exchange)
             report.source = exchange.url
-            source_id = store.add_source(exchange.url, identity.name)
+            source_id = store.add_source(exchange.url, identity.name, source.is_strangers)
             run = run or start_run(source_id)
             if source.labels is not None:
                 store.describe_source(source_id, source.labels, source.public)

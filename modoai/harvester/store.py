@@ -142,16 +142,22 @@ class Store:
     def engine(self, name: str) -> None:
         self.db.execute("UPDATE store SET engine = ?", (name,))
 
-    def source_urls(self) -> list[str]:
-        return [url for (url,) in self.db.execute("SELECT url FROM sources WHERE NOT removed ORDER BY id")]
+    def source_urls(self, *, removed_too: bool = False) -> list[str]:
+        sql = "SELECT url FROM sources WHERE ? OR NOT removed ORDER BY id"
+        return [url for (url,) in self.db.execute(sql, (removed_too,))]
+
+    def is_strangers(self, url: str) -> bool:
+        return bool(self._one("SELECT strangers FROM sources WHERE url = ?", url))
 
     def source_id(self, url: str) -> int | None:
         row = self.db.execute("SELECT id FROM sources WHERE url = ? AND NOT removed", (url,)).fetchone()
         return row[0] if row else None
 
-    def add_source(self, url: str, name: str) -> int:
+    def add_source(self, url: str, name: str, is_strangers: bool) -> int:
         self.db.execute(
-            "INSERT INTO sources (url) VALUES (?) ON CONFLICT DO UPDATE SET removed = 0 WHERE removed", (url,)
+            "INSERT INTO sources (url, strangers) VALUES (?1, ?2)"
+            " ON CONFLICT DO UPDATE SET removed = 0, strangers = ?2 WHERE removed OR strangers != ?2",
+            (url, is_strangers),
         )
         source = int(self._one("SELECT id FROM sources WHERE url = ?", url))
         self._describe(source, name=name)

@@ -13,6 +13,7 @@ CREATE TABLE sources (
     name TEXT NOT NULL DEFAULT '',
     labels TEXT NOT NULL DEFAULT '{}',      -- lists of labels by setSpec; '' is the whole source
     public INTEGER NOT NULL DEFAULT 0,      -- records harvested with credentials may be shown to anybody
+    strangers INTEGER NOT NULL,             -- a registry has named it, so its address stays guarded
     was_published INTEGER NOT NULL DEFAULT 0,
     removed INTEGER NOT NULL DEFAULT 0      -- its records linger as tombstones until the index has dropped them
 );

@@ -1,6 +1,5 @@
 """The portal as a WSGI app."""
 
-import logging
 import os
 import sqlite3
 import time
@@ -13,7 +12,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 from werkzeug import Request, Response
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound, ServiceUnavailable
 
-from modoai.failure import Failure, UsageError, printable
+from modoai.failure import Failure, UsageError
 from modoai.harvester.store import Store
 from modoai.portal import results, status
 from modoai.portal.aggregator import Aggregator
@@ -23,14 +22,13 @@ from modoai.portal.rendering import render
 from modoai.portal.sru import server as sru
 from modoai.protocol import transport
 from modoai.protocol.server import Server
+from modoai.reporting import tell
 from modoai.search import synonyms
 
 FEED_SIZE = 200
 PAGE_BYTES = 1_000_000
 _POLICY = "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; base-uri 'none'"
 _STYLE = Path(__file__).with_name("templates") / "style.css"
-
-log = logging.getLogger("modoai")
 
 
 class Portal:
@@ -87,7 +85,7 @@ class Portal:
         except HTTPException as refusal:
             return refusal
         except (Failure, OSError, sqlite3.Error) as fault:
-            log.warning("answering 503: %s", printable(str(fault)))
+            tell(f"answering 503: {fault}")
             return ServiceUnavailable("The portal cannot answer just now.", retry_after=5)
 
     def _search(self, request: Request) -> Response:

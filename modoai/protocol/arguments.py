@@ -27,6 +27,7 @@ VERBS = {
     "ListRecords": _LIST,
 }
 
+NAMES = frozenset(["verb", *(name for signature in VERBS.values() for names in signature for name in names)])
 _NAME = r"[A-Za-z0-9\-_.!~*'()]+"
 _SYNTAX = {
     "metadataPrefix": re.compile(_NAME),

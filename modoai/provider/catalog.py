@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from modoai import database
+from modoai.failure import Unavailable
 from modoai.filters.audience import EVERYONE, Audience
 from modoai.protocol.repository import Position, Selection
-from modoai.provider.reporting import Unavailable, tell
+from modoai.reporting import tell
 
 FORMAT = 1
 FILE_NAME = "catalog.sqlite"

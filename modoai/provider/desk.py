@@ -9,9 +9,9 @@ from modoai.extractors.sandbox import CannotFork, Died, Sandbox
 from modoai.provider import extraction
 from modoai.provider.extraction import MAX_FILE_BYTES, Outcome, Task
 from modoai.provider.findings import Findings
-from modoai.provider.reporting import tell
 from modoai.provider.settings import Settings
 from modoai.provider.sight import Sight
+from modoai.reporting import tell
 
 _CHUNK_BYTES = 1_000_000
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from modoai import database
 from modoai.provider.catalog import Catalog
-from modoai.provider.reporting import tell
+from modoai.reporting import tell
 
 Finding = str | bytes
 _BATCH_BYTES = 2_000_000

@@ -4,14 +4,15 @@ import logging
 from collections.abc import Iterable, Sequence
 from functools import partial
 
+from modoai.failure import Unavailable
 from modoai.filters import answer, deadline
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.subrequest import Headers, Visitor
 from modoai.provider import disk, pages, urls
 from modoai.provider.catalog import Catalog, Entry
 from modoai.provider.ledger import Ledger
-from modoai.provider.reporting import Unavailable, tell
 from modoai.provider.site import File, Site
+from modoai.reporting import tell
 
 _TIMED_OUT = Reply(Verdict.FAILED, "the app did not answer in time")
 _CHANGING = Reply(Verdict.FAILED, "it changed while the app was asked")

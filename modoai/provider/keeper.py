@@ -5,12 +5,12 @@ import sqlite3
 import threading
 import time
 
-from modoai.failure import Failure
+from modoai.failure import Failure, Unavailable
 from modoai.locks import lock
 from modoai.provider.catalog import Catalog, Status
-from modoai.provider.reporting import Unavailable, log, tell
 from modoai.provider.scanner import Scanner
 from modoai.provider.settings import Settings
+from modoai.reporting import log, tell
 
 SLOW_SWEEP_SECONDS = 0.5
 """A site whose sweep takes longer gets a watcher."""

@@ -15,20 +15,20 @@ from modoai.filters import caller
 from modoai.filters.subrequest import Visitor
 from modoai.protocol import transport
 from modoai.protocol.server import Server
-from modoai.provider import options, routes, urls
+from modoai.provider import announcing, options, routes, urls
+from modoai.provider import robots as robots_txt
 from modoai.provider.catalog import Catalog
 from modoai.provider.coverage import Pattern
 from modoai.provider.desk import Desk
 from modoai.provider.formats.format import MetadataFormat
 from modoai.provider.formats.offer import offers
 from modoai.provider.keeper import Keeper
-from modoai.provider.reporting import log, tell
-from modoai.provider.robots import announce
 from modoai.provider.settings import FolderName, Pages, Settings
 from modoai.provider.sight import Sight
 from modoai.provider.sitemaps import Sitemaps
 from modoai.provider.static import StaticSite
 from modoai.provider.view import View
+from modoai.reporting import log, tell
 
 RETRY_SECONDS = 5
 
@@ -63,6 +63,7 @@ class ModOAI:
             share a name. True takes the common document formats.
         storage_options: fsspec's options for the remote root, or for each by its prefix.
         robots: Whether to announce the endpoint and the sitemap in `robots.txt`.
+        announce: The URL of a registry node, or several, at which to register the site. It needs `base_url`.
 
     Raises:
         ValueError: An option has a value that cannot work.
@@ -94,6 +95,7 @@ class ModOAI:
         manifestations: bool | Iterable[str] = False,
         storage_options: Mapping[str, Any] | None = None,
         robots: bool = False,
+        announce: str | Iterable[str] | None = None,
     ) -> None:
         given = locals()
         self._settings = options.check({option: given[option] for option in options.OPTIONS})
@@ -107,6 +109,7 @@ class ModOAI:
         self._routes = {prefix + route: route for route in routes.ALL}
         if robots:
             self._routes[routes.ROBOTS] = routes.ROBOTS
+        announcing.start(self._settings)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         route = self._routes.get(environ.get("PATH_INFO", ""))
@@ -134,7 +137,7 @@ class ModOAI:
             raise BadRequest("The Host header does not name a host.")
         endpoint = site_url + settings.mount_url_path
         if route == routes.ROBOTS:
-            return announce(self._app, environ, endpoint) if request.method in ("GET", "HEAD") else self._app
+            return robots_txt.announce(self._app, environ, endpoint) if request.method in ("GET", "HEAD") else self._app
         visitor = None if self._wrapped is None else Visitor.like(self._wrapped, environ, settings.base_url)
         asking = caller.from_request(environ, settings.proxies)
         with (

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import cache, lru_cache, partial
 from typing import Any, BinaryIO
 
-from modoai.provider.reporting import tell
+from modoai.reporting import tell
 
 UNKNOWN = "application/octet-stream"
 SNIFF_BYTES = 8192

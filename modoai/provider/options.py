@@ -18,8 +18,8 @@ from modoai.provider.coverage import Pattern
 from modoai.provider.formats.format import MetadataFormat
 from modoai.provider.formats.offer import offers
 from modoai.provider.remote import address
-from modoai.provider.reporting import tell
 from modoai.provider.settings import FolderName, Pages, Settings
+from modoai.reporting import tell
 
 # libxml2 refuses a text node over 10,000,000 bytes, and base64 adds a third.
 MAX_INLINE_LIMIT = 7_000_000
@@ -99,7 +99,7 @@ def _base_url(value: str) -> str:
     url = urlsplit(_text(value).strip())
     origin = urls.origin(url.scheme, url.netloc.encode("idna").decode())
     if url.scheme not in ("http", "https") or not origin or url.port == 0 or url.query or url.fragment:
-        raise ValueError("give the site's address, such as https://example.org/site, with no login or query")
+        raise ValueError("give an address such as https://example.org/site, with no login or query")
     return origin + quote(url.path, safe="/%").rstrip("/")
 
 
@@ -233,5 +233,6 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "manifestations": _manifestations,
     "storage_options": _storage_options,
     "robots": _flag,
+    "announce": lambda value: tuple(map(_base_url, [value] if isinstance(value, str) else value or ())),
 }
 OPTIONS = tuple(_CHECKS)

@@ -6,15 +6,16 @@ from contextlib import suppress
 
 from werkzeug.http import parse_options_header
 
+from modoai.failure import Unavailable
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.filters.subrequest import Headers
 from modoai.provider import mime, urls
 from modoai.provider.catalog import Catalog, Entry
-from modoai.provider.reporting import Unavailable, tell
 from modoai.provider.settings import Settings
 from modoai.provider.site import File, Site
+from modoai.reporting import tell
 
 MAX_BYTES = 7_000_000
 

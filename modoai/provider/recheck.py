@@ -13,10 +13,10 @@ from modoai.filters.subrequest import Visitor
 from modoai.provider.catalog import Catalog
 from modoai.provider.inquiry import Inquiry
 from modoai.provider.ledger import Ledger
-from modoai.provider.reporting import tell
 from modoai.provider.settings import Settings
 from modoai.provider.sight import Sight
 from modoai.provider.stride import Stride
+from modoai.reporting import tell
 
 FOREGROUND_SECONDS = 2.0
 FREE_SECONDS = 0.25

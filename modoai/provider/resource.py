@@ -15,9 +15,9 @@ from modoai.provider import disk, extraction, mime, pages, static, urls
 from modoai.provider.desk import Desk
 from modoai.provider.extraction import COUNTS, OUTPUT, SUMMARY, TEXT, Summary
 from modoai.provider.findings import Finding
-from modoai.provider.reporting import tell
 from modoai.provider.sight import Access, Seen, access_by_rules
 from modoai.provider.site import File
+from modoai.reporting import tell
 
 _READ_ATTEMPTS = 3
 _NOTHING_TO_READ = Summary(Document(), 0)

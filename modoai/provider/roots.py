@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from modoai.provider.reporting import Unavailable
+from modoai.failure import Unavailable
 
 EMPTY_MARKER = ".modoai-empty"
 

@@ -5,13 +5,14 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
+from modoai.failure import Unavailable
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.provider import disk, mime, roots, routes, urls
 from modoai.provider.catalog import Catalog, Entry
-from modoai.provider.reporting import Unavailable, tell
 from modoai.provider.settings import Settings
 from modoai.provider.site import File, Folder, Found, Site
+from modoai.reporting import tell
 
 _BATCH = 2000
 _FINE_TICK, _COARSE_TICK = 0.02, 2.0

@@ -15,6 +15,7 @@ from platformdirs import user_cache_path
 from modoai.extractors.analysis import Analysis
 from modoai.extractors.builtin import EXTRACTORS
 from modoai.extractors.extractor import Extractor
+from modoai.failure import Unavailable
 from modoai.filters.hidden import Names
 from modoai.filters.patterns import Patterns
 from modoai.provider import coverage, urls
@@ -22,7 +23,6 @@ from modoai.provider.coverage import Coverage, Pattern
 from modoai.provider.formats.format import MetadataFormat
 from modoai.provider.remote import address
 from modoai.provider.remote.stand_in import StandIn
-from modoai.provider.reporting import Unavailable
 
 FolderName = str | os.PathLike[str]
 Pages = Iterable[str] | Callable[[], Iterable[str]]
@@ -53,6 +53,7 @@ class Settings:
     manifestations: tuple[str, ...]
     storage_options: Mapping[str, Any] = field(repr=False)
     robots: bool
+    announce: tuple[str, ...]
 
     @cached_property
     def mount_url_path(self) -> str:

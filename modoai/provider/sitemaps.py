@@ -10,13 +10,13 @@ from urllib.parse import urlencode
 from werkzeug import Request
 from werkzeug.exceptions import BadRequest
 
+from modoai.failure import Unavailable
 from modoai.protocol import datestamps
 from modoai.protocol.repository import Position, Selection
 from modoai.protocol.xmltext import escape
 from modoai.provider import disk, routes, timeline
 from modoai.provider.catalog import Tombstone
 from modoai.provider.desk import Desk
-from modoai.provider.reporting import Unavailable
 from modoai.provider.resource import Resource
 from modoai.provider.sight import Access, Seen
 from modoai.provider.timeline import Event

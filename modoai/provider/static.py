@@ -17,10 +17,10 @@ from modoai.filters.audience import Audience
 from modoai.filters.caller import Caller
 from modoai.provider import disk, mime, urls
 from modoai.provider.remote.backend import CHUNK_BYTES
-from modoai.provider.reporting import tell
 from modoai.provider.settings import Settings
 from modoai.provider.sight import Access, access_by_rules
 from modoai.provider.site import File, Folder, Site
+from modoai.reporting import tell
 
 INDEX_NAMES = ("index.html", "index.htm")
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from urllib.parse import urlsplit
 
 from modoai.extractors.document import Unreadable
+from modoai.failure import Unavailable
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
 from modoai.protocol.namespaces import Vocabulary
 from modoai.protocol.repository import Identity, Position, Record, Selection
@@ -15,11 +16,11 @@ from modoai.provider.desk import Desk
 from modoai.provider.formats.offer import Offer
 from modoai.provider.keeper import Keeper
 from modoai.provider.manifestations import Listed, Works
-from modoai.provider.reporting import Unavailable, tell
 from modoai.provider.resource import Resource
 from modoai.provider.scanner import Scanner
 from modoai.provider.sight import Access, Seen
 from modoai.provider.stride import Stride
+from modoai.reporting import tell
 
 _HEADER_BYTES = 122
 """About what a header takes besides its identifier."""

@@ -15,9 +15,9 @@ from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
 from modoai.provider import catalog as catalogs
 from modoai.provider import roots
 from modoai.provider.catalog import Catalog
-from modoai.provider.reporting import tell
 from modoai.provider.scanner import Scanner
 from modoai.provider.settings import Settings
+from modoai.reporting import tell
 
 TICK_SECONDS = 0.25
 REST_FACTOR = 20

@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TypeVar
 
+from modoai.failure import Unavailable
 from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
 from modoai.locks import lock
 from modoai.provider import roots
@@ -21,7 +22,7 @@ from modoai.provider.disk import Gone
 from modoai.provider.remote.address import Address
 from modoai.provider.remote.backend import Facts
 from modoai.provider.remote.storage import Storage
-from modoai.provider.reporting import Unavailable, tell
+from modoai.reporting import tell
 
 QUICK_SECONDS = 2
 REST_FACTOR = 10

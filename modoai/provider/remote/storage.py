@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import BinaryIO
 
+from modoai.failure import Unavailable
 from modoai.filters.htaccess import accounts
 from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
 from modoai.provider.disk import Gone
@@ -14,7 +15,7 @@ from modoai.provider.remote.archive import Archive
 from modoai.provider.remote.backend import AnySystem, Backend, Chunks, Facts, Kind, first_cause, means_absence
 from modoai.provider.remote.download import Download
 from modoai.provider.remote.ftp import Ftp
-from modoai.provider.reporting import Unavailable, tell
+from modoai.reporting import tell
 
 MAX_DEPTH = 40
 """A server that follows symlinks may show a loop as endless folders."""

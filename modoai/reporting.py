@@ -1,22 +1,18 @@
-"""The provider's log, and the fault that it answers with 503."""
+"""The log of a process that runs for months."""
 
 import logging
 from functools import lru_cache
 from time import monotonic
 
-from modoai.failure import Failure, printable
+from modoai.failure import printable
 
 REPEAT_SECONDS = 3600
 
 log = logging.getLogger("modoai")
 
 
-class Unavailable(Failure):
-    """No true answer can be given now. The message goes to the log, never to the caller."""
-
-
 def tell(message: str, level: int = logging.WARNING) -> None:
-    """Log a line at most once an hour, since every sweep and every list meets the same things again."""
+    """Log a line at most once an hour, since work that repeats meets the same things again."""
     if log.isEnabledFor(level):
         _tell_once(message, level, int(monotonic() // REPEAT_SECONDS))
 

@@ -1,0 +1,226 @@
+"""A node as a WSGI app."""
+
+import json
+import logging
+import os
+import sqlite3
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from urllib.parse import urlsplit
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from jinja2 import Environment, StrictUndefined, Template
+from werkzeug import Request, Response
+from werkzeug.exceptions import HTTPException, InternalServerError, MethodNotAllowed, NotFound, RequestEntityTooLarge
+
+from modoai.failure import Failure, UsageError, printable
+from modoai.filters.caller import parse_address
+from modoai.harvester import guard
+from modoai.harvester.exchange import NotARepository
+from modoai.protocol import datestamps, transport
+from modoai.protocol.xmltext import escape, legal
+from modoai.registry import calling, chores, gossip, key, spelling
+from modoai.registry.blocks import Refused, Transaction, sha512
+from modoai.registry.chain import Chain, Entry
+from modoai.registry.chores import Membership
+from modoai.registry.peers import MAX_MEMBERS, Peers
+from modoai.registry.rate import WINDOW_SECONDS, Rate
+from modoai.reporting import tell
+
+MAX_FORM_BYTES = 10_000
+CHECKS_AT_ONCE = 4
+PAGE_SIZE = 200
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; base-uri 'none'"
+
+
+Name = str | os.PathLike[str]
+
+
+class Registry:
+    """A node of one or more networks. The first answers at `/`, and each also at `/<its id>/`.
+
+    Args:
+        keys: The key file, or several.
+        state: The folder for its chains.
+        port: The port on which it answers at `/`, to be told to the tracker and to peers.
+        base_url: Its public URL, to be told to peers in place of the port.
+        peers: URLs of nodes to start from.
+        allow_private: Whether it may call loopback, private and link-local addresses.
+    """
+
+    def __init__(
+        self,
+        keys: Name | Sequence[Name],
+        state: Name,
+        *,
+        port: int | None = None,
+        base_url: str | None = None,
+        peers: Sequence[str] = (),
+        allow_private: bool = False,
+    ) -> None:
+        loaded = [key.load(Path(each)) for each in ([keys] if isinstance(keys, str | os.PathLike) else keys)]
+        seeds, own, folder = list(map(_node_url, peers)), base_url and _node_url(base_url), Path(state).absolute()
+        folder.mkdir(parents=True, exist_ok=True)
+        self._networks = {each.network: Membership(each, folder, port, own, seeds, allow_private) for each in loaded}
+        for membership in self._networks.values():
+            membership.chain().db.close()  # A newer format is refused now, and not with the first request.
+        self._rate, self._checks = Rate(), threading.Semaphore(CHECKS_AT_ONCE)
+        self._started: dict[int, object] = {}
+
+    def start(self) -> None:
+        """Begin mining and gossiping in this process. Otherwise the first request does so."""
+        if self._started.setdefault(os.getpid(), token := object()) is token:
+            for membership in self._networks.values():
+                chores.start(membership)
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        self.start()
+        response: WSGIApplication
+        try:
+            response = self._respond(Request(environ))
+        except HTTPException as refusal:
+            response = refusal
+        except (Failure, OSError, sqlite3.Error) as fault:
+            tell(f"answering 500: {fault}")
+            response = InternalServerError("The node cannot use its state just now.")
+        return response(environ, start_response)
+
+    def _respond(self, request: Request) -> Response:
+        network, _, route = request.path.rpartition("/")
+        membership = self._networks.get(network[1:]) if network else next(iter(self._networks.values()))
+        if membership is None or route not in ("", "urls", "urls.json", "gossip"):
+            raise NotFound()
+        allowed = {"urls": ["GET", "HEAD", "POST"], "gossip": ["POST"]}.get(route, ["GET", "HEAD"])
+        if request.method not in allowed:
+            raise MethodNotAllowed(allowed)
+        if route == "gossip":
+            return self._gossip(request)
+        with membership.chain() as chain:
+            if request.method == "POST":
+                status, notice = self._submit(request, membership, chain)
+                is_person = request.accept_mimetypes["text/html"] > request.accept_mimetypes["text/plain"]
+                response = self._page(request, chain, notice) if is_person else _plain(notice)
+                response.status_code = status
+                response.headers.update({"Retry-After": str(WINDOW_SECONDS)} if status == 429 else {})
+                return response
+            if not route:
+                return self._page(request, chain)
+            if (
+                route == "urls.json"
+                or request.accept_mimetypes["application/json"] > request.accept_mimetypes["text/xml"]
+            ):
+                return transport.send(request, json.dumps(list(map(_as_json, chain.entries()))), "application/json")
+            listed = "".join(f'<baseURL id="{sha512(url)}">{escape(url)}</baseURL>\n' for url, *_ in chain.entries())
+            return transport.send(
+                request, f'<?xml version="1.0" encoding="UTF-8"?>\n<BaseURLs>\n{listed}</BaseURLs>\n', "text/xml"
+            )
+
+    def _submit(self, request: Request, membership: Membership, chain: Chain) -> tuple[int, str]:
+        request.max_content_length = MAX_FORM_BYTES
+        try:
+            if len(given := request.form.getlist("baseURL")) != 1:
+                raise ValueError("give the form field baseURL, once")
+            url = spelling.canonical(given[0])
+        except (ValueError, RequestEntityTooLarge) as error:
+            return 400, f"That is not accepted: {error if isinstance(error, ValueError) else 'the form is too long'}."
+        if chain.knows(url):
+            return 409, f"{url} is registered already."
+        caller = parse_address(request.remote_addr or "")
+        is_trusted = membership.allow_private and not guard.is_public(caller)
+        is_allowed = is_trusted or self._rate.allows(str(caller.packed[:8]), urlsplit(url).hostname or "")
+        if not is_allowed or not self._checks.acquire(timeout=2):
+            return 429, "Too many URLs have been submitted just now. Try again in a minute."
+        try:
+            url, name = _identify(url, membership.allow_private)
+        except Failure as fault:
+            return 400, f"{url} does not answer as an OAI-PMH repository: {fault}."
+        finally:
+            self._checks.release()
+        if not chain.submit(Transaction(url, datestamps.write(int(time.time())))):
+            return 409, f"{url} is registered already."
+        chain.note_check(url, name)
+        membership.to_mine.set()
+        return 200, f"{url} is accepted. It is listed as soon as its block is mined."
+
+    def _gossip(self, request: Request) -> Response:
+        """One route serves all networks, since a tracker knows only addresses and ports."""
+        request.max_content_length = gossip.MAX_BYTES
+        try:
+            theirs = gossip.read(request.get_data())
+            membership = self._networks.get(theirs.network) or next(iter(self._networks.values()))
+            with membership.chain() as chain:
+                before, address = chain.tip, theirs.card.address
+                answer = gossip.answer(chain, theirs, membership.card(chain))
+                host = parse_address(request.remote_addr or "")
+                caller = (
+                    f"http://{f'[{host}]' if host.version == 6 else host}:{address}" if address.isdigit() else address
+                )
+                Peers(chain.db).hear_of([caller])
+                if chain.tip != before:
+                    membership.stir()
+        except Refused as refusal:
+            tell(f"a message from {request.remote_addr} is refused: {refusal}", logging.INFO)
+            return _plain(f"The message is refused: {refusal}.", 400)
+        return Response(answer, mimetype="application/xml")
+
+    def _page(self, request: Request, chain: Chain, notice: str = "") -> Response:
+        count, asked = chain.count(), request.args.get("page", 1, int)
+        page = max(1, min(asked, pages := -(-count // PAGE_SIZE)))
+        html = _template().render(
+            key=chain.key,
+            tip=chain.tip,
+            count=count,
+            page=page,
+            pages=pages,
+            notice=notice,
+            entries=list(map(_as_json, chain.entries(skip=(page - 1) * PAGE_SIZE, limit=PAGE_SIZE))),
+            waiting=list(chain.entries(waiting=True, limit=PAGE_SIZE)),
+            peers=len(Peers(chain.db).members(MAX_MEMBERS)),
+            others=[each.key for each in self._networks.values() if each.key != chain.key],
+            root="../" * request.path[1:].count("/"),
+        )
+        response = transport.send(request, legal(html), "text/html")
+        response.headers["Content-Security-Policy"] = _POLICY
+        return response
+
+
+def _node_url(text: str) -> str:
+    try:
+        return spelling.without_slash(spelling.canonical(text))
+    except ValueError as error:
+        raise UsageError(f"{text} is not a node's URL: {error}") from None
+
+
+def _identify(url: str, allow_private: bool) -> tuple[str, str]:
+    """A final slash is kept only where the repository needs it."""
+    bare = spelling.without_slash(url)
+    try:
+        return bare, calling.identify(bare, allow_private)
+    except NotARepository:
+        if bare == url:
+            raise
+    return url, calling.identify(url, allow_private)
+
+
+def _as_json(entry: Entry) -> dict[str, object]:
+    answered = entry.answered and datestamps.write(entry.answered)
+    return {
+        "id": sha512(entry.url),
+        "baseURL": entry.url,
+        "name": entry.name,
+        "created_at": entry.created_at,
+        "last_answered": answered,
+    }
+
+
+def _plain(text: str, status: int = 200) -> Response:
+    return Response(f"{printable(text)}\n", status, {"X-Content-Type-Options": "nosniff"}, mimetype="text/plain")
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))

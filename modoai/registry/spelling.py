@@ -1,0 +1,53 @@
+"""One spelling for each URL."""
+
+import posixpath
+import re
+from ipaddress import ip_address
+from urllib.parse import quote, urlsplit
+
+from modoai.protocol.arguments import NAMES
+
+MAX_LENGTH = 1000
+_UNRESERVED = re.compile(r"[A-Za-z0-9._~-]")
+_HOST = re.compile(r"[a-z0-9_-]+(?:\.[a-z0-9_-]+)*")
+_NUMERIC = re.compile(r"(?:.*\.)?(?:[0-9]+|0x[0-9a-f]*)")
+
+
+def canonical(text: str) -> str:
+    """By RFC 3986, 6.2.2 and 6.2.3, and without the arguments of a request. Raises ValueError with the reason."""
+    if len(text) > MAX_LENGTH or re.search(r"[\x00-\x1f\x7f\\]", text := text.strip()):
+        raise ValueError(f"a URL may have {MAX_LENGTH} characters, and no control characters or backslashes")
+    url = urlsplit(text)
+    if url.scheme not in ("http", "https") or not url.hostname or "@" in url.netloc:
+        raise ValueError("give a URL that starts with http:// or https://, with no login in it")
+    port = "" if url.port in (None, 443 if url.scheme == "https" else 80) else f":{url.port}"
+    path = _escaped(url.path)
+    path = posixpath.normpath("/" + path.lstrip("/")).rstrip("/") + "/" * path.endswith("/")
+    query = "&".join(each for each in _escaped(url.query).split("&") if each and each.partition("=")[0] not in NAMES)
+    if len(spelt := f"{url.scheme}://{_host(url.hostname)}{port}{path}{query and '?'}{query}") > MAX_LENGTH:
+        raise ValueError(f"a URL may have {MAX_LENGTH} characters")
+    return spelt
+
+
+def without_slash(url: str) -> str:
+    """Some repositories insist on a final slash, so it is kept. But it makes no other entry."""
+    start, mark, query = url.partition("?")
+    return start.rstrip("/") + mark + query
+
+
+def _host(name: str) -> str:
+    if ":" in name or _NUMERIC.fullmatch(name := name.removesuffix(".")):
+        address = ip_address(name)  # It refuses the spellings of an address that only resolvers know.
+        return f"[{address}]" if address.version == 6 else str(address)
+    if not _HOST.fullmatch(name := name.encode("idna").decode()):
+        raise ValueError("that is not a host's name")
+    return name
+
+
+def _escaped(part: str) -> str:
+    def settle(match: re.Match[str]) -> str:
+        if not match[1]:
+            return "%25"
+        return char if _UNRESERVED.fullmatch(char := chr(int(match[1], 16))) else match[0].upper()
+
+    return quote(re.sub(r"%([0-9A-Fa-f]{2})?", settle, part), safe="%/?:@!$&'()*+,;=")

@@ -1,0 +1,97 @@
+"""Asks a BitTorrent tracker for peers, over HTTP (BEP 3, 7 and 23) or UDP (BEP 15)."""
+
+import os
+import socket
+import struct
+from contextlib import closing, suppress
+from ipaddress import ip_address
+from typing import Any, NamedTuple
+from urllib.parse import quote, urlencode, urlsplit
+
+from fastbencode import bdecode
+
+from modoai.failure import Failure
+from modoai.harvester import guard
+from modoai.harvester.connection import Connection, refusal
+from modoai.registry import calling
+from modoai.registry.key import Key
+
+WANTED = 50
+_NO_PORT = 9
+_MAX_BYTES = 50_000
+_UDP_MAGIC, _CONNECT, _ANNOUNCE = 0x41727101980, 0, 1
+
+
+class Answer(NamedTuple):
+    peers: list[str]
+    interval: int
+
+
+def announce(key: Key, node: str, port: int, allow_private: bool, *, leaving: bool = False) -> Answer:
+    """We never claim to have the whole torrent, since a tracker may keep seeders from each other."""
+    over = _over_udp if key.tracker.startswith("udp://") else _over_http
+    try:
+        return over(key, node.encode(), port, allow_private, leaving)
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, struct.error):
+        raise Failure("its answer makes no sense") from None
+    except OSError as error:
+        raise Failure(error.strerror or str(error)) from None
+
+
+def ask(key: Key, node: str, allow_private: bool) -> Answer:
+    """For one who cannot be called. The protocol has no way to ask without joining, so we join and leave."""
+    answer = announce(key, node, _NO_PORT, allow_private)
+    with suppress(Failure):
+        announce(key, node, _NO_PORT, allow_private, leaving=True)
+    return answer._replace(peers=[peer for peer in answer.peers if not peer.endswith(f":{_NO_PORT}")])
+
+
+def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving: bool) -> Answer:
+    query = {"info_hash": key.info_hash, "peer_id": peer_id, "port": port, "uploaded": 0, "downloaded": 0, "left": 1}
+    query |= {"compact": 1, "numwant": WANTED, **({"event": "stopped"} if leaving else {})}
+    url = f"{key.tracker}{'&' if '?' in key.tracker else '?'}{urlencode(query, quote_via=quote)}"
+    with (
+        closing(Connection(url, calling.limits(allow_private))) as connection,
+        connection.get(url, encoding="identity") as response,
+    ):
+        if response.status != 200:
+            raise refusal(response)
+        answer: Any = bdecode(response.read(_MAX_BYTES, decode_content=False))
+    if reason := answer.get(b"failure reason"):
+        raise Failure(f"it refuses: {reason[:200].decode(errors='replace')}")
+    listed = answer.get(b"peers", b"")
+    peers = (
+        _compact(listed, 4)
+        if isinstance(listed, bytes)
+        else [_url(each[b"ip"].decode(), each[b"port"]) for each in listed]
+    )
+    return Answer([*peers, *_compact(answer.get(b"peers6", b""), 16)][:WANTED], int(answer.get(b"interval", 0)))
+
+
+def _over_udp(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving: bool) -> Answer:
+    url = urlsplit(key.tracker)
+    host = url.hostname or ""
+    address = socket.getaddrinfo(host, None)[0][4][0] if allow_private else guard.resolve(host)[0]
+    is_ipv6, transaction = ":" in str(address), os.urandom(4)
+    with socket.socket(socket.AF_INET6 if is_ipv6 else socket.AF_INET, socket.SOCK_DGRAM) as link:
+        link.settimeout(calling.SECONDS / 2)
+        link.connect((address, url.port or 6969))
+
+        def exchange(connection: bytes, action: int, rest: bytes) -> bytes:
+            link.send(connection + (head := action.to_bytes(4) + transaction) + rest)
+            if not (reply := link.recv(_MAX_BYTES)).startswith(head):
+                raise Failure(f"it refuses: {reply[8:200].decode(errors='replace')}")
+            return reply[8:]
+
+        connection = exchange(_UDP_MAGIC.to_bytes(8), _CONNECT, b"")[:8]
+        request = struct.pack("!20s20sqqqiIIiH", key.info_hash, peer_id, 0, 1, 0, 3 * leaving, 0, 0, WANTED, port)
+        reply = exchange(connection, _ANNOUNCE, request)
+    return Answer(_compact(reply[12:], 16 if is_ipv6 else 4)[:WANTED], struct.unpack_from("!i", reply)[0])
+
+
+def _compact(packed: bytes, size: int) -> list[str]:
+    return [_url(str(ip_address(address)), port) for address, port in struct.iter_unpack(f"!{size}sH", packed)]
+
+
+def _url(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
