@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import Row
 
-NAMES = ("listing", "passing", "memory", "access", "reading", "client", "ranking", "portal")
+NAMES = ("listing", "passing", "memory", "access", "reading", "client", "ranking", "portal", "registry")
 PAGE = Path(__file__).parents[1] / "docs/benchmarks.md"
 HEAD = "| Work | modoai | Peer | Result | Target | Met |\n|---|---|---|---|---|---|\n"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from modoai.cli import logins, sources_file, terminal
 from modoai.failure import Failure, UsageError
-from modoai.harvester.connection import BY_HEADERS
+from modoai.harvester.connection import BY_HEADERS, Options
 from modoai.harvester.harvest import Job
 from modoai.harvester.schedule import Source
 from modoai.harvester.store import FILE_NAME, Store

@@ -96,7 +96,8 @@ class Chain:
         """Hashes from the tip down, ever further apart, from which a peer can tell about where our chains part."""
         top = self.tip.height
         heights = {0, *(top + 1 - 2**power for power in range(top.bit_length()))}
-        sql = f"SELECT hash FROM blocks WHERE on_chain AND height IN ({', '.join(map(str, heights))}) ORDER BY height DESC"
+        listed = ", ".join(map(str, heights))
+        sql = f"SELECT hash FROM blocks WHERE on_chain AND height IN ({listed}) ORDER BY height DESC"
         return [each for (each,) in self.db.execute(sql)]
 
     def after(self, locator: Sequence[str], room: int) -> list[str]:
@@ -130,13 +131,14 @@ class Chain:
         return height
 
     def _adopt(self, tip: str) -> None:
-        branch = []
-        while not (
-            row := self.db.execute("SELECT on_chain, previous, height FROM blocks WHERE hash = ?", (tip,)).fetchone()
-        )[0]:
+        branch, now = [], int(time.time())
+        while True:
+            sql = "SELECT on_chain, previous, height FROM blocks WHERE hash = ?"
+            is_shared, previous, fork = self.db.execute(sql, (tip,)).fetchone()
+            if is_shared:
+                break
             branch.append(tip)
-            tip = row[1]
-        fork, now = row[2], int(time.time())
+            tip = previous
         self.db.execute("UPDATE entries SET height = NULL, place = NULL WHERE height > ?", (fork,))
         self.db.execute("UPDATE blocks SET on_chain = 0, received = ? WHERE on_chain AND height > ?", (now, fork))
         for height, name in enumerate(reversed(branch), fork + 1):

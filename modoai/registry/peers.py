@@ -37,7 +37,8 @@ class Peers:
         return [url for (url,) in self._db.execute(sql, (time.time(), limit))]
 
     def note_answer(self, url: str) -> None:
-        sql = "UPDATE peers SET answered = ?1, failures = 0 WHERE url = ?2 AND (failures OR coalesce(answered, 0) < ?1 - 60)"
+        is_news = "failures OR coalesce(answered, 0) < ?1 - 60"
+        sql = f"UPDATE peers SET answered = ?1, failures = 0 WHERE url = ?2 AND ({is_news})"
         if self._db.execute(sql, (int(time.time()), url)).rowcount:
             self._trim("answered", "failures > 0, rowid", MAX_MEMBERS)
 

@@ -49,6 +49,12 @@ def free_port():
 
 @contextmanager
 def running(command, port, **options):
+    with launched(command, port, **options):
+        yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
+def launched(command, port, **options):
     process = subprocess.Popen(
         [os.fspath(each) if isinstance(each, os.PathLike) else str(each) for each in command],
         start_new_session=True,
@@ -62,7 +68,7 @@ def running(command, port, **options):
                 if probe.connect_ex(("127.0.0.1", port)) == 0:
                     break
             time.sleep(0.05)
-        yield f"http://127.0.0.1:{port}"
+        yield process
     finally:
         process.terminate()
         process.wait()
