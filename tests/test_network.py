@@ -106,6 +106,7 @@ def test_from_a_site_through_a_tracker_to_a_harvester_with_only_the_key(
         agree([first, second], [f"{url}/modoai"])
         assert harvest("--registry", file, "--allow-private") == (1, 0, 0) and found("barrier") == ["a.txt"]
         tracker.close()
-        assert submit(second, later := host(Repository())) == 200
+        later = host(Repository())
+        assert submit(second, later) == 200
         agree([first, second], [f"{url}/modoai", later])
         eventually(lambda: all(entry["name"] for entry in urllib3.request("GET", f"{first}/urls.json").json()))

@@ -44,7 +44,7 @@ def node(file, state, *flags, port=None):
 
 
 def submit(node, url):
-    return urllib3.request("POST", f"{node}/urls", fields={"baseURL": url}, encode_multipart=False).status
+    return urllib3.PoolManager().request("POST", f"{node}/urls", fields={"baseURL": url}, encode_multipart=False).status
 
 
 def listed(node):
