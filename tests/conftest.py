@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from modoai import cli, reporting
 from modoai.harvester import connection
-from tests.support import servers
+from tests.support import opensearch, servers
 from tests.support.shelf import Shelf
 from tests.support.site import Site
 
@@ -94,6 +94,12 @@ def exported(modoai, store):
         return {line["identifier"]: line["metadata"] for line in lines if not line["deleted"]}
 
     return run
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    with opensearch.two_nodes() as running:
+        yield running
 
 
 @pytest.fixture

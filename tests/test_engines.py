@@ -1,10 +1,13 @@
 """The contract that every engine keeps."""
 
+from functools import partial
+
 import pytest
 
 from modoai.search import engines
 from modoai.search.engine import Document, Marks, Order, Removal
 from modoai.search.query import ANYWHERE, EVERYTHING, Boolean, Facet, Mask, Near, Phrase, Range, Token, Word
+from tests.support.opensearch import in_one_worker
 
 
 def document(key, words, *titles, date=0, **facets):
@@ -32,9 +35,11 @@ def title(words):
     return Phrase("title", tuple(words.split(" ")))
 
 
-@pytest.fixture(params=engines.NAMES)
+@pytest.fixture(params=[*engines.NAMES, pytest.param("opensearch", marks=in_one_worker)])
 def reopen(request, tmp_path):
-    return lambda: engines.open_engine(request.param, tmp_path)
+    if request.param == "opensearch":
+        return partial(engines.open_shared, request.getfixturevalue("cluster").new_index(), create=True)
+    return partial(engines.open_engine, request.param, tmp_path)
 
 
 @pytest.fixture

@@ -5,19 +5,24 @@ from modoai.cli import hosting, portal_file, store_options, terminal
 from modoai.harvester import indexing
 from modoai.harvester.store import Store
 from modoai.portal.app import Portal
+from modoai.search import engines
 
 
 def configure(parser: ArgumentParser) -> None:
-    store_options.configure(parser, engine=True)
+    store_options.configure(parser, engine=True, required=False)
     parser.add_argument("--config", metavar="FILE", type=Path, help="a TOML file with [portal] and the sources")
     hosting.configure(parser, port=8080)
 
 
 def run(arguments: Namespace) -> int:
+    store_options.check_without_store(arguments)
     app = Portal(arguments.store, engine=arguments.engine, **portal_file.portal_options(arguments.config))
-    with Store(arguments.store) as store:
-        portal_file.describe_sources(arguments.config, store)
-        indexing.catch_up_apart(store, arguments.engine or store.engine)
+    if arguments.store:
+        with Store(arguments.store) as store:
+            portal_file.describe_sources(arguments.config, store)
+            indexing.catch_up_apart(store, arguments.engine or store.engine)
+    else:
+        engines.open_shared(arguments.engine)  # A mistyped one is named now, and not with each request.
     listener, url = hosting.listen(arguments)
     terminal.say(f"The portal is at {url}/")
     hosting.serve(app, listener, arguments)

@@ -8,16 +8,16 @@ from modoai.extractors import encoding
 from modoai.failure import UsageError, printable
 from modoai.harvester import indexing
 from modoai.harvester.store import Store
-from modoai.search import box, keywords, ranking
+from modoai.search import box, engines, keywords, ranking
 from modoai.search.corpus import Corpus
-from modoai.search.engine import Hit
+from modoai.search.engine import Engine, Hit
 from modoai.search.query import Query
 from modoai.search.wording import Wording
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("query", nargs="*", metavar="QUERY", help='words, "phrases", title:word, OR and -word')
-    store_options.configure(parser, engine=True)
+    store_options.configure(parser, engine=True, required=False)
     parser.add_argument("--queries", metavar="FILE", type=Path, help="lines of id, tab and words; prints a TREC run")
     parser.add_argument("--model", choices=ranking.MODELS, default="bm25", help="how to rank (default: %(default)s)")
     parser.add_argument("--feedback", action="store_true", help="add the best hits' best words to the query")
@@ -31,8 +31,7 @@ def run(arguments: Namespace) -> int:
     if bool(arguments.query) == bool(arguments.queries):
         raise UsageError("give either a query or --queries FILE")
     queries = _read_queries(arguments.queries) if arguments.queries else {}
-    with Store(arguments.store) as store:
-        corpus = Corpus(indexing.open_index(store, arguments.engine or store.engine))
+    corpus = Corpus(_open(arguments))
     if arguments.query:
         wanted = box.parse(" ".join(arguments.query), Wording(corpus))
         hits = _search(corpus, wanted, arguments, arguments.limit or 10)
@@ -47,6 +46,14 @@ def run(arguments: Namespace) -> int:
             line = f"{name} Q0 {identifier} {place} {hit.score:.6g} modoai-{arguments.model}"
             print(_as_json(hit, query=name) if arguments.json else line)
     return 0
+
+
+def _open(arguments: Namespace) -> Engine:
+    store_options.check_without_store(arguments)
+    if not arguments.store:
+        return engines.open_shared(arguments.engine)
+    with Store(arguments.store) as store:
+        return indexing.open_index(store, arguments.engine or store.engine)
 
 
 def _search(corpus: Corpus, query: Query | None, arguments: Namespace, limit: int) -> list[Hit]:

@@ -1,19 +1,33 @@
 """The arguments of the commands that use a store."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from modoai.cli import terminal, values
+from modoai.failure import UsageError
 from modoai.harvester.store import Store
 from modoai.locks import lock
 from modoai.search import engines
 
 
-def configure(parser: ArgumentParser, *, engine: bool = False) -> None:
-    parser.add_argument("--store", metavar="DIR", type=values.path, required=True, help="the folder of the store")
+def configure(parser: ArgumentParser, *, engine: bool = False, required: bool = True) -> None:
+    parser.add_argument("--store", metavar="DIR", type=values.path, required=required, help="the folder of the store")
     if engine:
-        parser.add_argument("--engine", choices=engines.NAMES, help="the search engine (default: the store's own)")
+        meaning = "tantivy, whoosh, or the URL of OpenSearch (default: the store's own)"
+        parser.add_argument("--engine", metavar="ENGINE", type=_engine, help=meaning)
+
+
+def _engine(text: str) -> str:
+    try:
+        return engines.checked(text)
+    except UsageError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+def check_without_store(arguments: Namespace) -> None:
+    if not arguments.store and not (arguments.engine and engines.is_shared(arguments.engine)):
+        raise UsageError("give --store DIR, or --engine with the URL of a shared index")
 
 
 @contextmanager

@@ -25,6 +25,8 @@ class Level(NamedTuple):
 
     format: int
     store: str
+    place: str
+    """Which index it is, if it is elsewhere."""
     change: int
 
 
@@ -40,28 +42,30 @@ def open_index(
 
     Without `wait`, one that is behind is taken as it is, since a harvest is most likely at work on it.
     """
-    folder = store.folder / "index" / name
-    level = None if rebuild else _level(folder, store)
+    shared = engines.open_shared(name, create=True) if engines.is_shared(name) else None
+    folder, place = _folder(store.folder, name), shared.identity if shared else ""
+    level = None if rebuild else _level(folder, store, place)
     if level == store.change or (level is not None and not wait):
-        return engines.open_engine(name, folder)
+        return shared or engines.open_engine(name, folder)
     with lock(store.folder / "index.lock"):
-        level = None if rebuild else _level(folder, store)
+        level = None if rebuild else _level(folder, store, place)
         if level is None:
-            _marker(folder).unlink(missing_ok=True)
-            shutil.rmtree(folder, ignore_errors=True)
+            _drop(folder)
             folder.mkdir(parents=True)
-        engine = engines.open_engine(name, folder)
-        _write_level(folder, store, level := level or 0)
+            if shared:
+                shared.forget(f"{store.id}-")
+        engine = shared or engines.open_engine(name, folder)
+        _write_level(folder, Level(FORMAT, store.id, place, level := level or 0))
         while level < store.change:
             goal = min(level + BATCH, store.change)
             engine.apply(_changes(store.changed_records(level, goal), store.id, progress))
-            _write_level(folder, store, level := goal)
+            _write_level(folder, Level(FORMAT, store.id, place, level := goal))
         return engine
 
 
 def catch_up_apart(store: Store, name: str) -> None:
     """In a process of its own, for one that is going to fork and so must not have started an engine's threads."""
-    if _level(store.folder / "index" / name, store) != store.change:
+    if engines.is_shared(name) or _level(_folder(store.folder, name), store, "") != store.change:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             pool.submit(_catch_up, store.folder, name).result()
 
@@ -74,7 +78,7 @@ def _catch_up(folder: Path, name: str) -> None:
 def version(store_folder: Path, name: str) -> object:
     """Differs once the index has changed."""
     try:
-        status = _marker(store_folder / "index" / name).stat()
+        status = _marker(_folder(store_folder, name)).stat()
     except FileNotFoundError:
         return object()
     return status.st_ino, status.st_mtime_ns
@@ -90,17 +94,24 @@ def _changes(
 
 def drop_other_indexes(store: Store, name: str) -> None:
     with lock(store.folder / "index.lock"):
-        for other in set(engines.NAMES) - {name}:
-            folder = store.folder / "index" / other
-            _marker(folder).unlink(missing_ok=True)
-            shutil.rmtree(folder, ignore_errors=True)
+        for folder in set((store.folder / "index").glob("*")) - {_folder(store.folder, name)}:
+            _drop(folder)
+
+
+def _drop(folder: Path) -> None:
+    _marker(folder).unlink(missing_ok=True)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _folder(store_folder: Path, name: str) -> Path:
+    return store_folder / "index" / ("opensearch" if engines.is_shared(name) else name)
 
 
 def _marker(folder: Path) -> Path:
     return folder / "modoai.json"
 
 
-def _level(folder: Path, store: Store) -> int | None:
+def _level(folder: Path, store: Store, place: str) -> int | None:
     """None if there is no index here that this store can go on with."""
     try:
         written = json.loads(_marker(folder).read_text())
@@ -111,10 +122,10 @@ def _level(folder: Path, store: Store) -> int | None:
         level = Level(**written)
     except (FileNotFoundError, ValueError, TypeError, KeyError):
         return None
-    return level.change if (level.format, level.store) == (FORMAT, store.id) and level.change <= store.change else None
+    return level.change if level[:3] == (FORMAT, store.id, place) and level.change <= store.change else None
 
 
-def _write_level(folder: Path, store: Store, change: int) -> None:
+def _write_level(folder: Path, level: Level) -> None:
     draft = _marker(folder).with_suffix(".new")
-    draft.write_text(json.dumps(Level(FORMAT, store.id, change)._asdict()))
+    draft.write_text(json.dumps(level._asdict()))
     draft.replace(_marker(folder))

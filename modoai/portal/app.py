@@ -23,7 +23,7 @@ from modoai.portal.sru import server as sru
 from modoai.protocol import transport
 from modoai.protocol.server import Server
 from modoai.reporting import tell
-from modoai.search import synonyms
+from modoai.search import engines, synonyms
 
 FEED_SIZE = 200
 PAGE_BYTES = 1_000_000
@@ -35,7 +35,7 @@ class Portal:
     """Search pages, feeds, SRU and OAI-PMH over a store. It answers under any `SCRIPT_NAME`.
 
     Args:
-        store: The store's folder.
+        store: The store's folder. With a shared index as the `engine`, it may be None.
         name: What the portal calls itself.
         base_url: Its public URL, for feeds and protocols. By default it is taken from each request.
         admin_email: The address to write to, for Identify.
@@ -45,7 +45,7 @@ class Portal:
 
     def __init__(
         self,
-        store: str | os.PathLike[str],
+        store: str | os.PathLike[str] | None,
         *,
         name: str = "modoai",
         base_url: str | None = None,
@@ -53,7 +53,11 @@ class Portal:
         engine: str | None = None,
         wordnet: str | os.PathLike[str] = synonyms.FOLDER,
     ) -> None:
-        self._library = Library(Path(store).absolute(), engine, Path(wordnet))
+        if store is None and not (engine and engines.is_shared(engine)):
+            raise UsageError("store: give its folder, or the URL of a shared index as the engine")
+        self._library = Library(
+            None if store is None else Path(store).absolute(), engine and engines.checked(engine), Path(wordnet)
+        )
         self._name, self._base_url, self._admin_email = name, base_url and base_url.rstrip("/"), admin_email
         self._routes: dict[str, Callable[[Request], Response]] = {
             "/": self._search,
@@ -100,10 +104,15 @@ class Portal:
         return self._page(request, "record.html", **found)
 
     def _status(self, request: Request) -> Response:
-        has_wordnet = self._library.edition().thesaurus.is_installed
-        with Store(self._library.folder) as store:
-            shown = {"rows": status.rows(store), "chart": status.chart(store)}
-        return self._page(request, "status.html", 200, **shown, has_wordnet=has_wordnet, home=self._home(request))
+        edition = self._library.edition()
+        rows, chart = [], None
+        if self._library.folder:
+            with Store(self._library.folder) as store:
+                rows, chart = status.rows(store), status.chart(store)
+        rows, has_wordnet = status.with_other_stores(rows, edition), edition.thesaurus.is_installed
+        return self._page(
+            request, "status.html", rows=rows, chart=chart, has_wordnet=has_wordnet, home=self._home(request)
+        )
 
     def _feed(self, request: Request) -> Response:
         asked, kind = Asked.read(request.args), "atom" if request.args.get("format") == "atom" else "rss"
@@ -128,7 +137,7 @@ class Portal:
         route = request.path.removeprefix("/oai")
         if route in transport.SCHEMAS:
             return transport.schema(route)
-        if route not in ("", "/", transport.BROWSE):
+        if route not in ("", "/", transport.BROWSE) or not self._library.folder:
             raise NotFound("There is no such page.")
         with Store(self._library.folder) as store:
             endpoint = f"{self._home(request)}/oai{'/' * (route == '/')}"
@@ -143,7 +152,10 @@ class Portal:
         root = "../" * request.path[1:].count("/") or "./"
         if not request.environ.get("PATH_INFO") and request.root_path:
             root = f"./{request.root_path.rpartition('/')[2]}/"
-        html = render(template, **{"name": self._name, "root": root, "asked": Asked(), **values})
+        html = render(
+            template,
+            **{"name": self._name, "root": root, "asked": Asked(), "has_store": self._library.folder, **values},
+        )
         response = transport.send(request, html, "text/html")
         response.status_code, response.headers["Content-Security-Policy"] = code, _POLICY
         response.headers["Cache-Control"] = "no-cache"

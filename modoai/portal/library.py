@@ -2,12 +2,16 @@
 
 import os
 import threading
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import NamedTuple
 
 from modoai.harvester import indexing
 from modoai.harvester.store import Store
+from modoai.search import engines
 from modoai.search.corpus import PUBLIC, Corpus
 from modoai.search.query import Facet
 from modoai.search.spelling import Speller
@@ -42,28 +46,38 @@ class Edition:
         return self._names[source]
 
 
+class _Opened(NamedTuple):
+    process: int
+    version: object
+    read_version: Callable[[], object]
+    edition: Edition
+
+
 class Library:
     """Nothing is opened before the first request, so nothing crosses a fork."""
 
-    def __init__(self, folder: Path, engine: str | None, wordnet: Path) -> None:
+    def __init__(self, folder: Path | None, engine: str | None, wordnet: Path) -> None:
         self.folder, self._chosen, self._wordnet = folder, engine, wordnet
-        self._engine = engine or ""
-        self._current: tuple[object, Edition] | None = None
+        self._current: _Opened | None = None
         self._opening = threading.Lock()
 
     def edition(self) -> Edition:
-        if not self._current or self._current[0] != self._version():
+        current = self._current
+        if not current or current.process != os.getpid() or current.read_version() != current.version:
             with self._opening:
-                if not self._current or self._current[0] != self._version():
+                if self._current is current:
                     self._current = self._open()
-        return self._current[1]
+        assert self._current
+        return self._current.edition
 
-    def _version(self) -> object:
-        return os.getpid(), indexing.version(self.folder, self._engine)
-
-    def _open(self) -> tuple[object, Edition]:
-        with Store(self.folder) as store:
-            self._engine = self._chosen or store.engine
-            version = self._version()
-            engine = indexing.open_index(store, self._engine, wait=False)
-        return version, Edition(Corpus(engine, PUBLIC), self._wordnet)
+    def _open(self) -> _Opened:
+        read_version: Callable[[], object]
+        with Store(self.folder) if self.folder else nullcontext() as store:
+            name = self._chosen or (store.engine if store else "")
+            if store and not engines.is_shared(name):
+                version = (read_version := partial(indexing.version, store.folder, name))()
+                engine = indexing.open_index(store, name, wait=False)
+            else:
+                engine = shared = engines.open_shared(name)
+                version = (read_version := shared.version)()
+        return _Opened(os.getpid(), version, read_version, Edition(Corpus(engine, PUBLIC), self._wordnet))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from modoai.harvester.store import Store
+from modoai.portal.library import Edition
 
 WIDTH, HEIGHT = 600, 140
 _POINTS = 100
@@ -14,7 +15,7 @@ class Row(NamedTuple):
     url: str
     name: str
     records: int
-    last_harvest: int
+    last_harvest: int | None
     last_success: int | None
     errors: list[tuple[int, str]]
     """The latest few, each with its time."""
@@ -36,6 +37,12 @@ def rows(store: Store) -> list[Row]:
         f"SELECT finished, error FROM {_PUBLIC_RUNS} AND source = ? AND error NOT NULL ORDER BY runs.id DESC LIMIT 3"
     )
     return [Row._make([*row[1:], store.db.execute(errors, row[:1]).fetchall()]) for row in found]
+
+
+def with_other_stores(own: list[Row], edition: Edition) -> list[Row]:
+    """Of a source that another store feeds into a shared index, only the size is known."""
+    sizes, known = edition.corpus.values["source"], {row.url for row in own}
+    return own + [Row(url, edition.name_of(url), sizes[url], None, None, []) for url in sorted(sizes.keys() - known)]
 
 
 def chart(store: Store) -> Chart | None:

@@ -66,9 +66,10 @@ class Document:
         sums = sum(self.counts.values()), len(self.counts)
         return dict(zip(NUMBERS, (*(self.ranges.get(name, 0) for name in RANGES), *sums, *self.marks), strict=True))
 
-    def stored(self) -> tuple[str, str]:
-        """What a Hit is made from: the display fields and the words."""
-        return json.dumps({**self.display, "key": self.key}), json.dumps(self.words, separators=(",", ":"))
+    def stored(self) -> dict[str, str]:
+        """What a Hit is made from."""
+        words = json.dumps(self.words, separators=(",", ":"))
+        return {"display": json.dumps({**self.display, "key": self.key}), "words": words}
 
 
 class Removal(NamedTuple):
@@ -79,21 +80,17 @@ class Removal(NamedTuple):
 class Hit:
     score: float
     marks: Marks
-    load: Callable[[], tuple[str | bytes, str | bytes]]
-    """Gives what `Document.stored` gave. Most hits are never looked at."""
+    load: Callable[[str], str | bytes]
+    """Gives a part of what `Document.stored` gave. Most hits are never looked at."""
     copies: Sequence["Hit"] = ()
 
     @cached_property
-    def _stored(self) -> tuple[str | bytes, str | bytes]:
-        return self.load()
-
-    @cached_property
     def display(self) -> dict[str, Any]:
-        return dict(json.loads(self._stored[0]))
+        return dict(json.loads(self.load("display")))
 
     @cached_property
     def words(self) -> dict[str, int]:
-        return dict(json.loads(self._stored[1]))
+        return dict(json.loads(self.load("words")))
 
     @cached_property
     def counts(self) -> dict[str, int]:

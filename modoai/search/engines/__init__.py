@@ -7,11 +7,29 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from modoai.failure import Failure
+from modoai.search.engines.cluster import Cluster
 
 if TYPE_CHECKING:
     from modoai.search.engine import Engine
+    from modoai.search.engines.opensearch import OpenSearchEngine
 
 NAMES = ("tantivy", "whoosh")
+
+
+def is_shared(name: str) -> bool:
+    return name not in NAMES
+
+
+def checked(name: str) -> str:
+    return str(Cluster.read(name)) if is_shared(name) else name
+
+
+def open_shared(url: str, *, create: bool = False) -> "OpenSearchEngine":
+    try:
+        from modoai.search.engines.opensearch import OpenSearchEngine
+    except ImportError:
+        raise Failure("OpenSearch needs opensearch-py: run `pip install 'modoai[opensearch]'`") from None
+    return OpenSearchEngine(Cluster.read(url), create=create)
 
 
 def open_engine(name: str, folder: Path) -> "Engine":

@@ -131,9 +131,8 @@ class TantivyEngine:
             raise Failure(f"the index in {self._folder} cannot be used ({error}); {advice}") from error
 
 
-def _load(searcher: tantivy.Searcher, address: tantivy.DocAddress) -> tuple[bytes, bytes]:
-    stored = searcher.doc(address)
-    return stored["display"][0], stored["words"][0]
+def _load(searcher: tantivy.Searcher, address: tantivy.DocAddress, part: str) -> bytes:
+    return bytes(searcher.doc(address)[part][0])
 
 
 def _document(document: Document) -> tantivy.Document:
@@ -147,6 +146,6 @@ def _document(document: Document) -> tantivy.Document:
             made.add_text(name, value)
     for name, number in document.numbers().items():
         made.add_unsigned(name, number)
-    for name, stored in zip(("display", "words"), document.stored(), strict=True):
+    for name, stored in document.stored().items():
         made.add_bytes(name, stored.encode())
     return made

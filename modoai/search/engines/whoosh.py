@@ -1,7 +1,6 @@
 """The engine in pure Python, for where tantivy cannot be installed."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +51,7 @@ class WhooshEngine:
                 found.sort(key=lambda each: column[each[0]], reverse=order.descending)
             columns = [searcher.reader().column_reader(f"{name}_mark") for name in Marks._fields]
             hits = [
-                Hit(score, Marks(*(each[at] for each in columns)), partial(tuple, searcher.stored_fields(at)["stored"]))
+                Hit(score, Marks(*(each[at] for each in columns)), searcher.stored_fields(at)["stored"].get)
                 for at, score in found[:limit]
             ]
         return Matches(hits, len(found))
