@@ -10,10 +10,10 @@ _NODE = re.compile(r"(https?://(?:[\w.-]+|\[[0-9a-fA-F:]+\])(?::[0-9]{1,5})?)(?:
 
 class Cluster(NamedTuple):
     nodes: tuple[str, ...]
-    index: str
+    name: str
 
     def __str__(self) -> str:
-        return f"{','.join(self.nodes)}/{self.index}"
+        return f"{','.join(self.nodes)}/{self.name}"
 
     @classmethod
     def read(cls, text: str) -> "Cluster":

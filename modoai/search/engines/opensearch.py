@@ -171,7 +171,7 @@ class OpenSearchEngine:
 
     def _ask(self, method: str, path: str, body: Any = None, tolerate: str = "") -> Any:
         try:
-            return self._client.transport.perform_request(method, f"/{self._cluster.index}{path}", body=body)
+            return self._client.transport.perform_request(method, f"/{self._cluster.name}{path}", body=body)
         except TransportError as error:
             if error.error == tolerate:
                 return None
