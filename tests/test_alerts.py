@@ -1,13 +1,15 @@
 import email
 import email.policy
 import sqlite3
+import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import feedparser
 import pytest
 from aiosmtpd.controller import Controller
 
-from modoai.portal import alerts
+from modoai.portal import alerts, asking
 from tests.support.servers import free_port
 from tests.support.shelf import PAPERS
 from tests.test_portal import HARBOUR, HOSTILE, TIDES
@@ -70,9 +72,9 @@ def postbox(shelf, modoai, tmp_path, monkeypatch):
     monkeypatch.setattr(alerts, "PAUSES", (0, 0))
     box, port = Postbox(), free_port()
 
-    def send(subscription='query = "tides"'):
+    def send(subscription='query = "tides"', smtp='from = "Coast <alerts@example.org>"'):
         (tmp_path / "c.toml").write_text(
-            f'[smtp]\nfrom = "Coast <alerts@example.org>"\nhost = "127.0.0.1"\nport = {port}\n'
+            f'[smtp]\n{smtp}\nhost = "127.0.0.1"\nport = {port}\n'
             f'[[subscriptions]]\nemail = "reader@example.org"\n{subscription}'
         )
         return modoai("alerts", "--store", shelf.store, "--config", tmp_path / "c.toml")
@@ -123,3 +125,48 @@ def test_no_text_becomes_a_mail_header(shelf, postbox):
 def test_a_mistake_in_a_subscription_is_named(shelf, postbox, text, message):
     outcome = postbox.send(text)
     assert outcome.status == 2 and message in outcome.err
+
+
+def test_a_record_with_a_new_title_or_link_is_not_mailed_again(shelf, postbox):
+    repository = shelf.add()
+    postbox.send()
+    repository.now = "2020-07-01T00:00:00Z"
+    shelf.put(repository, {"harbour": {"title": "Walls and tides"}, "tides": {"title": "Tides"}})
+    shelf.harvest()
+    assert postbox.send().status == 0 and len(postbox.mail) == 1
+
+
+def test_a_later_copy_is_not_mailed_when_the_first_grows_old(shelf, postbox, modoai):
+    shelf.add()
+    postbox.send()
+    age(shelf, modoai, 20)
+    shelf.add()
+    postbox.send()
+    age(shelf, modoai, 20)
+    assert postbox.send().status == 0 and len(postbox.mail) == 1
+
+
+@pytest.mark.parametrize(("refusals", "size"), [(["554 never"], 2), ([], 1)])
+def test_what_had_to_wait_is_mailed_even_when_no_longer_new(shelf, postbox, monkeypatch, refusals, size):
+    monkeypatch.setattr(alerts, "DIGEST_SIZE", size)
+    shelf.add()
+    postbox.refusals = list(refusals)
+    postbox.send()
+    for module in (alerts, asking):
+        monkeypatch.setattr(module, "time", SimpleNamespace(time=lambda: time.time() + 40 * 86_400))
+    assert postbox.send().status == postbox.send().status == 0
+    text = "".join(message.get_content() for _, message in postbox.mail)
+    assert text.count(TIDES) == text.count(HARBOUR) == 1
+
+
+@pytest.mark.parametrize("name", ["Küste, Inc.: news", '"Küste, Inc.: news"'])
+def test_the_senders_name_may_hold_punctuation(shelf, postbox, name):
+    shelf.add()
+    postbox.send(smtp=f"from = '{name} <alerts@example.org>'")
+    (sender,) = postbox.mail[0][1]["From"].addresses
+    assert (sender.display_name, sender.addr_spec) == ("Küste, Inc.: news", "alerts@example.org")
+
+
+def test_a_login_that_cannot_be_sent_is_named(shelf, postbox):
+    outcome = postbox.send(smtp='from = "a@example.org"\nuser = "jürgen"')
+    assert outcome.status == 2 and "ASCII" in outcome.err

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import replace
+from email.utils import quote, unquote
 from pathlib import Path
 from typing import Any
 
@@ -45,16 +46,20 @@ def describe_sources(path: Path | None, store: Store) -> None:
 
 def smtp(path: Path) -> Smtp:
     given = config.checked(config.read(path).get("smtp", {}), _SMTP, where := f"{path}, [smtp]")
-    if not re.fullmatch(rf"{_ADDRESS}|[^<>\r\n]*<{_ADDRESS}>", sender := given.pop("from", "")):
+    if not (match := re.fullmatch(rf"{_ADDRESS}|([^<>]*)<({_ADDRESS})>", sender := given.pop("from", "").strip())):
         raise UsageError(f"{where}: from must be the sender's address")
+    if match[2]:  # Unquoted, a comma or a colon in the name would make it a list of addresses.
+        sender = f'"{quote(unquote(" ".join(match[1].split())))}" <{match[2]}>'
     if (security := given.get("security", "none")) not in _PORTS:
         raise UsageError(f"{where}: security must be one of {', '.join(_PORTS)}")
     if (variable := given.pop("password_env", None)) and variable not in os.environ:
         raise UsageError(f"{where}: the environment variable {variable} is not set")
     if not 0 < (port := int(given.pop("port", _PORTS[security]))) < 65536:
         raise UsageError(f"{where}: port must be from 1 to 65535")
+    if not (given.get("user", "") + (password := os.environ[variable] if variable else "")).isascii():
+        raise UsageError(f"{where}: the user and the password must be ASCII, since Python's smtplib sends no other")
     given["ca_file"] = config.beside(path, given.get("ca_file"))
-    return Smtp(sender, port=port, password=os.environ[variable] if variable else "", **given)
+    return Smtp(sender, port=port, password=password, **given)
 
 
 def subscriptions(path: Path) -> list[Subscription]:

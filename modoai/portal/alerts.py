@@ -6,18 +6,19 @@ import ssl
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid, parseaddr
 from typing import NamedTuple
 
 from modoai.harvester.store import Store
-from modoai.portal import results
-from modoai.portal.asking import Asked
+from modoai.portal.asking import ALERT_DAYS, Asked
 from modoai.portal.library import Edition
 from modoai.portal.rendering import render
-from modoai.search.engine import Hit
+from modoai.search import copies
+from modoai.search.engine import Hit, Order
 from modoai.search.fields import digest
+from modoai.search.query import Range, all_of
 
 DIGEST_SIZE = 500
 """More than this wait for the next digest."""
@@ -47,6 +48,11 @@ class Subscription(NamedTuple):
         """Without the days, so that a wider window repeats nothing."""
         return digest(self.email.lower(), self.asked.but(days=None, written=""))
 
+    @property
+    def backlog_key(self) -> str:
+        """Under this is noted when the oldest record that still waits was first seen."""
+        return f"{self.key} backlog"
+
 
 class Delivery(NamedTuple):
     email: str
@@ -59,22 +65,47 @@ def send_all(
     store: Store, edition: Edition, subscriptions: Sequence[Subscription], smtp: Smtp, name: str, home: str | None
 ) -> Iterator[Delivery]:
     for subscription in subscriptions:
-        rows = store.db.execute("SELECT record FROM alerted WHERE subscription = ?", (subscription.key,))
-        sent = {record for (record,) in rows}
-        new = [
-            hit for hit in results.newest(edition, subscription.asked, MAX_CONSIDERED) if sent.isdisjoint(_names(hit))
-        ]
-        hits, waiting = new[-DIGEST_SIZE:], max(0, len(new) - DIGEST_SIZE)
-        error = _deliver(_compose(subscription, hits, waiting, smtp.sender, name, home), smtp) if hits else None
-        if not error:
-            with store.transaction():
-                noted = [(subscription.key, each) for hit in hits for each in _names(hit)]
-                store.db.executemany("INSERT OR IGNORE INTO alerted VALUES (?, ?)", noted)
+        new = _unsent(store, edition, subscription)
+        hits, waiting = new[-DIGEST_SIZE:], new[:-DIGEST_SIZE]
+        error = _deliver(_compose(subscription, hits, len(waiting), smtp.sender, name, home), smtp) if hits else None
+        with store.transaction():
+            _note(store, subscription.key, () if error else hits)
+            store.db.execute("DELETE FROM alerted WHERE subscription = ?", (subscription.backlog_key,))
+            for oldest in (new if error else waiting)[-1:]:
+                row = subscription.backlog_key, str(oldest.display["seen"])
+                store.db.execute("INSERT INTO alerted VALUES (?, ?)", row)
         yield Delivery(subscription.email, subscription.asked.q, len(hits), error)
 
 
-def _names(hit: Hit) -> list[str]:
-    return [f"{each.marks.source:x} {each.marks.path:x} {each.marks.address:x}" for each in (hit, *hit.copies)]
+def _unsent(store: Store, edition: Edition, subscription: Subscription) -> list[Hit]:
+    """The newest first. What an earlier run had to leave stays due, even when it is no longer new."""
+    asked, sent = subscription.asked, _noted(store, subscription.key)
+    window = int(time.time()) - (asked.days or ALERT_DAYS) * 86_400
+    since = min([max(0, window), *map(int, _noted(store, subscription.backlog_key))])
+    query = all_of(replace(asked, days=None).query(edition.wording), Range("seen", since))
+    new, known = list[Hit](), list[Hit]()
+    for hit in copies.fold(edition.corpus.match(query, MAX_CONSIDERED, Order("seen"))).hits:
+        (new if sent.isdisjoint(_names(hit)) else known).append(hit)
+    # A later copy would otherwise pass for new once the one that was mailed has left the window.
+    with store.transaction():
+        _note(store, subscription.key, [hit for hit in known if hit.copies])
+    return new
+
+
+def _noted(store: Store, key: str) -> set[str]:
+    return {record for (record,) in store.db.execute("SELECT record FROM alerted WHERE subscription = ?", (key,))}
+
+
+def _note(store: Store, key: str, hits: Sequence[Hit]) -> None:
+    rows = [(key, each) for hit in hits for each in _names(hit)]
+    store.db.executemany("INSERT OR IGNORE INTO alerted VALUES (?, ?)", rows)
+
+
+def _names(hit: Hit) -> Iterator[str]:
+    """Marks tell most records without loading them, but change with a title or a link. The name never does."""
+    for each in (hit, *hit.copies):
+        yield f"{each.marks.source:x} {each.marks.path:x} {each.marks.address:x}"
+        yield each.display["name"]
 
 
 def _compose(
@@ -101,7 +132,7 @@ def _deliver(message: EmailMessage, smtp: Smtp) -> str | None:
             ((code, reason),) = refusal.recipients.values()
         except smtplib.SMTPResponseException as refusal:
             code, reason = refusal.smtp_code, os.fsencode(refusal.smtp_error)
-        except OSError as fault:
+        except (OSError, UnicodeError) as fault:  # The second is for a host's name that cannot be one.
             code, reason = 0, str(fault).encode()
         else:
             return None
