@@ -56,6 +56,11 @@ ANSWERS = {
     'dc.title adj "moon spring"': "",
     'dc.title = "tides of the moon"': "tides",
     'dc.title adj "tides moon"': "",
+    'dc.title adj "the moon"': "tides",
+    'dc.title adj "the harbour"': "",
+    'dc.title = "birds of"': "birds",
+    'dc.title = "walls of"': "",
+    'title = tides prox/ordered title = "of the moon"': "tides",
     'dc.title == "harbour  WALLS"': "harbour",
     "dc.title == harbour": "",
     'dc.creator exact "Ada Brook"': "birds tides",
@@ -108,6 +113,9 @@ REFUSALS = {
     "a" * 5000: 12,
     "(" * 500 + "a" + ")" * 500: 13,
     "a or " * 100 + "a": 38,
+    " or ".join(["(tides prox moon)"] * 9): 38,
+    f'dc.title any "{"*a* " * 17}"': 30,
+    "dc.title =/ignoreAccents cafe*": 20,
     "bath.title = a": 15,
     '> dc = "urn:x" dc.title = a': 15,
     "dc.colour = a": 16,
@@ -235,3 +243,8 @@ def test_yaz_client(filled, host, mode):
         each in out
         for each in ("Number of hits: 2", "Spring tides", "Harbour walls", "moon: 1", "diagnostic/1/15", "<explain")
     ), out
+
+
+def test_an_accent_does_not_sort_a_title_last(shelf):
+    shelf.add({"z": {"title": "Zebras"}, "e": {"title": "Études"}, "a": {"title": "ants"}})
+    assert names(ask(shelf, query="cql.allRecords=1 sortby dc.title")) == ["a", "e", "z"]

@@ -34,10 +34,10 @@ class Wording:
         ]
         return Boolean(should=tuple(options)) if options else None
 
-    def phrase(self, text: str, field: str | None = None) -> Query | None:
-        """In that field, or in any. A single word needs no known order."""
+    def phrase(self, text: str, field: str | None = None, *, whole: bool = False) -> Query | None:
+        """In that field, or in any. A single word needs no known order. Stop words at the ends count if `whole`."""
         options = []
-        for stemmer, spelt in self._spellings(words.split(text)):
+        for stemmer, spelt in self._spellings(words.split(text) if whole else _trimmed(words.split(text))):
             fields = [field] if field else PROSE if len(spelt) > 1 else []
             in_order = [any_of(*(Phrase(name, tuple(spelt)) for name in fields))] if fields else []
             scored = tuple(Word(stem) for stem in spelt if stem)
@@ -58,14 +58,17 @@ class Wording:
         return any_of(*options) if options else None
 
     def _spellings(self, typed: Sequence[str]) -> list[tuple[str | None, list[str]]]:
-        """Stems, without the stop words at either end."""
-        content = [place for place, word in enumerate(typed) if analysis.is_content(word)]
-        if not content:
+        if not any(map(analysis.is_content, typed)):
             return []
-        typed = typed[content[0] : content[-1] + 1]
         usual = analysis.in_place(typed)
         others = ((stemmer, analysis.in_place(stem(typed, stemmer))) for stemmer in self._stemmers)
         return [(None, usual), *((stemmer, spelt) for stemmer, spelt in others if any(spelt) and spelt != usual)]
 
     def _where_stemmed(self, stemmer: str | None, query: Query) -> Query:
         return all_of(query, Facet("stemmer", stemmer)) if stemmer else query
+
+
+def _trimmed(typed: Sequence[str]) -> Sequence[str]:
+    """Without the stop words at either end."""
+    content = [place for place, word in enumerate(typed) if analysis.is_content(word)]
+    return typed[content[0] : content[-1] + 1] if content else []

@@ -24,7 +24,9 @@ from modoai.search.query import (
 from modoai.search.wording import Wording
 
 MAX_MASKS = 4
-"""In one term."""
+"""In one word."""
+MAX_MASKED_WORDS, MAX_PROXIMITIES = 16, 8
+"""In one query. Each of the first reads a whole vocabulary, and each of the second is up to 200 phrases."""
 _SAME = {"scr": "=", "exact": "=="}
 _WORD_RELATIONS = ("=", "adj", "any", "all")
 _AS_WE_DO = ("stem", "relevant", "word", "masked", "ignorecase", "ignoreaccents")
@@ -32,7 +34,27 @@ _STAND_INS = {"*": "\u02ad", "?": "\u02ac"}
 """Letters that no language uses, so that a masked word is split and folded like any other."""
 
 
-def translate(node: Node, wording: Wording, prefixes: Prefixes = ()) -> Query:
+def translate(tree: Node, wording: Wording) -> Query:
+    if _proximities(tree) > MAX_PROXIMITIES:
+        raise Diagnostic(Code.TOO_MANY_BOOLEAN_OPERATORS_IN_QUERY, f"{MAX_PROXIMITIES} of prox")
+    if _masks(query := _translate(tree, wording, ())) > MAX_MASKED_WORDS:
+        raise Diagnostic(Code.TOO_MANY_MASKING_CHARACTERS_IN_TERM, f"{MAX_MASKED_WORDS} masked words")
+    return query
+
+
+def _proximities(node: Node) -> int:
+    if isinstance(node, Clause):
+        return 0
+    return (node.operator == "prox") + _proximities(node.left) + _proximities(node.right)
+
+
+def _masks(query: Query) -> int:
+    if isinstance(query, Boolean):
+        return sum(map(_masks, query.must + query.should + query.must_not))
+    return int(isinstance(query, Mask))
+
+
+def _translate(node: Node, wording: Wording, prefixes: Prefixes) -> Query:
     prefixes += node.prefixes
     if isinstance(node, Clause):
         return _clause(node, indexes.resolve(node.index, prefixes), wording)
@@ -40,7 +62,7 @@ def translate(node: Node, wording: Wording, prefixes: Prefixes = ()) -> Query:
         return _proximity(node, wording, prefixes)
     if node.modifiers:
         raise Diagnostic(Code.UNSUPPORTED_BOOLEAN_MODIFIER, node.modifiers[0].name)
-    left, right = (translate(each, wording, prefixes) for each in (node.left, node.right))
+    left, right = (_translate(each, wording, prefixes) for each in (node.left, node.right))
     if node.operator == "not":
         return Boolean((left,), (), (right,))
     return all_of(left, right) if node.operator == "and" else any_of(left, right)
@@ -79,7 +101,7 @@ def _clause(clause: Clause, field: str, wording: Wording) -> Query:
         raise Diagnostic(Code.UNSUPPORTED_COMBINATION_OF_RELATION_AND_INDEX, f"{clause.index} {clause.relation}")
     typed, named = words.split(text), None if field == ANYWHERE else field
     if len(typed) > 1 and (relation == "adj" or (relation == "=" and clause.is_quoted)):
-        return _in_order(wording.phrase(_unmasked(text), named))
+        return _in_order(wording.phrase(_unmasked(text), named, whole=True))
     # A word is not cut into its pairs of characters, nor an e-mail into its halves, as if those were alternatives.
     units = [each for each in map(words.split, text.split()) if each]
     units = [each for each in units if any(map(analysis.is_content, each))] or units
@@ -103,7 +125,10 @@ def _text(clause: Clause, allowed: tuple[str, ...]) -> str:
             raise Diagnostic(Code.NON_SPECIAL_CHARACTER_ESCAPED_IN_TERM, match[0])
         return _STAND_INS.get(match[0], match[0][1:])
 
-    return clause.term if "unmasked" in names else re.sub(r"\\.?|[*?^]", read, clause.term, flags=re.DOTALL)
+    text = clause.term if "unmasked" in names else re.sub(r"\\.?|[*?^]", read, clause.term, flags=re.DOTALL)
+    if _is_masked(text) and (unmet := [name for name in names if name in ("stem", "ignoreaccents")]):
+        raise Diagnostic(Code.UNSUPPORTED_RELATION_MODIFIER, f"{unmet[0]} with a mask")
+    return text
 
 
 def _is_masked(text: str) -> bool:

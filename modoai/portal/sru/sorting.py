@@ -1,5 +1,6 @@
 """`sortby`, and the `sortKeys` parameter that came before it."""
 
+import unicodedata
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple
@@ -22,7 +23,10 @@ class Key(NamedTuple):
     def value(self, hit: Hit) -> str | None:
         values = [hit.display["date"]] if self.field == "date" else hit.display["fields"].get(self.field, [""])
         text: str | None = values[0] or self.flags.get("missingvalue")
-        return text if text is None or "respectcase" in self.flags else text.casefold()
+        if text is None:
+            return None
+        # Decomposed, a letter with an accent sorts beside the plain one, and not after z.
+        return unicodedata.normalize("NFKD", text if "respectcase" in self.flags else text.casefold())
 
 
 def from_parameter(text: str) -> list[SortKey]:
