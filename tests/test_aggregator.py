@@ -48,3 +48,11 @@ def test_other_formats_are_offered_and_dublin_core_is_made_where_it_is_lacking(s
     assert ask(shelf, "ListMetadataFormats").texts("metadataPrefix") == ["oai_dc", "http_header"]
     assert ask(shelf, "ListRecords", metadataPrefix="http_header").all("field")
     assert ask(shelf, "ListRecords", metadataPrefix="oai_dc").root.xpath("//@altered") == ["true"]
+
+
+def test_another_format_that_came_as_oai_dc_is_passed_on_as_dublin_core(shelf):
+    repository = shelf.source({"x": {"title": "Reefs"}})
+    repository.fault = lambda request, body: body.replace("http://www.openarchives.org/OAI/2.0/oai_dc/", "urn:other")
+    shelf.harvest(repository.url)
+    text = shelf.get("/oai", verb="ListRecords", metadataPrefix="oai_dc").text
+    assert "<oai_dc:dc " in text and "<dc:title>Reefs<" in text and 'altered="true"' in text

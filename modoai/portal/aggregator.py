@@ -158,11 +158,11 @@ def _as_uri(identifier: str) -> str:
 
 
 def _version(record: Stored, prefix: str) -> Version | None:
-    """Only XML with a namespace of its own can stand in a response."""
+    """Only XML with a namespace of its own can stand in a response, and only Dublin Core as `oai_dc`."""
     for version in record.public_versions:
         if version.prefix == prefix and (root := _ROOT.match(version.metadata or "")):
             declared = re.search(f' xmlns{":" * bool(root[1])}{re.escape(root[1] or "")}="([^"]+)"', root[0])
-            if declared and declared[1] != OAI.namespace:
+            if declared and declared[1] != OAI.namespace and (prefix != "oai_dc" or declared[1] == OAI_DC.namespace):
                 return version
     return None
 
