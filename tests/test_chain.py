@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pytest
 from fastbencode import bdecode, bencode
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from modoai.failure import Failure
@@ -238,3 +238,20 @@ def test_a_canonical_url_stays_as_it_is(pieces):
     text = "http://a.example/" + "".join(each for each in pieces if each.isprintable() and "\\" not in each)
     assert spelling.canonical(spelt := spelling.canonical(text)) == spelt
     assert blocks.read(blocks.parse_xml(block_of("0" * 128, spelt).xml.encode())).transactions[0].url == spelt
+
+
+@given(st.lists(st.sampled_from([*"a1.\uff11\u3002\u2024\xad\xdf", "0x", "127.0.0.", "xn--"]), min_size=1))
+@example(["127.\uff11"])
+def test_a_canonical_host_stays_as_it_is(pieces):
+    try:
+        spelt = spelling.canonical(f"http://{''.join(pieces)}/")
+    except ValueError:
+        return
+    assert spelling.canonical(spelt) == spelt
+
+
+def test_an_address_has_one_spelling_and_no_zone():
+    for host in ("[::ffff:192.0.2.1]", "[::FFFF:c000:201]", "192.0.2.\uff11"):
+        assert spelling.canonical(f"http://{host}/") == "http://192.0.2.1/"
+    with pytest.raises(ValueError, match="zone"):
+        spelling.canonical("http://[fe80::1%25eth0]/")

@@ -1,6 +1,7 @@
 """One node's API, with no chores running."""
 
 import hashlib
+from contextlib import suppress
 
 import pytest
 from lxml import etree, html
@@ -150,3 +151,18 @@ def test_a_harvest_follows_the_list_and_keeps_its_sources_while_the_node_is_away
     assert follow(*flags) == (0, {urls[1]: 0})
     apps.append(Response("down", 503))
     assert follow(*flags) == (0, {urls[1]: 0})
+
+
+def test_a_check_that_breaks_does_not_hold_up_the_others(node, monkeypatch):
+    def identify(url, allow_private):
+        return {"http://b.example": "B"}[url]
+
+    monkeypatch.setattr(chores.calling, "identify", identify)
+    monkeypatch.setattr(chores, "CHECK_PAUSE", 0)
+    node.mine("http://a.example", "http://b.example")
+    membership = chores.Membership(node.keys[0], node.state, None, None, (), allow_private=True)
+    with membership.chain() as chain:
+        for _ in range(2):
+            with suppress(KeyError):
+                chores._Checker(membership).run(chain)
+    assert [each["name"] for each in node.get("/urls.json").json] == [None, "B"]

@@ -7,6 +7,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -178,9 +179,7 @@ class _Checker:
     def run(self, chain: Chain) -> None:
         sql = "SELECT url FROM entries WHERE checked < ? ORDER BY checked LIMIT 1"
         for (url,) in chain.db.execute(sql, (time.time() - CHECK_EVERY,)).fetchall():
-            try:
-                name = calling.identify(url, self._membership.allow_private)
-            except Failure:
-                name = None
-            chain.note_check(url, name)
+            chain.note_check(url, None)  # First, so that no fault of any kind keeps the others from their turn.
+            with suppress(Failure):
+                chain.note_check(url, calling.identify(url, self._membership.allow_private))
         time.sleep(CHECK_PAUSE)

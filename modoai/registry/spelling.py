@@ -2,7 +2,7 @@
 
 import posixpath
 import re
-from ipaddress import ip_address
+from ipaddress import IPv6Address, ip_address
 from urllib.parse import quote, urlsplit
 
 from modoai.protocol.arguments import NAMES
@@ -36,10 +36,15 @@ def without_slash(url: str) -> str:
 
 
 def _host(name: str) -> str:
-    if ":" in name or _NUMERIC.fullmatch(name := name.removesuffix(".")):
-        address = ip_address(name)  # It refuses the spellings of an address that only resolvers know.
-        return f"[{address}]" if address.version == 6 else str(address)
-    if not _HOST.fullmatch(name := name.encode("idna").decode()):
+    """What this gives has to pass it again unchanged, on any node, or no block could hold the URL."""
+    if ":" in name:
+        if (address := IPv6Address(name)).scope_id:
+            raise ValueError("an address with a zone means nothing to other hosts")
+        # Pythons differ in how they write a mapped address.
+        return str(address.ipv4_mapped or f"[{address}]")
+    if _NUMERIC.fullmatch(name := name.encode("idna").decode().removesuffix(".")):
+        return str(ip_address(name))  # It refuses the spellings of an address that only resolvers know.
+    if not _HOST.fullmatch(name) or name.encode("idna").decode() != name:
         raise ValueError("that is not a host's name")
     return name
 
