@@ -1,6 +1,7 @@
 """The site that is measured, and the ways in which it is served and asked."""
 
 import gzip
+import hashlib
 import re
 import shutil
 import subprocess
@@ -29,6 +30,14 @@ def copy_of(site: Path, target: Path) -> Path:
 
 def files_in(site: Path) -> list[Path]:
     return sorted(path for path in site.rglob("*") if path.is_file() and not path.name.startswith("."))
+
+
+def contents(folder: Path) -> dict[Path, tuple[bytes, int]]:
+    """Each file's digest and date."""
+    return {
+        file.relative_to(folder): (hashlib.sha256(file.read_bytes()).digest(), int(file.stat().st_mtime))
+        for file in files_in(folder)
+    }
 
 
 def pages_of(

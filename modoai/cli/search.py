@@ -78,10 +78,13 @@ def _read_queries(path: Path) -> dict[str, str]:
     queries: dict[str, str] = {}
     for number, line in enumerate(lines, 1):
         name, tab, text = line.partition("\t")
+        name = name.strip().strip('"')  # A spreadsheet may have quoted it.
         if line.strip():
-            if not tab or len(name.split()) != 1 or name.strip() in queries:
+            if not tab or len(name.split()) != 1 or name in queries:
                 raise UsageError(f"{path}, line {number}: each line needs an id of its own, then a tab, then the words")
-            queries[printable(name.strip())] = text
+            queries[printable(name)] = text
+    if not queries:
+        raise UsageError(f"{path} has no queries")
     return queries
 
 

@@ -3,6 +3,7 @@
 import logging
 import re
 import ssl
+import threading
 import time
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping
@@ -90,7 +91,7 @@ class Connection:
         self._pools: dict[str | None, urllib3.PoolManager] = {}
         self._guard = guard.Guard(public_only=options.public_only, seconds=options.deadline)
         self._ever_answered = False
-        self._next_request = 0.0
+        self._next_request, self._turn = 0.0, threading.Lock()
         contact = f" ({options.contact})" if options.contact else ""
         self._open_headers = {"User-Agent": f"modoai/{__version__}{contact}"}
         self._home_headers = dict(options.headers)
@@ -99,8 +100,9 @@ class Connection:
             self._home_headers["Authorization"] = f"Basic {b64encode(login).decode()}"
 
     def close(self) -> None:
-        for pool in self._pools.values():
-            pool.clear()
+        with self._turn:  # A page may be on its way, and the next source may be on this host.
+            for pool in self._pools.values():
+                pool.clear()
         self._guard.close()
 
     def is_home(self, url: str) -> bool:
@@ -140,8 +142,9 @@ class Connection:
     @contextmanager
     def _open(self, url: str, xml: bytes | None, encoding: str, stay_home: bool) -> Iterator[BaseHTTPResponse]:
         """Follows redirects. A fault of the network, also while the body is read, is raised as ours."""
-        time.sleep(max(0, self._next_request - time.monotonic()))
+        self._turn.acquire()
         try:
+            time.sleep(max(0, self._next_request - time.monotonic()))
             for _ in range(MAX_REDIRECTS + 1):
                 if stay_home and not self.is_home(url):
                     raise HarvestError(f"{url} is not on the source's own host")
@@ -165,6 +168,7 @@ class Connection:
             raise HarvestError(str(error)) from None
         finally:
             self._next_request = time.monotonic() + self.options.delay
+            self._turn.release()
 
     def _request(self, url: str, xml: bytes | None, encoding: str) -> BaseHTTPResponse:
         headers = urllib3.HTTPHeaderDict({**self._open_headers, "Accept-Encoding": encoding})

@@ -1,25 +1,22 @@
 """Requests to one repository, each retried until it gives a whole page."""
 
-import tempfile
-import time
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
 from functools import partial
-from typing import IO, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
-from urllib3 import BaseHTTPResponse
-
-from modoai.harvester.connection import CHUNK_BYTES, Connection, HarvestError, Options, Passing, refusal, sent_at
+from modoai.harvester.connection import Connection, HarvestError, Options, Passing, refusal, sent_at
+from modoai.harvester.download import Download
 from modoai.harvester.page import LOCAL, NotOAIPMH, Page, Record, read_page, text_of
-from modoai.harvester.spool import MEMORY_BYTES
 from modoai.protocol import datestamps
 from modoai.protocol.errors import BadResumptionToken, NoRecordsMatch, NoSetHierarchy
 from modoai.protocol.namespaces import EXTENSION
 
 MAX_EMPTY_PAGES = 10_000
-MAX_PAGE_TIMEOUTS = 30
-"""A page that trickles in is given up after this many times the timeout."""
+_OUR_TOKEN = re.compile(rb">([A-Za-z0-9_-]+)</resumptionToken>\s*</\w+>\s*</OAI-PMH>\s*\Z")
 
 
 class NotARepository(HarvestError):
@@ -43,6 +40,9 @@ class Exchange:
         self.url = url
         self.connection = Connection(url, options)
         self.repairs: Counter[str] = Counter()
+        self.reads_ahead = False
+        """Whether to ask for the next page while this one is worked on. Only for tokens that can be used twice."""
+        self._ahead: dict[str, Future[Download]] = {}
         self._has_made_sense = False
 
     def identify(self) -> Identity:
@@ -97,26 +97,34 @@ class Exchange:
         return page
 
     def _ask(self, verb: str, arguments: Mapping[str, str | None]) -> Page:
-        given = {"verb": verb, **{name: value for name, value in arguments.items() if value is not None}}
-        url = f"{self.url}{'&' if '?' in self.url else '?'}{urlencode(given, quote_via=quote)}"
-        page = self.connection.persist(partial(self._fetch, url, verb))
+        page = self.connection.persist(partial(self._fetch, self._url_of(verb, arguments), verb))
         self.repairs.update(page.repairs)
         return page
 
+    def _url_of(self, verb: str, arguments: Mapping[str, str | None]) -> str:
+        given = {"verb": verb, **{name: value for name, value in arguments.items() if value is not None}}
+        return f"{self.url}{'&' if '?' in self.url else '?'}{urlencode(given, quote_via=quote)}"
+
+    def _download(self, url: str, verb: str) -> Download:
+        download = self._ahead.pop(url).result() if url in self._ahead else Download(self.connection, url)
+        if self.reads_ahead and (token := _OUR_TOKEN.search((download.whole or b"")[-10_000:])):
+            following = self._url_of(verb, {"resumptionToken": token[1].decode()})
+            self._ahead = {following: Download.in_background(self.connection, following)}
+        return download
+
     def _fetch(self, url: str, verb: str) -> Page:
-        with tempfile.SpooledTemporaryFile(MEMORY_BYTES) as body:
-            with self.connection.get(url, encoding="gzip") as response:
-                _download(response, body, self.connection.options)
-            try:
-                page = read_page(partial(_chunks, body))
-            except Passing as fault:
-                if response.status in (403, 404, 405) and not self._has_made_sense:
-                    raise NotARepository(str(refusal(response))) from None
-                if response.status != 200:
-                    raise refusal(response) from None
-                if isinstance(fault, NotOAIPMH) and not self._has_made_sense:
-                    raise NotARepository(f"{fault}; check the URL") from None
-                raise
+        download = self._download(url, verb)
+        response = download.response
+        try:
+            page = read_page(download.chunks, download.whole)
+        except Passing as fault:
+            if response.status in (403, 404, 405) and not self._has_made_sense:
+                raise NotARepository(str(refusal(response))) from None
+            if response.status != 200:
+                raise refusal(response) from None
+            if isinstance(fault, NotOAIPMH) and not self._has_made_sense:
+                raise NotARepository(f"{fault}; check the URL") from None
+            raise
         self._has_made_sense = True
         if response.status != 200 and not page.error:
             raise refusal(response)
@@ -125,23 +133,3 @@ class Exchange:
         if page.response_date is None and (sent := sent_at(response)):
             page.response_date = datestamps.write(sent)
         return page
-
-
-def _download(response: BaseHTTPResponse, body: IO[bytes], options: Options) -> None:
-    deadline = time.monotonic() + options.timeout * MAX_PAGE_TIMEOUTS
-    while chunk := response.read1(CHUNK_BYTES, decode_content=True):
-        body.write(chunk)
-        if body.tell() > options.max_bytes:
-            raise HarvestError(f"a response is longer than max_bytes ({options.max_bytes}) once unpacked")
-        if time.monotonic() > deadline:
-            raise Passing("a response came too slowly")
-
-
-def _chunks(body: IO[bytes]) -> Iterator[bytes]:
-    offset = 0
-    while True:
-        body.seek(offset)
-        if not (chunk := body.read(CHUNK_BYTES)):
-            return
-        offset += len(chunk)
-        yield chunk

@@ -4,7 +4,8 @@ import html
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from lxml import etree
 from lxml.etree import _Element as Element
 
 from modoai.harvester import repair
+from modoai.harvester.bulk import Bulk
 from modoai.harvester.connection import Passing
 from modoai.harvester.spool import Spool
 from modoai.protocol.errors import BY_CODE, NoRecordsMatch, ProtocolError
@@ -64,14 +66,12 @@ class _LocalNames(dict[object, str]):
 LOCAL = _LocalNames()
 
 
-def read_page(chunks: repair.Chunks) -> Page:
-    """Raises Passing if the response is not OAI-PMH, or is broken beyond repair."""
+def read_page(chunks: repair.Chunks, whole: bytes | None = None) -> Page:
+    """Raises Passing if the response is not OAI-PMH, or is broken beyond repair. A small one may also come `whole`."""
     start = next(iter(chunks()), b"")
     if not repair.is_suspect(start):
-        try:
-            return _parse(chunks(), Page())
-        except _Unreadable:
-            pass
+        with suppress(_Unreadable):
+            return (whole and _parse_without_bulk(whole)) or _parse(chunks(), Page())
     for prefixes in (False, True):
         page = Page(repairs=Counter({"undeclared prefixes": 1} if prefixes else {}))
         try:
@@ -81,6 +81,17 @@ def read_page(chunks: repair.Chunks) -> Page:
             if "prefix" not in detail.lower():
                 break
     raise _diagnose(start, detail)
+
+
+def _parse_without_bulk(whole: bytes) -> Page | None:
+    if (bulk := Bulk(whole)).is_restored:
+        return None
+    page, records = _parse([bulk.rest], Page()), Spool[Record]()
+    restored = [
+        each._replace(metadata=bulk.restore(each.metadata), terms=bulk.restore(each.terms)) for each in page.records
+    ]
+    records.extend(restored, 0)
+    return replace(page, records=records) if bulk.is_restored else None
 
 
 class NotOAIPMH(Passing):

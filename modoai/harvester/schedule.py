@@ -84,7 +84,7 @@ def _visit(folder: Path, source: Source, outputs: Sequence[Output], progress: Pr
             store.describe_source(known, source.labels, source.public)  # Even if it does not answer.
         with _noting(report):
             identity = exchange.identify() if known or source.is_strangers else discovery.identify(exchange)
-            report.source = exchange.url
+            report.source, exchange.reads_ahead = exchange.url, identity.catalog_id is not None
             source_id = store.add_source(exchange.url, identity.name, source.is_strangers)
             run = run or start_run(source_id)
             if source.labels is not None:

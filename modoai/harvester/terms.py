@@ -5,6 +5,7 @@ The store has this XML as lxml writes it, which leaves no doubt about quotes, an
 
 import html
 import re
+from functools import lru_cache
 from itertools import filterfalse
 from typing import NamedTuple
 
@@ -13,9 +14,10 @@ from modoai.extractors.analysis import STEMMED, stemmers
 
 MAX_POSITION = 2_000_000
 _ROOT = re.compile(r"<(?:[\w.-]+:)?terms\b[^>]*")
-_COUNT = re.compile(r' name="([^"]*)"(?: freq="([0-9]{1,9}))?')
+_COUNT = re.compile(r' name="([^"]*+)"(?: freq="([0-9]{1,9}+))?[^ ]*+')
 _REVERSED = re.compile(r'(<[^ >]+)((?: (?:freq|at)="[^"]*")+)( name="[^"]*")')
 _PLACES = re.compile(r' name="([^"]*)"[^>]* at="([0-9 ]*)"')
+_are_plain = re.compile(r"[a-z0-9]+").fullmatch
 _is_plain = re.compile(r"[a-z0-9]{1,64}").fullmatch
 
 
@@ -32,14 +34,32 @@ def read(xml: str | None) -> Terms:
         return Terms({}, [])
     if '" name="' in xml:
         xml = _REVERSED.sub(r"\1\3\2", xml)
-    counts = {name: int(count or 1) for name, count in _COUNT.findall(xml, root.end())}
-    # A stranger's "word" may be any text at all.
-    for name, count in [(name, counts.pop(name)) for name in list(filterfalse(_is_plain, counts))]:
-        for word in words.split(html.unescape(name)):
-            counts[word] = counts.get(word, 0) + count
+    counts = _counts(xml, root.end())
     stemmer = re.search(rf'[" ]{STEMMED}(\w+)', root[0])
     known = stemmer[1] if stemmer and stemmer[1] in stemmers() else ""
     return Terms(counts, _sequence(xml), known, bool(re.search(r' noindex="(?:true|1)"', root[0])))
+
+
+def _counts(xml: str, start: int) -> dict[str, int]:
+    pieces = _COUNT.split(xml[start:])
+    names, given = pieces[1::3], pieces[2::3]
+    counts = dict(zip(names, map(_number, given), strict=True))
+    # A stranger's "word" may be any text at all.
+    if "" in counts or not _are_plain("".join(names)) or max(map(len, names)) > words.MAX_WORD_LENGTH:
+        for name, count in [(name, counts.pop(name)) for name in list(filterfalse(_is_plain, counts))]:
+            for word in _words_in(name):
+                counts[word] = counts.get(word, 0) + count
+    return counts
+
+
+@lru_cache(maxsize=2000)
+def _number(text: str | None) -> int:
+    return int(text or 1)
+
+
+@lru_cache(maxsize=100_000)
+def _words_in(name: str) -> list[str]:
+    return words.split(html.unescape(name))
 
 
 def _sequence(xml: str) -> list[str]:
@@ -48,7 +68,7 @@ def _sequence(xml: str) -> list[str]:
     placed = {
         int(position): word
         for name, positions in _PLACES.findall(xml)
-        for word in ([name] if _is_plain(name) else words.split(html.unescape(name))[:1])
+        for word in ([name] if _is_plain(name) else _words_in(name)[:1])
         for position in positions.split()
         if len(position) < 8
     }

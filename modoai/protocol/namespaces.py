@@ -1,6 +1,7 @@
 """The XML vocabularies in use, and where their schemas are."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from modoai.protocol.xmltext import escape
@@ -21,6 +22,7 @@ class Vocabulary:
     def schema_url(self, base_url: str) -> str:
         return self.schema if "://" in self.schema else f"{base_url.rstrip('/')}/schemas/{self.schema}"
 
+    @lru_cache(maxsize=256)  # noqa: B019
     def declare(self, base_url: str, prefix: str = "") -> str:
         """The attributes of a root element that stays valid when it is cut out of its page."""
         return (

@@ -34,7 +34,8 @@ class Server:
         except ProtocolError as error:
             return self.refuse(error, arguments, extended=extended)
 
-        self.repository.catch_up(bookmark.selection if bookmark and not bookmark.after else None)
+        if arguments["verb"] != "Identify":
+            self.repository.catch_up(bookmark.selection if bookmark and not bookmark.after else None)
         now = self.repository.now()
         try:
             body = self._page(arguments["verb"], bookmark) if bookmark else self._single(arguments)

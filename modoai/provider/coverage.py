@@ -29,8 +29,11 @@ class Coverage:
         self._has_type = re.compile("|".join(map(translate, types)) or "(?!)", re.IGNORECASE).match
         self._paths = Patterns(patterns)
 
+    def has(self, mime: str) -> bool:
+        return self.is_everything or bool(self._has_type(mime))
+
     def covers(self, mime: str, url_path: str) -> bool:
-        if self.is_everything or self._has_type(mime):
+        if self.has(mime):
             return True
         return bool(self.patterns and self._paths.match(urls.to_path(url_path.partition("?")[0])))
 

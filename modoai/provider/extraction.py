@@ -1,8 +1,7 @@
 """The work that is done in the sandbox: from a file's bytes to its findings."""
 
-import json
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from isal import isal_zlib
 
@@ -10,26 +9,39 @@ from modoai.extractors import encoding, words
 from modoai.extractors.analysis import Analysis
 from modoai.extractors.document import MAX_TEXT_LENGTH, Document, Unreadable, one_line
 from modoai.extractors.program import Program
-from modoai.provider.findings import Finding
+from modoai.protocol.xmltext import legal
+from modoai.provider.findings import SUMMARY, Finding
 from modoai.provider.settings import Settings
 
 MAX_FILE_BYTES = 100_000_000
 MAX_VALUES = 200
+_LINES = ("title", "description", "language", "date", "extent")
 _LISTS = ("creators", "subjects")
 
-SUMMARY, COUNTS, TEXT, OUTPUT = "summary", "counts", "text", "output"
+COUNTS, TEXT, OUTPUT = "counts", "text", "output"
 
 
 class Summary(NamedTuple):
-    document: Document
-    """Without its text."""
-    length: int
+    """A Document without its text. It is kept as its fields in a row, since every record of a list reads one."""
+
+    title: str = ""
+    creators: str = ""
+    """A line each, like the subjects."""
+    subjects: str = ""
+    description: str = ""
+    language: str = ""
+    date: str = ""
+    extent: str = ""
+    noindex: str = ""
+    length: str = "0"
 
     @classmethod
     def read(cls, finding: Finding) -> "Summary":
-        fields, length = json.loads(finding)
-        fields.update((name, tuple(fields[name])) for name in _LISTS if name in fields)
-        return cls(Document(**fields), length)
+        return cls._make(str(finding).split("\t"))
+
+    def document(self) -> Document:
+        lists: dict[str, Any] = {name: tuple(getattr(self, name).splitlines()) for name in _LISTS}
+        return Document(**{name: getattr(self, name) for name in _LINES}, **lists, noindex=bool(self.noindex))
 
 
 class Outcome(NamedTuple):
@@ -81,12 +93,9 @@ def unpack(finding: Finding) -> str:
 
 
 def _summary(document: Document, length: int) -> str:
-    fields = {
-        **{name: one_line(getattr(document, name)) for name in ("title", "description", "language", "date", "extent")},
-        **{name: _values(getattr(document, name)) for name in _LISTS},
-        "noindex": bool(document.noindex),
-    }
-    return json.dumps([{name: value for name, value in fields.items() if value}, length])
+    lines = {name: one_line(getattr(document, name)) for name in _LINES}
+    lists = {name: "\n".join(_values(getattr(document, name))) for name in _LISTS}
+    return legal("\t".join(Summary(**lines, **lists, noindex="1" * bool(document.noindex), length=str(length))))
 
 
 def _values(given: str | Iterable[str]) -> list[str]:

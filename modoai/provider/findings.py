@@ -1,13 +1,16 @@
 """What takes work to learn of a file is learnt once for each version of it, and kept in the catalog."""
 
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from modoai import database
 from modoai.provider.catalog import Catalog
 from modoai.reporting import tell
 
 Finding = str | bytes
+_Found = dict[str, tuple[str, Finding]]
+SUMMARY, DETECTED_TYPE = "summary", "type"
+_SMALL = (SUMMARY, DETECTED_TYPE)
 _BATCH_BYTES = 2_000_000
 
 
@@ -16,13 +19,29 @@ class Findings:
         self._catalog = catalog
         self._unwritten: dict[tuple[str, str, str], Finding] = {}
         self._bytes = 0
+        self._expected: dict[str, None] = {}
+        self._fetched: dict[str, _Found] = {}
+
+    def expect(self, url_paths: Sequence[str]) -> None:
+        """What is recalled of one of these is then fetched for all, which takes a fraction of the time."""
+        self._expected, self._fetched = dict.fromkeys(url_paths), {}
 
     def recall(self, url_path: str, kind: str, version: str) -> Finding | None:
-        if (key := (url_path, kind, version)) in self._unwritten:
+        if self._unwritten and (key := (url_path, kind, version)) in self._unwritten:
             return self._unwritten[key]
-        sql = "SELECT finding FROM findings WHERE path = ? AND kind = ? AND version = ?"
-        row = self._catalog.db.execute(sql, key).fetchone()
-        return row[0] if row else None
+        if url_path not in self._expected or kind not in _SMALL:
+            found = self._fetch([url_path], kind)
+        else:
+            if kind not in self._fetched:
+                self._fetched[kind] = self._fetch(list(self._expected), kind)
+            found = self._fetched[kind]
+        its_version, finding = found.get(url_path, (None, None))
+        return finding if its_version == version else None
+
+    def _fetch(self, url_paths: Sequence[str], kind: str) -> _Found:
+        places = ", ".join("?" * len(url_paths))
+        sql = f"SELECT path, version, finding FROM findings WHERE kind = ? AND path IN ({places})"
+        return {row[0]: row[1:] for row in self._catalog.db.execute(sql, (kind, *url_paths))}
 
     def keep(self, url_path: str, version: str, found: Mapping[str, Finding]) -> None:
         for kind, finding in found.items():
@@ -33,7 +52,7 @@ class Findings:
 
     def write(self) -> None:
         rows = [(*key, finding) for key, finding in self._unwritten.items()]
-        self._unwritten, self._bytes = {}, 0
+        self._unwritten, self._bytes, self._fetched = {}, 0, {}
         if not rows:
             return
         try:

@@ -71,6 +71,7 @@ def _read_share(settings: Settings, entries: _Entries, progress: Callable[[int],
     files = 0
     with Catalog(settings.state_folder()) as catalog, Desk(settings, Sight(settings, catalog, Caller(), None)) as desk:
         while batch := entries.take(catalog):
+            desk.findings.expect([entry.path for entry in batch])
             for entry in batch:
                 if not entry.is_page:
                     with suppress(disk.Gone):

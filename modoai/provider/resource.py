@@ -13,14 +13,14 @@ from modoai.extractors.program import Program
 from modoai.filters.subrequest import Headers
 from modoai.provider import disk, extraction, mime, pages, static, urls
 from modoai.provider.desk import Desk
-from modoai.provider.extraction import COUNTS, OUTPUT, SUMMARY, TEXT, Summary
-from modoai.provider.findings import Finding
+from modoai.provider.extraction import COUNTS, OUTPUT, TEXT, Summary
+from modoai.provider.findings import DETECTED_TYPE, SUMMARY, Finding
 from modoai.provider.sight import Access, Seen, access_by_rules
 from modoai.provider.site import File
 from modoai.reporting import tell
 
 _READ_ATTEMPTS = 3
-_NOTHING_TO_READ = Summary(Document(), 0)
+_NOTHING_TO_READ = Summary()
 
 Result = TypeVar("Result")
 
@@ -69,8 +69,7 @@ class Resource:
 
     def document(self) -> Document:
         """What its extractor found, without the text."""
-        document = self.summary().document
-        return Document(title=document.title) if self.index_only else document
+        return self.described().document()
 
     def read(self) -> bytes:
         """All its bytes."""
@@ -81,6 +80,10 @@ class Resource:
             finding = self._extracted(SUMMARY)
             self._summary = Summary.read(finding) if finding else _NOTHING_TO_READ
         return self._summary
+
+    def described(self) -> Summary:
+        """As much as the caller may know."""
+        return Summary(self.summary().title) if self.index_only else self.summary()
 
     def counts(self) -> str:
         """A line for each word, with a space and its count."""
@@ -113,7 +116,7 @@ class Resource:
     def detected_type(self) -> str:
         if not mime.can_detect():
             return ""
-        return str(self._learn("type", "", lambda stream: {"type": mime.detect(stream, self.mime)}))
+        return str(self._learn(DETECTED_TYPE, "", lambda stream: {DETECTED_TYPE: mime.detect(stream, self.mime)}))
 
     def digests(self, *algorithms: str) -> Digests:
         path, kind = self._entry.path, " ".join(algorithms)

@@ -6,7 +6,7 @@ import stat
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +96,16 @@ class Settings:
 
     def choose_extractor(self, mime: str, url_path: str) -> int | None:
         """Its place in `all_extractors`."""
-        return next((at for at, each in enumerate(self.extractor_coverage) if each.covers(mime, url_path)), None)
+        for at, is_certain in self._candidates(mime):
+            if is_certain or self.extractor_coverage[at].covers(mime, url_path):
+                return at
+        return None
+
+    @cached_property
+    def _candidates(self) -> Callable[[str], list[tuple[int, bool]]]:
+        """For a type: the extractors that take it, and those that may take some of its URLs."""
+        listed = list(enumerate(self.extractor_coverage))
+        return cache(lambda mime: [(at, each.has(mime)) for at, each in listed if each.has(mime) or each.patterns])
 
     @cached_property
     def extraction_versions(self) -> list[str]:

@@ -22,8 +22,12 @@ def events(
     after: Position | None,
     needed: Access,
     wanted: Callable[[int], float] = lambda taken: MOST,
+    coming: Callable[[list[str]], object] = lambda paths: None,
 ) -> Iterator[Event]:
-    """`wanted` is told how many entries have been taken, and says how many more are likely to be of use."""
+    """`wanted` is told how many entries have been taken, and says how many more are likely to be of use.
+
+    `coming` is told the paths of each batch.
+    """
     stride, taken = Stride(), 0
     while True:
         entries = sight.catalog.entries(selection, after, stride.size)
@@ -31,6 +35,7 @@ def events(
         visible: list[Event] = [seen for seen in sight.look_at(entries) if seen.access >= needed]
         # Read after the app was asked, and last of all, so that what this very list finds is in it.
         lost: Iterator[Event] = tombstones(sight, selection, after, upto, needed)
+        coming([entry.path for entry in entries])
         yield from heapq.merge(visible, lost, key=position)
         if upto is None:
             return

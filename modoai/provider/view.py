@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from urllib.parse import urlsplit
 
 from modoai.extractors.document import Unreadable
@@ -14,7 +15,7 @@ from modoai.provider import disk, manifestations, mime, pages, recheck, recipes,
 from modoai.provider.catalog import Tombstone
 from modoai.provider.desk import Desk
 from modoai.provider.formats.offer import Offer
-from modoai.provider.keeper import Keeper
+from modoai.provider.keeper import TRIVIAL_SWEEP_SECONDS, Keeper
 from modoai.provider.manifestations import Listed, Works
 from modoai.provider.resource import Resource
 from modoai.provider.scanner import Scanner
@@ -56,6 +57,11 @@ class View:
     def identify(self) -> Identity:
         settings, host = self._settings, urlsplit(self._site_url).hostname or ""
         domain = host if re.fullmatch(r"[\w.-]+\.[a-z]+", host) else "localhost.localdomain"
+        # A list is about to follow with a sweep of its own, so an older one will do for the earliest datestamp.
+        status = self._catalog.status()
+        if not status.fresh_at or status.rules != settings.rules or status.sweep_seconds < TRIVIAL_SWEEP_SECONDS:
+            self.catch_up(None)
+        self._caught_up = True
         first = next(self.records(_EVERYTHING, None), None)
         return Identity(
             name=settings.name or f"Files at {self._site_url}",
@@ -128,7 +134,7 @@ class View:
     def _listed(self, selection: Selection, after: Position | None, wanted: Callable[[int], float]) -> Iterator[Listed]:
         needed, order = self._needed(selection), self._settings.manifestations
         if not order:
-            events = timeline.events(self._sight, selection, after, needed, wanted)
+            events = timeline.events(self._sight, selection, after, needed, wanted, self._desk.findings.expect)
             return (Listed(timeline.position(event), event) for event in events)
         # A work is in the sets of all its forms, and a change to any of them is a change to it.
         in_any_set, inside = replace(selection, set_spec=None), f"{selection.set_spec or 'mime'}:"
@@ -166,7 +172,8 @@ class View:
             except Unreadable as fault:
                 tell(f"{path} has no record in {selection.prefix}: {fault}")
                 return None
-        return Record(self._site_url + path, position, _sets(listed), False, metadata, index)
+        sets = _sets(listed) if others else _own_set(subject.entry.mime)
+        return Record(self._site_url + path, position, sets, False, metadata, index)
 
     def _postpone(self, paths: list[str]) -> None:
         """Whatever became of these files, they must come up again later in the list."""
@@ -199,14 +206,15 @@ class View:
         return path, seen._replace(entry=seen.entry._replace(datestamp=restamped.datestamp))
 
 
+@cache
+def _own_set(kind: str) -> tuple[str]:
+    return (mime.set_spec(kind),)
+
+
 def _sets(listed: Listed) -> tuple[str, ...]:
     subject = listed.subject
     own = mime.set_spec(subject.mime if isinstance(subject, Tombstone) else subject.entry.mime)
-    return (
-        tuple(dict.fromkeys([own, *(mime.set_spec(each.entry.mime) for each in listed.others)]))
-        if listed.others
-        else (own,)
-    )
+    return tuple(dict.fromkeys([own, *(mime.set_spec(each.entry.mime) for each in listed.others)]))
 
 
 def _is_offered(offer: Offer, listed: Listed | None) -> bool:

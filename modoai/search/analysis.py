@@ -8,7 +8,7 @@ import Stemmer
 
 from modoai.extractors.analysis import stop_lists
 
-_MAX_REMEMBERED = 200_000
+_MAX_REMEMBERED = 400_000
 
 
 class _Stems(dict[str, str]):

@@ -3,7 +3,9 @@
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import compress, repeat
+from operator import add, mul
 from typing import Any, NamedTuple, Protocol
 
 from modoai.search import analysis
@@ -12,6 +14,9 @@ from modoai.search.query import ANYWHERE, MAX_GAP, Query
 FACETS = ("source", "type", "year", "label", "audience", "stemmer")
 RANGES = ("date", "seen")
 SUMS = ("length", "postings")
+
+
+_digits = lru_cache(maxsize=2000)(str)
 
 
 class Marks(NamedTuple):
@@ -41,12 +46,12 @@ class Document:
     display: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
-    def counts(self) -> dict[str, int]:
-        """By stem."""
-        return analysis.stem_counts(self.words)
+    def _stems(self) -> list[str]:
+        return analysis.in_place(self.words)
 
     def repeated(self) -> str:
-        return "".join([f"{stem} " * count for stem, count in self.counts.items()])
+        """Each stem, as often as its words occur."""
+        return "".join(map(mul, map(add, self._stems, repeat(" ")), self.words.values()))
 
     def ordered(self) -> str:
         """All fields share one in the engine, so each stem carries its field's name. Dots keep two values apart."""
@@ -63,12 +68,12 @@ class Document:
         return " ".join([*runs, *(f"{scope}:{word}" for scope, word in self.tags)])
 
     def numbers(self) -> dict[str, int]:
-        sums = sum(self.counts.values()), len(self.counts)
+        sums = sum(compress(self.words.values(), self._stems)), len(set(self._stems) - {""})
         return dict(zip(NUMBERS, (*(self.ranges.get(name, 0) for name in RANGES), *sums, *self.marks), strict=True))
 
     def stored(self) -> dict[str, str]:
         """What a Hit is made from."""
-        words = json.dumps(self.words, separators=(",", ":"))
+        words = f"{' '.join(self.words)}\n{' '.join(map(_digits, self.words.values()))}"
         return {"display": json.dumps({**self.display, "key": self.key}), "words": words}
 
 
@@ -80,7 +85,7 @@ class Removal(NamedTuple):
 class Hit:
     score: float
     marks: Marks
-    load: Callable[[str], str | bytes]
+    load: Callable[[str], str]
     """Gives a part of what `Document.stored` gave. Most hits are never looked at."""
     copies: Sequence["Hit"] = ()
 
@@ -90,7 +95,8 @@ class Hit:
 
     @cached_property
     def words(self) -> dict[str, int]:
-        return dict(json.loads(self.load("words")))
+        words, _, counts = self.load("words").partition("\n")
+        return dict(zip(words.split(), map(int, counts.split()), strict=True))
 
     @cached_property
     def counts(self) -> dict[str, int]:

@@ -30,6 +30,6 @@ def _terms(resource: Resource, lines: str) -> str:
     """Each line holds what goes between a term's first and last quotation mark."""
     terms = lines and '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="'))
     summary = resource.summary()
-    noindex = ' noindex="true"' * summary.document.noindex
+    noindex = ' noindex="true"' * bool(summary.noindex)
     attributes = f'length="{summary.length}" analysis="{resource.desk.settings.analysis.declaration}"{noindex}'
     return f"<terms {TERMS.declare(resource.endpoint)} {attributes}>{terms}</terms>"

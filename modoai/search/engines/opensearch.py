@@ -11,6 +11,7 @@ from typing import Any
 from opensearchpy import OpenSearch, TransportError
 
 from modoai.failure import Failure
+from modoai.search import analysis
 from modoai.search.engine import FACETS, NUMBERS, SUMS, Document, Hit, Marks, Matches, Order, Removal, Totals
 from modoai.search.engines.cluster import Cluster
 from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word
@@ -133,7 +134,7 @@ class OpenSearchEngine:
         """A record that was deleted since it was found has none."""
         wanted = keys[block * _WORDS_AT_ONCE :][:_WORDS_AT_ONCE]
         found = self._ask("POST", "/_mget?_source_includes=words", {"ids": wanted})["docs"]
-        return [each.get("_source", {}).get("words", "{}") for each in found]
+        return [each.get("_source", {}).get("words", "") for each in found]
 
     def _aggregate(self, query: Query, wanted: dict[str, Any]) -> Any:
         return self._search(query, size=0, aggs=wanted)["aggregations"]
@@ -211,7 +212,7 @@ def _bulks(changes: Iterable[Document | Removal], dumps: Callable[[Any], str]) -
 def _source(document: Document) -> dict[str, object]:
     return {
         "key": document.key,
-        "text": " ".join([f"{stem}|{count}" for stem, count in document.counts.items()]),
+        "text": " ".join([f"{stem}|{count}" for stem, count in analysis.stem_counts(document.words).items()]),
         "ordered": document.ordered(),
         "tokens": document.tokens().split(),
         **{name: list(values) for name, values in document.facets.items()},

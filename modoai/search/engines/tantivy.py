@@ -131,8 +131,8 @@ class TantivyEngine:
             raise Failure(f"the index in {self._folder} cannot be used ({error}); {advice}") from error
 
 
-def _load(searcher: tantivy.Searcher, address: tantivy.DocAddress, part: str) -> bytes:
-    return bytes(searcher.doc(address)[part][0])
+def _load(searcher: tantivy.Searcher, address: tantivy.DocAddress, part: str) -> str:
+    return str(searcher.doc(address)[part][0], "utf-8")
 
 
 def _document(document: Document) -> tantivy.Document:

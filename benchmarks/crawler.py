@@ -1,0 +1,46 @@
+"""The peer of a harvest: wget against nginx, then lxml and Whoosh."""
+
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from lxml import etree, html
+from whoosh import analysis, fields, index
+
+
+@contextmanager
+def nginx(site: Path, scratch: Path) -> Iterator[str]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    temporary = "".join(f"{kind}_temp_path {scratch};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    (config := scratch / f"nginx{port}.conf").write_text(
+        f"daemon off; master_process off; pid {config}.pid; events {{}} http {{ access_log off; sendfile on; {temporary}"
+        f"include /etc/nginx/mime.types; server {{ listen 127.0.0.1:{port}; root {site}; }} }}"
+    )
+    with subprocess.Popen(["/usr/sbin/nginx", "-e", "/dev/null", "-c", config]) as server:
+        try:
+            time.sleep(0.3)
+            yield f"http://127.0.0.1:{port}/"
+        finally:
+            server.terminate()
+
+
+def wget_command(url: str, folder: Path) -> list[str]:
+    return ["wget", "-q", "-r", "-N", "--no-if-modified-since", "--no-proxy", "-nH", "-P", str(folder), url]
+
+
+def wget(url: str, folder: Path) -> None:
+    assert subprocess.run(wget_command(url, folder)).returncode in (0, 8)  # A few links are broken.
+
+
+def index_pages(crawled: Path, folder: Path) -> None:
+    folder.mkdir()
+    schema = fields.Schema(path=fields.STORED, text=fields.TEXT(analysis.StemmingAnalyzer(), phrase=False))
+    with index.create_in(folder, schema).writer(limitmb=512) as writer:
+        for page in crawled.rglob("*.html"):
+            root = html.parse(page).getroot()
+            etree.strip_elements(root, "script", "style", with_tail=False)
+            writer.add_document(path=str(page), text=root.text_content())

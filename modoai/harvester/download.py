@@ -1,0 +1,78 @@
+"""One response's body, unpacked and within its limits, in memory or on the disk."""
+
+import tempfile
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from concurrent.futures import Future
+from functools import partial
+
+from isal import isal_zlib
+from urllib3 import BaseHTTPResponse
+
+from modoai.harvester.connection import CHUNK_BYTES, Connection, HarvestError, Passing
+from modoai.harvester.spool import MEMORY_BYTES
+
+_GZIP = b"\x1f\x8b"
+MAX_PAGE_TIMEOUTS = 30
+"""A page that trickles in is given up after this many times the timeout."""
+
+
+class Download:
+    def __init__(self, connection: Connection, url: str) -> None:
+        options = connection.options
+        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        with connection.get(url, encoding="gzip") as self.response:
+            deadline = time.monotonic() + options.timeout * MAX_PAGE_TIMEOUTS
+            for chunk in _unpacked(self.response):
+                self._file.write(chunk)
+                if self._file.tell() > options.max_bytes:
+                    raise HarvestError(f"a response is longer than max_bytes ({options.max_bytes}) once unpacked")
+                if time.monotonic() > deadline:
+                    raise Passing("a response came too slowly")
+        size = self._file.tell()
+        self._file.seek(0)
+        self.whole = self._file.read() if size < MEMORY_BYTES else None
+
+    @classmethod
+    def in_background(cls, connection: Connection, url: str) -> "Future[Download]":
+        def work() -> None:
+            try:
+                future.set_result(cls(connection, url))
+            except BaseException as error:
+                future.set_exception(error)
+
+        future = Future[Download]()
+        threading.Thread(target=work, name="modoai-download", daemon=True).start()
+        return future
+
+    def chunks(self) -> Iterator[bytes]:
+        offset = 0
+        while True:
+            self._file.seek(offset)
+            if not (chunk := self._file.read(CHUNK_BYTES)):
+                return
+            offset += len(chunk)
+            yield chunk
+
+
+def _unpacked(response: BaseHTTPResponse) -> Iterator[bytes]:
+    """isal unpacks gzip in half the time that urllib3 takes."""
+    if response.headers.get("Content-Encoding", "").strip().lower() != "gzip":
+        yield from iter(partial(response.read1, CHUNK_BYTES, decode_content=True), b"")
+        return
+    inflater = isal_zlib.decompressobj(31)
+    try:
+        for chunk in iter(partial(response.read1, CHUNK_BYTES, decode_content=False), b""):
+            while chunk:
+                if inflater.eof:
+                    if not _GZIP.startswith(chunk[:2]):
+                        return  # A script's warning may follow the last member.
+                    inflater = isal_zlib.decompressobj(31)
+                yield inflater.decompress(chunk, 8 * CHUNK_BYTES)
+                chunk = inflater.unused_data or inflater.unconsumed_tail
+        yield b"" if inflater.eof else inflater.flush()
+    except isal_zlib.error:  # type: ignore[misc]
+        raise Passing("the response's compression is damaged") from None
