@@ -7,9 +7,13 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
+from benchmarks import chart
 from benchmarks.measure import Row
 
-NAMES = ("listing", "passing", "memory", "access", "reading", "client", "ranking", "portal", "registry")
+NAMES = (
+    *("crawling", "listing", "scale", "load", "soak", "passing", "memory", "access", "reading", "client"),
+    *("ranking", "portal", "cluster", "registry"),
+)
 PAGE = Path(__file__).parents[1] / "docs/benchmarks.md"
 HEAD = "| Work | modoai | Peer | Result | Target | Met |\n|---|---|---|---|---|---|\n"
 
@@ -31,6 +35,8 @@ def main() -> int:
         if arguments.write:
             before, marker, after = PAGE.read_text().partition(f"<!-- {name} -->\n")
             PAGE.write_text(before + marker + table + re.sub(r"\A(\|.*\n)*", "", after))
+            if name == "crawling":
+                PAGE.with_name("crawling.svg").write_text(chart.draw(table))
     return 0 if all_met else 1
 
 

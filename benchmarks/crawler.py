@@ -17,7 +17,8 @@ def nginx(site: Path, scratch: Path) -> Iterator[str]:
         port = probe.getsockname()[1]
     temporary = "".join(f"{kind}_temp_path {scratch};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     (config := scratch / f"nginx{port}.conf").write_text(
-        f"daemon off; master_process off; pid {config}.pid; events {{}} http {{ access_log off; sendfile on; {temporary}"
+        f"daemon off; master_process off; pid {config}.pid; events {{}}"
+        f"http {{ access_log off; sendfile on; {temporary}"
         f"include /etc/nginx/mime.types; server {{ listen 127.0.0.1:{port}; root {site}; }} }}"
     )
     with subprocess.Popen(["/usr/sbin/nginx", "-e", "/dev/null", "-c", config]) as server:

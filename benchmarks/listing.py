@@ -11,8 +11,11 @@ from modoai import ModOAI
 
 def run(scratch: Path) -> Iterator[Row]:
     site = sites.linux_doc()
-    apps = [ModOAI(None, site, state=scratch), oai_repo_peer.app(site, walk_again=True)]
-    works = [partial(sites.full_list, app) for app in apps]
-    assert {work() for work in works} == {len(sites.files_in(site))}
-    ours, walking = side_by_side(*works)
-    yield faster("`ListIdentifiers`", ours, "oai-repo, walking", walking, 1)
+    ours = ModOAI(None, site, state=scratch)
+    walking, prepared = (oai_repo_peer.app(site, walk_again=again) for again in (True, False))
+    for verb in ("ListIdentifiers", "ListRecords"):
+        works = [partial(sites.full_list, app, verb) for app in (ours, walking, prepared)]
+        assert {work() for work in works} == {len(sites.files_in(site))}
+        own, *peers = side_by_side(*works)
+        yield faster(f"`{verb}`", own, "oai-repo, walking", peers[0], 5)
+        yield faster(f"`{verb}`", own, "oai-repo, from a list made at start-up", peers[1], 1)

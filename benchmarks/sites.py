@@ -6,7 +6,8 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from wsgiref.types import WSGIApplication
@@ -64,7 +65,9 @@ def served(site: Path, state: Path, *flags: str) -> Iterator[tuple[str, int]]:
     command = [*MODOAI, "serve", site, "--state", state, "--port", "0", *flags]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
-            yield server.stderr.readline().split()[-1], server.pid
+            url = server.stderr.readline().split()[-1]
+            threading.Thread(target=server.stderr.buffer.raw.readall, daemon=True).start()
+            yield url, server.pid
         finally:
             server.terminate()
 
@@ -74,16 +77,20 @@ def run(*arguments: object) -> str:
     return subprocess.check_output([*MODOAI, *map(str, arguments)], text=True)
 
 
-def peak_megabytes(*arguments: object) -> float:
+def peak_megabytes(*arguments: object, program: Sequence[str] = MODOAI) -> float:
     """Runs a command of modoai, and gives the most memory that it or any of its children held."""
     # Linux counts a parent's memory at the fork toward its child's peak, so a small process goes between.
     between = (
         "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL);"
         "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    return int(subprocess.check_output([sys.executable, "-c", between, *MODOAI, *map(str, arguments)])) / 1000
+    return int(subprocess.check_output([sys.executable, "-c", between, *program, *map(str, arguments)])) / 1000
+
+
+def workers_of(master: int) -> list[int]:
+    return list(map(int, Path(f"/proc/{master}/task/{master}/children").read_text().split()))
 
 
 def peak_of_workers(master: int) -> float:
-    workers = Path(f"/proc/{master}/task/{master}/children").read_text().split()
-    return max(int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) for pid in workers) / 1000
+    statuses = (Path(f"/proc/{pid}/status").read_text() for pid in workers_of(master))
+    return max(int(re.search(r"VmHWM:\s*(\d+)", status)[1]) for status in statuses) / 1000

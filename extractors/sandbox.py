@@ -103,6 +103,7 @@ class Sandbox(Generic[Task, Result]):
 def _detach(pipe: int) -> None:
     """Let go of the parent's signals, connections and objects, and take on the limits."""
     os.setpgid(0, 0)
+    os.nice(10)
     gc.freeze()
     faulthandler.disable()
     for number in (signal.SIGALRM, signal.SIGCHLD, signal.SIGTERM, signal.SIGABRT):

@@ -1,5 +1,6 @@
 """The catalog: every file that somebody may see, when it last changed, and who has lost sight of what."""
 
+import errno
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,9 +16,12 @@ from modoai.reporting import tell
 
 FORMAT = 1
 FILE_NAME = "catalog.sqlite"
+LOCK_NAME = "sweep.lock"
 _SCHEMA = Path(__file__).with_name("catalog.sql").read_text()
 _START: Position = (-1, "")
 _END: Position = (2**62, "")
+
+_opened: set[Path] = set()
 
 
 class Status(NamedTuple):
@@ -28,6 +32,7 @@ class Status(NamedTuple):
     sweep_seconds: float
     rules: str
     recipes: str
+    replaces_another: bool
 
 
 class Entry(NamedTuple):
@@ -61,7 +66,12 @@ class Catalog:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.db = database.connect(folder / FILE_NAME, _SCHEMA, FORMAT, mode=0o600)
+        was_lost = not (folder / FILE_NAME).exists() and (folder in _opened or (folder / LOCK_NAME).exists())
+        schema = _SCHEMA + "; UPDATE catalog SET replaces_another = 1" * was_lost
+        self.db = database.connect(folder / FILE_NAME, schema, FORMAT, mode=0o600)
+        _opened.add(folder)
+        if was_lost:
+            tell(f"the catalog in {folder} is gone. A new one offers every file as changed, but knows of no deletion")
         self._audiences = {EVERYONE.key: EVERYONE}
 
     def __enter__(self) -> "Catalog":
@@ -190,6 +200,18 @@ class Catalog:
         return [stone for stone in map(Tombstone._make, rows) if not stone.visitor or stone.visitor in visitors]
 
 
+def explain(fault: OSError | sqlite3.Error) -> str:
+    """For the log, with the repair."""
+    code = getattr(fault, "sqlite_errorname", None) or errno.errorcode.get(getattr(fault, "errno", None) or 0, "")
+    if code.startswith(("SQLITE_FULL", "SQLITE_IOERR", "ENOSPC", "EDQUOT", "EFBIG")):
+        return f"a disk is full or failing ({fault}). Make room for the state folder"
+    if code.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN", "EACCES", "EROFS")):
+        return f"the state folder cannot be written ({fault}). Let the server write there, or set another `state`"
+    if code.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+        return f"the catalog is damaged ({fault}). Delete {FILE_NAME} in the state folder"
+    return str(fault)
+
+
 def _within(selection: Selection, after: Position | None, upto: Position | None) -> tuple[str, list[Any]]:
     low = max(after or _START, _START if selection.start is None else (selection.start, ""))
     high = min(upto or _END, _END if selection.end is None else (selection.end + 1, ""))
@@ -206,6 +228,7 @@ class Change:
     def __init__(self, catalog: Catalog, status: Status) -> None:
         self._catalog, self._db = catalog, catalog.db
         self._first_scan = not status.fresh_at
+        self._goes_by_mtime = self._first_scan and not status.replaces_another
         self._ever_asked = bool(status.clock)
         self._audiences: set[str] = {EVERYONE.key}
         self._moment = time.time() if self._ever_asked and not self._first_scan else 0
@@ -227,7 +250,7 @@ class Change:
                 displaced = True
                 if self._ever_asked and not audience.takes_in(self._catalog.audience(old.audience)):
                     self.bury(old)
-            datestamp = min(max(entry.modified, 0), self.datestamp) if self._first_scan else self.datestamp
+            datestamp = min(max(entry.modified, 0), self.datestamp) if self._goes_by_mtime else self.datestamp
             created = old.created if old else self._moment
             opened = old.opened if old and old.audience == entry.audience else self._moment
             row = (entry.path, datestamp, *entry[2:-2], created, opened)

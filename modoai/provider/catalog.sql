@@ -5,7 +5,8 @@ CREATE TABLE catalog (
     fresh_at REAL NOT NULL DEFAULT 0,       -- all changes before this time are in; 0 until the first sweep ends
     sweep_seconds REAL NOT NULL DEFAULT 0,
     rules TEXT NOT NULL DEFAULT '',         -- Settings.rules of the last sweep
-    recipes TEXT NOT NULL DEFAULT ''        -- see recipes.py
+    recipes TEXT NOT NULL DEFAULT '',       -- see recipes.py
+    replaces_another INTEGER NOT NULL DEFAULT 0  -- harvesters have checkpoints, so no mtime will do as a datestamp
 );
 INSERT INTO catalog DEFAULT VALUES;
 

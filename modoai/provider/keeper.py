@@ -7,7 +7,7 @@ import time
 
 from modoai.failure import Failure, Unavailable
 from modoai.locks import lock
-from modoai.provider.catalog import Catalog, Status
+from modoai.provider.catalog import LOCK_NAME, Catalog, Status
 from modoai.provider.scanner import Scanner
 from modoai.provider.settings import Settings
 from modoai.reporting import log, tell
@@ -18,7 +18,6 @@ TRIVIAL_SWEEP_SECONDS = 0.02
 """A site whose sweep takes less is swept for every request."""
 STALE_SECONDS = 1.9
 PATIENCE_SECONDS = 15.0
-LOCK_NAME = "sweep.lock"
 
 
 def sweep(settings: Settings, catalog: Catalog) -> None:

@@ -17,12 +17,13 @@ from modoai.protocol import transport
 from modoai.protocol.server import Server
 from modoai.provider import announcing, options, routes, urls
 from modoai.provider import robots as robots_txt
-from modoai.provider.catalog import Catalog
+from modoai.provider.catalog import Catalog, explain
 from modoai.provider.coverage import Pattern
 from modoai.provider.desk import Desk
 from modoai.provider.formats.format import MetadataFormat
 from modoai.provider.formats.offer import offers
 from modoai.provider.keeper import Keeper
+from modoai.provider.pacer import Pacer
 from modoai.provider.settings import FolderName, Pages, Settings
 from modoai.provider.sight import Sight
 from modoai.provider.sitemaps import Sitemaps
@@ -64,6 +65,8 @@ class ModOAI:
         storage_options: fsspec's options for the remote root, or for each by its prefix.
         robots: Whether to announce the endpoint and the sitemap in `robots.txt`.
         announce: The URL of a registry node, or several, at which to register the site. It needs `base_url`.
+        harvest_share: The most of each worker's time that harvesting may take, above 0 and up to 1. By
+            default it has no cap while the site is quiet, and gives way while it is busy.
 
     Raises:
         ValueError: An option has a value that cannot work.
@@ -96,6 +99,7 @@ class ModOAI:
         storage_options: Mapping[str, Any] | None = None,
         robots: bool = False,
         announce: str | Iterable[str] | None = None,
+        harvest_share: float | None = None,
     ) -> None:
         given = locals()
         self._settings = options.check({option: given[option] for option in options.OPTIONS})
@@ -103,7 +107,7 @@ class ModOAI:
             raise UsageError("pages: dynamic pages need an app to render them")
         self._wrapped = app
         self._app = StaticSite(self._settings) if app is None else app
-        self._keeper = Keeper(self._settings)
+        self._keeper, self._pacer = Keeper(self._settings), Pacer(self._settings.harvest_share)
         prefix = os.fsencode(self._settings.mount).decode("latin-1")
         self._offers = offers(self._settings.formats)
         self._routes = {prefix + route: route for route in routes.ALL}
@@ -114,6 +118,7 @@ class ModOAI:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         route = self._routes.get(environ.get("PATH_INFO", ""))
         if route is None:
+            self._pacer.others += 1
             return self._app(environ, start_response)
         return self._respond(environ, route)(environ, start_response)
 
@@ -122,10 +127,10 @@ class ModOAI:
             return transport.schema(route) if route in transport.SCHEMAS else self._answer(environ, route)
         except HTTPException as refusal:
             return refusal
-        except (Failure, OSError) as fault:
+        except Failure as fault:
             tell(f"answering 503: {fault}")
-        except sqlite3.Error as fault:
-            tell(f"answering 503: the catalog cannot be used ({fault}). If it is damaged, delete the state folder")
+        except (OSError, sqlite3.Error) as fault:
+            tell(f"answering 503: {explain(fault)}")
         except Exception:
             log.exception("answering 503")
         return ServiceUnavailable("The repository cannot answer just now.", retry_after=RETRY_SECONDS)
@@ -141,6 +146,7 @@ class ModOAI:
         visitor = None if self._wrapped is None else Visitor.like(self._wrapped, environ, settings.base_url)
         asking = caller.from_request(environ, settings.proxies)
         with (
+            self._pacer.turn(may_wait=bool(environ.get("wsgi.multithread"))),
             Catalog(settings.state_folder()) as catalog,
             Desk(settings, Sight(settings, catalog, asking, visitor)) as desk,
         ):

@@ -142,6 +142,12 @@ def _seconds(value: object) -> float:
     return value
 
 
+def _share(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= 1:
+        raise ValueError(f"{value!r} is not a share above 0 and up to 1")
+    return value
+
+
 def _flag(value: object) -> bool:
     if not isinstance(value, bool):
         raise ValueError(f"{value!r} is neither true nor false")
@@ -233,6 +239,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "manifestations": _manifestations,
     "storage_options": _storage_options,
     "robots": _flag,
+    "harvest_share": _optional(_share),
     "announce": lambda value: tuple(map(_base_url, [value] if isinstance(value, str) else value or ())),
 }
 OPTIONS = tuple(_CHECKS)

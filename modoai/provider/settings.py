@@ -54,6 +54,7 @@ class Settings:
     storage_options: Mapping[str, Any] = field(repr=False)
     robots: bool
     announce: tuple[str, ...]
+    harvest_share: float | None
 
     @cached_property
     def mount_url_path(self) -> str:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
@@ -58,6 +59,8 @@ class Holdings:
         if not self._db.execute(sql, key).fetchone():
             self._db.execute("INSERT INTO archives (kind, path) VALUES (?, ?)", key)
         (self.id,) = self._db.execute(sql, key).fetchone()
+        self._recent = lru_cache(maxsize=8)(lambda *query, index="": list(self._select(*query, index=index)))
+        """One record is looked up several times over. Only this connection writes its source's holdings."""
 
     @property
     def state(self) -> Any:
@@ -71,13 +74,13 @@ class Holdings:
         return self._select("1 ORDER BY path COLLATE NOCASE")
 
     def get(self, source: int, url: str) -> Holding | None:
-        return next(self._select("source = ? AND url = ?", source, url), None)
+        return next(iter(self._recent("source = ? AND url = ?", source, url)), None)
 
     def of_source(self, source: int, user: str) -> Iterator[Holding]:
         return self._select("source = ? AND user = ?", source, user)
 
     def of_record(self, source: int, identifier: str) -> list[Holding]:
-        return list(self._select("source = ? AND identifier = ?", source, identifier, index="holdings_by_record"))
+        return list(self._recent("source = ? AND identifier = ?", source, identifier, index="holdings_by_record"))
 
     def named_like(self, path: str) -> list[Holding]:
         """In any case of its letters."""
@@ -87,11 +90,13 @@ class Holdings:
         return list(self._select("displaced", index="displaced_holdings"))
 
     def put(self, holding: Holding) -> None:
+        self._recent.cache_clear()
         self._db.execute(
             "INSERT OR REPLACE INTO holdings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (self.id, *holding)
         )
 
     def drop(self, holding: Holding) -> None:
+        self._recent.cache_clear()
         sql = "DELETE FROM holdings WHERE archive = ? AND source = ? AND url = ?"
         self._db.execute(sql, (self.id, holding.source, holding.url))
 
@@ -109,6 +114,7 @@ class Holdings:
 
     def forget(self) -> None:
         """The next harvest into this archive starts from nothing."""
+        self._recent.cache_clear()
         self._db.execute("DELETE FROM holdings WHERE archive = ?", (self.id,))
         self._db.execute("DELETE FROM claims WHERE archive = ?", (self.id,))
         self._db.execute("DELETE FROM checkpoints WHERE output = ?", (self.output,))

@@ -15,6 +15,7 @@ from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS
 
 _BY_VALUE = re.compile(r'(<(?:[\w.-]+:)?Resource\s[^<>]*encoding="base64"[^<>]*(?<!/)>)')
 _CUT_OUT = re.compile(r'<((?:[\w.-]+:)?Resource)\s(?![^<>]*ref=)[^<>]*encoding="base64"[^<>]*(?:/>|>\d*</\1>)')
+_PARSER = etree.XMLParser(resolve_entities=False, huge_tree=True)
 _END_OF_TIME = 1 << 38
 _FIELD, _FIXITY, _IDENTIFIER = f"{{{HEADERS.namespace}}}field", f"{{{FIXITY.namespace}}}fixity", f"{{{DII}}}Identifier"
 
@@ -35,7 +36,7 @@ class Packed(NamedTuple):
 def unpack(record: Record) -> tuple[Record, list[Packed]]:
     """The record without the bytes that it holds by value, and its files."""
     xml, values = _set_values_aside(record.metadata or "<none/>")
-    root = etree.fromstring(xml, etree.XMLParser(resolve_entities=False, huge_tree=True))
+    root = etree.fromstring(xml, _PARSER)
     if etree.QName(root).localname != "DIDL":
         raise HarvestError(f"its metadata is not a package in {DIDL.namespace}")
     files = {each.url: each for each in _files(root, record, values)}
@@ -44,16 +45,17 @@ def unpack(record: Record) -> tuple[Record, list[Packed]]:
 
 def _set_values_aside(xml: str) -> tuple[str, list[str]]:
     """Each gives way to its number, since base64 is nearly all of a package and needs no parser."""
-    if "<!--" in xml or "<?" in xml:  # Either may stand in the middle of a value, or hold what looks like one.
-        parser = etree.XMLParser(resolve_entities=False, huge_tree=True, remove_comments=True, remove_pis=True)
-        xml = etree.tostring(etree.fromstring(xml, parser), encoding="unicode")
     kept, values, start = [], list[str](), 0
     while tag := _BY_VALUE.search(xml, start):
         kept += [xml[start : tag.end()], str(len(values))]
         start = xml.index("<", tag.end())
         value = xml[tag.end() : start]
         values.append(html.unescape(value) if "&" in value else value)
-    return "".join([*kept, xml[start:]]), values
+    rest = "".join([*kept, xml[start:]])
+    if "<!--" in rest or "<?" in rest:  # Either may stand in the middle of a value, or hold what looks like one.
+        parser = etree.XMLParser(resolve_entities=False, huge_tree=True, remove_comments=True, remove_pis=True)
+        return _set_values_aside(etree.tostring(etree.fromstring(xml, parser), encoding="unicode"))
+    return rest, values
 
 
 def _files(root: Element, record: Record, values: list[str]) -> Iterator[Packed]:

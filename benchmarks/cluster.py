@@ -1,0 +1,44 @@
+"""A shared index on two OpenSearch nodes: its ranking beside the embedded engine's, and what a record costs."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks import portal, ranking, sites
+from benchmarks.measure import Row, duration, seconds
+from modoai import Portal
+from tests.support.opensearch import two_nodes
+
+
+def run(scratch: Path) -> Iterator[Row]:
+    with two_nodes() as cluster:
+        for name in ("Cranfield", "CISI"):
+            folder, engine, home = ranking.collection(name), cluster.new_index(), scratch / name
+            with ranking.three_sites(folder, home) as urls:
+                sites.run("harvest", *urls, "--store", home / "embedded")
+                for number, url in enumerate(urls):
+                    sites.run("harvest", url, "--store", home / f"store{number}", "--engine", engine)
+            shared = ranking.precision(folder, ranking.search(folder, "--engine", engine))
+            embedded = ranking.precision(folder, ranking.search(folder, "--store", home / "embedded"))
+            figures = f"{shared:.3f}", f"tantivy: {embedded:.3f}", f"{shared / embedded - 1:+.1%}"
+            yield Row(f"{name}, BM25, from three stores", *figures, "within 3%", abs(shared / embedded - 1) <= 0.03)
+
+        engine, store, records = cluster.new_index(), scratch / "store", len(sites.files_in(sites.linux_doc()))
+        with sites.served(sites.linux_doc(), scratch / "state") as (url, _):
+            sites.run("harvest", url, "--store", store)
+        embedded = seconds(partial(sites.run, "reindex", "--store", store))
+        on_disk = sum(file.stat().st_size for file in sites.files_in(store / "index"))
+        shared = seconds(partial(sites.run, "reindex", "--store", store, "--engine", engine))
+        yield Row("Indexing linux-doc", f"{records / shared:,.0f} records/s", f"tantivy: {records / embedded:,.0f}", "")
+        path = engine.removeprefix(cluster.urls[0])
+        cluster.ask("POST", f"{path}/_flush")
+        size = cluster.ask("GET", f"{path}/_stats/store")["_all"]["primaries"]["store"]["size_in_bytes"]
+        yield Row(
+            "A record in the index",
+            f"{size / records / 1000:.1f} kB",
+            f"tantivy: {on_disk / records / 1000:.1f} kB",
+            "",
+        )
+        yield Row("A record in the store", f"{(store / 'store.sqlite').stat().st_size / records / 1000:.1f} kB", "", "")
+        (page,) = portal.medians(partial(portal.render, Portal(None, engine=engine)))
+        yield Row("A page of results, with no store", duration(page), "", "")

@@ -1,0 +1,51 @@
+"""What is left for the site's own visitors, beside four harvesters or four crawlers."""
+
+import os
+import re
+import shlex
+import signal
+import subprocess
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from benchmarks import crawler, sites
+from benchmarks.measure import Row
+
+SECONDS, GUESTS = 10, 4
+
+
+def run(scratch: Path) -> Iterator[Row]:
+    site = sites.linux_doc()
+    sites.run("scan", site, "--state", scratch / "state")
+    with sites.served(site, scratch / "state") as (endpoint, _):
+        home, folders = endpoint.removesuffix("modoai"), [scratch / f"guest{number}" for number in range(GUESTS)]
+        alone = throughput(home, [], [])
+        crawled = throughput(home, [crawler.wget_command(home, folder) for folder in folders], folders)
+        for job, flags in (("word counts", []), ("`--mirror`", ["--mirror", "mirror"])):
+            left = throughput(
+                home, [[*sites.MODOAI, "harvest", endpoint, "--store", "store", *flags]] * GUESTS, folders
+            )
+            figures = f"{left:,.0f} requests/s", f"beside four crawls: {crawled:,.0f}; alone: {alone:,.0f}"
+            yield Row(f"Beside four harvests of {job}", *figures, f"{left / crawled:.2f} times", "≥ 1", left >= crawled)
+
+
+def throughput(home: str, commands: Sequence[Sequence[str]], folders: Sequence[Path]) -> float:
+    """Each guest starts afresh whenever it has finished."""
+    guests = [
+        subprocess.Popen(
+            ["sh", "-c", f'while :; do rm -rf "$0"; mkdir "$0"; cd "$0"; {shlex.join(command)}; cd /; done', folder],
+            stdout=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        for command, folder in zip(commands, folders, strict=True)
+    ]
+    try:
+        time.sleep(2)
+        report = subprocess.check_output(["wrk", "-t1", "-c8", f"-d{SECONDS}s", f"{home}index.html"], text=True)
+    finally:
+        for guest in guests:
+            os.killpg(guest.pid, signal.SIGKILL)
+            guest.wait()
+    assert "Non-2xx" not in report
+    return float(re.search(r"Requests/sec:\s*(\S+)", report)[1])

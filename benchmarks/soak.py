@@ -1,0 +1,111 @@
+"""Files change, and workers and harvesters are killed, all at random. In the end nothing may be amiss."""
+
+import os
+import random
+import signal
+import subprocess
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from benchmarks import sites
+from benchmarks.measure import Row
+from modoai.harvester import indexing
+from modoai.harvester.documents import to_document
+from modoai.harvester.store import Store
+from modoai.search.query import EVERYTHING
+
+KILLS, FILES, HARVESTERS = 240, 600, 3
+CONFIG = "page_bytes = 60_000\ninline_limit = 20_000\n"
+
+
+def run(scratch: Path) -> Iterator[Row]:
+    chance, site, kills = random.Random(os.environ.get("SEED", "1")), scratch / "site", Counter[str]()
+    for _ in range(FILES):
+        write(site, chance)
+    (scratch / "modoai.toml").write_text(CONFIG)
+    with sites.served(site, scratch / "state", "--workers", "4", "--config", scratch / "modoai.toml") as (url, master):
+        folders = [scratch / f"harvester{number}" for number in range(HARVESTERS)]
+        commands = [
+            ["harvest", url, "--store", each / "store", "--mirror", each / "mirror", "--format", "oai_dc"]
+            for each in folders
+        ]
+
+        def start(number: int) -> subprocess.Popen[bytes]:
+            with (scratch / "log").open("ab") as log:
+                return subprocess.Popen([*sites.MODOAI, *commands[number], "--every", "0.2s"], stdout=log, stderr=log)
+
+        harvesters, changes = list(map(start, range(HARVESTERS))), 0
+        while kills.total() < KILLS:
+            for _ in range(chance.randrange(1, 20)):
+                changes += 1
+                change(site, chance)
+                time.sleep(0.04)
+            if chance.random() < 0.4:
+                harvesters[number := chance.randrange(HARVESTERS)].kill()
+                assert harvesters[number].wait() == -signal.SIGKILL
+                harvesters[number] = start(number)
+                kills["harvesters"] += 1
+            else:
+                with suppress(ProcessLookupError):
+                    os.kill(chance.choice(sites.workers_of(master)), signal.SIGKILL)
+                    kills["workers"] += 1
+        for harvester in harvesters:
+            harvester.kill()
+            harvester.wait()
+        for command in commands:
+            sites.run(*command)
+    log, wanted = (scratch / "log").read_text(), sites.contents(site)
+    assert "Traceback" not in log, log
+    mirrors = sum(sites.contents(next((each / "mirror").iterdir())) == wanted for each in folders)
+    indexes = sum(index_equals_store(each / "store", len(wanted)) for each in folders)
+    work = f"{changes:,} changes, {kills['workers']} workers and {kills['harvesters']} harvesters killed"
+    during = f"{len([line for line in log.splitlines() if line.endswith(' deleted')])} whole harvests meanwhile"
+    outcome = f"{mirrors} mirrors equal the site, and {indexes} indexes their stores"
+    yield Row(work, during, "", outcome, f"all {HARVESTERS}", mirrors == indexes == HARVESTERS)
+
+
+def new_path(site: Path, chance: random.Random) -> Path:
+    (folder := site / f"part{chance.randrange(40)}").mkdir(parents=True, exist_ok=True)
+    return folder / f"{chance.getrandbits(40):x}.txt"
+
+
+def text(chance: random.Random, words: int) -> str:
+    return "".join(f"w{chance.randrange(1000):03} " for _ in range(words))
+
+
+def write(site: Path, chance: random.Random) -> Path:
+    (file := new_path(site, chance)).write_text(text(chance, chance.choice([1, 100, 1000, 6000])))
+    return file
+
+
+def change(site: Path, chance: random.Random) -> None:
+    """One of the six kinds, or a whole folder renamed."""
+    file = chance.choice(sorted(site.glob("*/*.txt")))
+    before = file.stat()
+    match chance.choices(range(7), [5, 5, 5, 5, 10, 5, 1])[0]:
+        case 0:
+            write(site, chance)
+        case 1:
+            file.write_text(text(chance, chance.randrange(1, 6000)))
+        case 2:
+            os.utime(write(site, chance), (1e9, 1e9))
+        case 3:
+            file.rename(new_path(site, chance))
+        case 4:
+            file.unlink()
+        case 5:
+            file.write_text(text(chance, before.st_size // 5))
+            os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+        case 6:
+            file.parent.rename(site / f"moved{chance.getrandbits(40):x}")
+
+
+def index_equals_store(folder: Path, files: int) -> bool:
+    with Store(folder) as store:
+        hits = indexing.open_index(store, store.engine, wait=False).match(EVERYTHING, 10 * files).hits
+        documents = [to_document(record, store.id) for record in store.all_records() if not record.deleted]
+    indexed = {hit.display["key"]: hit.words for hit in hits}
+    return len(hits) == files and indexed == {document.key: document.words for document in documents}
