@@ -23,7 +23,7 @@ def draw(table: str) -> str:
         parts.append(f'<rect x="{_LEFT}" y="{y}" width="{x(ratio) - _LEFT}" height="22" fill="#4c8fd6"/>')
         parts.append(f'<path d="M{x(target)} {y - 3}v28" stroke="#222" stroke-width="2"/>')
         parts.append(f'<text x="{max(x(ratio), x(target)) + 8}" y="{y + 16}">{float(ratio):.1f}×</text>')
-    title = '<text x="10" y="22" font-weight="bold">How many times as fast as crawling (log scale; a mark is the target)</text>'
+    title = '<text x="10" y="22" font-weight="bold">Times as fast as crawling (log scale; marks are targets)</text>'
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="760" height="{bottom + 30}" font-family="sans-serif" '
         f'font-size="14"><rect width="100%" height="100%" fill="#fff"/>\n{title}\n' + "\n".join(parts) + "\n</svg>\n"

@@ -31,12 +31,19 @@ def run(scratch: Path) -> Iterator[Row]:
 
 
 def throughput(home: str, commands: Sequence[Sequence[str]], folders: Sequence[Path]) -> float:
-    """Each guest starts afresh whenever it has finished."""
+    """Each guest starts afresh whenever it has finished. It runs at low priority, for want of a machine of its own."""
     guests = [
         subprocess.Popen(
-            ["sh", "-c", f'while :; do rm -rf "$0"; mkdir "$0"; cd "$0"; {shlex.join(command)}; cd /; done', folder],
+            [
+                "nice",
+                "-n19",
+                "sh",
+                "-c",
+                f'while :; do rm -rf "$0"; mkdir "$0"; cd "$0"; {shlex.join(command)}; cd /; done',
+                folder,
+            ],
             stdout=subprocess.DEVNULL,
-            start_new_session=True,
+            process_group=0,
         )
         for command, folder in zip(commands, folders, strict=True)
     ]

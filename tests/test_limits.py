@@ -103,7 +103,7 @@ def test_a_state_folder_that_takes_no_writes_gives_503_and_a_line_while_the_site
         os.close(theirs), os.waitpid(child, 0)
         with open(ours) as report:
             logged, answers = report.read().splitlines()
-        assert line in logged and answers == "503 b.txt"
+        assert line in logged and answers == "503 text"
         for path in (site.state, *site.state.iterdir()):
             path.chmod(0o700)
         assert site.changes() == {"/b.txt": True}

@@ -11,6 +11,8 @@ from modoai.search.engine import Hit, Matches, Order
 from modoai.search.query import weights
 
 PAGE_SIZE = 10
+BM25_CANDIDATES, EXACT_TOTAL = 20, 200
+"""BM25 scores nothing again. Up to so many hits are all looked at, so that no copy is counted."""
 MAX_FACET_VALUES = 30
 MAX_SYNONYMS, MAX_WORDS_WITH_SYNONYMS = 5, 4
 ALIKE = 5
@@ -24,16 +26,17 @@ class Choice(NamedTuple):
 
 def search(edition: Edition, asked: Asked) -> dict[str, Any]:
     query, wanted = asked.query(edition.wording), asked.page * PAGE_SIZE
-    stems, limit = weights(query), max(ranking.CANDIDATES, wanted)
+    rescored = BM25_CANDIDATES if asked.model == "bm25" else ranking.CANDIDATES
+    stems, limit = weights(query), max(rescored, wanted)
     while True:
         if stems:
-            found = ranking.rank(edition.corpus, query, asked.model, limit, rescored=ranking.CANDIDATES)
+            found = ranking.rank(edition.corpus, query, asked.model, limit, rescored=rescored)
         else:
             found = edition.corpus.match(query, limit, Order("seen"))
         hits, total = copies.fold(found)
-        if len(hits) >= wanted or len(found.hits) < limit:
+        if len(found.hits) >= found.total or (len(hits) >= wanted and found.total > EXACT_TOTAL):
             break
-        limit *= 2
+        limit = max(2 * limit, EXACT_TOTAL)
     pages = min(MAX_PAGE, ceil(total / PAGE_SIZE))
     page = max(1, min(asked.page, pages))
     counted = edition.corpus.facet_counts(query, FACETS)

@@ -21,7 +21,7 @@ def rank(corpus: Corpus, query: Query, model: str, limit: int, *, rescored: int 
     For paging, fix how many are `rescored`. The others then follow in the engine's order, and no hit moves
     from one page to another as `limit` grows.
     """
-    hits, total = corpus.match(query, max(limit, CANDIDATES))
+    hits, total = corpus.match(query, max(limit, rescored or CANDIDATES))
     best = hits[:rescored]
     if best:
         score = MODELS[model](corpus, queries.weights(query))
