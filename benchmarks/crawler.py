@@ -38,6 +38,7 @@ def wget(url: str, folder: Path) -> None:
 
 
 def index_pages(crawled: Path, folder: Path) -> None:
+    """The pages and the text files, which is what a harvest indexes."""
     folder.mkdir()
     schema = fields.Schema(path=fields.STORED, text=fields.TEXT(analysis.StemmingAnalyzer(), phrase=False))
     with index.create_in(folder, schema).writer(limitmb=512) as writer:
@@ -45,3 +46,5 @@ def index_pages(crawled: Path, folder: Path) -> None:
             root = html.parse(page).getroot()
             etree.strip_elements(root, "script", "style", with_tail=False)
             writer.add_document(path=str(page), text=root.text_content())
+        for file in crawled.rglob("*.txt"):
+            writer.add_document(path=str(file), text=file.read_text(errors="replace"))

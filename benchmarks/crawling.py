@@ -43,7 +43,7 @@ def run(scratch: Path) -> Iterator[Row]:
     far_peer |= {URLS: far_peer[FIRST], INDEX: (far_peer[FIRST][0] + indexing, *far_peer[FIRST][1:])}
     for job in TARGETS:
         (own, *traffic), (other, *peers_traffic) = far[job], far_peer[job]
-        mine, peers = (f"{requests:,} requests, {sent / 1e6:.3g} MB" for requests, sent in (traffic, peers_traffic))
+        mine, peers = (f"{requests:,} requests, {sent / 1000:,.0f} kB" for requests, sent in (traffic, peers_traffic))
         yield Row(
             f"{job}, 20 ms away",
             f"{duration(own)}; {mine}",

@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import signal
+import statistics
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from pathlib import Path
 from benchmarks import crawler, sites
 from benchmarks.measure import Row
 
-SECONDS, GUESTS = 10, 4
+SECONDS, ROUNDS, GUESTS = 5, 5, 4
 
 
 def run(scratch: Path) -> Iterator[Row]:
@@ -20,14 +21,13 @@ def run(scratch: Path) -> Iterator[Row]:
     sites.run("scan", site, "--state", scratch / "state")
     with sites.served(site, scratch / "state") as (endpoint, _):
         home, folders = endpoint.removesuffix("modoai"), [scratch / f"guest{number}" for number in range(GUESTS)]
-        alone = throughput(home, [], [])
-        crawled = throughput(home, [crawler.wget_command(home, folder) for folder in folders], folders)
-        for job, flags in (("word counts", []), ("`--mirror`", ["--mirror", "mirror"])):
-            left = throughput(
-                home, [[*sites.MODOAI, "harvest", endpoint, "--store", "store", *flags]] * GUESTS, folders
-            )
-            figures = f"{left:,.0f} requests/s", f"beside four crawls: {crawled:,.0f}; alone: {alone:,.0f}"
-            yield Row(f"Beside four harvests of {job}", *figures, f"{left / crawled:.2f} times", "≥ 1", left >= crawled)
+        harvest = [*sites.MODOAI, "harvest", endpoint, "--store", "store"]
+        crowds = [], [crawler.wget_command(home, Path("."))], [harvest], [[*harvest, "--mirror", "mirror"]]
+        rounds = [[throughput(home, crowd * GUESTS, folders) for crowd in crowds] for _ in range(ROUNDS)]
+    alone, crawled, *harvested = map(statistics.median, zip(*rounds, strict=True))
+    for job, left in zip(("word counts", "`--mirror`"), harvested, strict=True):
+        figures = f"{left:,.0f} requests/s", f"beside four crawls: {crawled:,.0f}; alone: {alone:,.0f}"
+        yield Row(f"Beside four harvests of {job}", *figures, f"{left / crawled:.2f} times", "≥ 1", left >= crawled)
 
 
 def throughput(home: str, commands: Sequence[Sequence[str]], folders: Sequence[Path]) -> float:
@@ -45,7 +45,7 @@ def throughput(home: str, commands: Sequence[Sequence[str]], folders: Sequence[P
             stdout=subprocess.DEVNULL,
             process_group=0,
         )
-        for command, folder in zip(commands, folders, strict=True)
+        for command, folder in zip(commands, folders, strict=False)
     ]
     try:
         time.sleep(2)

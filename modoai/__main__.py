@@ -1,6 +1,6 @@
 import sys
 
-from modoai.cli import main
+from modoai.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

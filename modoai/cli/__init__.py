@@ -1,6 +1,7 @@
 """The `modoai` command. Each subcommand is a module with `configure` and `run`."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -61,6 +62,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except sqlite3.Error as fault:
         terminal.complain(f"the database cannot be used: {fault}")
         return 1
+    return status
+
+
+def program() -> int:
+    """For a process of its own. It makes millions of objects and few cycles, and need not look for any as it exits."""
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
     return status
 
 

@@ -1,14 +1,11 @@
 """The TOML file that `--config` names."""
 
-import difflib
 import os
-import tomllib
 from collections.abc import Collection, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from modoai.extractors import encoding
 from modoai.failure import UsageError
 from modoai.protocol import datestamps
 
@@ -17,6 +14,10 @@ DATE, TABLE = "a date", "a table"
 
 
 def read(path: Path) -> dict[str, Any]:
+    import tomllib  # These are loaded only where they are used, for a quick start.
+
+    from modoai.extractors import encoding
+
     try:
         return tomllib.loads(encoding.decode(path.read_bytes()))
     except OSError as error:
@@ -29,6 +30,8 @@ def refuse_unknown(table: Mapping[str, Any], known: Collection[str], where: obje
     """A mistyped name must not pass in silence: it might have been the rule that hides something."""
     for name in table:
         if name not in known:
+            import difflib
+
             close = difflib.get_close_matches(name.lower(), known, 1)
             hint = f"did you mean {close[0]}?" if close else f"the names are {', '.join(known)}"
             raise UsageError(f"{where}: {name} is not a setting; {hint}")

@@ -1,4 +1,3 @@
-import gc
 import json
 import sqlite3
 import sys
@@ -32,7 +31,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    gc.set_threshold(50_000)  # A harvest makes millions of objects and hardly any cycles.
     asked = ((Mirror, arguments.mirror), (Warc, arguments.warc), (Bag, arguments.bag))
     archives: list[Archive] = [make(path) for make, path in asked if path]
     if archives and arguments.urls:

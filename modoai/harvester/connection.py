@@ -1,6 +1,7 @@
 """HTTP for the harvester: the one place that touches the network."""
 
 import logging
+import os
 import re
 import ssl
 import threading
@@ -12,7 +13,6 @@ from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
 from typing import TypeVar
 from urllib.parse import unquote, urljoin, urlsplit
-from urllib.request import getproxies, proxy_bypass
 
 import urllib3
 from urllib3 import BaseHTTPResponse, exceptions
@@ -190,7 +190,7 @@ class Connection:
 
     def _pool(self, url: str) -> urllib3.PoolManager:
         scheme, host, _ = origin(url)
-        proxy = self.options.proxy or (None if proxy_bypass(host) else getproxies().get(scheme))
+        proxy = self.options.proxy or _proxy_from_environment(scheme, host)
         if proxy and self.options.public_only:
             with suppress(OSError):  # Behind a proxy, we may be unable to look names up at all.
                 guard.resolve(host)
@@ -206,6 +206,14 @@ class Connection:
             if self.options.deadline or (self.options.public_only and not proxy):
                 self._pools[proxy].pool_classes_by_scheme = self._guard.pool_classes(through_proxy=bool(proxy))
         return self._pools[proxy]
+
+
+def _proxy_from_environment(scheme: str, host: str) -> str | None:
+    if not (os.environ.get(f"{scheme}_proxy") or os.environ.get(f"{scheme.upper()}_PROXY")):
+        return None
+    from urllib.request import getproxies, proxy_bypass  # Slow to load, and a poll is over in no time.
+
+    return None if proxy_bypass(host) else getproxies().get(scheme)
 
 
 def _following(url: str, location: str) -> str:

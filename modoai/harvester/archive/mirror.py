@@ -77,8 +77,8 @@ class Mirror(Archive):
     def lies_inside(self, path: str) -> bool:
         """Whether no symlink is on the way to it."""
         folder = path.rpartition("/")[0]
-        if folder not in self._real_folders:
-            if os.path.realpath(f"{self.top}/{folder}") != os.path.normpath(f"{os.path.realpath(self.top)}/{folder}"):
+        if folder and folder not in self._real_folders:
+            if not self.lies_inside(folder) or os.path.islink(f"{self.top}/{folder}"):
                 return False
             self._real_folders.add(folder)
         return True
