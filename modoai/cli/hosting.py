@@ -34,6 +34,8 @@ def listen(arguments: Namespace) -> tuple[socket.socket, str]:
         raise Failure(
             f"cannot listen on {host} port {arguments.port} ({reason}): choose another --host or --port"
         ) from None
+    # Connections inherit it. Without it, a short body waits 40 ms for its headers to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener, f"http://{f'[{host}]' if is_ipv6 else host}:{listener.getsockname()[1]}"
 
 
