@@ -1,6 +1,5 @@
 """HTTP for the harvester: the one place that touches the network."""
 
-import logging
 import os
 import re
 import ssl
@@ -20,6 +19,7 @@ from urllib3 import BaseHTTPResponse, exceptions
 from modoai import __version__
 from modoai.failure import Failure, UsageError
 from modoai.harvester import guard
+from modoai.reporting import log
 
 MAX_REDIRECTS = 10
 CHUNK_BYTES = 1 << 18
@@ -30,7 +30,6 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 20.0
 _TRIES_TO_CONNECT = 3
 """An address that has never answered is more likely mistyped than down for a moment."""
 
-log = logging.getLogger("modoai")
 Result = TypeVar("Result")
 
 

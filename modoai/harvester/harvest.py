@@ -1,7 +1,6 @@
 """One harvest of one list, from its checkpoint to the next."""
 
 import hashlib
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +16,7 @@ from modoai.harvester.store import Checkpoint, Feed, Store
 from modoai.harvester.urls import UrlPrinter
 from modoai.protocol import datestamps
 from modoai.protocol.errors import BadArgument, BadResumptionToken, CannotDisseminateFormat, IdDoesNotExist
+from modoai.reporting import log
 
 MAX_RESTARTS = 3
 NO_INDEX = "none"
@@ -24,7 +24,6 @@ MAX_REFETCHED = 200
 """An archive that has lost more files than this is harvested in full."""
 _PREFERRED_INDEX = "tf_basic"
 
-log = logging.getLogger("modoai")
 Output = UrlPrinter | Archive
 Progress = Callable[[int, int], None]
 """Is told how many records each page has and, with the first, how many the list has if that is known."""

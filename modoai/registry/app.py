@@ -155,9 +155,7 @@ class Registry:
                 before, address = chain.tip, theirs.card.address
                 answer = gossip.answer(chain, theirs, membership.card(chain))
                 host = parse_address(request.remote_addr or "")
-                caller = (
-                    f"http://{f'[{host}]' if host.version == 6 else host}:{address}" if address.isdigit() else address
-                )
+                caller = spelling.of_address(str(host), address) if address.isdigit() else address
                 Peers(chain.db).hear_of([caller])
                 if chain.tip != before:
                     membership.stir()
@@ -189,7 +187,7 @@ class Registry:
 
 def _node_url(text: str) -> str:
     try:
-        return spelling.without_slash(spelling.canonical(text))
+        return spelling.of_node(text)
     except ValueError as error:
         raise UsageError(f"{text} is not a node's URL: {error}") from None
 

@@ -21,7 +21,7 @@ class Peers:
         """Anybody can name addresses, so those are capped apart and cannot crowd the members out."""
         for url in urls:
             with suppress(ValueError):
-                url = spelling.without_slash(spelling.canonical(url))
+                url = spelling.of_node(url)
                 if "?" not in url and not self._db.execute("SELECT 1 FROM peers WHERE url = ?", (url,)).fetchone():
                     self._db.execute("INSERT OR IGNORE INTO peers (url) VALUES (?)", (url,))
                     self._trim("answered IS NULL", "rowid DESC", MAX_STRANGERS)

@@ -35,6 +35,14 @@ def without_slash(url: str) -> str:
     return start.rstrip("/") + mark + query
 
 
+def of_node(text: str) -> str:
+    return without_slash(canonical(text))
+
+
+def of_address(host: str, port: int | str) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
 def _host(name: str) -> str:
     """What this gives has to pass it again unchanged, on any node, or no block could hold the URL."""
     if ":" in name:

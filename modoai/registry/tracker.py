@@ -13,7 +13,7 @@ from fastbencode import bdecode
 from modoai.failure import Failure
 from modoai.harvester import guard
 from modoai.harvester.connection import Connection, refusal
-from modoai.registry import calling
+from modoai.registry import calling, spelling
 from modoai.registry.key import Key
 
 WANTED = 50
@@ -63,7 +63,7 @@ def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving
     peers = (
         _compact(listed, 4)
         if isinstance(listed, bytes)
-        else [_url(each[b"ip"].decode(), each[b"port"]) for each in listed]
+        else [spelling.of_address(each[b"ip"].decode(), each[b"port"]) for each in listed]
     )
     return Answer([*peers, *_compact(answer.get(b"peers6", b""), 16)][:WANTED], int(answer.get(b"interval", 0)))
 
@@ -90,8 +90,7 @@ def _over_udp(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving:
 
 
 def _compact(packed: bytes, size: int) -> list[str]:
-    return [_url(str(ip_address(address)), port) for address, port in struct.iter_unpack(f"!{size}sH", packed)]
-
-
-def _url(host: str, port: int) -> str:
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return [
+        spelling.of_address(str(ip_address(address)), port)
+        for address, port in struct.iter_unpack(f"!{size}sH", packed)
+    ]

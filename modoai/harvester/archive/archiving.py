@@ -1,6 +1,5 @@
 """One feed's packages on their way into an archive."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterable
 from itertools import chain
@@ -14,11 +13,10 @@ from modoai.harvester.exchange import Exchange
 from modoai.harvester.page import Record
 from modoai.harvester.store import Feed
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist, ProtocolError
+from modoai.reporting import log
 
 TRIES = 3
 _BATCH = 500
-
-log = logging.getLogger("modoai")
 
 
 class Archiving:

@@ -5,7 +5,6 @@ nobody knows of, and one that is missing is noticed and fetched again.
 """
 
 import errno
-import logging
 import os
 import stat
 from collections.abc import Iterator, Sequence
@@ -19,12 +18,11 @@ from modoai.harvester.archive.holdings import Holding, Holdings
 from modoai.harvester.archive.package import Packed
 from modoai.harvester.archive.staging import Staged
 from modoai.harvester.store import Store
+from modoai.reporting import log
 
 _NAME_REFUSED = (errno.ENAMETOOLONG, errno.EILSEQ, errno.EINVAL)
 _DATE_SLACK = 2
 """Some disks keep times to two seconds."""
-
-log = logging.getLogger("modoai")
 
 
 class Mirror(Archive):
