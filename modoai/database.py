@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,22 +12,36 @@ from modoai.locks import lock
 BUSY_SECONDS = 20
 
 
-def connect(path: Path, schema: str, version: int, *, mode: int = 0o666) -> sqlite3.Connection:
-    """Open a database, first creating it from `schema` if it is new."""
+def connect(
+    path: Path, schema: str, version: int, *, upgrades: Mapping[int, Sequence[str]] = {}, mode: int = 0o666
+) -> sqlite3.Connection:
+    """Open a database, first creating it from `schema` if it is new.
+
+    `upgrades` has, for each earlier format, the statements that lead to the next.
+    """
     if not path.exists():
         _create(path, schema, version, mode)
     db = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)
     try:
-        (found,) = db.execute("PRAGMA user_version").fetchone()
+        found = _format_of(db)
         if found > version:
             raise Failure(f"{path} has format {found}, and this modoai reads up to {version}: upgrade modoai")
         if found < 1:
             raise Failure(f"{path} is damaged or not modoai's: move it away to start afresh")
         db.execute("PRAGMA synchronous = NORMAL")
+        if found < version:
+            with transaction(db):
+                for earlier in range(_format_of(db), version):  # Another process may have been quicker.
+                    for statement in (*upgrades[earlier], f"PRAGMA user_version = {earlier + 1}"):
+                        db.execute(statement)
     except BaseException:
         db.close()
         raise
     return db
+
+
+def _format_of(db: sqlite3.Connection) -> int:
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
 def _create(path: Path, schema: str, version: int, mode: int) -> None:

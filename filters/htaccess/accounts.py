@@ -36,6 +36,7 @@ class Accounts:
     def __init__(self) -> None:
         self._users: dict[str, dict[str, str]] = {}
         self._groups: dict[str, dict[str, set[str]]] = {}
+        self._lines: dict[str, list[tuple[str, str]]] = {}
         self.problems: dict[str, str] = {}
         self.versions: dict[str, object] = {}
         """Of each file, as it was just before it was read."""
@@ -43,17 +44,23 @@ class Accounts:
     def users(self, path: str) -> dict[str, str]:
         """Each user's hash. Of two lines for one name, the first counts."""
         if path not in self._users:
-            self._users[path] = {name: rest.partition(":")[0] for name, rest in reversed(self._entries(path))}
+            self._users[path] = {name: rest.partition(":")[0] for name, rest in reversed(self.lines(path))}
         return self._users[path]
 
     def groups(self, path: str) -> dict[str, set[str]]:
         if path not in self._groups:
             groups = self._groups[path] = {}
-            for name, members in self._entries(path):
+            for name, members in self.lines(path):
                 groups.setdefault(name.strip().lower(), set()).update(syntax.split(members))
         return self._groups[path]
 
-    def _entries(self, path: str) -> list[tuple[str, str]]:
+    def lines(self, path: str) -> list[tuple[str, str]]:
+        """Each cut at its first colon."""
+        if path not in self._lines:
+            self._lines[path] = self._read(path)
+        return self._lines[path]
+
+    def _read(self, path: str) -> list[tuple[str, str]]:
         name = syntax.as_name(path)
         if not os.path.isabs(name) or "\0" in name:
             self.problems[path] = f"{name} is not an absolute path, and Apache's ServerRoot is unknown"

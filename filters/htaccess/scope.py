@@ -1,9 +1,10 @@
 """The rules in force in one folder: its own `.htaccess` merged with those above it."""
 
 import errno
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
@@ -38,6 +39,8 @@ class Scope:
     base_path: str
     doubts: set[str]
     """Gathers each reason for which a rule was read more strictly than Apache might."""
+    texts: tuple[tuple[str, str], ...] = ()
+    """Each `.htaccess` file in force, with the path of its folder."""
     sections: tuple[Section, ...] = ()
     files: tuple[tuple[Matcher, Section], ...] = ()
     ignored: tuple[tuple[Matcher, Hidden], ...] = ()
@@ -62,7 +65,7 @@ class Scope:
         """The scope of the folder at `path`, which lies directly in this one."""
         file = f"{disk_path.rstrip('/')}/{FILE_NAME}"
         try:
-            own = section.read(read_text(FILE_NAME, folder_fd), file)
+            own = section.read(text := read_text(FILE_NAME, folder_fd), file)
         except FileNotFoundError:
             return self
         except OSError as error:
@@ -74,12 +77,21 @@ class Scope:
         reset = own.settings.get("indexignorereset", "").lower() == "on"
         return replace(
             self,
+            texts=(*self.texts, (path, text)),
             sections=(*self.sections, own),
             files=(*self.files, *own.files),
             ignored=(*(() if reset else self.ignored), *own.ignored),
             rewriting=_inherit(self.rewriting, own.rewriting) if own.rewriting else self.rewriting,
             rewrite_folder=path if own.rewriting else self.rewrite_folder,
         )
+
+    @cached_property
+    def version(self) -> bytes:
+        """A digest of all the files that its verdicts rest on."""
+        sections = (*self.sections, *(own for _, own in self.files))
+        files = filter(None, (own.settings.get(name) for own in sections for name in ("authuserfile", "authgroupfile")))
+        accounts = [(self.accounts.lines(file), self.accounts.problems.get(file)) for file in files]
+        return hashlib.sha256(ascii((self.texts, accounts)).encode()).digest()
 
     def ignores(self, name: str) -> Hidden | None:
         return next((verdict for matches, verdict in self.ignored if matches(as_bytes(name))), None)

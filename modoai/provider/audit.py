@@ -27,7 +27,7 @@ def audit(settings: Settings, caller: Caller) -> Iterator[Finding]:
     for root in site.roots:
         if isinstance(top := site.find(root.prefix) or Hidden("cannot be opened"), Hidden):
             yield from _all_hidden(root.prefix.rstrip("/"), root.disk, top)
-    for path, contents in site.walk():
+    for path, contents, _, _ in site.walk():
         folder = site.find(path)
         for name, found in contents.items():
             if isinstance(found, File):

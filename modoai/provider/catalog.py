@@ -14,14 +14,23 @@ from modoai.filters.audience import EVERYONE, Audience
 from modoai.protocol.repository import Position, Selection
 from modoai.reporting import tell
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "catalog.sqlite"
 LOCK_NAME = "sweep.lock"
 _SCHEMA = Path(__file__).with_name("catalog.sql").read_text()
+_UPGRADES = {
+    1: [
+        "CREATE TABLE seals (folder TEXT PRIMARY KEY, seal BLOB NOT NULL) WITHOUT ROWID",
+        "CREATE INDEX small_findings ON findings (kind, path, version, finding) WHERE kind IN ('summary', 'type')",
+    ]
+}
 _START: Position = (-1, "")
 _END: Position = (2**62, "")
 
 _opened: set[Path] = set()
+
+Versions = dict[str, tuple[str, str]]
+"""Each entry's fingerprint and audience, by its path."""
 
 
 class Status(NamedTuple):
@@ -68,7 +77,7 @@ class Catalog:
         self.folder = folder
         was_lost = not (folder / FILE_NAME).exists() and (folder in _opened or (folder / LOCK_NAME).exists())
         schema = _SCHEMA + "; UPDATE catalog SET replaces_another = 1" * was_lost
-        self.db = database.connect(folder / FILE_NAME, schema, FORMAT, mode=0o600)
+        self.db = database.connect(folder / FILE_NAME, schema, FORMAT, upgrades=_UPGRADES, mode=0o600)
         _opened.add(folder)
         if was_lost:
             tell(f"the catalog in {folder} is gone. A new one offers every file as changed, but knows of no deletion")
@@ -170,18 +179,22 @@ class Catalog:
         sql = f"SELECT mime, audience, count(*) FROM entries WHERE {where} GROUP BY mime, audience"
         return self.db.execute(sql, values).fetchall()
 
-    def versions_in(self, folder: str) -> dict[str, tuple[str, str]]:
-        """Each entry's fingerprint and audience."""
+    def versions_in(self, folder: str) -> Versions:
         rows = self.db.execute("SELECT path, fingerprint, audience FROM entries WHERE folder = ?", (folder,))
         return {path: (fingerprint, audience) for path, fingerprint, audience in rows}
 
-    def folders(self, prefix: str) -> Iterator[str]:
+    def seals(self, prefix: str) -> dict[str, bytes]:
+        return dict(self.db.execute("SELECT * FROM seals WHERE folder >= ?1 AND folder < ?1 || char(127)", (prefix,)))
+
+    def folders(self, prefix: str, limit: int = -1) -> list[str]:
         """One look-up for each, where DISTINCT would read every entry."""
-        sql = "SELECT min(folder) FROM entries WHERE folder {} ? AND folder < ?"
-        (folder,) = self.db.execute(sql.format(">="), (prefix, prefix + "\x7f")).fetchone()
-        while folder:
-            yield folder
-            (folder,) = self.db.execute(sql.format(">"), (folder, prefix + "\x7f")).fetchone()
+        rows = self.db.execute(
+            "WITH RECURSIVE each (name) AS (SELECT min(folder) FROM entries WHERE folder >= ?1 AND folder < ?2"
+            " UNION ALL SELECT (SELECT min(folder) FROM entries WHERE folder > name AND folder < ?2) FROM each"
+            " WHERE name NOT NULL) SELECT name FROM each WHERE name NOT NULL LIMIT ?3",
+            (prefix, prefix + "\x7f", limit),
+        )
+        return [folder for (folder,) in rows]
 
     def losses(self, selection: Selection, after: Position | None, upto: Position | None) -> Iterator[Position]:
         """The positions that have a tombstone for somebody."""
@@ -236,7 +249,7 @@ class Change:
 
     def put(self, entries: Iterable[tuple[Entry, Audience]]) -> None:
         """Add or replace entries. Their own datestamps are ignored."""
-        displaced = False
+        displaced, folders = False, set()
         for entry, audience in entries:
             old = self._catalog.entry(entry.path)
             if old and old.is_page and not entry.is_page:
@@ -255,6 +268,8 @@ class Change:
             opened = old.opened if old and old.audience == entry.audience else self._moment
             row = (entry.path, datestamp, *entry[2:-2], created, opened)
             self._db.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            folders |= {entry.folder, (old or entry).folder}
+        self._unseal(*folders)
         if displaced:
             self._db.execute(
                 "DELETE FROM audiences WHERE key NOT IN"
@@ -268,6 +283,15 @@ class Change:
                 self.bury(old)
             self._db.execute("DELETE FROM entries WHERE path = ?", (path,))
             self._db.execute("DELETE FROM findings WHERE path = ?", (path,))
+            self._unseal(old.folder)
+
+    def seal(self, folder: str, seal: bytes, versions: Versions) -> None:
+        """Only if these are its entries, since another process may have found others meanwhile."""
+        if versions == self._catalog.versions_in(folder):
+            self._db.execute("INSERT OR REPLACE INTO seals VALUES (?, ?)", (folder, seal))
+
+    def _unseal(self, *folders: str) -> None:
+        self._db.executemany("DELETE FROM seals WHERE folder = ?", zip(folders))
 
     def bury(self, entry: Entry, visitor: str = "") -> None:
         stone = Tombstone(entry.path, self.datestamp, entry.mime, entry.audience, visitor)

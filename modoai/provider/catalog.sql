@@ -27,6 +27,9 @@ CREATE INDEX entries_in_order ON entries (datestamp, path);
 CREATE INDEX entries_by_folder ON entries (folder);
 CREATE INDEX entries_by_type ON entries (mime, audience, datestamp);
 
+-- See seals.py. Any change to a folder's entries takes its seal away.
+CREATE TABLE seals (folder TEXT PRIMARY KEY, seal BLOB NOT NULL) WITHOUT ROWID;
+
 -- The moment at which an audience lost a file. Later changes to the file do not move it.
 CREATE TABLE tombstones (
     path TEXT NOT NULL,
@@ -48,6 +51,8 @@ CREATE TABLE findings (
     finding NOT NULL,
     UNIQUE (path, kind)
 );
+-- Every record of a list reads one of these. In the table they lie far apart, between the words.
+CREATE INDEX small_findings ON findings (kind, path, version, finding) WHERE kind IN ('summary', 'type');
 
 CREATE TABLE visitors (
     key TEXT PRIMARY KEY,

@@ -1,5 +1,6 @@
 """What takes work to learn of a file is learnt once for each version of it, and kept in the catalog."""
 
+import json
 import sqlite3
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +9,7 @@ from modoai.provider.catalog import Catalog
 from modoai.reporting import tell
 
 Finding = str | bytes
-_Found = dict[str, tuple[str, Finding]]
+_Found = dict[tuple[str, str], Finding]
 SUMMARY, DETECTED_TYPE = "summary", "type"
 _SMALL = (SUMMARY, DETECTED_TYPE)
 _BATCH_BYTES = 2_000_000
@@ -27,21 +28,24 @@ class Findings:
         self._expected, self._fetched = dict.fromkeys(url_paths), {}
 
     def recall(self, url_path: str, kind: str, version: str) -> Finding | None:
-        if self._unwritten and (key := (url_path, kind, version)) in self._unwritten:
+        key = url_path, kind, version
+        if key in self._unwritten:
             return self._unwritten[key]
-        if url_path not in self._expected or kind not in _SMALL:
-            found = self._fetch([url_path], kind)
-        else:
+        if kind in _SMALL and url_path in self._expected:
             if kind not in self._fetched:
-                self._fetched[kind] = self._fetch(list(self._expected), kind)
-            found = self._fetched[kind]
-        its_version, finding = found.get(url_path, (None, None))
-        return finding if its_version == version else None
+                self._fetched[kind] = self._fetch_expected(kind)
+            return self._fetched[kind].get((url_path, version))
+        sql = "SELECT finding FROM findings WHERE path = ? AND kind = ? AND version = ?"
+        row = self._catalog.db.execute(sql, key).fetchone()
+        return row[0] if row else None
 
-    def _fetch(self, url_paths: Sequence[str], kind: str) -> _Found:
-        places = ", ".join("?" * len(url_paths))
-        sql = f"SELECT path, version, finding FROM findings WHERE kind = ? AND path IN ({places})"
-        return {row[0]: row[1:] for row in self._catalog.db.execute(sql, (kind, *url_paths))}
+    def _fetch_expected(self, kind: str) -> _Found:
+        rows = self._catalog.db.execute(
+            "SELECT value, version, finding FROM json_each(?) CROSS JOIN findings INDEXED BY small_findings"
+            f" WHERE kind IN {_SMALL} AND kind = ? AND findings.path = value",
+            (json.dumps(list(self._expected)), kind),
+        )
+        return {(path, version): finding for path, version, finding in rows}
 
     def keep(self, url_path: str, version: str, found: Mapping[str, Finding]) -> None:
         for kind, finding in found.items():

@@ -20,10 +20,10 @@ STALE_SECONDS = 1.9
 PATIENCE_SECONDS = 15.0
 
 
-def sweep(settings: Settings, catalog: Catalog) -> None:
+def sweep(settings: Settings, catalog: Catalog, trusts_seals: bool) -> None:
     """Call with the lock held."""
     started = time.time()
-    scanner = Scanner(settings, catalog)
+    scanner = Scanner(settings, catalog, trusts_seals=trusts_seals)
     for _ in scanner.sweep():
         pass
     catalog.mark_fresh(started, settings.rules, scanner.seconds)
@@ -34,6 +34,7 @@ class Keeper:
         self._settings = settings
         self._shift: _Shift | None = None
         self._starting = threading.Lock()
+        self._has_swept = threading.Event()
 
     def catch_up(self, catalog: Catalog, *, starts_a_list: bool, patience: float | None = None) -> None:
         """Returns once the catalog is fresh. The work is a thread's, so that a request can give up on it."""
@@ -43,7 +44,7 @@ class Keeper:
                 raise Unavailable("the site is still being scanned; `modoai scan` does that ahead of time")
             with self._starting:
                 if self._shift is None or not self._shift.is_alive():
-                    self._shift = _Shift(self._settings)
+                    self._shift = _Shift(self._settings, self._has_swept)
                     self._shift.start()
                 shift = self._shift
             shift.join(0.1)
@@ -67,9 +68,9 @@ class Keeper:
 class _Shift(threading.Thread):
     """One turn at keeping the catalog. The lock lets one thread of all the workers have it."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, has_swept: threading.Event) -> None:
         super().__init__(name="modoai-keeper", daemon=True)
-        self._settings = settings
+        self._settings, self._has_swept = settings, has_swept
         self.stopping = threading.Event()
         self.was_locked_out = False
         self.fault: Exception | None = None
@@ -81,7 +82,8 @@ class _Shift(threading.Thread):
                 if not held:
                     self.was_locked_out = True
                 elif catalog.status().sweep_seconds < SLOW_SWEEP_SECONDS:
-                    sweep(self._settings, catalog)
+                    sweep(self._settings, catalog, self._has_swept.is_set())
+                    self._has_swept.set()
                 else:
                     from modoai.provider.watcher import Watcher
 

@@ -4,14 +4,15 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import TypeGuard
 
 from modoai.failure import Unavailable
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.provider import disk, mime, roots, routes, urls
-from modoai.provider.catalog import Catalog, Entry
+from modoai.provider.catalog import Catalog, Entry, Versions
 from modoai.provider.settings import Settings
-from modoai.provider.site import File, Folder, Found, Site
+from modoai.provider.site import File, Folder, Found, Listing, Site
 from modoai.reporting import tell
 
 _BATCH = 2000
@@ -19,10 +20,13 @@ _FINE_TICK, _COARSE_TICK = 0.02, 2.0
 
 
 class Scanner:
-    def __init__(self, settings: Settings, catalog: Catalog) -> None:
+    def __init__(self, settings: Settings, catalog: Catalog, *, trusts_seals: bool = False) -> None:
+        """A process's first sweep must trust no seal, since an earlier modoai may have hidden fewer files."""
         self.site = Site(settings)
-        self._settings, self._catalog = settings, catalog
+        self._settings, self._catalog, self._trusts_seals = settings, catalog, trusts_seals
         self._changed: list[tuple[Entry, Audience]] = []
+        self._seals: list[tuple[str, bytes, Versions]] = []
+        self._pending = 0
         self.seconds = 0.0
         """How long the looking took, which is what a sweep with no changes will cost."""
         self._settled_at = 0.0
@@ -35,16 +39,17 @@ class Scanner:
         self._check_roots()
         self._catalog.claim(self._settings.rules)
         visited, resumed = set(), time.monotonic()
-        for path, contents in self.site.walk(start):
-            visited.add(folder := urls.to_url_path(path))
-            known = self._catalog.versions_in(folder)
-            plain = urls.needs_no_escape("".join(contents))
-            for name, found in contents.items():
-                url_path = folder + (name if plain else urls.to_url_path(name))
-                self._compare(url_path, found, known.pop(url_path, None))
-            self._lost += known
+        seals = self._catalog.seals(urls.to_url_path(start))
+        trusted = {urls.to_path(folder): seal for folder, seal in seals.items() if self._trusts_seals}
+        for listing in self.site.walk(start, trusted):
+            visited.add(folder := urls.to_url_path(listing.path))
+            if listing.is_as_sealed:
+                for name, found in listing.contents.items():
+                    _report(listing.path + name, found)
+            else:
+                self._compare_folder(folder, listing, seals.get(folder))
             self.seconds += time.monotonic() - resumed
-            if len(self._changed) >= _BATCH:
+            if self._pending >= _BATCH:
                 self._commit_changes()
             yield
             resumed = time.monotonic()
@@ -69,20 +74,35 @@ class Scanner:
         self._commit()
 
     def may_have_files_in(self, folder: str) -> bool:
-        return isinstance(self.site.find(folder), Folder) or any(self._catalog.folders(urls.to_url_path(folder)))
+        return isinstance(self.site.find(folder), Folder) or any(self._catalog.folders(urls.to_url_path(folder), 1))
 
-    def _compare(self, url_path: str, found: Found | None, known: tuple[str, str] | None) -> None:
+    def _compare_folder(self, folder: str, listing: Listing, old_seal: bytes | None) -> None:
+        known, versions = self._catalog.versions_in(folder), Versions()
+        plain = urls.needs_no_escape("".join(listing.contents))
+        for name, found in listing.contents.items():
+            url_path = folder + (name if plain else urls.to_url_path(name))
+            if version := self._compare(url_path, found, known.pop(url_path, None)):
+                versions[url_path] = version
+        self._lost += known
+        # A doubt has to be met again, to be logged again.
+        in_doubt = self.site.outermost.doubts or any(map(_is_in_doubt, listing.contents.values()))
+        if listing.seal and listing.seal != old_seal and not in_doubt:
+            self._seals.append((folder, listing.seal, versions))
+        self._pending += len(listing.contents)
+
+    def _compare(self, url_path: str, found: Found | None, known: tuple[str, str] | None) -> tuple[str, str] | None:
+        """Gives the version that the catalog should have."""
         if url_path == routes.ROBOTS and self._settings.robots:
             found = Hidden("what is served differs from the file")
-        if isinstance(found, File):
-            fingerprint = disk.fingerprint(found.status)
-            if known != (fingerprint, found.audience.key):
-                with suppress(disk.Gone):
-                    self._note(url_path, found, fingerprint)
-        else:
+        if not isinstance(found, File):
             _report(url_path, found)
-            if known:
-                self._lost.append(url_path)
+            self._lost += [url_path] * bool(known)
+            return None
+        version = disk.fingerprint(found.status), found.audience.key
+        if known != version:
+            with suppress(disk.Gone):
+                self._note(url_path, found, version[0])
+        return version
 
     def _note(self, url_path: str, file: File, fingerprint: str) -> None:
         folder, _, name = url_path.rpartition("/")
@@ -97,10 +117,12 @@ class Scanner:
         # A second write within one tick of the disk's clock leaves the fingerprint as it was. If we
         # commit only after that tick, whoever reads the file for this version reads that write too.
         time.sleep(max(0, self._settled_at - time.time()))
-        if self._changed:
+        if self._changed or self._seals:
             with self._catalog.changing() as change:
                 change.put(self._changed)
-            self._changed = []
+                for seal in self._seals:
+                    change.seal(*seal)
+        self._changed, self._seals, self._pending = [], [], 0
 
     def _commit(self) -> None:
         self._commit_changes()
@@ -130,8 +152,12 @@ class Scanner:
                 )
 
 
+def _is_in_doubt(found: Found | None) -> TypeGuard[Hidden]:
+    return isinstance(found, Hidden) and found.in_doubt
+
+
 def _report(path: str, found: Found | None) -> None:
-    if isinstance(found, Hidden) and found.in_doubt:
+    if _is_in_doubt(found):
         tell(f"{path} is hidden: {found.reason}")
 
 

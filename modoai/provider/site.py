@@ -2,15 +2,14 @@
 
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
 from modoai.filters.audience import EVERYONE, NOBODY, Audience
 from modoai.filters.hidden import Hidden, hide_by_mode
 from modoai.filters.htaccess.scope import Scope
-from modoai.provider import disk, mime, roots, routes, urls
+from modoai.provider import disk, mime, roots, routes, seals, urls
 from modoai.provider.disk import Gone
 from modoai.provider.remote.stand_in import StandIn
 from modoai.provider.roots import Root
@@ -56,8 +55,7 @@ class Place(NamedTuple):
     """Whether the rules for names apply to this path too."""
 
 
-@dataclass(frozen=True)
-class Folder:
+class Folder(NamedTuple):
     root: Root
     disk: str
     status: os.stat_result
@@ -71,6 +69,15 @@ class Folder:
 
 
 Found = File | Folder | Hidden
+
+
+class Listing(NamedTuple):
+    path: str
+    contents: dict[str, Found]
+    """By name."""
+    seal: bytes | None
+    is_as_sealed: bool
+    """Then its files are left out of `contents`."""
 
 
 class Site:
@@ -89,15 +96,18 @@ class Site:
         self._state_folders = set(map(str, settings.caches))
         self._entered: dict[tuple[Root, tuple[str, ...]], Found | None] = {}
 
-    def walk(self, start: str = "/") -> Iterator[tuple[str, dict[str, Found]]]:
-        """Each folder at or below `start`, with what is in it by name."""
+    def walk(self, start: str = "/", sealed: Mapping[str, bytes] = {}) -> Iterator[Listing]:
+        """Each folder at or below `start`. `sealed` has the seals of those whose files are known."""
         waiting = [self.find(start), *(self._top(root) for root in self.roots if _is_below(root.prefix, start))]
+        basis = seals.basis(self._settings, self._covered)
         while waiting:
             if isinstance(folder := waiting.pop(), Folder):
-                with suppress(Gone):
-                    contents = self._read(folder)
-                    waiting += [found for found in contents.values() if isinstance(found, Folder)]
-                    yield folder.path, contents
+                try:
+                    listing = self._read(folder, basis, sealed.get(folder.path))
+                except Gone:
+                    continue
+                waiting += [found for found in listing.contents.values() if isinstance(found, Folder)]
+                yield listing
 
     def find(self, path: str) -> Found | None:
         """A final slash asks for a folder."""
@@ -134,10 +144,8 @@ class Site:
                 return None if isinstance(found, File) else found
             above, found = found, self._entered.get((root, names[:depth]))
             if found is None:
-                with suppress(Gone), disk.open_folder(above.disk, above.status) as descriptor:
-                    with disk.absence_as_gone():
-                        status = os.stat(name, dir_fd=descriptor, follow_symlinks=False)
-                    found = self._judge(above, descriptor, name, status)
+                with suppress(Gone), disk.OpenFolder(above.disk, above.status) as descriptor:
+                    found = self._judge(above, descriptor, name, disk.status_in(descriptor, name))
                 if isinstance(found, Folder):
                     self._entered[root, names[:depth]] = found
         return found
@@ -159,25 +167,37 @@ class Site:
             if _is_below(root.disk + "/", other.disk + "/"):
                 scope, path, folder = self.outermost, other.prefix, other.disk
                 for name in root.disk[len(other.disk) + 1 :].split("/"):
-                    with disk.open_folder(folder, disk.status_of_real_folder(folder)) as descriptor:
+                    with disk.OpenFolder(folder, disk.status_of_real_folder(folder)) as descriptor:
                         entered = scope.enter(path, folder, descriptor)
                     if isinstance(entered, Hidden):
                         raise Gone(entered.reason)
                     scope, path, folder = entered, f"{path}{name}/", f"{folder}/{name}"
                 yield Place(path, scope, by_name=False)
 
-    def _read(self, folder: Folder) -> dict[str, Found]:
-        contents = {}
-        with disk.open_folder(folder.disk, folder.status) as descriptor, os.scandir(descriptor) as entries:
+    def _read(self, folder: Folder, basis: bytes, known: bytes | None) -> Listing:
+        statuses, contents = {}, dict[str, Found]()
+        with disk.OpenFolder(folder.disk, folder.status) as descriptor, os.scandir(descriptor) as entries:
             for entry in entries:
                 try:
-                    found = self._judge(folder, descriptor, entry.name, entry.stat(follow_symlinks=False))
+                    statuses[entry.name] = entry.stat(follow_symlinks=False)
+                except FileNotFoundError:
+                    continue
+                except PermissionError as error:
+                    contents[entry.name] = Hidden(f"cannot be opened ({error})")
+            others = {name: status for name, status in statuses.items() if not stat.S_ISREG(status.st_mode)}
+            rules = [(path, scope.version, by_name) for path, scope, by_name in folder.places]
+            # What a symlink leads to may change while nothing here does.
+            has_links = any(stat.S_ISLNK(status.st_mode) for status in others.values())
+            seal = None if has_links else seals.of(basis, rules, statuses)
+            is_as_sealed = seal is not None and seal == known
+            for name, status in (others if is_as_sealed else statuses).items():
+                try:
+                    contents[name] = self._judge(folder, descriptor, name, status)
                 except FileNotFoundError:
                     continue
                 except (Gone, PermissionError) as error:
-                    found = Hidden(f"cannot be opened ({error})")
-                contents[entry.name] = found
-        return contents
+                    contents[name] = Hidden(f"cannot be opened ({error})")
+        return Listing(folder.path, contents, seal, is_as_sealed)
 
     def _judge(self, folder: Folder, descriptor: int, name: str, status: os.stat_result) -> Found:
         if hidden := self._covered.get(folder.path + name):
@@ -207,7 +227,7 @@ class Site:
     def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> Folder | Hidden:
         if where in self._state_folders:
             return Hidden("the state folder")
-        outer = [place._replace(path=f"{place.path}{name}/") for place in folder.places]
+        outer = [Place(f"{path}{name}/", scope, by_name) for path, scope, by_name in folder.places]
         for path, scope, by_name in outer:
             if hidden := (by_name and self._settings.names.hide_folder(path, name)) or scope.ignores(name):
                 return hidden
@@ -217,12 +237,12 @@ class Site:
         self, root: Root, where: str, status: os.stat_result, outer: list[Place], links: int = 0
     ) -> Folder | Hidden:
         places = []
-        with disk.open_folder(where, status) as descriptor:
-            for place in outer:
-                scope = place.scope.enter(place.path, where, descriptor)
+        with disk.OpenFolder(where, status) as descriptor:
+            for path, above, by_name in outer:
+                scope = above.enter(path, where, descriptor)
                 if isinstance(scope, Hidden):
                     return scope
-                places.append(place._replace(scope=scope))
+                places.append(Place(path, scope, by_name))
         return Folder(root, where, status, tuple(places), links)
 
     def _follow(self, folder: Folder, name: str) -> Found:

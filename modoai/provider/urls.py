@@ -19,7 +19,7 @@ def to_url_path(path: str) -> str:
 
 
 def to_path(url_path: str) -> str:
-    return os.fsdecode(unquote_to_bytes(url_path))
+    return os.fsdecode(unquote_to_bytes(url_path)) if "%" in url_path else url_path
 
 
 def from_wsgi(path_info: str) -> str:

@@ -62,7 +62,7 @@ class Watcher:
             self._finish(scanner)
             self._catalog.mark_fresh(started, self._settings.rules, scanner.seconds)
             while self._rest(scanner.seconds * REST_FACTOR):
-                scanner, ticked = self._scanner(), time.monotonic()
+                scanner, ticked = self._scanner(trusts_seals=True), time.monotonic()
                 for _ in scanner.sweep():
                     if time.monotonic() - ticked > TICK_SECONDS:
                         if not self._tick():
@@ -110,8 +110,8 @@ class Watcher:
         # A symlink may lead through one that has changed.
         return paths if paths.isdisjoint(self._links) else paths | self._links.keys()
 
-    def _scanner(self) -> Scanner:
-        return Scanner(self._settings, self._catalog)
+    def _scanner(self, *, trusts_seals: bool = False) -> Scanner:
+        return Scanner(self._settings, self._catalog, trusts_seals=trusts_seals)
 
     def _finish(self, scanner: Scanner) -> None:
         self._links.update(scanner.site.links)
