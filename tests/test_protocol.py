@@ -1,4 +1,5 @@
 import gzip
+import io
 import re
 from urllib.parse import urlencode
 
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
+from urllib3 import HTTPResponse
 
 from tests.support import needs, schemas
 from tests.support.site import HOME, Reply
@@ -153,6 +155,16 @@ def test_base_url_and_mount_override_the_request(make_site):
 def test_deleted_records_are_persistent_only_with_a_state_folder(make_site):
     assert make_site(FILES).ask("Identify").first("deletedRecord") == "persistent"
     assert make_site(FILES, state=None).ask("Identify").first("deletedRecord") == "transient"
+
+
+@pytest.mark.parametrize(
+    ("accepted", "coding"),
+    [("gzip, ZSTD", "zstd"), ("zstd", "zstd"), ("zstd;q=0.5, gzip", "gzip"), ("*", "gzip"), ("zstd;q=0", None)],
+)
+def test_zstd_is_sent_only_to_those_who_name_it(site, accepted, coding):
+    response = site.get("/modoai?verb=ListSets", headers={"Accept-Encoding": accepted})
+    assert response.content_encoding == coding
+    assert b"mime:image:png" in HTTPResponse(io.BytesIO(response.data), dict(response.headers)).data
 
 
 def test_gzip_is_sent_only_to_those_who_take_it(site):

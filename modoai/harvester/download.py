@@ -24,7 +24,7 @@ class Download:
         options = connection.options
         self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        with connection.get(url, encoding="gzip") as self.response:
+        with connection.get(url, encoding="zstd, gzip") as self.response:
             deadline = time.monotonic() + options.timeout * MAX_PAGE_TIMEOUTS
             for chunk in _unpacked(self.response):
                 self._file.write(chunk)

@@ -30,9 +30,9 @@ _TITLES = {
 }
 
 
-def page(response: str, here: str) -> str:
+def page(response: bytes, here: str) -> str:
     """`here` is the URL at which the pages answer."""
-    root = etree.fromstring(response.encode(), etree.XMLParser(huge_tree=True))
+    root = etree.fromstring(response, etree.XMLParser(huge_tree=True))
     return _Page(root, here).write()
 
 

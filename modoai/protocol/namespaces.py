@@ -1,8 +1,8 @@
 """The XML vocabularies in use, and where their schemas are."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from modoai.protocol.xmltext import escape
 
@@ -13,8 +13,7 @@ DII = "urn:mpeg:mpeg21:2002:01-DII-NS"
 SCHEMA_FOLDER = Path(__file__).with_name("schemas")
 
 
-@dataclass(frozen=True)
-class Vocabulary:
+class Vocabulary(NamedTuple):
     namespace: str
     schema: str
     """A URL, or the name of a file that the endpoint serves under `schemas/`."""

@@ -16,20 +16,21 @@ _URI = re.compile(
     rf"[A-Za-z][A-Za-z0-9+.\-]*:(?://(?:[\w\-.]+|\[[0-9A-Fa-f:.]+\])(?::\d{{1,5}})?(?=/|\Z)|(?!//)){_URI_CHARACTER}*",
     re.ASCII,
 )
+_INDEX = f'<index xmlns="{EXTENSION.namespace}">'
 
 
 def is_uri(text: str) -> bool:
     return bool(_URI.fullmatch(text))
 
 
-def envelope(base_url: str, now: int, arguments: Arguments, body: str, *, extended: bool) -> str:
-    return (
+def envelope(base_url: str, now: int, arguments: Arguments, lines: Iterable[bytes], *, extended: bool) -> bytes:
+    start = (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         f"<OAI-PMH {(EXTENDED_OAI if extended else OAI).declare(base_url)}>\n"
         f"<responseDate>{datestamps.write(now)}</responseDate>\n"
-        f"<request{''.join(map(_echo, arguments.items()))}>{escape(base_url)}</request>\n"
-        f"{body}\n</OAI-PMH>\n"
+        f"<request{''.join(map(_echo, arguments.items()))}>{escape(base_url)}</request>"
     )
+    return b"\n".join([start.encode(), *lines, b"</OAI-PMH>\n"])
 
 
 def _echo(argument: tuple[str, str]) -> str:
@@ -99,10 +100,12 @@ def _rest_of_header(datestamp: int, sets: tuple[str, ...]) -> str:
 
 
 def record(record: Record) -> str:
-    metadata = record.metadata and f"<metadata>{record.metadata}</metadata>"
-    index = record.terms and f'<index xmlns="{EXTENSION.namespace}">{record.terms}</index>'
-    about = record.about and f"<about>{record.about}</about>"
-    return f"<record>{header(record)}{metadata}{index}{about}</record>"
+    """The metadata and the terms may be megabytes, so they are copied once."""
+    _, _, _, _, metadata, terms, about = record
+    return (
+        f"<record>{header(record)}{metadata and '<metadata>'}{metadata}{metadata and '</metadata>'}"
+        f"{terms and _INDEX}{terms}{terms and '</index>'}{about and f'<about>{about}</about>'}</record>"
+    )
 
 
 def resumption_token(token: str, cursor: int, size: int | None) -> str:

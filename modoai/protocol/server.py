@@ -26,7 +26,7 @@ class Server:
     base_url: str
     page_bytes: int
 
-    def answer(self, arguments: Arguments) -> str:
+    def answer(self, arguments: Arguments) -> bytes:
         """The response to arguments that have passed `arguments.check`."""
         extended = arguments["verb"] == "ListIndexFormats" or "indexPrefix" in arguments
         try:
@@ -38,14 +38,14 @@ class Server:
             self.repository.catch_up(bookmark.selection if bookmark and not bookmark.after else None)
         now = self.repository.now()
         try:
-            body = self._page(arguments["verb"], bookmark) if bookmark else self._single(arguments)
+            body = self._page(arguments["verb"], bookmark) if bookmark else [self._single(arguments).encode()]
         except ProtocolError as error:
-            body = responses.error(error)
+            body = [responses.error(error).encode()]
         extended = extended or bool(bookmark and bookmark.selection.index_prefix)
         return responses.envelope(self.base_url, now, arguments, body, extended=extended)
 
-    def refuse(self, error: ProtocolError, arguments: Arguments, *, extended: bool = False) -> str:
-        body = responses.error(error)
+    def refuse(self, error: ProtocolError, arguments: Arguments, *, extended: bool = False) -> bytes:
+        body = [responses.error(error).encode()]
         return responses.envelope(self.base_url, self.repository.now(), arguments, body, extended=extended)
 
     def _bookmark(self, arguments: Arguments) -> Bookmark | None:
@@ -88,16 +88,16 @@ class Server:
                 record = repository.record(arguments["identifier"], self._selection(arguments))
                 return f"<GetRecord>{responses.record(record)}</GetRecord>"
 
-    def _page(self, verb: str, bookmark: Bookmark) -> str:
+    def _page(self, verb: str, bookmark: Bookmark) -> list[bytes]:
         """A page ends only once a further record is in hand, so that no token leads to an empty one."""
         wanted, last, size = bookmark.selection, bookmark.after, bookmark.size
         write = responses.header if wanted.headers_only else responses.record
         room, deadline = self.page_bytes - _ENVELOPE_BYTES, monotonic() + PAGE_SECONDS
-        parts: list[str] = []
+        parts: list[bytes] = []
         token = ""
         for record in self.repository.records(wanted, bookmark.after):
-            xml = write(record)
-            room -= 1 + (len(xml) if xml.isascii() else len(xml.encode()))
+            xml = write(record).encode()
+            room -= 1 + len(xml)
             if parts and (room < 0 or monotonic() > deadline):
                 size = size if bookmark.after else self.repository.count(wanted)
                 following = Bookmark(wanted, last, bookmark.cursor + len(parts), size)
@@ -111,5 +111,5 @@ class Server:
             # Some harvesters stop at completeListSize, so it has to grow with a list that grows.
             sent = bookmark.cursor + len(parts)
             size = size and (max(size, sent + 1) if token else sent)
-            parts.append(responses.resumption_token(token, bookmark.cursor, size))
-        return "\n".join([f"<{verb}>", *parts, f"</{verb}>"])
+            parts.append(responses.resumption_token(token, bookmark.cursor, size).encode())
+        return [f"<{verb}>".encode(), *parts, f"</{verb}>".encode()]

@@ -3,12 +3,10 @@
 from dataclasses import replace
 from urllib.parse import parse_qsl
 
-import deflate
-from isal import igzip
 from werkzeug import Request, Response
 from werkzeug.exceptions import ClientDisconnected, MethodNotAllowed
 
-from modoai.protocol import arguments, browsing
+from modoai.protocol import arguments, browsing, compression
 from modoai.protocol.errors import BadArgument, BadVerb
 from modoai.protocol.namespaces import SCHEMA_FOLDER
 from modoai.protocol.server import Server
@@ -38,25 +36,17 @@ def respond(request: Request, server: Server, *, for_a_person: bool = False) -> 
     return response
 
 
-def send(request: Request, text: str, mimetype: str) -> Response:
-    body = text.encode()
+def send(request: Request, text: str | bytes, mimetype: str) -> Response:
+    body = text.encode() if isinstance(text, str) else text
     headers = {
         # The answer depends on who asks, down to their address, and on the second in which they do.
         "Cache-Control": "private, no-store",
         "Vary": "Accept, Accept-Encoding, Authorization, Cookie",
         "X-Content-Type-Options": "nosniff",
     }
-    if request.accept_encodings["gzip"]:
-        body = _gzip(body)
-        headers["Content-Encoding"] = "gzip"
+    if coding := compression.choose(request.accept_encodings):
+        body, headers["Content-Encoding"] = compression.pack(body, coding), coding
     return Response(body, headers=headers, mimetype=mimetype)
-
-
-def _gzip(body: bytes) -> bytes:
-    """Words and metadata repay a thorough search for repeats. Files in base64 are too bulky for one."""
-    if b'encoding="base64"' in body:
-        return igzip.compress(body, compresslevel=1, mtime=0)
-    return bytes(deflate.gzip_compress(body, 6))
 
 
 def schema(route: str) -> Response:

@@ -10,7 +10,8 @@ _forbidden = re.compile(f"[{_FORBIDDEN}]")
 
 def escape(text: str) -> str:
     """Fit for content and for double-quoted attributes. What XML 1.0 cannot hold becomes U+FFFD."""
-    return _special.sub(_entity, text) if _special.search(text) else text
+    is_plain = text.isprintable() and not ("&" in text or "<" in text or ">" in text or '"' in text)
+    return text if is_plain else _special.sub(_entity, text)
 
 
 def _entity(match: re.Match[str]) -> str:

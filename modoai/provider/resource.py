@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import BinaryIO, NamedTuple, TypeVar
 
 from modoai.extractors import words
@@ -54,6 +54,7 @@ class Resource:
         self._body = seen.reply.body if seen.reply else None
         self._version = seen.entry.fingerprint if self._body is None else hashlib.sha256(self._body).hexdigest()
         self._summary: Summary | None = None
+        self._found: File | None = None
         self.url = site_url + seen.entry.path
         self.mime = seen.entry.mime
         self.size = seen.entry.size if self._body is None else len(self._body)
@@ -107,7 +108,7 @@ class Resource:
         """Bytes that go by value are hashed as they were read, so their digest cannot be another version's."""
         limit, detected = self.desk.settings.inline_limit, self.detected_type()
         if limit and self.size <= limit:
-            content, steady = self._read(lambda stream: stream.read(limit + 1), _READ_ATTEMPTS)
+            content, steady = self._read(partial(_start, self.size, limit + 1), _READ_ATTEMPTS)
             if len(content) <= limit and steady:
                 return Package(len(content), hashlib.sha256(content).hexdigest(), detected, content)
         size, digests = self.digests("sha256")
@@ -154,8 +155,12 @@ class Resource:
             findings.keep(path, f"{version} {recipe}", found)
         return found[kind]
 
-    @cached_property
+    @property
     def _file(self) -> File:
+        self._found = self._found or self._find()
+        return self._found
+
+    def _find(self) -> File:
         """Raises `disk.Gone` if the caller has lost the file since the catalog last looked."""
         sight = self.desk.sight
         file = sight.site.find(urls.to_path(self._entry.path))
@@ -178,6 +183,12 @@ class Resource:
             if version and version == before:
                 return result, version
         return result, None
+
+
+def _start(expected: int, most: int, stream: BinaryIO) -> bytes:
+    """A read takes as much memory as it asks for, and giving that back costs more than a small file does."""
+    content = stream.read(expected + 1)
+    return content + stream.read(most - len(content)) if len(content) > expected else content
 
 
 def _digests(algorithms: Sequence[str], expected_size: int, stream: BinaryIO) -> Digests:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable
+from functools import lru_cache
 from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -23,6 +24,7 @@ from modoai.provider.site import File, Folder, Site
 from modoai.reporting import tell
 
 INDEX_NAMES = ("index.html", "index.htm")
+_http_date = lru_cache(maxsize=256)(http_date)
 
 
 def headers(file: File, content_type: str) -> list[tuple[str, str]]:
@@ -30,7 +32,7 @@ def headers(file: File, content_type: str) -> list[tuple[str, str]]:
     return [
         ("Content-Type", content_type),
         ("Content-Length", str(file.size)),
-        ("Last-Modified", http_date(min(max(status.st_mtime, 0), 253_402_300_799))),
+        ("Last-Modified", _http_date(min(max(int(status.st_mtime), 0), 253_402_300_799))),
         ("ETag", f'"{hashlib.sha256(disk.fingerprint(status).encode()).hexdigest()[:24]}"'),
         ("Accept-Ranges", "bytes"),
         ("Cache-Control", "private, no-cache" if file.audience.rules else "no-cache"),

@@ -1,6 +1,7 @@
 """`oai_didl`: the resource itself, in an MPEG-21 package."""
 
 import time
+from functools import lru_cache
 
 from pybase64 import b64encode_as_string
 
@@ -11,34 +12,33 @@ from modoai.protocol.xmltext import element, escape
 from modoai.provider.formats import http_header
 from modoai.provider.resource import Package, Resource
 
+_OPEN, _CLOSE = '<didl:Descriptor><didl:Statement mimeType="application/xml">', "</didl:Statement></didl:Descriptor>"
+
 
 def write(resource: Resource) -> str:
     """The item's own descriptors are those of its first component. Each further manifestation brings its own."""
     descriptors, resources = _parts(resource)
-    others = "".join(f"<didl:Component>{''.join(_parts(other))}</didl:Component>" for other in resource.others)
-    return (
-        f"<didl:DIDL {DIDL.declare(resource.endpoint, 'didl')}><didl:Item>{descriptors}"
-        f"<didl:Component>{resources}</didl:Component>{others}</didl:Item></didl:DIDL>"
-    )
+    pieces = [f"<didl:DIDL {DIDL.declare(resource.endpoint, 'didl')}><didl:Item>{descriptors}<didl:Component>"]
+    pieces += resources
+    for descriptors, resources in map(_parts, resource.others):
+        pieces += ["</didl:Component><didl:Component>", descriptors, *resources]
+    return "".join([*pieces, "</didl:Component></didl:Item></didl:DIDL>"])
 
 
-def _parts(resource: Resource) -> tuple[str, str]:
+def _parts(resource: Resource) -> tuple[str, list[str]]:
+    """The resources come in pieces, so that the base64 is copied once."""
     package, url = resource.package(), escape(resource.url)
     statements = (
         f'<dii:Identifier xmlns:dii="{DII}">{url}</dii:Identifier>',
         http_header.write(resource),
         _fixity(resource, package),
-        _provenance(resource),
+        f"{_provenance(resource.endpoint, int(time.time()))}<source>{url}</source></provenance>",
     )
-    descriptors = "".join(
-        f'<didl:Descriptor><didl:Statement mimeType="application/xml">{statement}</didl:Statement></didl:Descriptor>'
-        for statement in statements
-    )
-    resources = f'<didl:Resource mimeType="{resource.mime}" ref="{url}"/>'
+    resources = [f'<didl:Resource mimeType="{resource.mime}" ref="{url}"/>']
     if package.content is not None:
-        encoded = b64encode_as_string(package.content)
-        resources += f'<didl:Resource mimeType="{resource.mime}" encoding="base64">{encoded}</didl:Resource>'
-    return descriptors, resources
+        start = f'<didl:Resource mimeType="{resource.mime}" encoding="base64">'
+        resources += [start, b64encode_as_string(package.content), "</didl:Resource>"]
+    return f"{_OPEN}{(_CLOSE + _OPEN).join(statements)}{_CLOSE}", resources
 
 
 def _fixity(resource: Resource, package: Package) -> str:
@@ -47,9 +47,10 @@ def _fixity(resource: Resource, package: Package) -> str:
     return f"<fixity {FIXITY.declare(resource.endpoint)}><size>{package.size}</size>{digest}{detected}</fixity>"
 
 
-def _provenance(resource: Resource) -> str:
+@lru_cache(maxsize=8)
+def _provenance(endpoint: str, now: int) -> str:
+    """All of it that comes before the source."""
     return (
-        f"<provenance {PROVENANCE.declare(resource.endpoint)}>{element('packedBy', resource.endpoint)}"
-        f"<software>modoai {__version__}</software><packedAt>{datestamps.write(int(time.time()))}</packedAt>"
-        f"{element('source', resource.url)}</provenance>"
+        f"<provenance {PROVENANCE.declare(endpoint)}>{element('packedBy', endpoint)}"
+        f"<software>modoai {__version__}</software><packedAt>{datestamps.write(now)}</packedAt>"
     )
