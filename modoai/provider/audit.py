@@ -10,7 +10,7 @@ from modoai.filters.secrets import SAMPLE_BYTES, suspicion
 from modoai.provider import disk
 from modoai.provider.settings import Settings
 from modoai.provider.sight import Access, access_by_rules
-from modoai.provider.site import File, Folder, Site
+from modoai.provider.site import File, Site
 
 
 class Finding(NamedTuple):
@@ -27,13 +27,15 @@ def audit(settings: Settings, caller: Caller) -> Iterator[Finding]:
     for root in site.roots:
         if isinstance(top := site.find(root.prefix) or Hidden("cannot be opened"), Hidden):
             yield from _all_hidden(root.prefix.rstrip("/"), root.disk, top)
-    for path, contents, _, _ in site.walk():
-        folder = site.find(path)
+    for path, where, contents, _, _ in site.walk():
+        if isinstance(contents, Hidden):
+            yield from _all_hidden(path.rstrip("/"), where, contents)
+            continue
         for name, found in contents.items():
             if isinstance(found, File):
                 yield _of_file(found, caller)
-            elif isinstance(found, Hidden) and isinstance(folder, Folder):
-                yield from _all_hidden(path + name, f"{folder.disk}/{name}", found)
+            elif isinstance(found, Hidden):
+                yield from _all_hidden(path + name, f"{where}/{name}", found)
 
 
 def _of_file(file: File, caller: Caller) -> Finding:

@@ -176,7 +176,8 @@ class Catalog:
     def tally(self, selection: Selection) -> list[tuple[str, str, int]]:
         """How many entries there are of each type and audience."""
         where, values = _within(selection, None, None)
-        sql = f"SELECT mime, audience, count(*) FROM entries WHERE {where} GROUP BY mime, audience"
+        index = "entries_by_type" if selection.start is None else "entries_in_order"
+        sql = f"SELECT mime, audience, count(*) FROM entries INDEXED BY {index} WHERE {where} GROUP BY mime, audience"
         return self.db.execute(sql, values).fetchall()
 
     def versions_in(self, folder: str) -> Versions:

@@ -9,7 +9,7 @@ from modoai.provider.catalog import Catalog
 from modoai.reporting import tell
 
 Finding = str | bytes
-_Found = dict[tuple[str, str], Finding]
+_Found = dict[str, tuple[str, str, Finding]]
 SUMMARY, DETECTED_TYPE = "summary", "type"
 _SMALL = (SUMMARY, DETECTED_TYPE)
 _BATCH_BYTES = 2_000_000
@@ -29,12 +29,13 @@ class Findings:
 
     def recall(self, url_path: str, kind: str, version: str) -> Finding | None:
         key = url_path, kind, version
-        if key in self._unwritten:
+        if self._unwritten and key in self._unwritten:
             return self._unwritten[key]
         if kind in _SMALL and url_path in self._expected:
             if kind not in self._fetched:
                 self._fetched[kind] = self._fetch_expected(kind)
-            return self._fetched[kind].get((url_path, version))
+            row = self._fetched[kind].get(url_path)
+            return row[2] if row and row[1] == version else None
         sql = "SELECT finding FROM findings WHERE path = ? AND kind = ? AND version = ?"
         row = self._catalog.db.execute(sql, key).fetchone()
         return row[0] if row else None
@@ -45,7 +46,7 @@ class Findings:
             f" WHERE kind IN {_SMALL} AND kind = ? AND findings.path = value",
             (json.dumps(list(self._expected)), kind),
         )
-        return {(path, version): finding for path, version, finding in rows}
+        return {row[0]: row for row in rows}
 
     def keep(self, url_path: str, version: str, found: Mapping[str, Finding]) -> None:
         for kind, finding in found.items():

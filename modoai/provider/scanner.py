@@ -12,7 +12,7 @@ from modoai.filters.hidden import Hidden
 from modoai.provider import disk, mime, roots, routes, urls
 from modoai.provider.catalog import Catalog, Entry, Versions
 from modoai.provider.settings import Settings
-from modoai.provider.site import File, Folder, Found, Listing, Site
+from modoai.provider.site import Door, File, Folder, Found, Site
 from modoai.reporting import tell
 
 _BATCH = 2000
@@ -41,13 +41,14 @@ class Scanner:
         visited, resumed = set(), time.monotonic()
         seals = self._catalog.seals(urls.to_url_path(start))
         trusted = {urls.to_path(folder): seal for folder, seal in seals.items() if self._trusts_seals}
-        for listing in self.site.walk(start, trusted):
-            visited.add(folder := urls.to_url_path(listing.path))
-            if listing.is_as_sealed:
-                for name, found in listing.contents.items():
-                    _report(listing.path + name, found)
-            else:
-                self._compare_folder(folder, listing, seals.get(folder))
+        for path, _, contents, seal, is_as_sealed in self.site.walk(start, trusted):
+            folder = urls.to_url_path(path)
+            if isinstance(contents, Hidden):
+                _report(folder[:-1], contents)
+                continue
+            visited.add(folder)
+            if not is_as_sealed:
+                self._compare_folder(folder, contents, None if seal == seals.get(folder) else seal)
             self.seconds += time.monotonic() - resumed
             if self._pending >= _BATCH:
                 self._commit_changes()
@@ -76,21 +77,23 @@ class Scanner:
     def may_have_files_in(self, folder: str) -> bool:
         return isinstance(self.site.find(folder), Folder) or any(self._catalog.folders(urls.to_url_path(folder), 1))
 
-    def _compare_folder(self, folder: str, listing: Listing, old_seal: bytes | None) -> None:
+    def _compare_folder(self, folder: str, contents: dict[str, Found | Door], new_seal: bytes | None) -> None:
         known, versions = self._catalog.versions_in(folder), Versions()
-        plain = urls.needs_no_escape("".join(listing.contents))
-        for name, found in listing.contents.items():
+        plain = urls.needs_no_escape("".join(contents))
+        for name, found in contents.items():
             url_path = folder + (name if plain else urls.to_url_path(name))
             if version := self._compare(url_path, found, known.pop(url_path, None)):
                 versions[url_path] = version
         self._lost += known
         # A doubt has to be met again, to be logged again.
-        in_doubt = self.site.outermost.doubts or any(map(_is_in_doubt, listing.contents.values()))
-        if listing.seal and listing.seal != old_seal and not in_doubt:
-            self._seals.append((folder, listing.seal, versions))
-        self._pending += len(listing.contents)
+        in_doubt = self.site.outermost.doubts or any(map(_is_in_doubt, contents.values()))
+        if new_seal and not in_doubt:
+            self._seals.append((folder, new_seal, versions))
+        self._pending += len(contents)
 
-    def _compare(self, url_path: str, found: Found | None, known: tuple[str, str] | None) -> tuple[str, str] | None:
+    def _compare(
+        self, url_path: str, found: Found | Door | None, known: tuple[str, str] | None
+    ) -> tuple[str, str] | None:
         """Gives the version that the catalog should have."""
         if url_path == routes.ROBOTS and self._settings.robots:
             found = Hidden("what is served differs from the file")
@@ -152,11 +155,11 @@ class Scanner:
                 )
 
 
-def _is_in_doubt(found: Found | None) -> TypeGuard[Hidden]:
+def _is_in_doubt(found: object) -> TypeGuard[Hidden]:
     return isinstance(found, Hidden) and found.in_doubt
 
 
-def _report(path: str, found: Found | None) -> None:
+def _report(path: str, found: object) -> None:
     if _is_in_doubt(found):
         tell(f"{path} is hidden: {found.reason}")
 

@@ -68,15 +68,40 @@ class Folder(NamedTuple):
         return self.places[0].path
 
 
+class Door(NamedTuple):
+    """A folder whose own `.htaccess` has yet to be read, which a sweep does as it lists the folder."""
+
+    root: Root
+    disk: str
+    status: os.stat_result
+    places: tuple[Place, ...]
+    """With the rules of the folder above."""
+    links: int = 0
+
+    def enter(self, descriptor: int) -> Folder | Hidden:
+        places = []
+        for path, above, by_name in self.places:
+            scope = above.enter(path, self.disk, descriptor)
+            if isinstance(scope, Hidden):
+                return scope
+            places.append(Place(path, scope, by_name))
+        return Folder(self.root, self.disk, self.status, tuple(places), self.links)
+
+    def open(self) -> Folder | Hidden:
+        with disk.OpenFolder(self.disk, self.status) as descriptor:
+            return self.enter(descriptor)
+
+
 Found = File | Folder | Hidden
 
 
 class Listing(NamedTuple):
     path: str
-    contents: dict[str, Found]
-    """By name."""
-    seal: bytes | None
-    is_as_sealed: bool
+    disk: str
+    contents: dict[str, Found | Door] | Hidden
+    """By name, unless the folder turns out to be hidden."""
+    seal: bytes | None = None
+    is_as_sealed: bool = False
     """Then its files are left out of `contents`."""
 
 
@@ -98,16 +123,24 @@ class Site:
 
     def walk(self, start: str = "/", sealed: Mapping[str, bytes] = {}) -> Iterator[Listing]:
         """Each folder at or below `start`. `sealed` has the seals of those whose files are known."""
-        waiting = [self.find(start), *(self._top(root) for root in self.roots if _is_below(root.prefix, start))]
+        tops = [self.find(start), *(self._top(root) for root in self.roots if _is_below(root.prefix, start))]
+        waiting: list[Folder | Door] = [top for top in tops if isinstance(top, Folder)]
         basis = seals.basis(self._settings, self._covered)
         while waiting:
-            if isinstance(folder := waiting.pop(), Folder):
-                try:
-                    listing = self._read(folder, basis, sealed.get(folder.path))
-                except Gone:
-                    continue
-                waiting += [found for found in listing.contents.values() if isinstance(found, Folder)]
-                yield listing
+            ahead = waiting.pop()
+            path = ahead.places[0].path
+            try:
+                with disk.OpenFolder(ahead.disk, ahead.status) as descriptor:
+                    folder = ahead.enter(descriptor) if isinstance(ahead, Door) else ahead
+                    if isinstance(folder, Hidden):
+                        listing = Listing(path, ahead.disk, folder)
+                    else:
+                        listing = self._read(folder, descriptor, basis, sealed.get(path))
+            except (Gone, PermissionError) as error:
+                listing = Listing(path, ahead.disk, Hidden(f"cannot be opened ({error})"))
+            if not isinstance(listing.contents, Hidden):
+                waiting += [found for found in listing.contents.values() if isinstance(found, (Folder, Door))]
+            yield listing
 
     def find(self, path: str) -> Found | None:
         """A final slash asks for a folder."""
@@ -145,7 +178,8 @@ class Site:
             above, found = found, self._entered.get((root, names[:depth]))
             if found is None:
                 with suppress(Gone), disk.OpenFolder(above.disk, above.status) as descriptor:
-                    found = self._judge(above, descriptor, name, disk.status_in(descriptor, name))
+                    judged = self._judge(above, descriptor, name, disk.status_in(descriptor, name))
+                    found = judged.open() if isinstance(judged, Door) else judged
                 if isinstance(found, Folder):
                     self._entered[root, names[:depth]] = found
         return found
@@ -154,8 +188,8 @@ class Site:
         if (root, ()) not in self._entered:
             try:
                 status = disk.status_of_real_folder(root.disk)
-                outer = [Place(root.prefix, self.outermost), *self._places_in_other_roots(root)]
-                found = hide_by_mode(status, root.disk, None) or self._enter(root, root.disk, status, outer)
+                outer = Place(root.prefix, self.outermost), *self._places_in_other_roots(root)
+                found = hide_by_mode(status, root.disk, None) or Door(root, root.disk, status, outer).open()
             except Gone:
                 found = None
             self._entered[root, ()] = self._settings.names.excluded(root.prefix) or found
@@ -174,32 +208,32 @@ class Site:
                     scope, path, folder = entered, f"{path}{name}/", f"{folder}/{name}"
                 yield Place(path, scope, by_name=False)
 
-    def _read(self, folder: Folder, basis: bytes, known: bytes | None) -> Listing:
-        statuses, contents = {}, dict[str, Found]()
-        with disk.OpenFolder(folder.disk, folder.status) as descriptor, os.scandir(descriptor) as entries:
-            for entry in entries:
-                try:
-                    statuses[entry.name] = entry.stat(follow_symlinks=False)
-                except FileNotFoundError:
-                    continue
-                except PermissionError as error:
-                    contents[entry.name] = Hidden(f"cannot be opened ({error})")
-            others = {name: status for name, status in statuses.items() if not stat.S_ISREG(status.st_mode)}
-            rules = [(path, scope.version, by_name) for path, scope, by_name in folder.places]
-            # What a symlink leads to may change while nothing here does.
-            has_links = any(stat.S_ISLNK(status.st_mode) for status in others.values())
-            seal = None if has_links else seals.of(basis, rules, statuses)
-            is_as_sealed = seal is not None and seal == known
-            for name, status in (others if is_as_sealed else statuses).items():
-                try:
-                    contents[name] = self._judge(folder, descriptor, name, status)
-                except FileNotFoundError:
-                    continue
-                except (Gone, PermissionError) as error:
-                    contents[name] = Hidden(f"cannot be opened ({error})")
-        return Listing(folder.path, contents, seal, is_as_sealed)
+    def _read(self, folder: Folder, descriptor: int, basis: bytes, known: bytes | None) -> Listing:
+        statuses = {}
+        contents: dict[str, Found | Door] = {}
+        for name in os.listdir(descriptor):
+            try:
+                statuses[name] = os.stat(name, dir_fd=descriptor, follow_symlinks=False)
+            except FileNotFoundError:
+                continue
+            except PermissionError as error:
+                contents[name] = Hidden(f"cannot be opened ({error})")
+        others = {name: status for name, status in statuses.items() if not stat.S_ISREG(status.st_mode)}
+        # What a symlink leads to may change while nothing here does.
+        has_links = others and any(stat.S_ISLNK(status.st_mode) for status in others.values())
+        rules = [(path, scope.version, by_name) for path, scope, by_name in folder.places]
+        seal = None if has_links else seals.of(basis, rules, statuses)
+        is_as_sealed = seal is not None and seal == known
+        for name, status in (others if is_as_sealed else statuses).items():
+            try:
+                contents[name] = self._judge(folder, descriptor, name, status)
+            except FileNotFoundError:
+                continue
+            except (Gone, PermissionError) as error:
+                contents[name] = Hidden(f"cannot be opened ({error})")
+        return Listing(folder.path, folder.disk, contents, seal, is_as_sealed)
 
-    def _judge(self, folder: Folder, descriptor: int, name: str, status: os.stat_result) -> Found:
+    def _judge(self, folder: Folder, descriptor: int, name: str, status: os.stat_result) -> Found | Door:
         if hidden := self._covered.get(folder.path + name):
             return hidden
         if stat.S_ISLNK(status.st_mode):
@@ -224,26 +258,14 @@ class Site:
                 audience = audience.findable
         return File(folder.path + name, where, status, audience, settings.stand_ins.get(folder.root.prefix))
 
-    def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> Folder | Hidden:
+    def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> Door | Hidden:
         if where in self._state_folders:
             return Hidden("the state folder")
         outer = [Place(f"{path}{name}/", scope, by_name) for path, scope, by_name in folder.places]
         for path, scope, by_name in outer:
             if hidden := (by_name and self._settings.names.hide_folder(path, name)) or scope.ignores(name):
                 return hidden
-        return self._enter(folder.root, where, status, outer, folder.links)
-
-    def _enter(
-        self, root: Root, where: str, status: os.stat_result, outer: list[Place], links: int = 0
-    ) -> Folder | Hidden:
-        places = []
-        with disk.OpenFolder(where, status) as descriptor:
-            for path, above, by_name in outer:
-                scope = above.enter(path, where, descriptor)
-                if isinstance(scope, Hidden):
-                    return scope
-                places.append(Place(path, scope, by_name))
-        return Folder(root, where, status, tuple(places), links)
+        return Door(folder.root, where, status, tuple(outer), folder.links)
 
     def _follow(self, folder: Folder, name: str) -> Found:
         root, real = folder.root, os.path.realpath(f"{folder.disk}/{name}")
@@ -266,7 +288,8 @@ class Site:
                 return self._file(folder, name, target.disk, target.status, target.audience)
         if folder.links >= MAX_FOLDER_LINKS:
             return Hidden(f"more than {MAX_FOLDER_LINKS} symlinks to folders on one path")
-        linked = self._subfolder(folder, name, target.disk, target.status)
+        door = self._subfolder(folder, name, target.disk, target.status)
+        linked = door.open() if isinstance(door, Door) else door
         if isinstance(linked, Hidden):
             return linked
         return Folder(root, target.disk, target.status, linked.places + target.places, folder.links + 1)

@@ -6,7 +6,7 @@ large one overruns a time limit, and what lies past the end of a page was asked 
 
 from time import monotonic
 
-LEAST, MOST = 8, 1000
+LEAST, MOST = 8, 500
 BATCH_SECONDS = 0.25
 
 
