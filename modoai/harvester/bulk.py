@@ -5,11 +5,11 @@ in a fraction of the time that it takes to build a tree of it and write that out
 """
 
 import re
-import string
+
+from pybase64 import b64decode
 
 _MARK = re.compile(r"<\?bulk ([0-9]+)\?>")
 _BASE64, _TERM = b' encoding="base64">', b'<term name="'
-_BASE64_ALPHABET = (string.ascii_letters + string.digits + "+/=").encode()
 _TERMS = re.compile(rb'(?:<term name="[^\x00-\x1f"&<>]*+"(?: freq="[0-9]++")?+(?: at="[0-9 ]*+")?+/>)++')
 _NOT_CHARACTERS = ("\ufffe", "\uffff")
 
@@ -54,7 +54,11 @@ class Bulk:
 def _base64_at(page: bytes, found: int) -> tuple[int, int]:
     first = found + len(_BASE64)
     last = max(first, page.find(b"<", first))
-    return first, first if page[first:last].translate(None, _BASE64_ALPHABET) else last
+    try:
+        b64decode(memoryview(page)[first:last], validate=True)  # Nothing else looks at every byte as quickly.
+    except ValueError:
+        return first, first
+    return first, last
 
 
 def _terms_at(page: bytes, found: int) -> tuple[int, int]:

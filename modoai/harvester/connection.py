@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
+from functools import lru_cache
 from typing import TypeVar
 from urllib.parse import unquote, urljoin, urlsplit
 
@@ -143,7 +144,8 @@ class Connection:
         """Follows redirects. A fault of the network, also while the body is read, is raised as ours."""
         self._turn.acquire()
         try:
-            time.sleep(max(0, self._next_request - time.monotonic()))
+            if (early := self._next_request - time.monotonic()) > 0:
+                time.sleep(early)
             for _ in range(MAX_REDIRECTS + 1):
                 if stay_home and not self.is_home(url):
                     raise HarvestError(f"{url} is not on the source's own host")
@@ -246,6 +248,7 @@ def sent_at(response: BaseHTTPResponse) -> int | None:
     return next((http_time(date) for date in reversed(response.headers.getlist("Date"))), None)
 
 
+@lru_cache(maxsize=64)
 def http_time(value: str) -> int | None:
     try:
         parsed = parsedate_tz(value)

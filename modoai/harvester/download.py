@@ -1,5 +1,6 @@
 """One response's body, unpacked and within its limits, in memory or on the disk."""
 
+import io
 import tempfile
 import threading
 import time
@@ -7,6 +8,7 @@ import weakref
 from collections.abc import Iterator
 from concurrent.futures import Future
 from functools import partial
+from typing import IO
 
 from isal import isal_zlib
 from urllib3 import BaseHTTPResponse
@@ -15,6 +17,7 @@ from modoai.harvester.connection import CHUNK_BYTES, Connection, HarvestError, P
 from modoai.harvester.spool import MEMORY_BYTES
 
 _GZIP = b"\x1f\x8b"
+_UNPACKED_BYTES = 2_000_000
 MAX_PAGE_TIMEOUTS = 30
 """A page that trickles in is given up after this many times the timeout."""
 
@@ -22,19 +25,26 @@ MAX_PAGE_TIMEOUTS = 30
 class Download:
     def __init__(self, connection: Connection, url: str) -> None:
         options = connection.options
-        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._file: IO[bytes] | None = None
+        held, size = [], 0
         with connection.get(url, encoding="zstd, gzip") as self.response:
             deadline = time.monotonic() + options.timeout * MAX_PAGE_TIMEOUTS
             for chunk in _unpacked(self.response):
-                self._file.write(chunk)
-                if self._file.tell() > options.max_bytes:
+                held.append(chunk)
+                if (size := size + len(chunk)) > options.max_bytes:
                     raise HarvestError(f"a response is longer than max_bytes ({options.max_bytes}) once unpacked")
                 if time.monotonic() > deadline:
                     raise Passing("a response came too slowly")
-        size = self._file.tell()
-        self._file.seek(0)
-        self.whole = self._file.read() if size < MEMORY_BYTES else None
+                if size >= MEMORY_BYTES:
+                    self._spill(held)
+        self.whole = None if self._file else b"".join(filter(None, held))
+
+    def _spill(self, held: list[bytes]) -> None:
+        if self._file is None:
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        self._file.writelines(held)
+        held.clear()
 
     @classmethod
     def in_background(cls, connection: Connection, url: str) -> "Future[Download]":
@@ -49,10 +59,10 @@ class Download:
         return future
 
     def chunks(self) -> Iterator[bytes]:
-        offset = 0
+        stream, offset = self._file or io.BytesIO(self.whole or b""), 0
         while True:
-            self._file.seek(offset)
-            if not (chunk := self._file.read(CHUNK_BYTES)):
+            stream.seek(offset)
+            if not (chunk := stream.read(CHUNK_BYTES)):
                 return
             offset += len(chunk)
             yield chunk
@@ -61,7 +71,7 @@ class Download:
 def _unpacked(response: BaseHTTPResponse) -> Iterator[bytes]:
     """isal unpacks gzip in half the time that urllib3 takes."""
     if response.headers.get("Content-Encoding", "").strip().lower() != "gzip":
-        yield from iter(partial(response.read1, CHUNK_BYTES, decode_content=True), b"")
+        yield from iter(partial(response.read1, _UNPACKED_BYTES, decode_content=True), b"")
         return
     inflater = isal_zlib.decompressobj(31)
     try:
@@ -71,7 +81,7 @@ def _unpacked(response: BaseHTTPResponse) -> Iterator[bytes]:
                     if not _GZIP.startswith(chunk[:2]):
                         return  # A script's warning may follow the last member.
                     inflater = isal_zlib.decompressobj(31)
-                yield inflater.decompress(chunk, 8 * CHUNK_BYTES)
+                yield inflater.decompress(chunk, _UNPACKED_BYTES)
                 chunk = inflater.unused_data or inflater.unconsumed_tail
         yield b"" if inflater.eof else inflater.flush()
     except isal_zlib.error:  # type: ignore[misc]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, islice
 
 from modoai.harvester.archive import package
 from modoai.harvester.archive.archive import Archive
@@ -11,6 +11,7 @@ from modoai.harvester.archive.staging import Mismatch, Staged, stage
 from modoai.harvester.connection import HarvestError
 from modoai.harvester.exchange import Exchange
 from modoai.harvester.page import Record
+from modoai.harvester.spool import Spool
 from modoai.harvester.store import Feed
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist, ProtocolError
 from modoai.reporting import log
@@ -33,6 +34,8 @@ class Archiving:
     def write(self, records: Iterable[Record]) -> list[Record]:
         """Gives those that are now in the archive, without their bytes."""
         written, self._on_this_page = [], {}
+        if isinstance(records, Spool):
+            self._holdings.expect(self._feed.source, [each.identifier for each in islice(records, _BATCH)])
         for record in records:
             if self._is_outdated(record):
                 continue
@@ -56,7 +59,7 @@ class Archiving:
         for header in headers:
             if not header.deleted:
                 held = self._holdings.of_record(self._feed.source, header.identifier)
-                claims = list(self._holdings.claims(self._feed.source, identifier=header.identifier))
+                claims = self._holdings.claims_of(self._feed.source, header.identifier)
                 lacking += [header.identifier] * (not held and not claims)
                 for claim in claims:
                     self._holdings.put_claim(claim._replace(run=self._run))
@@ -102,7 +105,7 @@ class Archiving:
         after = [self._holding(record, each) for each in files]
         self._waiting += zip(after, files, strict=True)
         self._waiting_keys |= {record.identifier, *urls}
-        if files and (_facts(before) != _facts(after) or any(each.path for each in files)):
+        if files and (any(each.path for each in files) or _facts(before) != _facts(after)):
             self.tally["updated" if before else "added"] += 1
         elif lost:
             self.tally["deleted"] += 1
@@ -111,7 +114,7 @@ class Archiving:
     def _renew_claims(self, record: Record, urls: set[str]) -> None:
         """The record is about to hold these files, so their present holders are left with a claim."""
         source = self._feed.source
-        for claim in list(self._holdings.claims(source, identifier=record.identifier)):
+        for claim in self._holdings.claims_of(source, record.identifier):
             if claim.url in urls or claim.user == self._feed.user:
                 self._holdings.drop_claim(claim)
         for url in urls:

@@ -1,13 +1,14 @@
 """The store's list of the files in one archive."""
 
 import json
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from modoai.harvester.store import Store
+
+_MOST_KNOWN = 5000
 
 
 class Holding(NamedTuple):
@@ -43,6 +44,13 @@ class Claim(NamedTuple):
     run: int
 
 
+_Way = tuple[str, str, str]
+"""To look something up: a table, the index to use, and a column."""
+_BY_URL = ("holdings", "", "url")
+_BY_RECORD = ("holdings", "INDEXED BY holdings_by_record", "identifier")
+_CLAIMS_BY_RECORD = ("claims", "", "identifier")
+
+
 def _quoted(path: str) -> str:
     return quote(path, errors="surrogateescape")
 
@@ -59,8 +67,8 @@ class Holdings:
         if not self._db.execute(sql, key).fetchone():
             self._db.execute("INSERT INTO archives (kind, path) VALUES (?, ?)", key)
         (self.id,) = self._db.execute(sql, key).fetchone()
-        self._recent = lru_cache(maxsize=8)(lambda *query, index="": list(self._select(*query, index=index)))
-        """One record is looked up several times over. Only this connection writes its source's holdings."""
+        self._known: dict[tuple[_Way, int, str], list[Any]] = {}
+        """The answers to `_look_up` since the last write. Only this connection writes its source's holdings."""
 
     @property
     def state(self) -> Any:
@@ -73,14 +81,23 @@ class Holdings:
     def __iter__(self) -> Iterator[Holding]:
         return self._select("1 ORDER BY path COLLATE NOCASE")
 
+    def expect(self, source: int, identifiers: Sequence[str]) -> None:
+        """Looks up at once what is about to be asked of these records, and of files that have their names."""
+        self._known.clear()
+        for way in (_BY_URL, _BY_RECORD, _CLAIMS_BY_RECORD):
+            self._fetch(way, source, identifiers)
+
     def get(self, source: int, url: str) -> Holding | None:
-        return next(iter(self._recent("source = ? AND url = ?", source, url)), None)
+        return next(map(Holding._make, self._look_up(_BY_URL, source, url)), None)
 
     def of_source(self, source: int, user: str) -> Iterator[Holding]:
         return self._select("source = ? AND user = ?", source, user)
 
     def of_record(self, source: int, identifier: str) -> list[Holding]:
-        return list(self._recent("source = ? AND identifier = ?", source, identifier, index="holdings_by_record"))
+        return list(map(Holding._make, self._look_up(_BY_RECORD, source, identifier)))
+
+    def claims_of(self, source: int, identifier: str) -> list[Claim]:
+        return list(map(Claim._make, self._look_up(_CLAIMS_BY_RECORD, source, identifier)))
 
     def named_like(self, path: str) -> list[Holding]:
         """In any case of its letters."""
@@ -90,13 +107,13 @@ class Holdings:
         return list(self._select("displaced", index="displaced_holdings"))
 
     def put(self, holding: Holding) -> None:
-        self._recent.cache_clear()
+        self._known.clear()
         self._db.execute(
             "INSERT OR REPLACE INTO holdings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (self.id, *holding)
         )
 
     def drop(self, holding: Holding) -> None:
-        self._recent.cache_clear()
+        self._known.clear()
         sql = "DELETE FROM holdings WHERE archive = ? AND source = ? AND url = ?"
         self._db.execute(sql, (self.id, holding.source, holding.url))
 
@@ -106,15 +123,17 @@ class Holdings:
         return map(Claim._make, self._db.execute(sql, (self.id, source, *equal.values())))
 
     def put_claim(self, claim: Claim) -> None:
+        self._known.clear()
         self._db.execute("INSERT OR REPLACE INTO claims VALUES (?, ?, ?, ?, ?, ?)", (self.id, *claim))
 
     def drop_claim(self, claim: Claim) -> None:
+        self._known.clear()
         sql = "DELETE FROM claims WHERE (archive, source, identifier, url) = (?, ?, ?, ?)"
         self._db.execute(sql, (self.id, *claim[:3]))
 
     def forget(self) -> None:
         """The next harvest into this archive starts from nothing."""
-        self._recent.cache_clear()
+        self._known.clear()
         self._db.execute("DELETE FROM holdings WHERE archive = ?", (self.id,))
         self._db.execute("DELETE FROM claims WHERE archive = ?", (self.id,))
         self._db.execute("DELETE FROM checkpoints WHERE output = ?", (self.output,))
@@ -122,6 +141,20 @@ class Holdings:
     @property
     def output(self) -> str:
         return f"archive {self.id}"
+
+    def _look_up(self, way: _Way, source: int, value: str) -> list[Any]:
+        if (way, source, value) not in self._known:
+            self._fetch(way, source, [value])
+        return self._known[way, source, value]
+
+    def _fetch(self, way: _Way, source: int, values: Sequence[str]) -> None:
+        if len(self._known) > _MOST_KNOWN:
+            self._known.clear()
+        table, index, column = way
+        sql = f"SELECT {column}, * FROM {table} {index} WHERE archive = ? AND source = ? AND {column} IN ({{}})"
+        self._known |= {(way, source, value): [] for value in values}
+        for row in self._db.execute(sql.format(", ".join("?" * len(values))), (self.id, source, *values)):
+            self._known[way, source, row[0]].append(row[2:])
 
     def _select(self, where: str, *values: object, index: str = "") -> Iterator[Holding]:
         sql = f"SELECT * FROM holdings {index and 'INDEXED BY'} {index} WHERE archive = ? AND {where}"

@@ -48,10 +48,10 @@ class Mirror(Archive):
         return holding.sha256 == file.sha256 and self.is_intact(holding)
 
     def put(self, holdings: Holdings, files: Sequence[tuple[Holding, Staged]]) -> None:
-        placed = []
+        placed, before = [], [holdings.get(holding.source, holding.url) for holding, _ in files]
         with holdings.store.transaction():
-            for holding, staged in files:
-                holding = self._place(holdings, holding)
+            for (holding, staged), old in zip(files, before, strict=True):
+                holding = self._place(holdings, holding, old)
                 if staged.path is not None:
                     holding = self._dated(holding, staged.path)
                 placed.append((holding, staged))
@@ -115,7 +115,7 @@ class Mirror(Archive):
     def _end(self, holdings: Holdings) -> None:
         """A file that became a folder, or the reverse, may have come before the tombstone that makes room for it."""
         for holding in holdings.displaced():
-            moved = self._new_place(holdings, holding)
+            moved = self._new_place(holdings, holding, names.wanted(holding.url))
             if moved.path != holding.path and self.is_intact(holding):
                 os.replace(f"{self.top}/{holding.path}", f"{self.top}/{moved.path}")
                 holdings.put(moved)
@@ -132,18 +132,17 @@ class Mirror(Archive):
             os.utime(f"{self.top}/{holding.path}", (other, other))
         return holding
 
-    def _place(self, holdings: Holdings, holding: Holding) -> Holding:
+    def _place(self, holdings: Holdings, holding: Holding, old: Holding | None) -> Holding:
         """A file stays where it is, unless something has been put in its way."""
-        old = holdings.get(holding.source, holding.url)
         if old and self._make_way(holdings, old.path) and self._is_free(holdings, old.path, holding):
             return holding.at(old.path, displaced=old.displaced)
-        holding = self._new_place(holdings, holding)
-        if holding.path != "/".join(names.wanted(holding.url)):
+        holding = self._new_place(holdings, holding, wanted := names.wanted(holding.url))
+        if holding.path != "/".join(wanted):
             log.warning("%s is kept as %s, since its own name cannot be used", holding.url, printable(holding.path))
         return holding
 
-    def _new_place(self, holdings: Holdings, holding: Holding) -> Holding:
-        wanted, above, displaced = names.wanted(holding.url), "", False
+    def _new_place(self, holdings: Holdings, holding: Holding, wanted: Sequence[str]) -> Holding:
+        above, displaced = "", False
         for depth, own in enumerate(wanted, 1):
             is_file, name = depth == len(wanted), own
             # No host starts with a dot, and a mirror in a home folder must not reach its `.ssh`.

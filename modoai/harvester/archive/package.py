@@ -16,6 +16,7 @@ from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS
 _BY_VALUE = re.compile(r'(<(?:[\w.-]+:)?Resource\s[^<>]*encoding="base64"[^<>]*(?<!/)>)')
 _CUT_OUT = re.compile(r'<((?:[\w.-]+:)?Resource)\s(?![^<>]*ref=)[^<>]*encoding="base64"[^<>]*(?:/>|>\d*</\1>)')
 _PARSER = etree.XMLParser(resolve_entities=False, huge_tree=True)
+_is_size = re.compile("[0-9]{1,18}").fullmatch
 _END_OF_TIME = 1 << 38
 _FIELD, _FIXITY, _IDENTIFIER = f"{{{HEADERS.namespace}}}field", f"{{{FIXITY.namespace}}}fixity", f"{{{DII}}}Identifier"
 
@@ -37,16 +38,23 @@ def unpack(record: Record) -> tuple[Record, list[Packed]]:
     """The record without the bytes that it holds by value, and its files."""
     xml, values = _set_values_aside(record.metadata or "<none/>")
     root = etree.fromstring(xml, _PARSER)
-    if etree.QName(root).localname != "DIDL":
+    if LOCAL[root.tag] != "DIDL":
         raise HarvestError(f"its metadata is not a package in {DIDL.namespace}")
     files = {each.url: each for each in _files(root, record, values)}
-    return record._replace(metadata=_CUT_OUT.sub("", xml)), list(files.values())
+    skipped = _next_in_base64(xml, 0)
+    return record._replace(metadata=xml[:skipped] + _CUT_OUT.sub("", xml[skipped:])), list(files.values())
+
+
+def _next_in_base64(xml: str, start: int) -> int:
+    """Where the next such tag begins. A regular expression would stop at each tag on the way."""
+    found = xml.find('encoding="base64"', start)
+    return len(xml) if found < 0 else max(start, xml.rfind("<", start, found))
 
 
 def _set_values_aside(xml: str) -> tuple[str, list[str]]:
     """Each gives way to its number, since base64 is nearly all of a package and needs no parser."""
     kept, values, start = [], list[str](), 0
-    while tag := _BY_VALUE.search(xml, start):
+    while tag := _BY_VALUE.search(xml, _next_in_base64(xml, start)):
         kept += [xml[start : tag.end()], str(len(values))]
         start = xml.index("<", tag.end())
         value = xml[tag.end() : start]
@@ -60,32 +68,43 @@ def _set_values_aside(xml: str) -> tuple[str, list[str]]:
 
 def _files(root: Element, record: Record, values: list[str]) -> Iterator[Packed]:
     for number, component in enumerate(root.iter("{*}Component")):
-        resources = list(component.iterchildren("{*}Resource"))
+        resources = [each for each in component if LOCAL[each.tag] == "Resource"]
         reference = next((ref.strip() for each in resources if (ref := each.get("ref"))), None)
         value = next((values[int(each.text)] if each.text else "" for each in resources if _is_by_value(each)), None)
         if reference is None and value is None:
             continue  # Some repositories put the item's metadata into a component.
-        own = list(component.iterchildren("{*}Descriptor"))
-        is_first = next(component.itersiblings("{*}Component", preceding=True), None) is None
-        descriptors = own or list(component.itersiblings("{*}Descriptor", preceding=True)) * is_first
-        stated = [each for descriptor in descriptors for each in descriptor.iter(_FIELD, _FIXITY, _IDENTIFIER)]
-        headers = tuple((each.get("name", ""), each.text or "") for each in stated if each.tag == _FIELD)
-        named = next((text_of(each) for each in stated if each.tag == _IDENTIFIER), None)
-        url = reference or named or (f"{record.identifier}/{number}" if number else record.identifier)
-        fixity = _fixity(next((each for each in stated if each.tag == _FIXITY), None))
-        yield Packed(url, resources[0].get("mimeType", ""), headers, _date(headers, record), *fixity, value)
+        stated = _statements(component)
+        headers = tuple([(each.get("name", ""), each.text or "") for each in stated[_FIELD]])
+        named = reference or next(map(text_of, stated[_IDENTIFIER]), None)
+        url = named or (f"{record.identifier}/{number}" if number else record.identifier)
+        size, sha256 = _fixity(stated[_FIXITY][0]) if stated[_FIXITY] else (None, None)
+        yield Packed(url, resources[0].get("mimeType", ""), headers, _date(headers, record), size, sha256, value)
+
+
+def _statements(component: Element) -> dict[object, list[Element]]:
+    """What its descriptors say, by tag. An item's first component may go by those of the item."""
+    descriptors = [each for each in component if LOCAL[each.tag] == "Descriptor"]
+    if not descriptors:
+        for each in component.itersiblings(preceding=True):
+            if (name := LOCAL[each.tag]) == "Component":
+                descriptors.clear()
+                break
+            descriptors += [each] * (name == "Descriptor")
+    stated: dict[object, list[Element]] = {_FIELD: [], _FIXITY: [], _IDENTIFIER: []}
+    for descriptor in descriptors:
+        for each in descriptor.iter(_FIELD, _FIXITY, _IDENTIFIER):
+            stated[each.tag].append(each)
+    return stated
 
 
 def _is_by_value(resource: Element) -> bool:
     return resource.get("encoding") == "base64"
 
 
-def _fixity(fixity: Element | None) -> tuple[int | None, str | None]:
-    if fixity is None:
-        return None, None
+def _fixity(fixity: Element) -> tuple[int | None, str]:
     stated = {LOCAL[each.tag]: (each.text or "").strip() for each in fixity}
     size = stated.get("size", "")
-    return int(size) if re.fullmatch("[0-9]{1,18}", size) else None, stated.get("digest", "").lower()
+    return int(size) if _is_size(size) else None, stated.get("digest", "").lower()
 
 
 def _date(headers: tuple[tuple[str, str], ...], record: Record) -> int:

@@ -1,6 +1,7 @@
 """Puts a packed file on the disk under a passing name, and checks it against its digest."""
 
 import hashlib
+import io
 import os
 from collections.abc import Iterable
 from functools import partial
@@ -60,14 +61,14 @@ def _download(file: Packed, path: str, connection: Connection) -> Staged:
 
 def _write(file: Packed, path: str, chunks: Iterable[bytes]) -> Staged:
     digest, size = hashlib.sha256(), 0
-    with open(path, "wb") as staged:
+    with open(path, "wb", io.DEFAULT_BUFFER_SIZE) as staged:
         for chunk in chunks:
             size += len(chunk)
             if file.size is not None and size > file.size:
                 raise Mismatch(f"it has more than the {file.size} bytes that its package states")
             digest.update(chunk)
             staged.write(chunk)
-    if file.sha256 not in (None, digest.hexdigest()):
+    if file.sha256 not in (None, sha256 := digest.hexdigest()):
         raise Mismatch("its bytes do not match its SHA-256")
     os.utime(path, (file.modified, file.modified))
-    return Staged(file._replace(size=size, sha256=digest.hexdigest(), base64=None), path)
+    return Staged(file._replace(size=size, sha256=sha256, base64=None), path)
