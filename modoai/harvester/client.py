@@ -51,7 +51,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._exchange.connection.close()
+        self._exchange.close()
 
     def identify(self) -> Identity:
         return self._exchange.identify()

@@ -100,9 +100,8 @@ class Connection:
             self._home_headers["Authorization"] = f"Basic {b64encode(login).decode()}"
 
     def close(self) -> None:
-        with self._turn:  # A page may be on its way, and the next source may be on this host.
-            for pool in self._pools.values():
-                pool.clear()
+        for pool in self._pools.values():
+            pool.clear()
         self._guard.close()
 
     def is_home(self, url: str) -> bool:

@@ -2,11 +2,9 @@
 
 import io
 import tempfile
-import threading
 import time
 import weakref
 from collections.abc import Iterator
-from concurrent.futures import Future
 from functools import partial
 from typing import IO
 
@@ -45,18 +43,6 @@ class Download:
             weakref.finalize(self, self._file.close)
         self._file.writelines(held)
         held.clear()
-
-    @classmethod
-    def in_background(cls, connection: Connection, url: str) -> "Future[Download]":
-        def work() -> None:
-            try:
-                future.set_result(cls(connection, url))
-            except BaseException as error:
-                future.set_exception(error)
-
-        future = Future[Download]()
-        threading.Thread(target=work, name="modoai-download", daemon=True).start()
-        return future
 
     def chunks(self) -> Iterator[bytes]:
         stream, offset = self._file or io.BytesIO(self.whole or b""), 0

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Future
 from functools import partial
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
+from modoai.harvester.ahead import ReadAhead
 from modoai.harvester.connection import Connection, HarvestError, Options, Passing, refusal, sent_at
 from modoai.harvester.download import Download
 from modoai.harvester.page import LOCAL, NotOAIPMH, Page, Record, read_page, text_of
@@ -41,9 +41,14 @@ class Exchange:
         self.connection = Connection(url, options)
         self.repairs: Counter[str] = Counter()
         self.reads_ahead = False
-        """Whether to ask for the next page while this one is worked on. Only for tokens that can be used twice."""
-        self._ahead: dict[str, Future[Download]] = {}
+        """Whether to ask for the next pages while this one is worked on. Only for tokens that can be used twice."""
+        self._ahead: ReadAhead | None = None
         self._has_made_sense = False
+
+    def close(self) -> None:
+        if self._ahead:
+            self._ahead.stop()
+        self.connection.close()
 
     def identify(self) -> Identity:
         items = self.answer("Identify", {}).items
@@ -106,11 +111,18 @@ class Exchange:
         return f"{self.url}{'&' if '?' in self.url else '?'}{urlencode(given, quote_via=quote)}"
 
     def _download(self, url: str, verb: str) -> Download:
-        download = self._ahead.pop(url).result() if url in self._ahead else Download(self.connection, url)
-        if self.reads_ahead and (token := _OUR_TOKEN.search((download.whole or b"")[-10_000:])):
-            following = self._url_of(verb, {"resumptionToken": token[1].decode()})
-            self._ahead = {following: Download.in_background(self.connection, following)}
+        if self._ahead and self._ahead.next_url == url:
+            return self._ahead.take()
+        download = Download(self.connection, url)
+        if self.reads_ahead and (following := self._following(verb, download)):
+            if self._ahead:
+                self._ahead.stop()
+            self._ahead = ReadAhead(self.connection, following, partial(self._following, verb))
         return download
+
+    def _following(self, verb: str, download: Download) -> str | None:
+        token = _OUR_TOKEN.search((download.whole or b"")[-10_000:])
+        return self._url_of(verb, {"resumptionToken": token[1].decode()}) if token else None
 
     def _fetch(self, url: str, verb: str) -> Page:
         download = self._download(url, verb)

@@ -25,7 +25,7 @@ def inspect(url: str, options: Options) -> dict[str, Any]:
             errors.append(f"{what}: {fault}")
             return None
 
-    with closing(exchange.connection):
+    with closing(exchange):
         identity = discovery.identify(exchange)
         size = attempt("ListIdentifiers", lambda: _size(exchange))
     with Client(exchange.url, **vars(options)) as client:

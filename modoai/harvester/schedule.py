@@ -75,7 +75,7 @@ def harvest_all(
 
 def _visit(folder: Path, source: Source, outputs: Sequence[Output], progress: Progress, report: Report) -> None:
     exchange = Exchange(source.url, source.options)
-    with _noting(report), Store(folder) as store, closing(exchange.connection):
+    with _noting(report), Store(folder) as store, closing(exchange):
         # A source is remembered only once it has answered, so that a mistyped URL does not linger.
         known = store.source_id(source.url)
         start_run = partial(store.start_run, private=bool(source.options.login))

@@ -28,7 +28,7 @@ def limits(allow_private: bool) -> Options:
 def identify(url: str, allow_private: bool) -> str:
     """The repository's name. Raises a Failure if it is none."""
     exchange = Exchange(url, limits(allow_private))
-    with closing(exchange.connection):
+    with closing(exchange):
         identity = exchange.identify()
     if not identity.name and not identity.base_url:
         raise HarvestError("its Identify has neither a name nor a base URL")
