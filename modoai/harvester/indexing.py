@@ -15,7 +15,7 @@ from modoai.locks import lock
 from modoai.search import engines
 from modoai.search.engine import Document, Engine, Removal
 
-FORMAT = 1
+FORMAT = 2
 """Covers the engines' fields and the analysis of words. An older index is simply built again."""
 BATCH = 50_000
 

@@ -5,20 +5,23 @@ The store has this XML as lxml writes it, which leaves no doubt about quotes, an
 
 import html
 import re
-from functools import lru_cache
+import string
+from collections.abc import Collection, Iterable
 from itertools import filterfalse
 from typing import NamedTuple
 
 from modoai.extractors import words
 from modoai.extractors.analysis import STEMMED, stemmers
+from modoai.memo import Memo
 
 MAX_POSITION = 2_000_000
 _ROOT = re.compile(r"<(?:[\w.-]+:)?terms\b[^>]*")
 _COUNT = re.compile(r' name="([^"]*+)"(?: freq="([0-9]{1,9}+))?[^ ]*+')
 _REVERSED = re.compile(r'(<[^ >]+)((?: (?:freq|at)="[^"]*")+)( name="[^"]*")')
 _PLACES = re.compile(r' name="([^"]*)"[^>]* at="([0-9 ]*)"')
-_are_plain = re.compile(r"[a-z0-9]+").fullmatch
-_is_plain = re.compile(r"[a-z0-9]{1,64}").fullmatch
+_PLAIN = (string.ascii_lowercase + string.digits).encode() + bytes(range(128, 256))
+_NUMBERS = Memo[str | None, int](lambda text: int(text or 1), 2000)
+_IS_WORD = Memo[str, bool](lambda name: _words_in(name) == [name], 200_000)
 
 
 class Terms(NamedTuple):
@@ -42,22 +45,23 @@ def read(xml: str | None) -> Terms:
 
 def _counts(xml: str, start: int) -> dict[str, int]:
     pieces = _COUNT.split(xml[start:])
-    names, given = pieces[1::3], pieces[2::3]
-    counts = dict(zip(names, map(_number, given), strict=True))
+    counts = dict(zip(pieces[1::3], _NUMBERS.each(pieces[2::3]), strict=True))
     # A stranger's "word" may be any text at all.
-    if "" in counts or not _are_plain("".join(names)) or max(map(len, names)) > words.MAX_WORD_LENGTH:
-        for name, count in [(name, counts.pop(name)) for name in list(filterfalse(_is_plain, counts))]:
-            for word in _words_in(name):
-                counts[word] = counts.get(word, 0) + count
+    for name, count in [(name, counts.pop(name)) for name in _no_words(counts)]:
+        for word in _words_in(name):
+            counts[word] = counts.get(word, 0) + count
     return counts
 
 
-@lru_cache(maxsize=2000)
-def _number(text: str | None) -> int:
-    return int(text or 1)
+def _no_words(names: Collection[str]) -> list[str]:
+    """Those in ASCII are looked at together, and one by one only if that finds a fault."""
+    joined, longest = "".join(names), max(map(len, names), default=0)
+    suspects: Iterable[str] = names
+    if "" not in names and longest <= words.MAX_WORD_LENGTH and not joined.encode().translate(None, _PLAIN):
+        suspects = () if joined.isascii() else filterfalse(str.isascii, names)
+    return list(filterfalse(_IS_WORD.__getitem__, suspects))
 
 
-@lru_cache(maxsize=100_000)
 def _words_in(name: str) -> list[str]:
     return words.split(html.unescape(name))
 
@@ -68,7 +72,7 @@ def _sequence(xml: str) -> list[str]:
     placed = {
         int(position): word
         for name, positions in _PLACES.findall(xml)
-        for word in ([name] if _is_plain(name) else _words_in(name)[:1])
+        for word in ([name] if _IS_WORD[name] else _words_in(name)[:1])
         for position in positions.split()
         if len(position) < 8
     }

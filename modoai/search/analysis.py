@@ -1,5 +1,6 @@
 """From a provider's words to the index's: stop words go, accents go, and the rest are stemmed."""
 
+import re
 import threading
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -7,28 +8,24 @@ from collections.abc import Iterable, Mapping
 import Stemmer
 
 from modoai.extractors.analysis import stop_lists
+from modoai.memo import Memo
 
-_MAX_REMEMBERED = 400_000
-
-
-class _Stems(dict[str, str]):
-    """Each word's stem, which is empty for a stop word."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._stemmer = Stemmer.Stemmer("english", 0)
-        self._lock = threading.Lock()
-
-    def __missing__(self, word: str) -> str:
-        if len(self) > _MAX_REMEMBERED:
-            self.clear()
-        with self._lock:
-            stem: str = "" if word in stop_lists()["english"] else self._stemmer.stemWord(_without_accents(word))
-        self[word] = stem
-        return stem
+_is_cjk = re.compile(r"[\u3040-\ud7af]+").fullmatch
+_STEMMER, _STEMMING = Stemmer.Stemmer("english", 0), threading.Lock()
 
 
-_STEMS = _Stems()
+def _stem(word: str) -> str:
+    """Empty for a stop word."""
+    if _is_cjk(word):
+        return word
+    if word in stop_lists()["english"]:
+        return ""
+    with _STEMMING:
+        stem: str = _STEMMER.stemWord(_without_accents(word))
+    return stem
+
+
+_STEMS = Memo(_stem, 400_000)
 
 
 def stems(words: Iterable[str]) -> list[str]:
@@ -37,7 +34,7 @@ def stems(words: Iterable[str]) -> list[str]:
 
 def in_place(words: Iterable[str]) -> list[str]:
     """A stop word becomes empty, so that the others keep their distances."""
-    return list(map(_STEMS.__getitem__, words))
+    return list(_STEMS.each(words))
 
 
 def is_content(word: str) -> bool:

@@ -3,11 +3,12 @@
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import compress, repeat
 from operator import add, mul
 from typing import Any, NamedTuple, Protocol
 
+from modoai.memo import Memo
 from modoai.search import analysis
 from modoai.search.query import ANYWHERE, MAX_GAP, Query
 
@@ -15,8 +16,7 @@ FACETS = ("source", "type", "year", "label", "audience", "stemmer")
 RANGES = ("date", "seen")
 SUMS = ("length", "postings")
 
-
-_digits = lru_cache(maxsize=2000)(str)
+_DIGITS = Memo[int, str](str, 2000)
 
 
 class Marks(NamedTuple):
@@ -68,12 +68,12 @@ class Document:
         return " ".join([*runs, *(f"{scope}:{word}" for scope, word in self.tags)])
 
     def numbers(self) -> dict[str, int]:
-        sums = sum(compress(self.words.values(), self._stems)), len(set(self._stems) - {""})
+        sums = sum(compress(self.words.values(), self._stems)), len({"", *self._stems}) - 1
         return dict(zip(NUMBERS, (*(self.ranges.get(name, 0) for name in RANGES), *sums, *self.marks), strict=True))
 
     def stored(self) -> dict[str, str]:
         """What a Hit is made from."""
-        words = f"{' '.join(self.words)}\n{' '.join(map(_digits, self.words.values()))}"
+        words = f"{' '.join(self.words)}\n{' '.join(_DIGITS.each(self.words.values()))}"
         return {"display": json.dumps({**self.display, "key": self.key}), "words": words}
 
 
