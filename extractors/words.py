@@ -2,7 +2,9 @@
 
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
+from operator import add
 
 import regex
 
@@ -10,8 +12,8 @@ ANALYSIS = "split nfkc casefold cjk-bigrams"
 MAX_WORD_LENGTH = 64
 
 _CJK = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}ー]"
-_RUN = regex.compile(rf"({_CJK}+)|[[\p{{L}}\p{{N}}]--{_CJK}][[\p{{L}}\p{{N}}\p{{M}}]--{_CJK}]*", regex.V1)
-_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200c\u200d\u2060"))
+_RUN = regex.compile(rf"({_CJK}+)|([[\p{{L}}\p{{N}}]--{_CJK}][[\p{{L}}\p{{N}}\p{{M}}]--{_CJK}]*)", regex.V1)
+_INVISIBLE = regex.compile("[\u00ad\u200c\u200d\u2060]")
 _ASCII_WORDS = bytes(
     byte if byte > 127 else ord(chr(byte).lower() if chr(byte).isalnum() else " ") for byte in range(256)
 )
@@ -34,28 +36,25 @@ def simplify(text: str) -> bytes:
 def count_simplified(text: bytes) -> dict[str, int]:
     counts = Counter(text.decode().split())
     unfinished = [piece for piece in counts if not piece.isascii() or len(piece) > MAX_WORD_LENGTH]
-    for piece, times in [(piece, counts.pop(piece)) for piece in unfinished]:
-        for word in _words(piece):
-            counts[word] += times
+    counts.update(_by_unicode("".join([f"{piece} " * counts.pop(piece) for piece in unfinished])))
     return counts
 
 
-def _words(piece: str) -> tuple[str, ...]:
+def _words(piece: str) -> Sequence[str]:
     if piece.isascii():
         return (piece,) if len(piece) <= MAX_WORD_LENGTH else ()
-    return _common_words(piece) if len(piece) < 20 else _unicode_words(piece)
+    return _common_words(piece) if len(piece) < 20 else _by_unicode(piece)
 
 
-def _unicode_words(piece: str) -> tuple[str, ...]:
-    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", piece).casefold())
-    words = []
-    for match in _RUN.finditer(folded.translate(_INVISIBLE)):
-        run = match[0]
-        if match[1] and len(run) > 2:
-            words += [run[start : start + 2] for start in range(len(run) - 1)]
-        elif len(run) <= MAX_WORD_LENGTH:
-            words.append(run)
-    return tuple(words)
+def _by_unicode(text: str) -> list[str]:
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+    words: list[str] = []
+    for cjk, other in _RUN.findall(_INVISIBLE.sub("", folded)):
+        if len(cjk) > 2:
+            words += map(add, cjk, cjk[1:])
+        elif len(other) <= MAX_WORD_LENGTH:
+            words.append(cjk or other)
+    return words
 
 
-_common_words = lru_cache(maxsize=10_000)(_unicode_words)
+_common_words = lru_cache(maxsize=10_000)(_by_unicode)

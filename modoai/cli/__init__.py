@@ -68,6 +68,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def program() -> int:
     """For a process of its own. It makes millions of objects and few cycles, and need not look for any as it exits."""
     gc.set_threshold(50_000)
+    # glibc keeps free memory up to twice the largest block that it has seen freed. Otherwise it gives
+    # each page's or file's memory back to the kernel, and faults it in again for the next.
+    bytes(8_000_000)
     status = main()
     gc.freeze()
     return status

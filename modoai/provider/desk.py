@@ -1,6 +1,5 @@
 """Where one request, or one thread of a scan, reads files: a sandbox, and the findings so far."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import BinaryIO
 
@@ -13,8 +12,6 @@ from modoai.provider.settings import Settings
 from modoai.provider.sight import Sight
 from modoai.reporting import tell
 
-_CHUNK_BYTES = 1_000_000
-
 
 class Desk:
     def __init__(self, settings: Settings, sight: Sight) -> None:
@@ -22,7 +19,7 @@ class Desk:
         self.findings = Findings(sight.catalog)
         self.performed = 0
         self._perform = partial(extraction.perform, settings)
-        self._sandbox: Sandbox[Task, Outcome] | None = Sandbox(self._perform, settings.extract_timeout)
+        self._sandbox: Sandbox[Task, Outcome] | None = Sandbox(self._perform, settings.extract_timeout, MAX_FILE_BYTES)
 
     def __enter__(self) -> "Desk":
         return self
@@ -36,7 +33,7 @@ class Desk:
         self.performed += 1
         if self._sandbox:
             try:
-                return self._sandbox.run(task, _chunks(stream))
+                return self._sandbox.run(task, stream)
             except Died as death:
                 return Outcome(extraction.without_words(Document()), str(death))
             except CannotFork:
@@ -45,10 +42,3 @@ class Desk:
                     "this server cannot fork, so parsers run unguarded: under mod_wsgi, set application-group=%{GLOBAL}"
                 )
         return self._perform(task, stream.read(MAX_FILE_BYTES))
-
-
-def _chunks(stream: BinaryIO) -> Iterator[bytes]:
-    for _ in range(MAX_FILE_BYTES // _CHUNK_BYTES):
-        if not (chunk := stream.read(_CHUNK_BYTES)):
-            return
-        yield chunk

@@ -10,7 +10,7 @@ from modoai.reporting import tell
 
 UNKNOWN = "application/octet-stream"
 SNIFF_BYTES = 8192
-_GLANCE_BYTES, _CONTAINER_BYTES = 128, 1_000_000
+_GLANCE_BYTES, _CONTAINER_BYTES = 32, 1_000_000
 _idle_sniffers: list[Any] = []
 """Each serves one thread at a time."""
 
@@ -76,14 +76,13 @@ def by_content(start: bytes) -> str:
 
 def detect(stream: BinaryIO, expected: str) -> str:
     """libmagic is slow on text, so a glance at the start is enough where it confirms what the name says."""
-    start = stream.read(_GLANCE_BYTES)
-    if b"\0" not in start and _glance(start) == expected:
-        return expected
-    start += stream.read(SNIFF_BYTES)
-    return _ask_libmagic(start + stream.read(_CONTAINER_BYTES) if b"\0" in start else start)
+    start = stream.read(SNIFF_BYTES)
+    if b"\0" in start:
+        return _ask_libmagic(start + stream.read(_CONTAINER_BYTES))
+    return expected if _glance(start[:_GLANCE_BYTES]) == expected else _ask_libmagic(start)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=2000)
 def _glance(start: bytes) -> str:
     """A site's pages mostly begin alike."""
     return _ask_libmagic(start)

@@ -1,5 +1,6 @@
 """What a node does between requests: it mines, gossips, asks the tracker, and looks in on the repositories."""
 
+import io
 import logging
 import os
 import random
@@ -91,13 +92,13 @@ class _Miner:
 
     def __init__(self, membership: Membership) -> None:
         self._membership = membership
-        self._sandbox = Sandbox(self._solve, seconds=600)
+        self._sandbox = Sandbox(self._solve, seconds=600, most_bytes=1)
 
     def run(self, chain: Chain) -> None:
         self._membership.to_mine.clear()
         if not (block := chain.candidate()):
             self._membership.to_mine.wait(ROUND_SECONDS / 4)
-        elif (nonce := self._sandbox.run((block.puzzle, random.getrandbits(60)), ())) is not None:
+        elif (nonce := self._sandbox.run((block.puzzle, random.getrandbits(60)), io.BytesIO())) is not None:
             chain.receive([replace(block, nonce=nonce)])
             self._membership.to_tell.set()
 
