@@ -8,18 +8,20 @@ import statistics
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks import crawler, sites
 from benchmarks.measure import Row
 
-SECONDS, ROUNDS, GUESTS = 5, 5, 4
+SECONDS, ROUNDS, GUESTS = 4, 7, 4
 
 
 def run(scratch: Path) -> Iterator[Row]:
     site = sites.linux_doc()
     sites.run("scan", site, "--state", scratch / "state")
-    with sites.served(site, scratch / "state") as (endpoint, _):
+    cores = sorted(os.sched_getaffinity(0))
+    with on(cores[:1]), sites.served(site, scratch / "state") as (endpoint, _), on(cores[1:] or cores):
         home, folders = endpoint.removesuffix("modoai"), [scratch / f"guest{number}" for number in range(GUESTS)]
         harvest = [*sites.MODOAI, "harvest", endpoint, "--store", "store"]
         crowds = [], [crawler.wget_command(home, Path("."))], [harvest], [[*harvest, "--mirror", "mirror"]]
@@ -30,13 +32,23 @@ def run(scratch: Path) -> Iterator[Row]:
         yield Row(f"Beside four harvests of {job}", *figures, f"{left / crawled:.2f} times", "≥ 1", left >= crawled)
 
 
+@contextmanager
+def on(cores: Sequence[int]) -> Iterator[None]:
+    """Where the processes run that are started meanwhile. The server and its callers each stand for a machine."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 def throughput(home: str, commands: Sequence[Sequence[str]], folders: Sequence[Path]) -> float:
-    """Each guest starts afresh whenever it has finished. It runs at low priority, for want of a machine of its own."""
+    """Each guest starts afresh whenever it has finished. It takes no time that wrk could use."""
     guests = [
         subprocess.Popen(
             [
-                "nice",
-                "-n19",
+                *("chrt", "--idle", "0"),
                 "sh",
                 "-c",
                 f'while :; do rm -rf "$0"; mkdir "$0"; cd "$0"; {shlex.join(command)}; cd /; done',

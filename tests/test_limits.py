@@ -31,7 +31,8 @@ def clock(monkeypatch):
 
 def work(paced, clock, seconds, others=0, may_wait=True):
     with paced.turn(may_wait=may_wait):
-        clock.now, clock.cpu, paced.others = clock.now + seconds, clock.cpu + seconds, paced.others + others
+        clock.now, clock.cpu = clock.now + seconds, clock.cpu + seconds
+        paced.others[0] += others
 
 
 def test_harvesting_gives_way_only_while_the_site_is_busy(clock):
@@ -39,6 +40,19 @@ def test_harvesting_gives_way_only_while_the_site_is_busy(clock):
     for seconds, others in ((0.01, 0), (1, 5), (0.01, 20), (1, 500), (0, 0)):
         work(paced, clock, seconds, others)
     assert clock.slept == [0, 0, 0, 0.19, 2]
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_harvesting_gives_way_to_the_visitors_of_another_worker(clock):
+    paced = pacer.Pacer(None)
+    with paced.turn(may_wait=True):
+        clock.cpu += 0.01
+        if not (worker := os.fork()):
+            paced.others[0] += 20
+            os._exit(0)
+        os.waitpid(worker, 0)
+    work(paced, clock, 0)
+    assert clock.slept == [0, 0.19]
 
 
 def test_a_cap_holds_on_a_quiet_site_too(clock):

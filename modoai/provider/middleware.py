@@ -118,7 +118,7 @@ class ModOAI:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         route = self._routes.get(environ.get("PATH_INFO", ""))
         if route is None:
-            self._pacer.others += 1
+            self._pacer.others[0] += 1
             return self._app(environ, start_response)
         return self._respond(environ, route)(environ, start_response)
 

@@ -1,6 +1,7 @@
 """Keeps harvesting to a share of a worker's time, by a rest after each of its requests."""
 
 import math
+import mmap
 import threading
 import time
 from collections.abc import Iterator
@@ -16,13 +17,13 @@ LONGEST_WAIT = 5.0
 class Pacer:
     def __init__(self, share: float | None) -> None:
         self._share, self._due, self._booking = share, 0.0, threading.Lock()
-        self.others = 0
-        """Counts the site's own requests. It need not be exact."""
+        self.others = memoryview(mmap.mmap(-1, 8)).cast("Q")
+        """Its one number counts the site's own requests, roughly, in all the workers that are forked from here."""
 
     @contextmanager
     def turn(self, *, may_wait: bool) -> Iterator[None]:
         """A worker with one thread may not wait, since the site's requests would wait with it."""
-        wait, others, arrived = self._due - time.monotonic(), self.others, time.monotonic()
+        wait, others, arrived = self._due - time.monotonic(), self.others[0], time.monotonic()
         if self._share and wait > LONGEST_WAIT * may_wait:
             raise ServiceUnavailable("Harvesting has used its share for now.", retry_after=math.ceil(wait))
         time.sleep(max(0, min(wait, LONGEST_WAIT)))
@@ -33,7 +34,7 @@ class Pacer:
             now = time.monotonic()
             if self._share:
                 self._rest((now - started) * (1 / self._share - 1))
-            elif self.others - others > max(2, BUSY_RATE * (now - arrived)):
+            elif self.others[0] - others > max(2, BUSY_RATE * (now - arrived)):
                 self._rest(min((time.thread_time() - cpu) * (1 / BUSY_SHARE - 1), BUSY_LONGEST_REST))
 
     def _rest(self, seconds: float) -> None:
