@@ -14,6 +14,7 @@ from werkzeug.utils import redirect
 
 from modoai import Client
 from modoai.errors import BadArgument, HarvestError, IdDoesNotExist
+from modoai.protocol import compression
 from tests.support.repository import Repository
 
 EMPTY_ERROR = Repository().error
@@ -26,6 +27,9 @@ FAULTS = {
     "cut between records": lambda body: body.partition("</record>")[0] + "</record>",
     "cut before the last tag": lambda body: body.removesuffix("</OAI-PMH>"),
     "short of its length": lambda body: Response([body[:99].encode()], headers={"Content-Length": str(len(body))}),
+    "bad zstd": lambda body: Response(
+        compression.pack(body.encode(), "zstd")[:-9], headers={"Content-Encoding": "zstd"}
+    ),
     "bad gzip": lambda body: Response(gzip.compress(body.encode())[:-40], headers={"Content-Encoding": "gzip"}),
     "tags crossed": lambda body: body.replace("</dc:title>", "</b>", 1),
     "no identifier": lambda body: body.replace("identifier>", "id>", 2),
@@ -201,10 +205,10 @@ def test_a_polite_delay_lies_between_requests(repository, waits):
     assert waits == pytest.approx([10, 10], abs=1)
 
 
-def test_a_response_that_unpacks_beyond_the_cap_is_refused(repository):
-    repository.fault = lambda request, body: Response(
-        gzip.compress(b" " * 20_000_000), headers={"Content-Encoding": "gzip"}
-    )
+@pytest.mark.parametrize("coding", ["gzip", "zstd"])
+def test_a_response_that_unpacks_beyond_the_cap_is_refused(repository, coding):
+    packed = compression.pack(b" " * 20_000_000, coding)
+    repository.fault = lambda request, body: Response(packed, headers={"Content-Encoding": coding})
     with pytest.raises(HarvestError, match="max_bytes"):
         Client(repository.url, max_bytes=1_000_000).identify()
 

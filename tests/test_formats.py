@@ -8,7 +8,7 @@ import pytest
 from lxml import etree
 
 from modoai.plugins import Extractor
-from modoai.provider import disk, mime
+from modoai.provider import disk, keeper, mime
 from tests.support import needs
 from tests.support.site import HOME
 
@@ -61,6 +61,14 @@ def test_didl_says_what_libmagic_sees_and_who_packed_it(make_site):
     assert (reply.first("detectedType"), reply.root.xpath("//@mimeType")[-1]) == ("image/png", "text/plain")
     assert (reply.first("packedBy"), reply.first("source")) == (f"{HOME}/modoai", f"{HOME}/a.txt")
     assert reply.first("packedAt")[:10] == reply.date[:10]
+
+
+def test_a_file_that_has_grown_since_the_sweep_is_packed_whole(make_site, monkeypatch):
+    site = make_site({"a.txt": "short"})
+    site.paths()
+    monkeypatch.setattr(keeper.Keeper, "catch_up", lambda *arguments, **options: None)
+    site.write("a.txt", "a good deal longer")
+    assert site.ask("ListRecords", metadataPrefix="oai_didl").content == b"a good deal longer"
 
 
 @pytest.mark.parametrize("inline_limit", [0, 1_000_000])

@@ -223,7 +223,7 @@ def test_a_file_that_changed_since_the_listing_is_served_whole_and_not_packed(
     assert site.record("/b.txt", "oai_didl").first("digest") is None
 
 
-def test_a_listed_file_that_the_remote_refuses_does_not_stop_a_harvest(make_site, host):
+def test_a_listed_file_that_the_remote_refuses_is_reported_to_an_archivist(make_site, host, modoai, store, tmp_path):
     @Request.application
     def remote(request):
         if request.path == "/":
@@ -231,7 +231,10 @@ def test_a_listed_file_that_the_remote_refuses_does_not_stop_a_harvest(make_site
         return Response("text", 200 if request.path == "/a.txt" or request.method == "HEAD" else 403)
 
     site = make_site(root=host(remote))
-    assert site.paths("ListRecords", "oai_didl") == {"/a.txt"}
+    assert site.paths("ListRecords", "tf_basic") == {"/a.txt"}
+    outcome = modoai("harvest", f"{host(site.app)}/modoai", "--store", store, "--mirror", tmp_path / "mirror")
+    assert outcome.status == 1 and "b.txt is not archived: its package has no digest" in outcome.err
+    assert [file.name for file in (tmp_path / "mirror").rglob("*.txt")] == ["a.txt"]
 
 
 def test_a_web_listing_is_followed_only_into_its_own_folder(make_site, host):

@@ -13,6 +13,10 @@ class Gone(Exception):
     """What was there a moment ago has been removed, replaced or closed to us."""
 
 
+class Withheld(Gone):
+    """A remote lists the file and does not hand it over. That may last."""
+
+
 def _raise_as_gone(error: OSError) -> NoReturn:
     """Other errors, such as a failing disk's, must not pass for a deletion."""
     if error.errno in _ABSENT:

@@ -28,7 +28,7 @@ Result = TypeVar("Result")
 class Package(NamedTuple):
     size: int
     sha256: str | None
-    """None for a file that keeps changing under our hands."""
+    """None for a file that keeps changing under our hands, or that a remote withholds."""
     detected_type: str
     content: bytes | None = None
 
@@ -105,6 +105,14 @@ class Resource:
         return output
 
     def package(self) -> Package:
+        """One that has no digest tells an archivist of a file that they cannot have."""
+        try:
+            return self._pack()
+        except disk.Withheld as reason:
+            tell(f"{self._entry.path} is packed without its bytes: {reason}")
+            return Package(self.size, None, "")
+
+    def _pack(self) -> Package:
         """Bytes that go by value are hashed as they were read, so their digest cannot be another version's."""
         limit, detected = self.desk.settings.inline_limit, self.detected_type()
         if limit and self.size <= limit:

@@ -30,7 +30,7 @@ class Staged(NamedTuple):
 
 def stage(file: Packed, folder: Path, connection: Connection) -> Staged:
     if file.sha256 == "":
-        raise Mismatch("it kept changing while it was packed, so it has no digest")
+        raise Mismatch("its package has no digest: it kept changing, or the repository cannot read it")
     path = f"{folder}/{next(_numbers)}"
     try:
         if file.base64 is None:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 from modoai.failure import Unavailable
 from modoai.filters.htaccess import accounts
 from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
-from modoai.provider.disk import Gone
+from modoai.provider.disk import Gone, Withheld
 from modoai.provider.remote.address import WEBDAV, Address
 from modoai.provider.remote.archive import Archive
 from modoai.provider.remote.backend import AnySystem, Backend, Chunks, Facts, Kind, first_cause, means_absence
@@ -88,7 +88,7 @@ class Storage:
             yield
         except Exception as error:
             if absence and means_absence(error):
-                raise Gone("the remote lacks it or refuses it") from None
+                raise Withheld("the remote lacks it or refuses it") from None
             self.is_sound, cause = False, first_cause(error)
             reason = self._address.scrub(f"{type(cause).__name__}: {cause}").partition("\n")[0]
             raise Unavailable(f"the remote {self._address} cannot be read ({reason:.300})") from None
