@@ -1,6 +1,7 @@
 """Runs the benchmarks, and prints their table. With --write, puts it into the docs."""
 
 import argparse
+import compileall
 import re
 import sys
 import tempfile
@@ -25,6 +26,8 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown.pop()}")
+    for package in ("modoai", "filters", "extractors"):
+        compileall.compile_dir(PAGE.parents[1] / package, quiet=1)  # As pip does, whatever Python is told to write.
     all_met = True
     for name in arguments.names or NAMES:
         with tempfile.TemporaryDirectory() as scratch:

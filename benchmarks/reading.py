@@ -26,7 +26,7 @@ def run(scratch: Path) -> Iterator[Row]:
         for page in pages:
             Counter(re.findall(r"\w+", LexborHTMLParser(page.read_bytes()).text(separator=" ").lower()))
 
-    ours, theirs = side_by_side(scan, count_words, rounds=3)
+    ours, theirs = side_by_side(scan, count_words, rounds=5)
     yield slower("A cold `modoai scan`", ours, "selectolax and counting, on one core", theirs, 1.5)
 
     app, texts = ModOAI(None, site, state=scratch / "state0"), sorted(site.rglob("*.txt"))

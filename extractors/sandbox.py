@@ -12,14 +12,17 @@ import resource
 import select
 import signal
 import warnings
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
-from typing import BinaryIO, Generic, NamedTuple, NoReturn, TypeVar
+from typing import BinaryIO, Generic, NoReturn, TypeVar, cast
 
 MEMORY_BYTES = 2_000_000_000
-_CHUNK_BYTES = 1 << 18
+_CHUNK_BYTES, _BATCH_BYTES = 1 << 18, 2_000_000
 
 # Python warns that another thread may hold a lock at the fork. The time limit covers that.
 warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning, __name__)
@@ -36,67 +39,101 @@ class CannotFork(Exception):
     """Python's sub-interpreters, in which mod_wsgi runs an app by default, do not survive a fork."""
 
 
-class _Child(NamedTuple):
-    pid: int
-    pipe: Connection
-    shared: mmap.mmap
-    """Carries each file, which a pipe would hand over in many turns. Only what is written to takes memory."""
+@dataclass
+class _Job(Generic[Task, Result]):
+    task: Task
+    place: slice
+    """Of its file, in the shared memory."""
+    outcome: Result | Died | None = None
 
 
 class Sandbox(Generic[Task, Result]):
     """For one thread. The process starts with the first task, and lasts until `close`."""
 
-    def __init__(self, work: Callable[[Task, bytes], Result], seconds: float, most_bytes: int) -> None:
+    def __init__(self, work: Callable[[Task, bytes], Result], seconds: float, most_bytes: int = 0) -> None:
         self._work, self._seconds, self._most_bytes = work, seconds, most_bytes
-        self._child: _Child | None = None
+        self._child: tuple[int, Connection] | None = None
+        self._waiting = deque[_Job[Task, Result]]()
+        self._shared: mmap.mmap | None = None
+        """Carries the files, which a pipe would hand over in many turns. Only what is written to takes memory."""
 
-    def run(self, task: Task, stream: BinaryIO) -> Result:
-        """The work is given the first `most_bytes` of the stream."""
-        _, pipe, shared = self._child or self._start()
-        try:
-            shared.seek(0)
-            while (room := self._most_bytes - shared.tell()) and (chunk := stream.read(min(room, _CHUNK_BYTES))):
-                shared.write(chunk)
-            pipe.send((task, shared.tell()))
-            if not _answers(pipe, self._seconds):
-                raise Died(f"reading it took more than {self._seconds:g} seconds")
-            result: Result = pipe.recv()
-        except BaseException as error:
-            self.close()
-            if isinstance(error, EOFError | ConnectionError):
-                raise Died("its parser crashed") from None
-            raise
-        return result
+    def submit(self, task: Task, stream: BinaryIO) -> Callable[[], Result]:
+        """Takes the first `most_bytes` of the stream, and gives a function that waits for the result or raises Died.
+
+        Tasks that are submitted in a row are done in a row, which is quicker than taking turns.
+        """
+        self._pipe()
+        assert self._shared
+        if self._waiting and self._waiting[-1].place.stop > _BATCH_BYTES:
+            self._run_waiting()
+        shared, start = self._shared, self._waiting[-1].place.stop if self._waiting else 0
+        shared.seek(start)
+        while (room := start + self._most_bytes - shared.tell()) and (chunk := stream.read(min(room, _CHUNK_BYTES))):
+            shared.write(chunk)
+        job: _Job[Task, Result] = _Job(task, slice(start, shared.tell()))
+        self._waiting.append(job)
+        return partial(self._result_of, job)
+
+    def _result_of(self, job: _Job[Task, Result]) -> Result:
+        self._run_waiting()
+        if isinstance(job.outcome, Died):
+            raise job.outcome
+        return cast(Result, job.outcome)
+
+    def _run_waiting(self) -> None:
+        while self._waiting:
+            pipe = self._pipe()
+            try:
+                pipe.send([(job.task, job.place) for job in self._waiting])
+                while self._waiting:
+                    if not _answers(pipe, self._seconds):
+                        raise Died(f"reading it took more than {self._seconds:g} seconds")
+                    self._waiting[0].outcome = pipe.recv()
+                    self._waiting.popleft()
+            except (Died, EOFError, ConnectionError) as error:
+                self._stop()
+                self._waiting.popleft().outcome = error if isinstance(error, Died) else Died("its parser crashed")
+            except BaseException:
+                self._stop()
+                raise
 
     def close(self) -> None:
+        self._stop()
+        if self._shared:
+            self._shared.close()
+
+    def _stop(self) -> None:
         """Also ends every program that the work has started."""
         if self._child:
-            (pid, pipe, shared), self._child = self._child, None
+            (pid, pipe), self._child = self._child, None
             for kill in (os.kill, os.killpg):
                 with suppress(ProcessLookupError, PermissionError):
                     kill(pid, signal.SIGKILL)
             with suppress(ChildProcessError):  # A server may reap all children itself.
                 os.waitpid(pid, 0)
             pipe.close()
-            shared.close()
 
-    def _start(self) -> _Child:
-        (ours, theirs), shared = Pipe(), mmap.mmap(-1, self._most_bytes)
+    def _pipe(self) -> Connection:
+        return self._child[1] if self._child else self._start()
+
+    def _start(self) -> Connection:
+        self._shared = self._shared or mmap.mmap(-1, _BATCH_BYTES + self._most_bytes)
+        ours, theirs = Pipe()
         with theirs:
             try:
                 pid = os.fork()
             except RuntimeError:
                 raise CannotFork from None
             if pid == 0:
-                self._serve(theirs, shared)
-        self._child = _Child(pid, ours, shared)
+                self._serve(theirs, self._shared)
+        self._child = pid, ours
         with suppress(EOFError):
             if not _answers(ours, max(self._seconds, 10)):
-                self.close()
+                self._stop()
                 raise TimeoutError("the process that reads files does not start")
             ours.recv_bytes()
-            return self._child
-        self.close()
+            return ours
+        self._stop()
         raise CannotFork
 
     def _serve(self, pipe: Connection, shared: mmap.mmap) -> NoReturn:
@@ -104,9 +141,9 @@ class Sandbox(Generic[Task, Result]):
             _detach(pipe.fileno())
             pipe.send_bytes(b"ready")
             while True:
-                task, size = pipe.recv()
-                signal.alarm(math.ceil(self._seconds) + 5)  # For when the parent has been killed.
-                pipe.send(self._work(task, shared[:size]))
+                for task, place in pipe.recv():
+                    signal.alarm(math.ceil(self._seconds) + 5)  # For when the parent has been killed.
+                    pipe.send(self._work(task, shared[place]))
                 signal.alarm(0)
         finally:
             os._exit(0)

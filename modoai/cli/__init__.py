@@ -70,7 +70,7 @@ def program() -> int:
     gc.set_threshold(50_000)
     # glibc keeps free memory up to twice the largest block that it has seen freed. Otherwise it gives
     # each page's or file's memory back to the kernel, and faults it in again for the next.
-    bytes(8_000_000)
+    bytes(16_000_000)
     status = main()
     gc.freeze()
     return status

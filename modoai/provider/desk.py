@@ -1,5 +1,6 @@
 """Where one request, or one thread of a scan, reads files: a sandbox, and the findings so far."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import BinaryIO
 
@@ -29,16 +30,23 @@ class Desk:
             self._sandbox.close()
         self.findings.write()
 
-    def perform(self, task: Task, stream: BinaryIO) -> Outcome:
+    def submit(self, task: Task, stream: BinaryIO) -> Callable[[], Outcome]:
+        """Reads the stream, and gives a function that waits for the outcome."""
         self.performed += 1
         if self._sandbox:
             try:
-                return self._sandbox.run(task, stream)
-            except Died as death:
-                return Outcome(extraction.without_words(Document()), str(death))
+                return partial(_outcome, self._sandbox.submit(task, stream))
             except CannotFork:
                 self._sandbox = None
                 tell(
                     "this server cannot fork, so parsers run unguarded: under mod_wsgi, set application-group=%{GLOBAL}"
                 )
-        return self._perform(task, stream.read(MAX_FILE_BYTES))
+        outcome = self._perform(task, stream.read(MAX_FILE_BYTES))
+        return lambda: outcome
+
+
+def _outcome(result: Callable[[], Outcome]) -> Outcome:
+    try:
+        return result()
+    except Died as death:
+        return Outcome(extraction.without_words(Document()), str(death))

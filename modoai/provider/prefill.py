@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import product
 from typing import NamedTuple
 
 from modoai.failure import Failure
@@ -26,7 +27,7 @@ class Scanned(NamedTuple):
 
 def scan(settings: Settings, progress: Callable[[int], object]) -> Scanned:
     _sweep(settings)
-    # A thread mostly waits, for its sandbox or for libmagic, so threads do keep the cores busy.
+    # A thread mostly waits, for its sandbox, so threads do keep the cores busy.
     threads, entries = 1 + (os.cpu_count() or 1), _Entries()
     with ThreadPoolExecutor(threads) as pool:
         try:
@@ -72,17 +73,17 @@ def _read_share(settings: Settings, entries: _Entries, progress: Callable[[int],
     with Catalog(settings.state_folder()) as catalog, Desk(settings, Sight(settings, catalog, Caller(), None)) as desk:
         while batch := entries.take(catalog):
             desk.findings.expect([entry.path for entry in batch])
-            for entry in batch:
-                if not entry.is_page:
-                    with suppress(disk.Gone):
-                        _read(Resource(Seen(entry, Access.FULL), "", desk))
+            resources = [Resource(Seen(entry, Access.FULL), "", desk) for entry in batch if not entry.is_page]
+            for step, resource in product((Resource.submit, _take_fixity, Resource.summary), resources):
+                with suppress(disk.Gone):
+                    step(resource)
             files += len(batch)
             progress(len(batch))
         return Scanned(files, desk.performed)
 
 
-def _read(resource: Resource) -> None:
-    resource.summary()
-    resource.detected_type()
+def _take_fixity(resource: Resource) -> None:
+    """That of a file which goes by value is left to its packing, which has to read it anyway."""
     if resource.size > resource.desk.settings.inline_limit:
+        resource.detected_type()
         resource.digests("sha256")

@@ -13,7 +13,7 @@ from modoai.extractors.program import Program
 from modoai.filters.subrequest import Headers
 from modoai.provider import disk, extraction, mime, pages, static, urls
 from modoai.provider.desk import Desk
-from modoai.provider.extraction import COUNTS, OUTPUT, TEXT, Summary
+from modoai.provider.extraction import COUNTS, OUTPUT, TEXT, Outcome, Summary
 from modoai.provider.findings import DETECTED_TYPE, SUMMARY, Finding
 from modoai.provider.sight import Access, Seen, access_by_rules
 from modoai.provider.site import File
@@ -55,6 +55,7 @@ class Resource:
         self._version = seen.entry.fingerprint if self._body is None else hashlib.sha256(self._body).hexdigest()
         self._summary: Summary | None = None
         self._found: File | None = None
+        self._submitted: tuple[Callable[[], Outcome], str | None] | None = None
         self.url = site_url + seen.entry.path
         self.mime = seen.entry.mime
         self.size = seen.entry.size if self._body is None else len(self._body)
@@ -95,7 +96,7 @@ class Resource:
 
     def output_of(self, program: Program) -> Finding:
         def run(stream: BinaryIO) -> dict[str, Finding]:
-            found, problem = self.desk.perform(program, stream)
+            found, problem = self.desk.submit(program, stream)()
             return {kind: problem or found[OUTPUT]}
 
         kind = f"{OUTPUT} {program.command}"
@@ -139,20 +140,33 @@ class Resource:
         self.desk.findings.keep(path, version, {kind: json.dumps(digests)})
         return digests
 
+    def submit(self) -> None:
+        """Hands it to its extractor ahead of `summary`, so that several files are parsed in a row."""
+        place = self.desk.settings.choose_extractor(self.mime, self._entry.path)
+        if place is not None and self.desk.findings.recall(self._entry.path, SUMMARY, self._recipe(place)) is None:
+            self._submitted = self._submit(place)
+
     def _extracted(self, kind: str) -> Finding:
-        settings = self.desk.settings
-        if (place := settings.choose_extractor(self.mime, self._entry.path)) is None:
+        path, desk = self._entry.path, self.desk
+        if (place := desk.settings.choose_extractor(self.mime, path)) is None:
             return ""
+        if (known := desk.findings.recall(path, kind, self._recipe(place))) is not None:
+            return known
+        outcome, version = self._submitted or self._submit(place)
+        found, problem = outcome()
+        if problem:
+            tell(f"{path} has no words in its record: {problem}")
+        if version == self._version:
+            desk.findings.keep(path, self._recipe(place), found)
+        return found[kind]
 
-        def extract(stream: BinaryIO) -> Mapping[str, Finding]:
-            if self._seen.reply and self._body:
-                stream = io.BytesIO(pages.self_describing(self._seen.reply))
-            found, problem = self.desk.perform(place, stream)
-            if problem:
-                tell(f"{self._entry.path} has no words in its record: {problem}")
-            return found
+    def _recipe(self, place: int) -> str:
+        return f"{self._version} {self.desk.settings.extraction_versions[place]}"
 
-        return self._learn(kind, settings.extraction_versions[place], extract)
+    def _submit(self, place: int) -> tuple[Callable[[], Outcome], str | None]:
+        if self._seen.reply and self._body:
+            return self.desk.submit(place, io.BytesIO(pages.self_describing(self._seen.reply))), self._version
+        return self._read(partial(self.desk.submit, place))
 
     def _learn(self, kind: str, recipe: str, work: Callable[[BinaryIO], Mapping[str, Finding]]) -> Finding:
         path, findings = self._entry.path, self.desk.findings

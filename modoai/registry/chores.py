@@ -92,13 +92,13 @@ class _Miner:
 
     def __init__(self, membership: Membership) -> None:
         self._membership = membership
-        self._sandbox = Sandbox(self._solve, seconds=600, most_bytes=1)
+        self._sandbox = Sandbox(self._solve, seconds=600)
 
     def run(self, chain: Chain) -> None:
         self._membership.to_mine.clear()
         if not (block := chain.candidate()):
             self._membership.to_mine.wait(ROUND_SECONDS / 4)
-        elif (nonce := self._sandbox.run((block.puzzle, random.getrandbits(60)), io.BytesIO())) is not None:
+        elif (nonce := self._sandbox.submit((block.puzzle, random.getrandbits(60)), io.BytesIO())()) is not None:
             chain.receive([replace(block, nonce=nonce)])
             self._membership.to_tell.set()
 
