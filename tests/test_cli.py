@@ -43,7 +43,7 @@ def test_scan_does_the_first_harvests_work(make_site, modoai, monkeypatch):
     site = make_site({"a.txt": "opera", "b.png": ""}, state=None)
     assert "2 files" in modoai("scan", site.root).out
     assert "read the text of 0" in modoai("scan", site.root).out
-    monkeypatch.delattr(Desk, "perform")
+    monkeypatch.delattr(Desk, "submit")
     assert site.record("/a.txt", "tf_basic").terms == {"opera": 1}
 
 

@@ -63,6 +63,15 @@ def test_didl_says_what_libmagic_sees_and_who_packed_it(make_site):
     assert reply.first("packedAt")[:10] == reply.date[:10]
 
 
+def test_the_detected_type_follows_the_bytes(make_site):
+    if not mime.can_detect():
+        needs.absent("libmagic")
+    site = make_site({"a.txt": "words"})
+    assert site.record("/a.txt", "oai_didl").first("detectedType") == "text/plain"
+    site.write("a.txt", "%PDF-1.4\n")
+    assert site.record("/a.txt", "oai_didl").first("detectedType") == "application/pdf"
+
+
 def test_a_file_that_has_grown_since_the_sweep_is_packed_whole(make_site, monkeypatch):
     site = make_site({"a.txt": "short"})
     site.paths()

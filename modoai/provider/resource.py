@@ -115,13 +115,23 @@ class Resource:
 
     def _pack(self) -> Package:
         """Bytes that go by value are hashed as they were read, so their digest cannot be another version's."""
-        limit, detected = self.desk.settings.inline_limit, self.detected_type()
+        limit = self.desk.settings.inline_limit
         if limit and self.size <= limit:
             content, steady = self._read(partial(_start, self.size, limit + 1), _READ_ATTEMPTS)
             if len(content) <= limit and steady:
-                return Package(len(content), hashlib.sha256(content).hexdigest(), detected, content)
+                sha256 = hashlib.sha256(content).hexdigest()
+                return Package(len(content), sha256, self._type_of(content, sha256), content)
+        detected = self.detected_type()
         size, digests = self.digests("sha256")
         return Package(size, digests.get("sha256"), detected)
+
+    def _type_of(self, content: bytes, sha256: str) -> str:
+        """Kept by the digest, so that it outlasts a deploy which only touches the file."""
+        path, findings = self._entry.path, self.desk.findings
+        detected = findings.recall(path, DETECTED_TYPE, sha256)
+        if detected is None and mime.can_detect():
+            findings.keep(path, sha256, {DETECTED_TYPE: (detected := mime.detect(io.BytesIO(content), self.mime))})
+        return str(detected or "")
 
     def detected_type(self) -> str:
         if not mime.can_detect():
