@@ -93,14 +93,17 @@ class Sandbox(Generic[Task, Result]):
             except (Died, EOFError, ConnectionError) as error:
                 self._stop()
                 self._waiting.popleft().outcome = error if isinstance(error, Died) else Died("its parser crashed")
-            except BaseException:
+            except BaseException as error:
                 self._stop()
+                self._waiting.popleft().outcome = Died(f"reading it failed with {error!r:.300}")
                 raise
 
     def close(self) -> None:
         self._stop()
         if self._shared:
             self._shared.close()
+        self._shared = None
+        self._waiting.clear()
 
     def _stop(self) -> None:
         """Also ends every program that the work has started."""

@@ -1,7 +1,7 @@
 """Text to words. Only what every search needs is done here."""
 
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from operator import add
@@ -35,8 +35,11 @@ def simplify(text: str) -> bytes:
 
 def count_simplified(text: bytes) -> dict[str, int]:
     counts = Counter(text.decode().split())
-    unfinished = [piece for piece in counts if not piece.isascii() or len(piece) > MAX_WORD_LENGTH]
-    counts.update(_by_unicode("".join([f"{piece} " * counts.pop(piece) for piece in unfinished])))
+    unfinished = defaultdict[int, list[str]](list)
+    for piece in [piece for piece in counts if not piece.isascii() or len(piece) > MAX_WORD_LENGTH]:
+        unfinished[counts.pop(piece)].append(piece)
+    for times, pieces in unfinished.items():
+        counts.update(_by_unicode(" ".join(pieces)) * times)
     return counts
 
 

@@ -237,6 +237,26 @@ def test_a_listed_file_that_the_remote_refuses_is_reported_to_an_archivist(make_
     assert [file.name for file in (tmp_path / "mirror").rglob("*.txt")] == ["a.txt"]
 
 
+@pytest.mark.parametrize("prefix", ["oai_didl", "tf_basic"])
+def test_a_withheld_file_is_offered_again_until_it_can_be_read(make_site, host, prefix):
+    refused = {"/b.txt"}
+
+    @Request.application
+    def remote(request):
+        if request.path == "/":
+            return Response('<a href="a.txt">a</a> <a href="b.txt">b</a>', mimetype="text/html")
+        is_there = request.path.endswith(".txt") and (request.path not in refused or request.method == "HEAD")
+        return Response("text", 200 if is_there else 403, {"ETag": '"same"'})
+
+    site = make_site(root=host(remote))
+    site.changes("ListRecords", prefix), site.changes("ListRecords", prefix)
+    refused.clear()
+    assert site.changes("ListRecords", prefix) == {"/b.txt": True}
+    time.sleep(1)
+    site.changes("ListRecords", prefix)
+    assert site.changes("ListRecords", prefix) == {}
+
+
 def test_a_web_listing_is_followed_only_into_its_own_folder(make_site, host):
     asked = []
 

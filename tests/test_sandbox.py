@@ -2,6 +2,7 @@
 
 import io
 import os
+import threading
 import time
 from contextlib import closing
 
@@ -29,6 +30,14 @@ def test_only_the_file_at_fault_is_lost(sandbox, fault, reason):
     assert (after(), before()) == (b"after", b"before")
     with pytest.raises(Died, match=reason):
         bad()
+
+
+def test_it_goes_on_after_a_task_that_cannot_be_sent_and_after_closing(sandbox):
+    with pytest.raises(TypeError):
+        sandbox.submit(threading.Lock(), io.BytesIO())()
+    assert sandbox.submit("echo", io.BytesIO(b"next"))() == b"next"
+    sandbox.close()
+    assert sandbox.submit("echo", io.BytesIO(b"again"))() == b"again"
 
 
 def test_the_time_limit_holds_for_each_file_alone(sandbox):

@@ -63,6 +63,27 @@ def test_a_folder_that_comes_back_as_it_was_is_offered_again(site):
     assert site.changes() == {"/d/b.txt": True, "/d/e/c.txt": True}
 
 
+def test_a_doubt_is_logged_only_where_it_matters_and_keeps_only_its_folder_open(site, judged, caplog):
+    login = "AuthType Basic\nAuthName A\nAuthUserFile /nonexistent\nRequire "
+    site.write(".htaccess", login + "all granted")
+    site.changes()
+    assert not caplog.text
+    site.write("d/e/.htaccess", login + "valid-user")
+    site.changes()
+    judged.clear()
+    site.changes()
+    assert "/nonexistent" in caplog.text and sorted(judged) == [".htaccess", "c.txt"]
+
+
+def test_a_removed_folder_leaves_no_seal(site):
+    (site.root / "empty").mkdir()
+    site.changes()
+    (site.root / "empty").rmdir()
+    site.changes()
+    with catalog.Catalog(site.state) as own:
+        assert set(own.seals("/")) == {"/", "/d/", "/d/e/"}
+
+
 def test_entries_that_changed_during_the_sweep_are_not_sealed(site, monkeypatch):
     site.changes()
     site.write("d/e/new.txt")

@@ -163,7 +163,7 @@ class Scope:
         elif rule.asks_for_a_user:
             doubts.append(f"{origin}: a login needs AuthType Basic, AuthName and AuthUserFile")
         problems = self.accounts.problems
-        doubts += [f"{origin}: {problems[file]}" for file in (user_file, group_file) if file in problems]
+        doubts += [f"{origin}: {problems[file]}" for file in (rule.user_file, group_file) if file in problems]
         self.doubts.update(doubts)
         return EVERYONE if rule.admits_everyone else Audience((rule,), origin=origin, doubts=tuple(doubts))
 

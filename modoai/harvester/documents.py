@@ -85,9 +85,8 @@ def _counts(counts: dict[str, int], passages: Sequence[tuple[str, list[str]]], i
         for word in () if field in _NOT_PROSE else sequence:
             counts[word] = counts.get(word, 0) + 1
     counts = counts or words.count(unquote(identifier).rpartition("/")[2].rsplit(".", 1)[0])
-    total = sum(counts.values())
-    most = max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts))) if total > MAX_WORDS else MAX_FREQUENCY
-    if not all(counts.values()) or (total - len(counts) >= most and max(counts.values()) > most):
+    most = max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts))) if sum(counts.values()) > MAX_WORDS else MAX_FREQUENCY
+    if not all(counts.values()) or max(counts.values(), default=0) > most:
         return {word: min(count, most) for word, count in counts.items() if count}
     return counts
 

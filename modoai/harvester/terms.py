@@ -47,13 +47,13 @@ def _counts(xml: str, start: int) -> dict[str, int]:
     pieces = _COUNT.split(xml[start:])
     counts = dict(zip(pieces[1::3], _NUMBERS.each(pieces[2::3]), strict=True))
     # A stranger's "word" may be any text at all.
-    for name, count in [(name, counts.pop(name)) for name in _no_words(counts)]:
+    for name, count in [(name, counts.pop(name)) for name in _non_words(counts)]:
         for word in _words_in(name):
             counts[word] = counts.get(word, 0) + count
     return counts
 
 
-def _no_words(names: Collection[str]) -> list[str]:
+def _non_words(names: Collection[str]) -> list[str]:
     """Those in ASCII are looked at together, and one by one only if that finds a fault."""
     joined, longest = "".join(names), max(map(len, names), default=0)
     suspects: Iterable[str] = names

@@ -197,6 +197,17 @@ class Catalog:
         )
         return [folder for (folder,) in rows]
 
+    def note_withheld(self, path: str) -> None:
+        self.db.execute("INSERT OR REPLACE INTO findings VALUES (?, 'withheld', '', '')", (path,))
+
+    def offer_withheld_again(self) -> None:
+        """For the start of a list. Within one, a file that stays withheld would come up without end."""
+        if withheld := self.db.execute("SELECT path FROM findings WHERE kind = 'withheld'").fetchall():
+            with self.changing() as change:
+                self.db.executemany("DELETE FROM findings WHERE path = ? AND kind = 'withheld'", withheld)
+                for (path,) in withheld:
+                    change.restamp(path)
+
     def losses(self, selection: Selection, after: Position | None, upto: Position | None) -> Iterator[Position]:
         """The positions that have a tombstone for somebody."""
         while True:
@@ -270,7 +281,7 @@ class Change:
             row = (entry.path, datestamp, *entry[2:-2], created, opened)
             self._db.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
             folders |= {entry.folder, (old or entry).folder}
-        self._unseal(*folders)
+        self.unseal(*folders)
         if displaced:
             self._db.execute(
                 "DELETE FROM audiences WHERE key NOT IN"
@@ -284,14 +295,14 @@ class Change:
                 self.bury(old)
             self._db.execute("DELETE FROM entries WHERE path = ?", (path,))
             self._db.execute("DELETE FROM findings WHERE path = ?", (path,))
-            self._unseal(old.folder)
+            self.unseal(old.folder)
 
     def seal(self, folder: str, seal: bytes, versions: Versions) -> None:
         """Only if these are its entries, since another process may have found others meanwhile."""
         if versions == self._catalog.versions_in(folder):
             self._db.execute("INSERT OR REPLACE INTO seals VALUES (?, ?)", (folder, seal))
 
-    def _unseal(self, *folders: str) -> None:
+    def unseal(self, *folders: str) -> None:
         self._db.executemany("DELETE FROM seals WHERE folder = ?", zip(folders))
 
     def bury(self, entry: Entry, visitor: str = "") -> None:

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import product
 from typing import NamedTuple
 
 from modoai.failure import Failure
@@ -74,12 +73,18 @@ def _read_share(settings: Settings, entries: _Entries, progress: Callable[[int],
         while batch := entries.take(catalog):
             desk.findings.expect([entry.path for entry in batch])
             resources = [Resource(Seen(entry, Access.FULL), "", desk) for entry in batch if not entry.is_page]
-            for step, resource in product((Resource.submit, _take_fixity, Resource.summary), resources):
-                with suppress(disk.Gone):
-                    step(resource)
+            _for_each(resources, Resource.submit)
+            _for_each(resources, Resource.summary)
+            _for_each(resources, _take_fixity)
             files += len(batch)
             progress(len(batch))
         return Scanned(files, desk.performed)
+
+
+def _for_each(resources: list[Resource], step: Callable[[Resource], object]) -> None:
+    for resource in resources:
+        with suppress(disk.Gone):
+            step(resource)
 
 
 def _take_fixity(resource: Resource) -> None:

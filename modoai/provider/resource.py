@@ -209,11 +209,15 @@ class Resource:
             return read(io.BytesIO(self._body)), self._version
         file = self._file
         version: str | None = disk.fingerprint(file.status)
-        for _ in range(attempts):
-            with file.open() as stream:
-                result, before, version = read(stream), version, file.version(stream)
-            if version and version == before:
-                return result, version
+        try:
+            for _ in range(attempts):
+                with file.open() as stream:
+                    result, before, version = read(stream), version, file.version(stream)
+                if version and version == before:
+                    return result, version
+        except disk.Withheld:
+            self.desk.sight.catalog.note_withheld(self._entry.path)
+            raise
         return result, None
 
 

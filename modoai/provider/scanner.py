@@ -28,7 +28,7 @@ class Scanner:
         self._seals: list[tuple[str, bytes, Versions]] = []
         self._pending = 0
         self.seconds = 0.0
-        """How long the looking took, which is what a sweep with no changes will cost."""
+        """How long the looking took, without the writing. A sweep with no changes will cost no more."""
         self._settled_at = 0.0
         self._lost: list[str] = []
 
@@ -56,6 +56,9 @@ class Scanner:
             resumed = time.monotonic()
         for folder in set(self._catalog.folders(urls.to_url_path(start))) - visited:
             self._lost += self._catalog.versions_in(folder)
+        if outdated := seals.keys() - visited:
+            with self._catalog.changing() as change:
+                change.unseal(*outdated)
         for root in self.site.roots:
             _report(root.prefix, self.site.find(root.prefix))
         for doubt in self.site.outermost.doubts:
@@ -86,7 +89,9 @@ class Scanner:
                 versions[url_path] = version
         self._lost += known
         # A doubt has to be met again, to be logged again.
-        in_doubt = self.site.outermost.doubts or any(map(_is_in_doubt, contents.values()))
+        in_doubt = any(
+            _is_in_doubt(each) or (isinstance(each, File) and each.audience.doubts) for each in contents.values()
+        )
         if new_seal and not in_doubt:
             self._seals.append((folder, new_seal, versions))
         self._pending += len(contents)
@@ -99,7 +104,8 @@ class Scanner:
             found = Hidden("what is served differs from the file")
         if not isinstance(found, File):
             _report(url_path, found)
-            self._lost += [url_path] * bool(known)
+            if known:
+                self._lost.append(url_path)
             return None
         version = disk.fingerprint(found.status), found.audience.key
         if known != version:

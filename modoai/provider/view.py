@@ -43,6 +43,8 @@ class View:
         self._caught_up = True
         recipes.adopt(self._catalog, recipes.describe(self._settings, [each.form for each in self._offers.values()]))
         pages.synchronise(self._settings, self._sight.site, self._catalog)
+        if new_list and self._settings.stand_ins:
+            self._catalog.offer_withheld_again()
         if new_list and self._sight.inquiry:
             recheck.before_list(self._settings, self._sight, self._sight.inquiry, new_list.start)
 
@@ -167,7 +169,8 @@ class View:
                     index = self._offers[selection.index_prefix].write(resource)
             except disk.Gone as gone:
                 tell(f"{path} is left for later: it could not be read ({gone})")
-                self._postpone([each.entry.path for each in (subject, *others)])
+                if not isinstance(gone, disk.Withheld):
+                    self._postpone([each.entry.path for each in (subject, *others)])
                 return None
             except Unreadable as fault:
                 tell(f"{path} has no record in {selection.prefix}: {fault}")

@@ -34,7 +34,7 @@ class Archiving:
     def write(self, records: Iterable[Record]) -> list[Record]:
         """Gives those that are now in the archive, without their bytes."""
         written, self._on_this_page = [], {}
-        if isinstance(records, Spool):
+        if isinstance(records, Spool):  # A page, which can be gone through twice.
             self._holdings.expect(self._feed.source, [each.identifier for each in islice(records, _BATCH)])
         for record in records:
             if self._is_outdated(record):

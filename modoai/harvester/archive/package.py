@@ -89,7 +89,8 @@ def _statements(component: Element) -> dict[object, list[Element]]:
             if (name := LOCAL[each.tag]) == "Component":
                 descriptors.clear()
                 break
-            descriptors += [each] * (name == "Descriptor")
+            if name == "Descriptor":
+                descriptors.append(each)
     stated: dict[object, list[Element]] = {_FIELD: [], _FIXITY: [], _IDENTIFIER: []}
     for descriptor in descriptors:
         for each in descriptor.iter(_FIELD, _FIXITY, _IDENTIFIER):

@@ -1,7 +1,6 @@
 """`oai_didl`: the resource itself, in an MPEG-21 package."""
 
 import time
-from functools import lru_cache
 
 from pybase64 import b64encode_as_string
 
@@ -20,8 +19,8 @@ def write(resource: Resource) -> str:
     descriptors, resources = _parts(resource)
     pieces = [f"<didl:DIDL {DIDL.declare(resource.endpoint, 'didl')}><didl:Item>{descriptors}<didl:Component>"]
     pieces += resources
-    for descriptors, resources in map(_parts, resource.others):
-        pieces += ["</didl:Component><didl:Component>", descriptors, *resources]
+    for its_descriptors, its_resources in map(_parts, resource.others):
+        pieces += ["</didl:Component><didl:Component>", its_descriptors, *its_resources]
     return "".join([*pieces, "</didl:Component></didl:Item></didl:DIDL>"])
 
 
@@ -32,7 +31,7 @@ def _parts(resource: Resource) -> tuple[str, list[str]]:
         f'<dii:Identifier xmlns:dii="{DII}">{url}</dii:Identifier>',
         http_header.write(resource),
         _fixity(resource, package),
-        f"{_provenance(resource.endpoint, int(time.time()))}<source>{url}</source></provenance>",
+        _provenance(resource.endpoint, url),
     )
     resources = [f'<didl:Resource mimeType="{resource.mime}" ref="{url}"/>']
     if package.content is not None:
@@ -47,10 +46,9 @@ def _fixity(resource: Resource, package: Package) -> str:
     return f"<fixity {FIXITY.declare(resource.endpoint)}><size>{package.size}</size>{digest}{detected}</fixity>"
 
 
-@lru_cache(maxsize=8)
-def _provenance(endpoint: str, now: int) -> str:
-    """All of it that comes before the source."""
+def _provenance(endpoint: str, escaped_url: str) -> str:
     return (
         f"<provenance {PROVENANCE.declare(endpoint)}>{element('packedBy', endpoint)}"
-        f"<software>modoai {__version__}</software><packedAt>{datestamps.write(now)}</packedAt>"
+        f"<software>modoai {__version__}</software><packedAt>{datestamps.write(int(time.time()))}</packedAt>"
+        f"<source>{escaped_url}</source></provenance>"
     )
