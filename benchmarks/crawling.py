@@ -17,7 +17,7 @@ from benchmarks.measure import Row, duration, faster, seconds, smaller
 FIRST, TOUCHED, UNCHANGED = "First `--mirror`", "`--mirror`, a quarter touched", "`--mirror`, nothing changed"
 URLS, INDEX = "`--urls`", "A searchable index"
 TARGETS = {FIRST: 1.5, TOUCHED: 3, UNCHANGED: 10, URLS: 10, INDEX: 10}
-ROUNDS, ROUND_TRIP = 3, 0.02
+ROUNDS, ROUND_TRIP = 5, 0.02
 
 
 def run(scratch: Path) -> Iterator[Row]:
