@@ -71,24 +71,20 @@ class Folder(NamedTuple):
 class Door(NamedTuple):
     """A folder whose own `.htaccess` has yet to be read, which a sweep does as it lists the folder."""
 
-    root: Root
-    disk: str
-    status: os.stat_result
-    places: tuple[Place, ...]
-    """With the rules of the folder above."""
-    links: int = 0
+    outside: Folder
+    """Still under the rules of the folder above, so nothing in it may be judged by these."""
 
     def enter(self, descriptor: int) -> Folder | Hidden:
         places = []
-        for path, above, by_name in self.places:
-            scope = above.enter(path, self.disk, descriptor)
+        for path, above, by_name in self.outside.places:
+            scope = above.enter(path, self.outside.disk, descriptor)
             if isinstance(scope, Hidden):
                 return scope
             places.append(Place(path, scope, by_name))
-        return Folder(self.root, self.disk, self.status, tuple(places), self.links)
+        return self.outside._replace(places=tuple(places))
 
     def open(self) -> Folder | Hidden:
-        with disk.OpenFolder(self.disk, self.status) as descriptor:
+        with disk.OpenFolder(self.outside.disk, self.outside.status) as descriptor:
             return self.enter(descriptor)
 
 
@@ -127,17 +123,7 @@ class Site:
         waiting: list[Folder | Door] = [top for top in tops if isinstance(top, Folder)]
         basis = seals.basis(self._settings, self._covered)
         while waiting:
-            ahead = waiting.pop()
-            path = ahead.places[0].path
-            try:
-                with disk.OpenFolder(ahead.disk, ahead.status) as descriptor:
-                    folder = ahead.enter(descriptor) if isinstance(ahead, Door) else ahead
-                    if isinstance(folder, Hidden):
-                        listing = Listing(path, ahead.disk, folder)
-                    else:
-                        listing = self._read(folder, descriptor, basis, sealed.get(path))
-            except (Gone, PermissionError) as error:
-                listing = Listing(path, ahead.disk, Hidden(f"cannot be opened ({error})"))
+            listing = self._list(waiting.pop(), basis, sealed)
             if not isinstance(listing.contents, Hidden):
                 waiting += [found for found in listing.contents.values() if isinstance(found, (Folder, Door))]
             yield listing
@@ -189,7 +175,7 @@ class Site:
             try:
                 status = disk.status_of_real_folder(root.disk)
                 outer = Place(root.prefix, self.outermost), *self._places_in_other_roots(root)
-                found = hide_by_mode(status, root.disk, None) or Door(root, root.disk, status, outer).open()
+                found = hide_by_mode(status, root.disk, None) or Door(Folder(root, root.disk, status, outer)).open()
             except Gone:
                 found = None
             self._entered[root, ()] = self._settings.names.excluded(root.prefix) or found
@@ -208,6 +194,17 @@ class Site:
                     scope, path, folder = entered, f"{path}{name}/", f"{folder}/{name}"
                 yield Place(path, scope, by_name=False)
 
+    def _list(self, ahead: Folder | Door, basis: bytes, sealed: Mapping[str, bytes]) -> Listing:
+        folder = ahead.outside if isinstance(ahead, Door) else ahead
+        try:
+            with disk.OpenFolder(folder.disk, folder.status) as descriptor:
+                inside = ahead.enter(descriptor) if isinstance(ahead, Door) else ahead
+                if isinstance(inside, Hidden):
+                    return Listing(folder.path, folder.disk, inside)
+                return self._read(inside, descriptor, basis, sealed.get(folder.path))
+        except (Gone, PermissionError) as error:
+            return Listing(folder.path, folder.disk, _unopened(error))
+
     def _read(self, folder: Folder, descriptor: int, basis: bytes, known: bytes | None) -> Listing:
         statuses = {}
         contents: dict[str, Found | Door] = {}
@@ -217,7 +214,7 @@ class Site:
             except FileNotFoundError:
                 continue
             except PermissionError as error:
-                contents[name] = Hidden(f"cannot be opened ({error})")
+                contents[name] = _unopened(error)
         others = {name: status for name, status in statuses.items() if not stat.S_ISREG(status.st_mode)}
         # What a symlink leads to may change while nothing here does.
         has_links = others and any(stat.S_ISLNK(status.st_mode) for status in others.values())
@@ -230,7 +227,7 @@ class Site:
             except FileNotFoundError:
                 continue
             except (Gone, PermissionError) as error:
-                contents[name] = Hidden(f"cannot be opened ({error})")
+                contents[name] = _unopened(error)
         return Listing(folder.path, folder.disk, contents, seal, is_as_sealed)
 
     def _judge(self, folder: Folder, descriptor: int, name: str, status: os.stat_result) -> Found | Door:
@@ -265,7 +262,7 @@ class Site:
         for path, scope, by_name in outer:
             if hidden := (by_name and self._settings.names.hide_folder(path, name)) or scope.ignores(name):
                 return hidden
-        return Door(folder.root, where, status, tuple(outer), folder.links)
+        return Door(Folder(folder.root, where, status, tuple(outer), folder.links))
 
     def _follow(self, folder: Folder, name: str) -> Found:
         root, real = folder.root, os.path.realpath(f"{folder.disk}/{name}")
@@ -293,6 +290,10 @@ class Site:
         if isinstance(linked, Hidden):
             return linked
         return Folder(root, target.disk, target.status, linked.places + target.places, folder.links + 1)
+
+
+def _unopened(error: Exception) -> Hidden:
+    return Hidden(f"cannot be opened ({error})")
 
 
 def _is_below(path: str, folder: str) -> bool:
