@@ -23,6 +23,8 @@ _READ_ATTEMPTS = 3
 _NOTHING_TO_READ = Summary()
 
 Result = TypeVar("Result")
+_Learnt = tuple[Mapping[str, Finding], str | None]
+"""Findings by kind, and the version of the file that they are of."""
 
 
 class Package(NamedTuple):
@@ -100,7 +102,7 @@ class Resource:
             return {kind: problem or found[OUTPUT]}
 
         kind = f"{OUTPUT} {program.command}"
-        output = self._learn(kind, self.desk.settings.format_versions, run)
+        output = self._learn(kind, self.desk.settings.format_versions, lambda: self._read(run))
         if isinstance(output, str):
             raise Unreadable(output)
         return output
@@ -136,7 +138,11 @@ class Resource:
     def detected_type(self) -> str:
         if not mime.can_detect():
             return ""
-        return str(self._learn(DETECTED_TYPE, "", lambda stream: {DETECTED_TYPE: mime.detect(stream, self.mime)}))
+
+        def detect(stream: BinaryIO) -> dict[str, Finding]:
+            return {DETECTED_TYPE: mime.detect(stream, self.mime)}
+
+        return str(self._learn(DETECTED_TYPE, "", lambda: self._read(detect)))
 
     def digests(self, *algorithms: str) -> Digests:
         path, kind = self._entry.path, " ".join(algorithms)
@@ -152,43 +158,44 @@ class Resource:
 
     def submit(self) -> None:
         """Hands it to its extractor ahead of `summary`, so that several files are parsed in a row."""
-        place = self.desk.settings.choose_extractor(self.mime, self._entry.path)
-        if place is not None and self.desk.findings.recall(self._entry.path, SUMMARY, self._recipe(place)) is None:
+        settings = self.desk.settings
+        place = settings.choose_extractor(self.mime, self._entry.path)
+        if place is not None and self._recall(SUMMARY, settings.extraction_versions[place]) is None:
             self._submitted = self._submit(place)
 
     def _extracted(self, kind: str) -> Finding:
-        path, desk = self._entry.path, self.desk
-        if (place := desk.settings.choose_extractor(self.mime, path)) is None:
+        settings = self.desk.settings
+        if (place := settings.choose_extractor(self.mime, self._entry.path)) is None:
             return ""
-        if (known := desk.findings.recall(path, kind, self._recipe(place))) is not None:
-            return known
-        outcome, version = self._submitted or self._submit(place)
-        found, problem = outcome()
-        if problem:
-            tell(f"{path} has no words in its record: {problem}")
-        if version == self._version:
-            desk.findings.keep(path, self._recipe(place), found)
-        return found[kind]
 
-    def _recipe(self, place: int) -> str:
-        return f"{self._version} {self.desk.settings.extraction_versions[place]}"
+        def extract() -> _Learnt:
+            outcome, version = self._submitted or self._submit(place)
+            found, problem = outcome()
+            if problem:
+                tell(f"{self._entry.path} has no words in its record: {problem}")
+            return found, version
+
+        return self._learn(kind, settings.extraction_versions[place], extract)
 
     def _submit(self, place: int) -> tuple[Callable[[], Outcome], str | None]:
         if self._seen.reply and self._body:
             return self.desk.submit(place, io.BytesIO(pages.self_describing(self._seen.reply))), self._version
         return self._read(partial(self.desk.submit, place))
 
-    def _learn(self, kind: str, recipe: str, work: Callable[[BinaryIO], Mapping[str, Finding]]) -> Finding:
-        path, findings = self._entry.path, self.desk.findings
-        if (known := findings.recall(path, kind, f"{self._version} {recipe}")) is not None:
+    def _recall(self, kind: str, recipe: str) -> Finding | None:
+        return self.desk.findings.recall(self._entry.path, kind, f"{self._version} {recipe}")
+
+    def _learn(self, kind: str, recipe: str, work: Callable[[], _Learnt]) -> Finding:
+        if (known := self._recall(kind, recipe)) is not None:
             return known
-        found, version = self._read(work)
+        found, version = work()
         if version == self._version:
-            findings.keep(path, f"{version} {recipe}", found)
+            self.desk.findings.keep(self._entry.path, f"{version} {recipe}", found)
         return found[kind]
 
     @property
     def _file(self) -> File:
+        """Python 3.11's `cached_property` would hold one lock for all threads while the disk is read."""
         self._found = self._found or self._find()
         return self._found
 
