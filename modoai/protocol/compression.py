@@ -15,8 +15,9 @@ else:
 def choose(accepted: Iterable[tuple[str, float]]) -> str | None:
     """zstd has to be asked for by name, since a harvester that sends `*` may be older than it."""
     quality = {name.lower(): number for name, number in accepted}
-    gzip = quality.get("gzip", quality.get("*", 0))
-    return "zstd" if quality.get("zstd", 0) >= (gzip or 0.001) else "gzip" if gzip else None
+    offered = {"zstd": quality.get("zstd", 0), "gzip": quality.get("gzip", quality.get("*", 0))}
+    best = max(offered, key=offered.__getitem__)
+    return best if offered[best] else None
 
 
 def pack(body: bytes, coding: str) -> bytes:

@@ -101,7 +101,7 @@ def _rest_of_header(datestamp: int, sets: tuple[str, ...]) -> str:
 
 def record(record: Record) -> str:
     """The metadata and the terms may be megabytes, so they are copied once."""
-    _, _, _, _, metadata, terms, about = record
+    metadata, terms, about = record.metadata, record.terms, record.about
     return (
         f"<record>{header(record)}{metadata and '<metadata>'}{metadata}{metadata and '</metadata>'}"
         f"{terms and _INDEX}{terms}{terms and '</index>'}{about and f'<about>{about}</about>'}</record>"

@@ -83,14 +83,9 @@ def _files(root: Element, record: Record, values: list[str]) -> Iterator[Packed]
 
 def _statements(component: Element) -> dict[object, list[Element]]:
     """What its descriptors say, by tag. An item's first component may go by those of the item."""
-    descriptors = [each for each in component if LOCAL[each.tag] == "Descriptor"]
-    if not descriptors:
-        for each in component.itersiblings(preceding=True):
-            if (name := LOCAL[each.tag]) == "Component":
-                descriptors.clear()
-                break
-            if name == "Descriptor":
-                descriptors.append(each)
+    own = list(component.iterchildren("{*}Descriptor"))
+    is_first = next(component.itersiblings("{*}Component", preceding=True), None) is None
+    descriptors = own or list(component.itersiblings("{*}Descriptor", preceding=True)) * is_first
     stated: dict[object, list[Element]] = {_FIELD: [], _FIXITY: [], _IDENTIFIER: []}
     for descriptor in descriptors:
         for each in descriptor.iter(_FIELD, _FIXITY, _IDENTIFIER):

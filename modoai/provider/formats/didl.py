@@ -31,7 +31,7 @@ def _parts(resource: Resource) -> tuple[str, list[str]]:
         f'<dii:Identifier xmlns:dii="{DII}">{url}</dii:Identifier>',
         http_header.write(resource),
         _fixity(resource, package),
-        _provenance(resource.endpoint, url),
+        _provenance(resource),
     )
     resources = [f'<didl:Resource mimeType="{resource.mime}" ref="{url}"/>']
     if package.content is not None:
@@ -46,9 +46,9 @@ def _fixity(resource: Resource, package: Package) -> str:
     return f"<fixity {FIXITY.declare(resource.endpoint)}><size>{package.size}</size>{digest}{detected}</fixity>"
 
 
-def _provenance(endpoint: str, escaped_url: str) -> str:
+def _provenance(resource: Resource) -> str:
     return (
-        f"<provenance {PROVENANCE.declare(endpoint)}>{element('packedBy', endpoint)}"
+        f"<provenance {PROVENANCE.declare(resource.endpoint)}>{element('packedBy', resource.endpoint)}"
         f"<software>modoai {__version__}</software><packedAt>{datestamps.write(int(time.time()))}</packedAt>"
-        f"<source>{escaped_url}</source></provenance>"
+        f"{element('source', resource.url)}</provenance>"
     )
