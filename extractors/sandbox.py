@@ -153,6 +153,7 @@ class Sandbox(Generic[Task, Result]):
 
 
 def _answers(pipe: Connection, seconds: float) -> bool:
+    """`Connection.poll` builds a selector for each call, and a scan makes one for each file."""
     waiting = select.poll()
     waiting.register(pipe, select.POLLIN)
     return bool(waiting.poll(seconds * 1000))

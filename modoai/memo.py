@@ -8,7 +8,7 @@ Value = TypeVar("Value")
 
 
 class Memo(dict[Key, Value]):
-    """It takes half the time of `lru_cache`, by forgetting everything at once when it is full."""
+    """A hit is one look-up, with none of `lru_cache`'s ordering. When it is full, it forgets everything at once."""
 
     def __init__(self, function: Callable[[Key], Value], size: int) -> None:
         super().__init__()

@@ -64,7 +64,7 @@ class OpenFolder:
 
 
 def open_file(path: str, expected: os.stat_result) -> BinaryIO:
-    # Without O_NONBLOCK, a named pipe in the file's place would hang us.
+    # Without O_NONBLOCK, a named pipe in the file's place would hang us. A stated buffer spares a check for a terminal.
     return open(_open(path, expected, os.O_NONBLOCK), "rb", io.DEFAULT_BUFFER_SIZE)
 
 

@@ -13,6 +13,7 @@ from operator import attrgetter
 from modoai.provider.settings import Settings
 
 _FACTS = attrgetter("st_mode", "st_ino", "st_size", "st_mtime_ns", "st_ctime_ns")
+"""The mode, and all that `disk.fingerprint` has."""
 _BY_VALUE = 2
 """Later versions of marshal write equal values differently where they are one object."""
 

@@ -61,7 +61,7 @@ def _download(file: Packed, path: str, connection: Connection) -> Staged:
 
 def _write(file: Packed, path: str, chunks: Iterable[bytes]) -> Staged:
     digest, size = hashlib.sha256(), 0
-    with open(path, "wb", io.DEFAULT_BUFFER_SIZE) as staged:
+    with open(path, "wb", io.DEFAULT_BUFFER_SIZE) as staged:  # A stated buffer spares a check for a terminal.
         for chunk in chunks:
             size += len(chunk)
             if file.size is not None and size > file.size:
