@@ -97,6 +97,11 @@ class Audience:
     """Where the rules are written."""
     doubts: tuple[str, ...] = field(default=(), compare=False)
     """Why they may admit fewer callers than Apache would."""
+    outages: tuple[Condition, ...] = ()
+    """The server answers 5xx to a caller who meets one of these, as under a maintenance switch.
+
+    That is neither a yes nor a no, so `admits` ignores them. Ask `is_unavailable` as well.
+    """
 
     def admits(self, caller: Caller, vouching_files: frozenset[str] = frozenset()) -> bool:
         """`vouching_files` are password files that are known to accept the caller today."""
@@ -105,6 +110,10 @@ class Audience:
             for rule in self.rules
             for address in caller.addresses
         )
+
+    def is_unavailable(self, caller: Caller) -> bool:
+        """Whether the server would answer this caller with 5xx just now."""
+        return any(_evaluate(each, at, None) is Result.GRANTED for each in self.outages for at in caller.addresses)
 
     def challenge(self, caller: Caller) -> str | None:
         """The realm in which other credentials might get a refused caller in."""
@@ -121,7 +130,19 @@ class Audience:
         if not self.key:
             return other
         added = tuple(rule for rule in other.rules if rule not in self.rules)
-        return replace(self, rules=self.rules + added, origin=f"{self.origin} and {other.origin}") if added else self
+        outages = tuple(outage for outage in other.outages if outage not in self.outages)
+        if not added and not outages:
+            return self
+        origin = f"{self.origin} and {other.origin}"
+        return replace(self, rules=self.rules + added, outages=self.outages + outages, origin=origin)
+
+    @cached_property
+    def without_outages(self) -> "Audience":
+        return replace(self, outages=())
+
+    @cached_property
+    def unavailable_to_all(self) -> "Audience":
+        return replace(self, outages=(GRANTED,))
 
     @cached_property
     def findable(self) -> "Audience":
@@ -129,16 +150,20 @@ class Audience:
 
     @cached_property
     def text(self) -> str:
-        return json.dumps({"rules": [asdict(rule) for rule in self.rules], "index_only": self.index_only})
+        stored = {"rules": [asdict(rule) for rule in self.rules], "index_only": self.index_only}
+        # Left out where there are none, so that the keys in catalogs of format 2 stay valid.
+        return json.dumps(stored | {"outages": self.outages} if self.outages else stored)
 
     @cached_property
     def key(self) -> str:
-        return hashlib.sha256(self.text.encode()).hexdigest()[:20] if self.rules or self.index_only else ""
+        is_everyone = not (self.rules or self.index_only or self.outages)
+        return "" if is_everyone else hashlib.sha256(self.text.encode()).hexdigest()[:20]
 
     @classmethod
     def from_text(cls, text: str) -> "Audience":
         stored = json.loads(text)
-        return cls(tuple(Rule(**rule) for rule in stored["rules"]), stored["index_only"])
+        rules = tuple(Rule(**rule) for rule in stored["rules"])
+        return cls(rules, stored["index_only"], outages=tuple(stored.get("outages", ())))
 
 
 EVERYONE = Audience()
