@@ -1,6 +1,6 @@
 """The exceptions that `Client` raises."""
 
-from modoai.harvester.connection import HarvestError
+from modoai.harvester.connection import HarvestError, LoginError
 from modoai.protocol.errors import (
     BadArgument,
     BadResumptionToken,
@@ -20,6 +20,7 @@ __all__ = [
     "CannotDisseminateFormat",
     "HarvestError",
     "IdDoesNotExist",
+    "LoginError",
     "NoMetadataFormats",
     "NoRecordsMatch",
     "NoSetHierarchy",

@@ -13,7 +13,7 @@ from werkzeug import Response
 from werkzeug.utils import redirect
 
 from modoai import Client
-from modoai.errors import BadArgument, HarvestError, IdDoesNotExist
+from modoai.errors import BadArgument, HarvestError, IdDoesNotExist, LoginError
 from modoai.protocol import compression
 from tests.support.repository import Repository
 
@@ -169,7 +169,8 @@ def test_redirects_are_followed_and_secrets_stay_with_their_host(repository, hos
     client = Client(
         host(first, "127.0.0.2"), user="ann", password="pw", headers={"X-Key": "k"}, contact="a@example.org"
     )
-    assert len(list(client.list_records())) == 6
+    with pytest.raises(LoginError, match=f"{repository.url}/, .* harvest that address instead"):
+        next(client.list_records())
     assert all(each.authorization.password == "pw" and each.headers["X-Key"] == "k" for each in first.requests)
     assert not any(each.authorization or "X-Key" in each.headers for each in repository.requests)
     assert repository.requests[0].user_agent.string.endswith("(a@example.org)")

@@ -1,14 +1,14 @@
 """A client for any OAI-PMH 2.0 repository."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
 from lxml.etree import _Element as Element
 
-from modoai.harvester.connection import Options
+from modoai.harvester.connection import HarvestError, Options
 from modoai.harvester.exchange import Exchange, Identity
-from modoai.harvester.page import LOCAL, Record, text_of
+from modoai.harvester.page import LOCAL, Page, Record, text_of
 from modoai.protocol import datestamps
 
 Date = str | date | None
@@ -65,7 +65,7 @@ class Client:
         return [Format(*_fields(item, "indexPrefix", "schema", "indexNamespace")) for item in items]
 
     def list_sets(self) -> Iterator[Set]:
-        for page in self._exchange.pages("ListSets", {}):
+        for page in self._pages("ListSets", {}):
             yield from (Set(*_fields(item, "setSpec", "setName")) for item in page.items)
 
     def get_record(
@@ -77,7 +77,7 @@ class Client:
         self, metadata_prefix: str = "oai_dc", *, from_: Date = None, until: Date = None, set_spec: str | None = None
     ) -> Iterator[Record]:
         arguments = {"metadataPrefix": metadata_prefix, "from": _date(from_), "until": _date(until), "set": set_spec}
-        for page in self._exchange.pages("ListIdentifiers", arguments):
+        for page in self._pages("ListIdentifiers", arguments):
             yield from page.records
 
     def list_records(
@@ -90,8 +90,18 @@ class Client:
         index_prefix: str | None = None,
     ) -> Iterator[Record]:
         arguments = {"metadataPrefix": metadata_prefix, "from": _date(from_), "until": _date(until), "set": set_spec}
-        for page in self._exchange.pages("ListRecords", {**arguments, "indexPrefix": index_prefix}):
+        for page in self._pages("ListRecords", {**arguments, "indexPrefix": index_prefix}):
             yield from page.records
+
+    def _pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[Page]:
+        incomplete = False
+        for page in self._exchange.pages(verb, arguments):
+            incomplete = incomplete or page.incomplete
+            yield page
+        if incomplete:
+            raise HarvestError(
+                "the list is incomplete: the site left out records that it cannot give just now; try later"
+            )
 
 
 def _fields(element: Element, *names: str) -> list[str]:

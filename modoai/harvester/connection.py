@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
 from functools import lru_cache
 from typing import TypeVar
-from urllib.parse import unquote, urljoin, urlsplit
+from urllib.parse import parse_qsl, unquote, urlencode, urljoin, urlsplit
 
 import urllib3
 from urllib3 import BaseHTTPResponse, exceptions
@@ -20,6 +20,8 @@ from urllib3 import BaseHTTPResponse, exceptions
 from modoai import __version__
 from modoai.failure import Failure, UsageError
 from modoai.harvester import guard
+from modoai.protocol import arguments
+from modoai.protocol.headers import LOGIN, LOGIN_ACCEPTED, LOGIN_REFUSED
 from modoai.reporting import log
 
 MAX_REDIRECTS = 10
@@ -44,6 +46,14 @@ class Passing(HarvestError):
     def __init__(self, message: str, retry_after: float | None = None) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+
+
+class LoginError(HarvestError):
+    """The repository did not act on the login, so its answer may lack the records that the login opens."""
+
+
+class LoginDropped(LoginError):
+    """A redirect led to another origin, to which the login is never sent."""
 
 
 class _Unreachable(Passing):
@@ -87,7 +97,8 @@ def origin(url: str) -> tuple[str, str, int]:
 class Connection:
     def __init__(self, home: str, options: Options) -> None:
         self.options = options
-        self._home = origin(home)
+        self.login_accepted = False
+        self._home = self._answering = origin(home)
         self._pools: dict[str | None, urllib3.PoolManager] = {}
         self._guard = guard.Guard(public_only=options.public_only, seconds=options.deadline)
         self._ever_answered = False
@@ -106,8 +117,11 @@ class Connection:
 
     def is_home(self, url: str) -> bool:
         """Whether `url` is on the source's own host. Moving up to HTTPS there still counts."""
-        scheme, host, port = self._home
-        return origin(url) == self._home or ((scheme, port) == ("http", 80) and origin(url) == ("https", host, 443))
+        return _is_at(url, self._home)
+
+    def note_repository_at(self, url: str) -> None:
+        """Note where an OAI-PMH answer came from after its redirects. Files may be fetched from that origin too."""
+        self._answering = origin(url)
 
     def persist(self, attempt: Callable[[], Result]) -> Result:
         """Call `attempt` until it gets past passing faults, or the time for that is up."""
@@ -135,22 +149,31 @@ class Connection:
     def get(self, url: str, *, encoding: str, stay_home: bool = False) -> AbstractContextManager[BaseHTTPResponse]:
         return self._open(url, None, encoding, stay_home)
 
+    def ask(self, url: str) -> AbstractContextManager[BaseHTTPResponse]:
+        """Send an OAI-PMH request. Raises LoginError if the answer was not made for our login."""
+        return self._open(url, None, "zstd, gzip", stay_home=False, checks_login=True)
+
     def post(self, url: str, xml: bytes) -> AbstractContextManager[BaseHTTPResponse]:
         return self._open(url, xml, "identity", stay_home=True)
 
     @contextmanager
-    def _open(self, url: str, xml: bytes | None, encoding: str, stay_home: bool) -> Iterator[BaseHTTPResponse]:
+    def _open(
+        self, url: str, xml: bytes | None, encoding: str, stay_home: bool, checks_login: bool = False
+    ) -> Iterator[BaseHTTPResponse]:
         """Follows redirects. A fault of the network, also while the body is read, is raised as ours."""
         self._turn.acquire()
         try:
             if (early := self._next_request - time.monotonic()) > 0:
                 time.sleep(early)
             for _ in range(MAX_REDIRECTS + 1):
-                if stay_home and not self.is_home(url):
+                if stay_home and not (self.is_home(url) or _is_at(url, self._answering)):
                     raise HarvestError(f"{url} is not on the source's own host")
                 response = self._request(url, xml, encoding)
                 try:
                     if not (location := response.get_redirect_location()):
+                        response.url = url
+                        if checks_login:
+                            self._check_login(url, response)
                         _raise_if_passing(response)
                         yield response
                         return
@@ -169,6 +192,20 @@ class Connection:
         finally:
             self._next_request = time.monotonic() + self.options.delay
             self._turn.release()
+
+    def _check_login(self, url: str, response: BaseHTTPResponse) -> None:
+        if self.options.login and not self.is_home(url):
+            raise LoginDropped(
+                f"a redirect leads to {_base_url(url)}, and the login is not sent to another origin;"
+                " if the repository has moved there, harvest that address instead"
+            )
+        verdict = response.headers.get(LOGIN, "").strip().lower()
+        if verdict == LOGIN_ACCEPTED:
+            self.login_accepted = True
+        elif verdict == LOGIN_REFUSED:
+            if self.options.user:
+                raise LoginError(f"the site refused the login of {self.options.user}; check the user and the password")
+            raise LoginError("the site refused the login; check the credentials in the source's headers")
 
     def _request(self, url: str, xml: bytes | None, encoding: str) -> BaseHTTPResponse:
         headers = urllib3.HTTPHeaderDict({**self._open_headers, "Accept-Encoding": encoding})
@@ -206,6 +243,18 @@ class Connection:
             if self.options.deadline or (self.options.public_only and not proxy):
                 self._pools[proxy].pool_classes_by_scheme = self._guard.pool_classes(through_proxy=bool(proxy))
         return self._pools[proxy]
+
+
+def _is_at(url: str, place: tuple[str, str, int]) -> bool:
+    scheme, host, port = place
+    return origin(url) == place or ((scheme, port) == ("http", 80) and origin(url) == ("https", host, 443))
+
+
+def _base_url(request: str) -> str:
+    """The address of a request without the protocol's own arguments."""
+    url = urlsplit(request)
+    others = [pair for pair in parse_qsl(url.query, keep_blank_values=True) if pair[0] not in arguments.NAMES]
+    return url._replace(query=urlencode(others), fragment="").geturl()
 
 
 def _proxy_from_environment(scheme: str, host: str) -> str | None:

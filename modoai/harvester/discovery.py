@@ -6,7 +6,7 @@ from contextlib import suppress
 from urllib.parse import urljoin
 
 from modoai.failure import Failure
-from modoai.harvester.connection import Connection, HarvestError
+from modoai.harvester.connection import Connection, HarvestError, LoginDropped, LoginError
 from modoai.harvester.exchange import Exchange, Identity, NotARepository
 
 MAX_GUESSES = 8
@@ -21,11 +21,17 @@ def identify(exchange: Exchange) -> Identity:
     address = exchange.url
     try:
         return exchange.identify()
-    except NotARepository as fault:
+    except (NotARepository, LoginDropped) as fault:  # A home page may redirect where the endpoint does not.
         for candidate in _candidates(address, exchange.connection):
             exchange.url = candidate
-            with suppress(Failure):
+            try:
                 return exchange.identify()
+            except LoginError:
+                exchange.url = address
+                if not isinstance(fault, LoginDropped):
+                    raise
+            except Failure:
+                continue
         exchange.url = address
         raise fault from None
 

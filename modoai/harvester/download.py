@@ -25,7 +25,7 @@ class Download:
         options = connection.options
         self._file: IO[bytes] | None = None
         held, size = [], 0
-        with connection.get(url, encoding="zstd, gzip") as self.response:
+        with connection.ask(url) as self.response:
             deadline = time.monotonic() + options.timeout * MAX_PAGE_TIMEOUTS
             for chunk in _unpacked(self.response):
                 held.append(chunk)

@@ -13,7 +13,9 @@ from modoai.harvester.download import Download
 from modoai.harvester.page import LOCAL, NotOAIPMH, Page, Record, read_page, text_of
 from modoai.protocol import datestamps
 from modoai.protocol.errors import BadResumptionToken, NoRecordsMatch, NoSetHierarchy
+from modoai.protocol.headers import INCOMPLETE
 from modoai.protocol.namespaces import EXTENSION
+from modoai.reporting import log
 
 MAX_EMPTY_PAGES = 10_000
 _OUR_TOKEN = re.compile(rb">([A-Za-z0-9_-]+)</resumptionToken>\s*</\w+>\s*</OAI-PMH>\s*\Z")
@@ -45,6 +47,11 @@ class Exchange:
         self._ahead: ReadAhead | None = None
         self._has_made_sense = False
 
+    @property
+    def login_accepted(self) -> bool:
+        """Whether any response has said that the site accepted the login."""
+        return self.connection.login_accepted
+
     def close(self) -> None:
         if self._ahead:
             self._ahead.stop()
@@ -75,13 +82,18 @@ class Exchange:
         tokens: set[int] = set()
         received = empty = 0
         expected = None
+        skipped = None if "resumptionToken" in arguments else 0
+        incomplete = False
         while True:
             page = self._ask(verb, arguments)
             if page.error and not isinstance(page.error, NoSetHierarchy if verb == "ListSets" else NoRecordsMatch):
                 raise page.error
             # Some repositories end a list this way. With records still owed, it is a token gone stale.
-            if page.error and expected and received < expected:
+            incomplete = incomplete or page.incomplete
+            if page.error and expected and received < expected and not incomplete:
                 raise BadResumptionToken(f"the list broke off after {received} of {expected} records")
+            if skipped is None and page.cursor is not None:
+                skipped = max(0, page.cursor - received)
             size = len(page.records) + len(page.items)
             received, expected = received + size, page.complete_size or expected
             empty = 0 if size else empty + 1
@@ -89,6 +101,16 @@ class Exchange:
                 raise HarvestError(
                     "the list does not advance: the repository repeats a resumption token or sends no records"
                 )
+            if page.token is None and expected and skipped is not None:
+                missing = expected - skipped - received
+                page.short = missing > max(1, expected / 10)
+                if page.short:
+                    log.warning(
+                        "%s: the list ended after %d records, though the repository said that it has %d",
+                        self.url,
+                        skipped + received,
+                        expected,
+                    )
             yield page
             if page.token is None:
                 return
@@ -97,6 +119,9 @@ class Exchange:
 
     def answer(self, verb: str, arguments: Mapping[str, str | None]) -> Page:
         page = self._ask(verb, arguments)
+        if page.incomplete and not page.records and not page.items:
+            # "No such record" must not be believed from a site that could not judge it.
+            raise HarvestError(f"the site cannot answer {verb} just now; its log says why")
         if page.error:
             raise page.error
         return page
@@ -138,6 +163,8 @@ class Exchange:
                 raise NotARepository(f"{fault}; check the URL") from None
             raise
         self._has_made_sense = True
+        self.connection.note_repository_at(response.url or url)
+        page.incomplete = response.headers.get(INCOMPLETE, "").strip().lower() == "true"
         if response.status != 200 and not page.error:
             raise refusal(response)
         if page.verb != verb and not page.error:

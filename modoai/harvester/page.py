@@ -49,6 +49,12 @@ class Page:
     """What a verb that gives no records has to say."""
     token: str | None = None
     complete_size: int | None = None
+    cursor: int | None = None
+    """How many records of the list came before this page, if the repository says so."""
+    incomplete: bool = False
+    """The site says that this page lacks a record which it could not judge or write just now."""
+    short: bool = False
+    """This is the last page of a list that ended far short of its `completeListSize`."""
     error: ProtocolError | None = None
     repairs: Counter[str] = field(default_factory=Counter)
 
@@ -184,8 +190,13 @@ def _take(body: Element, count: int, page: Page, size: int) -> None:
 
 def _read_token(element: Element, page: Page) -> None:
     page.token = text_of(element) or None
-    size = element.get("completeListSize", "").strip()
-    page.complete_size = int(size) if size.isascii() and size.isdigit() and len(size) < 18 else None
+    page.complete_size = _number(element.get("completeListSize", ""))
+    page.cursor = _number(element.get("cursor", ""))
+
+
+def _number(text: str) -> int | None:
+    text = text.strip()
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 18 else None
 
 
 def _record(parts: Iterable[Element], repairs: Counter[str]) -> Record:
