@@ -9,6 +9,7 @@ from urllib.parse import quote, unquote, urlsplit
 
 from lxml import etree
 
+from modoai import database
 from modoai.harvester import description
 from modoai.harvester.store import Store, Stored, Version
 from modoai.protocol import datestamps, responses
@@ -42,8 +43,9 @@ class Aggregator:
 
     def now(self) -> int:
         """A harvest stamps records while it holds the write lock, so taking that leaves no earlier stamp to come."""
-        sql = "UPDATE store SET clock = max(clock, ?) RETURNING clock"
-        return int(self._db.execute(sql, (int(time.time()),)).fetchall()[0][0])
+        with database.transaction(self._db):
+            self._db.execute("UPDATE store SET clock = max(clock, ?)", (int(time.time()),))
+            return int(self._db.execute("SELECT clock FROM store").fetchone()[0])
 
     def identify(self) -> Identity:
         (earliest,) = self._db.execute("SELECT min(published) FROM records WHERE published NOT NULL").fetchone()

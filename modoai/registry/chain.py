@@ -142,9 +142,8 @@ class Chain:
         self.db.execute("UPDATE entries SET height = NULL, place = NULL WHERE height > ?", (fork,))
         self.db.execute("UPDATE blocks SET on_chain = 0, received = ? WHERE on_chain AND height > ?", (now, fork))
         for height, name in enumerate(reversed(branch), fork + 1):
-            ((xml,),) = self.db.execute(
-                "UPDATE blocks SET on_chain = 1 WHERE hash = ? RETURNING xml", (name,)
-            ).fetchall()
+            self.db.execute("UPDATE blocks SET on_chain = 1 WHERE hash = ?", (name,))
+            (xml,) = self.db.execute("SELECT xml FROM blocks WHERE hash = ?", (name,)).fetchone()
             for place, transaction in enumerate(blocks.read(blocks.parse_xml(xml.encode())).transactions):
                 self._enter(transaction, height, place)
         # All go together, so that no block is left without the one before it.
@@ -155,7 +154,7 @@ class Chain:
     def _enter(self, transaction: Transaction, height: int, place: int) -> None:
         entered = self.db.execute(
             "INSERT INTO entries (key, url, created_at, height, place) VALUES (?1, ?2, ?3, ?4, ?5)"
-            " ON CONFLICT DO UPDATE SET url = ?2, created_at = ?3, height = ?4, place = ?5 WHERE height IS NULL",
+            " ON CONFLICT (key) DO UPDATE SET url = ?2, created_at = ?3, height = ?4, place = ?5 WHERE height IS NULL",
             (without_slash(transaction.url), *transaction, height, place),
         )
         if not entered.rowcount:
