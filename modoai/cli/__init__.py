@@ -4,7 +4,6 @@ import argparse
 import gc
 import io
 import logging
-import os
 import sqlite3
 import sys
 from collections.abc import Sequence
@@ -39,16 +38,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    terminal.replace_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A title may hold what the locale cannot.
     try:
-        arguments = _parse(sys.argv[1:] if argv is None else argv)
-        with terminal.logging_to_stderr(logging.INFO if arguments.verbose else logging.WARNING):
-            status: int = arguments.run(arguments)
-        sys.stdout.flush()
+        with terminal.flushing_stdout():
+            arguments = _parse(sys.argv[1:] if argv is None else argv)
+            with terminal.logging_to_stderr(logging.INFO if arguments.verbose else logging.WARNING):
+                status: int = arguments.run(arguments)
     except BrokenPipeError:
-        # Python would report the pipe once more when it flushes on its way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # A reader such as `head` leaves on purpose, so that needs no message.
+        if sys.__stdout__ is None:
+            terminal.complain("standard output is closed, so the results are lost: to discard them, use >/dev/null")
         return 1
     except KeyboardInterrupt:
         terminal.complain("interrupted")
@@ -71,6 +72,7 @@ def program() -> int:
     # glibc keeps free memory up to twice the largest block that it has seen freed. Otherwise it gives
     # each page's or file's memory back to the kernel, and faults it in again for the next.
     bytes(16_000_000)
+    logging.raiseExceptions = False  # Otherwise each line of an access log that nobody reads prints a traceback.
     status = main()
     gc.freeze()
     return status

@@ -55,14 +55,17 @@ def run(arguments: Namespace) -> int:
 
 def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive]) -> int:
     outputs: list[Output] = [UrlPrinter(sys.stdout)] if arguments.urls else [*archives]
-    complete = True
+    complete, lost_output = True, None
     with Store(arguments.store, create=True) as store, store_options.alone_in(store):
         store.engine = arguments.engine or store.engine
         with ExitStack() as stack, terminal.Bar("Harvesting", "records") as bar:
             for archive in archives:
                 stack.enter_context(archive.opened(store))
             for report in schedule.harvest_all(store.folder, sources, outputs, bar.advance):
-                _print(report, arguments)
+                try:
+                    _print(report, arguments)
+                except BrokenPipeError as error:
+                    lost_output = error  # The other sources and the index do not depend on this summary.
                 complete = complete and not report.errors
         # Packages alone bring no words. Whoever next opens the index takes their names in.
         has_words = any(job.prefix or job.index_prefix for source in sources for job in source.jobs)
@@ -72,6 +75,8 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
             with terminal.Bar("Indexing", "records") as bar:
                 indexing.open_index(store, store.engine, progress=bar.advance)
             indexing.drop_other_indexes(store, store.engine)
+    if lost_output:
+        raise lost_output
     return 0 if complete else 1
 
 

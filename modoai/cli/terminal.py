@@ -1,17 +1,59 @@
-"""Standard error: warnings and progress."""
+"""The standard streams: warnings and progress on standard error, and what happens when a stream is closed."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
 
 from modoai.failure import printable
 
+_STDOUT, _STDERR = 1, 2
+
+
+def replace_closed_streams() -> None:
+    """After `>&-` or `2>&-` Python has no stream, and the next file that is opened would get its descriptor.
+
+    Standard output becomes a pipe without a reader, so that a command fails only if it has results to print.
+    """
+    if sys.stdout is None:
+        reader, writer = os.pipe()
+        os.close(reader)
+        sys.stdout = _open_as(_STDOUT, writer)
+    if sys.stderr is None:
+        sys.stderr = _open_as(_STDERR, os.open(os.devnull, os.O_WRONLY))
+
+
+def _open_as(standard: int, descriptor: int) -> TextIO:
+    if descriptor != standard:
+        os.dup2(descriptor, standard)
+        os.close(descriptor)
+    return open(standard, "w", errors="backslashreplace", closefd=False)
+
+
+@contextmanager
+def flushing_stdout() -> Iterator[None]:
+    """Flushes standard output however the block ends, so that a failure to write is raised here and not at exit."""
+    try:
+        yield
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            # With /dev/null in its place, a thread that still prints URLs would move its checkpoint.
+            with suppress(OSError):
+                sys.stdout.close()
+            raise
+
 
 def say(message: str) -> None:
-    # On a terminal, first wipe the progress bar that may be on this line.
-    print(("\r\033[K" if sys.stderr.isatty() else "") + printable(message), file=sys.stderr, flush=True)
+    """A message that nobody can read is dropped, and does not stop the work."""
+    try:
+        # On a terminal, first wipe the progress bar that may be on this line.
+        print(("\r\033[K" if sys.stderr.isatty() else "") + printable(message), file=sys.stderr, flush=True)
+    except OSError:
+        sys.stderr = _open_as(_STDERR, os.open(os.devnull, os.O_WRONLY))
 
 
 def complain(message: str) -> None:
