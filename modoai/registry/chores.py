@@ -153,19 +153,22 @@ class _Gossiper:
 class _Announcer:
     def __init__(self, membership: Membership) -> None:
         self._membership, self._pause = membership, 2.0
+        self._event = tracker.Event.STARTED
 
     def run(self, chain: Chain) -> None:
         membership, peers, interval = self._membership, Peers(chain.db), 0
         try:
             if membership.port:
                 found, interval = tracker.announce(
-                    membership.key, chain.node, membership.port, membership.allow_private
+                    membership.key, chain.node, membership.port, membership.allow_private, self._event
                 )
             else:
                 found, interval = tracker.ask(membership.key, chain.node, membership.allow_private)
         except Failure as fault:
             tell(f"the tracker {membership.key.tracker} cannot be used, so only known peers are: {fault}")
+            self._event = tracker.Event.STARTED  # The tracker may have forgotten this node.
         else:
+            self._event = tracker.Event.NONE
             peers.hear_of(found)
             membership.to_tell.set()
         least, most = TRACKER_SECONDS

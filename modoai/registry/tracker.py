@@ -4,16 +4,15 @@ import os
 import socket
 import struct
 from contextlib import closing, suppress
+from enum import IntEnum
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 from urllib.parse import quote, urlencode, urlsplit
 
-from fastbencode import bdecode
-
 from modoai.failure import Failure
 from modoai.harvester import guard
 from modoai.harvester.connection import Connection, refusal
-from modoai.registry import calling, spelling
+from modoai.registry import bencoding, calling, spelling
 from modoai.registry.key import Key
 
 WANTED = 50
@@ -22,16 +21,24 @@ _MAX_BYTES = 50_000
 _UDP_MAGIC, _CONNECT, _ANNOUNCE = 0x41727101980, 0, 1
 
 
+class Event(IntEnum):
+    """Why a node announces itself. UDP sends the number, and HTTP the name."""
+
+    NONE = 0
+    STARTED = 2
+    STOPPED = 3
+
+
 class Answer(NamedTuple):
     peers: list[str]
     interval: int
 
 
-def announce(key: Key, node: str, port: int, allow_private: bool, *, leaving: bool = False) -> Answer:
+def announce(key: Key, node: str, port: int, allow_private: bool, event: Event = Event.STARTED) -> Answer:
     """We never claim to have the whole torrent, since a tracker may keep seeders from each other."""
     over = _over_udp if key.tracker.startswith("udp://") else _over_http
     try:
-        return over(key, node.encode(), port, allow_private, leaving)
+        return over(key, node.encode(), port, allow_private, event)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, struct.error):
         raise Failure("its answer makes no sense") from None
     except OSError as error:
@@ -42,13 +49,15 @@ def ask(key: Key, node: str, allow_private: bool) -> Answer:
     """For one who cannot be called. The protocol has no way to ask without joining, so we join and leave."""
     answer = announce(key, node, _NO_PORT, allow_private)
     with suppress(Failure):
-        announce(key, node, _NO_PORT, allow_private, leaving=True)
+        announce(key, node, _NO_PORT, allow_private, Event.STOPPED)
     return answer._replace(peers=[peer for peer in answer.peers if not peer.endswith(f":{_NO_PORT}")])
 
 
-def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving: bool) -> Answer:
+def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, event: Event) -> Answer:
     query = {"info_hash": key.info_hash, "peer_id": peer_id, "port": port, "uploaded": 0, "downloaded": 0, "left": 1}
-    query |= {"compact": 1, "numwant": WANTED, **({"event": "stopped"} if leaving else {})}
+    query |= {"compact": 1, "numwant": WANTED}
+    if event is not Event.NONE:
+        query["event"] = event.name.lower()
     url = f"{key.tracker}{'&' if '?' in key.tracker else '?'}{urlencode(query, quote_via=quote)}"
     with (
         closing(Connection(url, calling.limits(allow_private))) as connection,
@@ -56,7 +65,7 @@ def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving
     ):
         if response.status != 200:
             raise refusal(response)
-        answer: Any = bdecode(response.read(_MAX_BYTES, decode_content=False))
+        answer: Any = bencoding.decode(response.read(_MAX_BYTES, decode_content=False))
     if reason := answer.get(b"failure reason"):
         raise Failure(f"it refuses: {reason[:200].decode(errors='replace')}")
     listed = answer.get(b"peers", b"")
@@ -68,7 +77,7 @@ def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving
     return Answer([*peers, *_compact(answer.get(b"peers6", b""), 16)][:WANTED], int(answer.get(b"interval", 0)))
 
 
-def _over_udp(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving: bool) -> Answer:
+def _over_udp(key: Key, peer_id: bytes, port: int, allow_private: bool, event: Event) -> Answer:
     url = urlsplit(key.tracker)
     host = url.hostname or ""
     address = socket.getaddrinfo(host, None)[0][4][0] if allow_private else guard.resolve(host)[0]
@@ -84,7 +93,7 @@ def _over_udp(key: Key, peer_id: bytes, port: int, allow_private: bool, leaving:
             return reply[8:]
 
         connection = exchange(_UDP_MAGIC.to_bytes(8), _CONNECT, b"")[:8]
-        request = struct.pack("!20s20sqqqiIIiH", key.info_hash, peer_id, 0, 1, 0, 3 * leaving, 0, 0, WANTED, port)
+        request = struct.pack("!20s20sqqqiIIiH", key.info_hash, peer_id, 0, 1, 0, event, 0, 0, WANTED, port)
         reply = exchange(connection, _ANNOUNCE, request)
     return Answer(_compact(reply[12:], 16 if is_ipv6 else 4)[:WANTED], struct.unpack_from("!i", reply)[0])
 
