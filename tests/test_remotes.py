@@ -97,6 +97,54 @@ def test_a_remote_is_listed_read_and_served(kind, make_remote, make_site):
     assert [site.get(path).status_code for path in ("/.env", "/shut/c.txt")] == [404, 403]
 
 
+def left_out(caplog):
+    return {message.partition(" in ")[0] for message in caplog.messages if "is left out" in message}
+
+
+def test_s3_keys_that_no_folder_could_hold_are_named_in_the_log(make_remote, make_site, caplog):
+    keys = {"a": "x", "a/b/c.txt": "x", "marked": "file", "marked/": "", "full/": "x", "full/d.txt": "x", "e//f": "x"}
+    remote = make_remote(S3, keys)
+    site = make_site(**remote.options())
+    assert site.changes() == {"/a/b/c.txt": True, "/marked": True, "/full/d.txt": True}
+    assert left_out(caplog) == {"a", "full/", "e//"} and "a folder has the same name" in caplog.text
+    assert site.get("/marked").text == "file"
+    remote.change({"a/b/c.txt": None})
+    assert site.changes() == {"/a/b/c.txt": False, "/a": True}
+
+
+@pytest.mark.parametrize("names", [["a", "a/b.txt"], ["a/b.txt", "a"]])
+def test_a_member_with_the_name_of_a_folder_is_named_in_the_log(names, make_site, tmp_path, caplog):
+    with zipfile.ZipFile(tmp_path / "site.zip", "w") as archive:
+        for name in names:
+            archive.writestr(name, name)
+    site = make_site(root=str(tmp_path / "site.zip"))
+    assert site.paths() == {"/a/b.txt"} and left_out(caplog) == {"a"}
+
+
+def test_a_webdav_file_with_the_name_of_a_folder_is_named_in_the_log(make_site, host, caplog):
+    """A gateway to S3 may list both."""
+    listings = {"/": ["/", "/a/", "/a"], "/a/": ["/a/", "/a/b.txt"], "/a/b.txt": ["/a/b.txt"]}
+
+    def described(path):
+        known = (
+            "<resourcetype><collection/></resourcetype>"
+            if path[-1] == "/"
+            else "<getcontentlength>1</getcontentlength>"
+        )
+        return f"<response><href>{path}</href><propstat><prop>{known}</prop></propstat></response>"
+
+    @Request.application
+    def remote(request):
+        if request.method == "GET":
+            return Response("x", 200 if request.path in listings else 404)
+        return Response(
+            f'<multistatus xmlns="DAV:">{"".join(map(described, listings[request.path]))}</multistatus>', 207
+        )
+
+    site = make_site(root=host(remote).replace("http", "webdav"))
+    assert site.paths() == {"/a/b.txt"} and left_out(caplog) == {"a"}
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_changes_reach_the_next_harvest_and_an_outage_deletes_nothing(kind, make_remote, make_site):
     remote = make_remote(kind, {"same.txt": "same", "edited.txt": "old", "sub/deleted.txt": "x", "shut/a.txt": "x"})

@@ -28,6 +28,7 @@ class Archive:
         self._version: Facts | None = None
         self._download: Download | None = None
         self._folders: dict[str, dict[str, Facts | Kind]] = {}
+        """What each folder holds. A subfolder's name ends in a slash here, since a file may have the same name."""
         self._openers: dict[str, _Opener] = {}
 
     def touch(self) -> None:
@@ -36,7 +37,7 @@ class Archive:
     def listing(self, folder: str) -> Listing:
         if not folder:
             self._keep_up()
-        return list(self._folders.get(self._top + folder, {}).items())
+        return [(name.rstrip("/"), found) for name, found in self._folders.get(self._top + folder, {}).items()]
 
     def facts(self, path: str) -> Facts:
         self._keep_up()
@@ -67,9 +68,13 @@ class Archive:
         for path, found, opener in self._members(io.BufferedReader(self._download)):
             folder, steps = "", _steps(path)
             for depth, step in enumerate(steps, 1):
-                self._folders.setdefault(folder, {})[step] = found if depth == len(steps) else Kind.FOLDER
+                contents = self._folders.setdefault(folder, {})
+                if depth < len(steps) or found is Kind.FOLDER:
+                    contents[f"{step}/"] = Kind.FOLDER
+                else:
+                    contents[step] = found
+                    self._openers[folder + step] = opener
                 folder += f"{step}/"
-            self._openers["/".join(steps)] = opener
         self._download.pause()
         self._version = version
 

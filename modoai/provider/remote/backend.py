@@ -38,6 +38,7 @@ class Kind(Enum):
 
 
 Listing = Iterable[tuple[str, Facts | Kind]]
+"""A name comes twice where it is both a file's and a folder's."""
 
 
 class Backend(Protocol):
@@ -71,6 +72,9 @@ class AnySystem:
                 kind = "link" if info.get("islink") else info["type"]
                 other = Kind.FOLDER if kind == "directory" else Kind.SPECIAL
                 yield path.rpartition("/")[2], Facts.of(info) if kind == "file" else other
+            elif info["name"].endswith("/") and (info["type"] == "directory" or info.get("size")):
+                # An S3 key such as `a//b`, or a key `a/` that has content. No file can have such a name.
+                yield "/" if info["type"] == "directory" else "", Kind.SPECIAL
 
     def facts(self, path: str) -> Facts:
         return Facts.of(self._system.info(self._locate(path)))

@@ -1,9 +1,11 @@
 """Lists and reads a remote. Every fault of its library is raised as Gone or Unavailable, without credentials."""
 
 import io
+import posixpath
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import PurePosixPath
 from typing import BinaryIO
 
 from modoai.failure import Unavailable
@@ -36,19 +38,34 @@ class Storage:
         files: dict[str, Facts | bytes] = {}
         waiting = [""]
         while waiting:
-            folder, contents = waiting.pop(), {}
+            folder, entries = waiting.pop(), []
             with suppress(Gone), self._explaining(absence=bool(folder)):
-                contents = dict(self._backend.listing(folder))
-            if contents and (rules := self._rules(folder, contents.pop(HTACCESS, None))) is not None:
+                entries = list(dict.fromkeys(self._backend.listing(folder)))
+            if entries and (rules := self._rules(folder, dict(entries).get(HTACCESS))) is not None:
                 files[folder + HTACCESS] = rules
-            for name, found in contents.items():
+            for name, found in entries:
+                if name == HTACCESS:
+                    continue
                 if name in ("", ".", "..") or "\0" in name or "/" in name or folder.count("/") >= MAX_DEPTH:
-                    tell(f"{folder}{name} in {self._address} is left out: its name is unsafe, or it lies too deep")
+                    self._report_left_out(folder + name, "its name is unsafe, or it lies too deep")
                 elif found is Kind.FOLDER:
                     waiting.append(f"{folder}{name}/")
                 elif isinstance(found, Facts):
                     files[folder + name] = found
-        return files
+                else:
+                    self._report_left_out(folder + name, "it is a link or a device, or it cannot be read")
+        return self._without_name_clashes(files)
+
+    def _without_name_clashes(self, files: dict[str, Facts | bytes]) -> dict[str, Facts | bytes]:
+        """S3 and archives can hold both `a` and `a/b`. A folder tree cannot, so the single file gives way."""
+        parents = {posixpath.dirname(path) for path in files}
+        folders = parents | {str(above) for parent in parents for above in PurePosixPath(parent).parents}
+        for path in sorted(folders & files.keys()):
+            self._report_left_out(path, "a folder has the same name; rename the file or the folder")
+        return {path: found for path, found in files.items() if path not in folders}
+
+    def _report_left_out(self, path: str, reason: str) -> None:
+        tell(f"{path} in {self._address} is left out: {reason}")
 
     def vouch(self) -> None:
         """What was refused or missing during a walk is only so if the remote is still there, and our login holds."""

@@ -38,7 +38,7 @@ class Web:
         names = sorted({name for link in links if (name := _name_in(here, link.attributes["href"] or ""))})
         with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
             found = pool.map(self._describe, [folder + name for name in names])
-            return list({name.rstrip("/"): each for name, each in zip(names, found, strict=True)}.items())
+            return [(name.rstrip("/"), each) for name, each in zip(names, found, strict=True)]
 
     def facts(self, path: str) -> Facts:
         return self._facts(path, self._system.info(self._locate(path) + self._query))

@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
-from webdav4.multistatus import parse_multistatus_response  # type: ignore[import-untyped]
+from webdav4.multistatus import Response, parse_multistatus_response  # type: ignore[import-untyped]
 
 from modoai.provider.remote.backend import CHUNK_BYTES, Chunks, Facts, Kind, Listing, range_header, skipping
 
@@ -21,13 +21,14 @@ class WebDav:
     def listing(self, folder: str) -> Listing:
         found = self._find(folder, depth=1)
         # Behind a proxy the paths may start otherwise than ours, but the folder's own is the shortest.
-        return [(path.rpartition("/")[2], found[path]) for path in sorted(found, key=len)[1:]]
+        own = min((path for path, _ in found), key=len, default="")
+        return [(path.rpartition("/")[2], each) for path, each in found if path != own]
 
     def facts(self, path: str) -> Facts:
-        found = next(iter(self._find(path, depth=0).values()), None)
-        if not isinstance(found, Facts):
-            raise FileNotFoundError(path)
-        return found
+        for _, found in self._find(path, depth=0):
+            if isinstance(found, Facts):
+                return found
+        raise FileNotFoundError(path)
 
     def chunks(self, path: str, offset: int) -> Chunks:
         headers = {"Accept-Encoding": "identity", **range_header(offset)}
@@ -35,13 +36,15 @@ class WebDav:
             response.raise_for_status()
             yield from skipping(0 if response.status_code == 206 else offset, response.iter_raw(CHUNK_BYTES))
 
-    def _find(self, path: str, depth: int) -> dict[str, Facts | Kind]:
+    def _find(self, path: str, depth: int) -> list[tuple[str, Facts | Kind]]:
         answer = self._http.request("PROPFIND", self._locate(path), headers={"Depth": str(depth)})
         answer.raise_for_status()
-        return {
-            unquote(urlsplit(each.href).path, errors="surrogateescape").rstrip("/"): _describe(each)
-            for each in parse_multistatus_response(answer).responses.values()
-        }
+        # webdav4's own table of the responses keeps only one of `a` and `a/`.
+        responses = map(Response, parse_multistatus_response(answer).tree.findall(".//{DAV:}response"))
+        return [
+            (unquote(urlsplit(each.href).path, errors="surrogateescape").rstrip("/"), _describe(each))
+            for each in responses
+        ]
 
     def _locate(self, path: str) -> str:
         return f"{self._top}/{quote(path, errors='surrogateescape')}"
