@@ -8,6 +8,8 @@ from modoai.portal.sru.diagnostics import Code, Diagnostic
 
 MAX_LENGTH, MAX_DEPTH, MAX_BOOLEANS = 4000, 20, 60
 SERVER_CHOICE = "cql.serverChoice"
+OWN_PREFIXES = ("cql", "srw")
+"""The names of CQL's own context set. `srw` is its name in CQL 1.0, which some clients still send."""
 
 _TOKEN = re.compile(r'\s*(?:"((?:[^"\\]|\\.)*)"|(<>|<=|>=|==|[=<>()/])|([^\s()=<>"/]+)|(\S))', re.DOTALL)
 _COMPARISONS = ("=", "==", "<>", "<", ">", "<=", ">=")
@@ -69,6 +71,12 @@ class _Token(NamedTuple):
     @property
     def is_term(self) -> bool:
         return self.kind in ("quoted", "word")
+
+
+def without_own_prefix(name: str) -> str:
+    """For example, `cql.any` and `srw.any` both give `any`. Any other prefix is kept."""
+    prefix, dot, rest = name.partition(".")
+    return rest if dot and prefix in OWN_PREFIXES else name
 
 
 def parse(text: str) -> Parsed:
@@ -136,7 +144,8 @@ class _Parser:
         has_term = following.kind == "quoted" or following.is_one_of("/")
         # An unknown name counts where no other reading is likely, so that it gets its diagnostic.
         is_unknown = token.kind == "word" and not token.is_one_of(*_BOOLEANS, "sortby") and has_term
-        return token.is_one_of(*_COMPARISONS, *_NAMED_RELATIONS) or token.text.lower().startswith("cql.") or is_unknown
+        is_prefixed = token.text.lower().startswith(tuple(f"{prefix}." for prefix in OWN_PREFIXES))
+        return token.is_one_of(*_COMPARISONS, *_NAMED_RELATIONS) or is_prefixed or is_unknown
 
     def _modifiers(self) -> tuple[Modifier, ...]:
         found = []

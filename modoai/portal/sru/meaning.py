@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from modoai.extractors import words
 from modoai.portal.sru import indexes
-from modoai.portal.sru.cql import Clause, Node, Prefixes, Triple
+from modoai.portal.sru.cql import Clause, Node, Prefixes, Triple, without_own_prefix
 from modoai.portal.sru.diagnostics import Code, Diagnostic
 from modoai.search import analysis, dates, fields
 from modoai.search.query import (
@@ -77,7 +77,7 @@ def typed_words(node: Node) -> Iterator[str]:
 
 
 def relation_of(clause: Clause) -> str:
-    relation = clause.relation.lower().removeprefix("cql.")
+    relation = without_own_prefix(clause.relation.lower())
     return _SAME.get(relation, relation)
 
 
@@ -111,7 +111,7 @@ def _clause(clause: Clause, field: str, wording: Wording) -> Query:
 
 def _text(clause: Clause, allowed: tuple[str, ...]) -> str:
     """The term without its escapes, and with stand-ins for its masks."""
-    names = [each.name.removeprefix("cql.") for each in clause.modifiers]
+    names = [without_own_prefix(each.name) for each in clause.modifiers]
     for name, modifier in zip(names, clause.modifiers, strict=True):
         if name not in (*allowed, "unmasked") or modifier.comparison:
             raise Diagnostic(Code.UNSUPPORTED_RELATION_MODIFIER, modifier.name)
@@ -183,7 +183,7 @@ def _dates(relation: str, text: str) -> Query:
 def _proximity(node: Triple, wording: Wording, prefixes: Prefixes) -> Query:
     comparison, distance, is_ordered = "<=", "1", False
     for name, sign, value in node.modifiers:
-        match name.removeprefix("cql.").removeprefix("prox."):
+        match without_own_prefix(name).removeprefix("prox."):
             case "distance":
                 comparison, distance = sign, value
             case "unit" if value.lower() != "word":
