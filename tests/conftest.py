@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from modoai import cli, reporting
 from modoai.harvester import connection
-from tests.support import opensearch, servers
+from tests.support import needs, opensearch, schemas, servers
 from tests.support.shelf import Shelf
 from tests.support.site import Site
 
@@ -17,6 +17,20 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("quick"), derandomize=False, max_examples=500)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    schemas.were_missed.clear()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """A test whose responses could not be validated does not count as passed."""
+    result = yield
+    if schemas.were_missed.is_set():
+        needs.absent("../shared/outside/schemas to validate its responses; its other assertions passed")
+    return result
 
 
 @pytest.fixture(autouse=True)

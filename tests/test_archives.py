@@ -64,7 +64,8 @@ def test_a_new_mirror_skips_nothing_and_the_store_keeps_no_second_copy(site, har
         assert harvest(site.endpoint, "--mirror", tmp_path / name) == (len(FILES), 0, 0)
     harvest(site.endpoint, "--mirror", tmp_path / "three", store=tmp_path / "other")
     assert found("home") == ["index.html"]
-    assert all("SHA-256" in xml and "base64" not in xml for xml in exported(tmp_path / "other").values())
+    packages = exported(tmp_path / "other").values()
+    assert len(packages) == len(FILES) and all("SHA-256" in xml and "base64" not in xml for xml in packages)
 
 
 @pytest.mark.parametrize("most", [0, 200])

@@ -55,7 +55,7 @@ def test_django_with_whitenoise():
         assert listed(url) == FILES
         urllib3.request("GET", f"{url}/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc", headers={"Host": "forged"})
         with Client(f"{url}/modoai") as client:
-            assert not any(header.deleted for header in client.list_identifiers())
+            assert [header.deleted for header in client.list_identifiers()] == [False] * len(FILES)
 
 
 @pytest.fixture

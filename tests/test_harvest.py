@@ -134,7 +134,7 @@ def test_a_user_gets_their_own_view_and_the_password_is_not_stored(
     (site.root / "b.txt").unlink()
     harvest()
     assert len(exported()) == 2
-    assert not any(b"s3cret" in file.read_bytes() for file in store.glob("store.*"))
+    assert {b"s3cret" in file.read_bytes() for file in store.glob("store.*")} == {False}
 
 
 def test_a_run_with_a_wrong_password_loses_nothing_for_good(site, harvest, exported, monkeypatch):
@@ -150,14 +150,14 @@ def test_a_password_goes_only_to_the_sources_of_its_user(site, host, modoai, sto
     monkeypatch.setenv("MODOAI_PASSWORD", "pw")
     for arguments in ([host(other)], [site.endpoint, "--user", "ann"], ["--user", "ann"], []):
         assert modoai("harvest", *arguments, "--store", store).status == 0
-    assert not any(request.authorization for request in other.requests)
+    assert other.requests and not any(request.authorization for request in other.requests)
 
 
 def test_a_site_that_moves_to_another_address_is_harvested_afresh(site, harvest, exported):
     harvest(site.endpoint)
     site.restart(base_url="https://example.org")
     assert harvest(site.endpoint + "/") == (3, 0, 3)
-    assert all(identifier.startswith("https://") for identifier in exported())
+    assert [identifier.startswith("https://") for identifier in exported()] == [True] * 3
 
 
 def test_a_terminal_gets_a_progress_bar(site, store):

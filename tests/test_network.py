@@ -109,4 +109,5 @@ def test_from_a_site_through_a_tracker_to_a_harvester_with_only_the_key(
         later = host(Repository())
         assert submit(second, later) == 200
         agree([first, second], [f"{url}/modoai", later])
-        eventually(lambda: all(entry["name"] for entry in urllib3.request("GET", f"{first}/urls.json").json()))
+        listing = f"{first}/urls.json"
+        eventually(lambda: [bool(entry["name"]) for entry in urllib3.request("GET", listing).json()] == [True, True])

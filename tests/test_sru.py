@@ -9,7 +9,7 @@ from lxml import etree
 
 from modoai.search import engines
 from tests.support import needs
-from tests.support.schemas import STANDARD
+from tests.support.schemas import STANDARD, are_available
 from tests.test_portal import HOSTILE
 
 
@@ -21,7 +21,7 @@ def schema(name):
 def ask(shelf, operation="searchRetrieve", version="1.2", **parameters):
     parameters = {name.replace("_", "-"): value for name, value in parameters.items()}
     root = etree.fromstring(shelf.get("/sru", operation=operation, version=version, **parameters).data)
-    if STANDARD.exists() and version != "2.0":
+    if version != "2.0" and are_available():
         schema("srw-types.xsd").assertValid(root)
     return root
 
@@ -208,6 +208,7 @@ def test_scan_lists_words_with_the_counts_that_a_search_gives(filled):
     for position, expected in ((0, "harbour"), (1, "harbour")):
         assert texts(ask(filled, "scan", scanClause="title = d", responsePosition=position), "value")[0] == expected
     root = ask(filled, "scan", scanClause='""', maximumTerms=100)
+    assert "tides" in texts(root, "value")
     for word, count in zip(texts(root, "value"), texts(root, "numberOfRecords"), strict=True):
         assert texts(ask(filled, query=f'"{word}"'), "numberOfRecords") == [count]
 
@@ -243,6 +244,22 @@ def test_yaz_client(filled, host, mode):
         each in out
         for each in ("Number of hits: 2", "Spring tides", "Harbour walls", "moon: 1", "diagnostic/1/15", "<explain")
     ), out
+
+
+@pytest.mark.parametrize(
+    ("older", "current"),
+    [
+        ("srw.serverChoice = tides", "cql.serverChoice = tides"),
+        ("SRW.SERVERCHOICE scr tides", "tides"),
+        ("serverChoice = tides", "tides"),
+        ("srw.allRecords = 1", "cql.allRecords = 1"),
+        ("dc.title srw.any/srw.stem tide", "dc.title any/stem tide"),
+        ("spring prox/srw.distance=1 tides", "spring prox/distance=1 tides"),
+        ('> x = "http://www.loc.gov/zing/cql/srw-indexes/v1.0/" x.serverChoice = tides', "tides"),
+    ],
+)
+def test_the_older_names_of_cql_find_the_same(filled, older, current):
+    assert names(ask(filled, query=older)) == names(ask(filled, query=current)) != []
 
 
 def test_an_accent_does_not_sort_a_title_last(shelf):

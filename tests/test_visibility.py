@@ -67,11 +67,14 @@ def test_a_new_password_keeps_the_tombstones_and_a_new_user_gets_none(site):
 
 def test_a_rule_added_during_a_list_holds_for_its_next_page(site):
     site.write("p/b.txt")
+    site.write("z.txt")
     site.restart(page_bytes=1)
     pages = site.pages("ListRecords", "oai_didl")
-    next(pages)
+    first = [header.path for header in next(pages).headers]
     site.protect("Require user ann")
-    assert all(header.deleted for page in pages for header in page.headers if header.path.startswith("/p/"))
+    rest = list(pages)
+    assert first == ["/open.txt"]
+    assert [header.path for page in rest for header in page.headers if not header.deleted] == ["/z.txt"]
 
 
 FOLDERS = ["", "d/", "d/e/", "f/"]

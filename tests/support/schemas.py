@@ -1,5 +1,6 @@
 """Validates responses against the standards' schemas, where they are at hand, and against ours."""
 
+import threading
 from functools import cache
 
 from lxml import etree
@@ -8,6 +9,8 @@ from modoai.protocol import namespaces
 from tests.support.needs import SHARED
 
 STANDARD = SHARED / "outside/schemas"
+were_missed = threading.Event()
+"""Is set when the running test has wanted the standards' schemas, and they were not there."""
 
 
 class Offline(etree.Resolver):
@@ -34,6 +37,13 @@ def schema(extended):
     )
 
 
+def are_available():
+    """Without the schemas a test goes on, so that its other assertions count. conftest.py then marks it as skipped."""
+    if not STANDARD.exists():
+        were_missed.set()
+    return STANDARD.exists()
+
+
 def validate(root):
-    if STANDARD.exists():
+    if are_available():
         schema(root.get(f"{{{namespaces.XSI}}}schemaLocation").endswith("/extended.xsd")).assertValid(root)
