@@ -8,7 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from modoai import cli, reporting
 from modoai.harvester import connection
+from modoai.registry import chores
 from tests.support import needs, opensearch, schemas, servers
+from tests.support.chains import Node, key_file
 from tests.support.shelf import Shelf
 from tests.support.site import Site
 
@@ -108,6 +110,18 @@ def exported(modoai, store):
         return {line["identifier"]: line["metadata"] for line in lines if not line["deleted"]}
 
     return run
+
+
+@pytest.fixture
+def make_node(tmp_path, monkeypatch):
+    """Makes a registry node of two networks, with no chores running."""
+    monkeypatch.setattr(chores, "start", lambda membership: None)
+    return lambda **options: Node([key_file(tmp_path), key_file(tmp_path, "second")], tmp_path / "state", **options)
+
+
+@pytest.fixture
+def node(make_node):
+    return make_node(allow_private=True)
 
 
 @pytest.fixture(scope="session")

@@ -3,47 +3,15 @@
 import hashlib
 from contextlib import suppress
 
-import pytest
 from lxml import etree, html
 from werkzeug import Response
-from werkzeug.middleware.lint import LintMiddleware
 from werkzeug.test import Client
 
-from modoai import Registry
 from modoai.provider import announcing
-from modoai.registry import chores, gossip, key, rate
+from modoai.registry import chores, gossip, rate
 from modoai.registry.chain import Chain
-from tests.support.chains import key_file, mine
 from tests.support.repository import Repository
 from tests.support.servers import eventually
-
-
-class Node:
-    def __init__(self, files, state, **options):
-        self.app, self.keys, self.state = Registry(files, state, **options), list(map(key.load, files)), state
-
-    def get(self, path, **options):
-        return Client(LintMiddleware(self.app)).get(path, buffered=True, **options)
-
-    def post(self, url, path="/urls", **options):
-        return Client(self.app).post(
-            path, data={"baseURL": url}, **{"environ_base": {"REMOTE_ADDR": "127.0.0.1"}, **options}
-        )
-
-    def mine(self, *urls, network=0):
-        with Chain(self.keys[network], self.state) as chain:
-            mine(chain, *urls)
-
-
-@pytest.fixture
-def make_node(tmp_path, monkeypatch):
-    monkeypatch.setattr(chores, "start", lambda membership: None)
-    return lambda **options: Node([key_file(tmp_path), key_file(tmp_path, "second")], tmp_path / "state", **options)
-
-
-@pytest.fixture
-def node(make_node):
-    return make_node(allow_private=True)
 
 
 def test_a_repository_is_accepted_once_and_listed_in_chain_order(node, host):
@@ -95,7 +63,7 @@ def test_a_fault_of_the_node_gets_500(node, host):
 def test_the_page_lists_and_takes_repositories_and_names_stay_text(node, host):
     repository = Repository()
     repository.name = "<script>alert(1)</script>"
-    response = node.post(host(repository), headers={"Accept": "text/html,*/*;q=0.8"})
+    response = node.post(host(repository), headers={"Accept": "text/html,*/*;q=0.8"}, follow_redirects=True)
     assert response.mimetype == "text/html" and "waits for its block" in response.text
     node.mine()
     page = html.fromstring(node.get("/").data)

@@ -98,6 +98,8 @@ class Connection:
     def __init__(self, home: str, options: Options) -> None:
         self.options = options
         self.login_accepted = False
+        self.last_url: str | None = None
+        """Where the latest answer came from, after its redirects."""
         self._home = self._answering = origin(home)
         self._pools: dict[str | None, urllib3.PoolManager] = {}
         self._guard = guard.Guard(public_only=options.public_only, seconds=options.deadline)
@@ -171,7 +173,7 @@ class Connection:
                 response = self._request(url, xml, encoding)
                 try:
                     if not (location := response.get_redirect_location()):
-                        response.url = url
+                        response.url = self.last_url = url
                         if checks_login:
                             self._check_login(url, response)
                         _raise_if_passing(response)

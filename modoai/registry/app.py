@@ -9,20 +9,21 @@ import time
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import NamedTuple
+from urllib.parse import urlencode, urlsplit
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from jinja2 import Environment, StrictUndefined, Template
 from werkzeug import Request, Response
 from werkzeug.exceptions import HTTPException, InternalServerError, MethodNotAllowed, NotFound, RequestEntityTooLarge
+from werkzeug.utils import redirect
 
 from modoai.failure import Failure, UsageError, printable
 from modoai.filters.caller import parse_address
 from modoai.harvester import guard
-from modoai.harvester.exchange import NotARepository
 from modoai.protocol import datestamps, transport
 from modoai.protocol.xmltext import escape, legal
-from modoai.registry import calling, chores, gossip, key, spelling
+from modoai.registry import chores, gossip, key, spelling, submission
 from modoai.registry.blocks import Refused, Transaction, sha512
 from modoai.registry.chain import Chain, Entry
 from modoai.registry.chores import Membership
@@ -33,10 +34,20 @@ from modoai.reporting import tell
 MAX_FORM_BYTES = 10_000
 CHECKS_AT_ONCE = 4
 PAGE_SIZE = 200
+REPEAT_SECONDS = 30
+"""For this long after a URL was accepted, a browser that sends it again is told that it is accepted."""
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; base-uri 'none'"
 
 
 Name = str | os.PathLike[str]
+
+
+class _Outcome(NamedTuple):
+    """What came of a submission. `url` is its entry's URL, if it has an entry."""
+
+    status: int
+    notice: str
+    url: str = ""
 
 
 class Registry:
@@ -100,14 +111,11 @@ class Registry:
             return self._gossip(request)
         with membership.chain() as chain:
             if request.method == "POST":
-                status, notice = self._submit(request, membership, chain)
-                is_person = request.accept_mimetypes["text/html"] > request.accept_mimetypes["text/plain"]
-                response = self._page(request, chain, notice) if is_person else _plain(notice)
-                response.status_code = status
-                response.headers.update({"Retry-After": str(WINDOW_SECONDS)} if status == 429 else {})
-                return response
-            if not route:
-                return self._page(request, chain)
+                return self._answer_post(request, membership, chain)
+            if not route or "added" in request.args:
+                # The notice is made from the entry, so that a link cannot put its own words on the page.
+                added = chain.entry(request.args.get("added", ""))
+                return self._page(request, chain, _accepted(added.url) if added else "")
             if (
                 route == "urls.json"
                 or request.accept_mimetypes["application/json"] > request.accept_mimetypes["text/xml"]
@@ -118,32 +126,53 @@ class Registry:
                 request, f'<?xml version="1.0" encoding="UTF-8"?>\n<BaseURLs>\n{listed}</BaseURLs>\n', "text/xml"
             )
 
-    def _submit(self, request: Request, membership: Membership, chain: Chain) -> tuple[int, str]:
+    def _answer_post(self, request: Request, membership: Membership, chain: Chain) -> Response:
         request.max_content_length = MAX_FORM_BYTES
         try:
-            if len(given := request.form.getlist("baseURL")) != 1:
-                raise ValueError("give the form field baseURL, once")
+            given = request.form.getlist("baseURL")
+        except RequestEntityTooLarge:
+            given, outcome = [], _Outcome(400, "That is not accepted: the form is too long.")
+        else:
+            outcome = self._submit(given, request, membership, chain)
+        if request.accept_mimetypes["text/html"] <= request.accept_mimetypes["text/plain"]:
+            response = _plain(outcome.notice)
+        elif _is_new(chain.entry(outcome.url)):
+            # A browser is sent on to a page that it can reload. The second request of a double click goes there too.
+            return redirect(f"?{urlencode({'added': outcome.url})}", 303)
+        else:
+            response = self._page(request, chain, outcome.notice, typed=given[0] if given else "")
+        response.status_code = outcome.status
+        if outcome.status == 429:
+            response.headers["Retry-After"] = str(WINDOW_SECONDS)
+        return response
+
+    def _submit(self, given: list[str], request: Request, membership: Membership, chain: Chain) -> _Outcome:
+        if len(given) != 1:
+            return _Outcome(400, "That is not accepted: give the form field baseURL, once.")
+        try:
             url = spelling.canonical(given[0])
-        except (ValueError, RequestEntityTooLarge) as error:
-            return 400, f"That is not accepted: {error if isinstance(error, ValueError) else 'the form is too long'}."
+        except ValueError as error:
+            return _Outcome(400, f"That is not accepted: {error}.")
         if chain.knows(url):
-            return 409, f"{url} is registered already."
+            return _Outcome(409, f"{url} is registered already.", url)
         caller = parse_address(request.remote_addr or "")
         is_trusted = membership.allow_private and not guard.is_public(caller)
         is_allowed = is_trusted or self._rate.allows(str(caller.packed[:8]), urlsplit(url).hostname or "")
         if not is_allowed or not self._checks.acquire(timeout=2):
-            return 429, "Too many URLs have been submitted just now. Try again in a minute."
+            return _Outcome(429, "Too many URLs have been submitted just now. Try again in a minute.")
         try:
-            url, name = _identify(url, membership.allow_private)
+            base_url, name = submission.find_repository(url, membership.allow_private)
         except Failure as fault:
-            return 400, f"{url} does not answer as an OAI-PMH repository: {fault}."
+            tell(f"{url} is refused: {fault}", logging.INFO)
+            return _Outcome(400, f"{url} does not answer as an OAI-PMH repository: {submission.plain_reason(fault)}.")
         finally:
             self._checks.release()
-        if not chain.submit(Transaction(url, datestamps.write(int(time.time())))):
-            return 409, f"{url} is registered already."
-        chain.note_check(url, name)
+        if not chain.submit(Transaction(base_url, datestamps.write(int(time.time())))):
+            subject = url if base_url == url else f"{url} leads to {base_url}, which"
+            return _Outcome(409, f"{subject} is registered already.", base_url)
+        chain.note_check(base_url, name)
         membership.to_mine.set()
-        return 200, f"{url} is accepted. It is listed as soon as its block is mined."
+        return _Outcome(200, _accepted(base_url), base_url)
 
     def _gossip(self, request: Request) -> Response:
         """One route serves all networks, since a tracker knows only addresses and ports."""
@@ -164,7 +193,7 @@ class Registry:
             return _plain(f"The message is refused: {refusal}.", 400)
         return Response(answer, mimetype="application/xml")
 
-    def _page(self, request: Request, chain: Chain, notice: str = "") -> Response:
+    def _page(self, request: Request, chain: Chain, notice: str, typed: str = "") -> Response:
         count, asked = chain.count(), request.args.get("page", 1, int)
         page = max(1, min(asked, pages := -(-count // PAGE_SIZE)))
         html = _template().render(
@@ -174,6 +203,7 @@ class Registry:
             page=page,
             pages=pages,
             notice=notice,
+            typed=typed,
             entries=list(map(_as_json, chain.entries(skip=(page - 1) * PAGE_SIZE, limit=PAGE_SIZE))),
             waiting=list(chain.entries(waiting=True, limit=PAGE_SIZE)),
             peers=len(Peers(chain.db).members(MAX_MEMBERS)),
@@ -192,15 +222,12 @@ def _node_url(text: str) -> str:
         raise UsageError(f"{text} is not a node's URL: {error}") from None
 
 
-def _identify(url: str, allow_private: bool) -> tuple[str, str]:
-    """A final slash is kept only where the repository needs it."""
-    bare = spelling.without_slash(url)
-    try:
-        return bare, calling.identify(bare, allow_private)
-    except NotARepository:
-        if bare == url:
-            raise
-    return url, calling.identify(url, allow_private)
+def _accepted(url: str) -> str:
+    return f"{url} is accepted. It is listed as soon as its block is mined."
+
+
+def _is_new(entry: Entry | None) -> bool:
+    return entry is not None and 0 <= time.time() - datestamps.first_second(entry.created_at) < REPEAT_SECONDS
 
 
 def _as_json(entry: Entry) -> dict[str, object]:

@@ -4,7 +4,7 @@ from contextlib import closing, suppress
 
 from modoai.failure import Failure
 from modoai.harvester.connection import Connection, HarvestError, Options
-from modoai.harvester.exchange import Exchange
+from modoai.harvester.exchange import Exchange, Identity
 from modoai.registry import gossip
 from modoai.registry.chain import Chain
 from modoai.registry.gossip import Card, Message
@@ -29,7 +29,10 @@ def identify(url: str, allow_private: bool) -> str:
     """The repository's name. Raises a Failure if it is none."""
     exchange = Exchange(url, limits(allow_private))
     with closing(exchange):
-        identity = exchange.identify()
+        return name_in(exchange.identify())
+
+
+def name_in(identity: Identity) -> str:
     if not identity.name and not identity.base_url:
         raise HarvestError("its Identify has neither a name nor a base URL")
     return " ".join(identity.name.split())[:MAX_NAME_LENGTH]

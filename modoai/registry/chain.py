@@ -71,7 +71,13 @@ class Chain:
         return int(self.db.execute("SELECT count(*) FROM entries WHERE height NOT NULL").fetchone()[0])
 
     def knows(self, url: str) -> bool:
-        return bool(self.db.execute("SELECT 1 FROM entries WHERE key = ?", (without_slash(url),)).fetchone())
+        return self.entry(url) is not None
+
+    def entry(self, url: str) -> Entry | None:
+        """The entry for a URL, whether it is on the chain or waits for a block."""
+        sql = f"SELECT {', '.join(Entry._fields)} FROM entries WHERE key = ?"
+        row = self.db.execute(sql, (without_slash(url),)).fetchone()
+        return Entry._make(row) if row else None
 
     def submit(self, transaction: Transaction) -> bool:
         """False if the URL is known already."""

@@ -2,12 +2,14 @@
 
 import posixpath
 import re
+from contextlib import suppress
 from ipaddress import IPv6Address, ip_address
 from urllib.parse import quote, urlsplit
 
 from modoai.protocol.arguments import NAMES
 
 MAX_LENGTH = 1000
+_BAD_HOST = "the part after // has to be a host's name, such as example.org, or an IP address"
 _UNRESERVED = re.compile(r"[A-Za-z0-9._~-]")
 _HOST = re.compile(r"[a-z0-9_-]+(?:\.[a-z0-9_-]+)*")
 _NUMERIC = re.compile(r"(?:.*\.)?(?:[0-9]+|0x[0-9a-f]*)")
@@ -17,10 +19,18 @@ def canonical(text: str) -> str:
     """By RFC 3986, 6.2.2 and 6.2.3, and without the arguments of a request. Raises ValueError with the reason."""
     if len(text) > MAX_LENGTH or re.search(r"[\x00-\x1f\x7f\\]", text := text.strip()):
         raise ValueError(f"a URL may have {MAX_LENGTH} characters, and no control characters or backslashes")
-    url = urlsplit(text)
+    if re.search(r"[\ud800-\udfff]", text):
+        raise ValueError("the URL is not valid text")
+    try:
+        url = urlsplit(text)
+    except ValueError:
+        raise ValueError(_BAD_HOST) from None
     if url.scheme not in ("http", "https") or not url.hostname or "@" in url.netloc:
         raise ValueError("give a URL that starts with http:// or https://, with no login in it")
-    port = "" if url.port in (None, 443 if url.scheme == "https" else 80) else f":{url.port}"
+    try:
+        port = "" if url.port in (None, 443 if url.scheme == "https" else 80) else f":{url.port}"
+    except ValueError:
+        raise ValueError("the port, after the colon, has to be a number up to 65535") from None
     path = _escaped(url.path)
     path = posixpath.normpath("/" + path.lstrip("/")).rstrip("/") + "/" * path.endswith("/")
     query = "&".join(each for each in _escaped(url.query).split("&") if each and each.partition("=")[0] not in NAMES)
@@ -45,16 +55,18 @@ def of_address(host: str, port: int | str) -> str:
 
 def _host(name: str) -> str:
     """What this gives has to pass it again unchanged, on any node, or no block could hold the URL."""
-    if ":" in name:
-        if (address := IPv6Address(name)).scope_id:
-            raise ValueError("an address with a zone means nothing to other hosts")
-        # Pythons differ in how they write a mapped address.
-        return str(address.ipv4_mapped or f"[{address}]")
-    if _NUMERIC.fullmatch(name := name.encode("idna").decode().removesuffix(".")):
-        return str(ip_address(name))  # It refuses the spellings of an address that only resolvers know.
-    if not _HOST.fullmatch(name) or name.encode("idna").decode() != name:
-        raise ValueError("that is not a host's name")
-    return name
+    if ":" in name and "%" in name:
+        raise ValueError("an address with a zone means nothing to other hosts")
+    with suppress(ValueError):
+        if ":" in name:
+            address = IPv6Address(name)
+            # Pythons differ in how they write a mapped address.
+            return str(address.ipv4_mapped or f"[{address}]")
+        if _NUMERIC.fullmatch(name := name.encode("idna").decode().removesuffix(".")):
+            return str(ip_address(name))  # It refuses the spellings of an address that only resolvers know.
+        if _HOST.fullmatch(name) and name.encode("idna").decode() == name:
+            return name
+    raise ValueError(_BAD_HOST)
 
 
 def _escaped(part: str) -> str:

@@ -5,9 +5,13 @@ from dataclasses import replace
 
 import urllib3
 from lxml import etree
+from werkzeug.middleware.lint import LintMiddleware
+from werkzeug.test import Client
 
+from modoai import Registry
 from modoai.registry import blocks, key
 from modoai.registry.blocks import Block, Transaction
+from modoai.registry.chain import Chain
 from tests.support.servers import MODOAI, free_port, running
 
 DATE = "2024-01-01T00:00:00Z"
@@ -32,6 +36,25 @@ def mine(chain, *urls):
     for url in urls:
         chain.submit(Transaction(url, DATE))
     chain.receive([solved(chain.candidate(), chain.key.difficulty)])
+
+
+class Node:
+    """A node in this process."""
+
+    def __init__(self, files, state, **options):
+        self.app, self.keys, self.state = Registry(files, state, **options), list(map(key.load, files)), state
+
+    def get(self, path, **options):
+        return Client(LintMiddleware(self.app)).get(path, buffered=True, **options)
+
+    def post(self, url, path="/urls", **options):
+        return Client(self.app).post(
+            path, data={"baseURL": url}, **{"environ_base": {"REMOTE_ADDR": "127.0.0.1"}, **options}
+        )
+
+    def mine(self, *urls, network=0):
+        with Chain(self.keys[network], self.state) as chain:
+            mine(chain, *urls)
 
 
 @contextmanager
