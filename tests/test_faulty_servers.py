@@ -111,7 +111,7 @@ def test_an_empty_page_with_a_token_goes_on(repository, harvest):
     assert harvest(repository.url) == (6, 0, 0)
 
 
-def test_tokens_go_back_as_they_came_and_one_that_repeats_is_an_error(repository, modoai, store):
+def test_tokens_go_back_as_they_came_and_a_page_that_repeats_is_an_error(repository, modoai, store):
     repository.fail_on_page(2, lambda body: body.replace(">4|", ">2|"))
     outcome = modoai("harvest", repository.url, "--store", store)
     assert outcome.status == 1 and "repeats a resumption token" in outcome.err

@@ -5,7 +5,7 @@ import time
 from contextlib import closing
 
 import pytest
-from werkzeug.exceptions import Forbidden, InternalServerError
+from werkzeug.exceptions import Forbidden, InternalServerError, ServiceUnavailable
 
 from modoai.harvester import ahead
 from modoai.harvester.connection import HarvestError, Options
@@ -60,3 +60,10 @@ def test_the_pages_before_a_refusal_are_handed_on(listed):
     with closing(exchange), pytest.raises(HarvestError, match="403"):
         received += pages
     assert len(received) == 4
+
+
+def test_a_busy_site_is_read_to_the_end(listed, waits):
+    exchange, pages, asked = listed(dict.fromkeys(range(2, 40, 2), ServiceUnavailable(retry_after=1)))
+    with closing(exchange):
+        assert names(pages) == FILES
+    assert len(asked) == len(FILES) + 19 and len(waits) == 19

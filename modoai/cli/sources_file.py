@@ -20,7 +20,7 @@ from modoai.protocol.errors import BadArgument
 _KINDS = {
     **dict.fromkeys(["index", "contact", "proxy", "ca_file"], TEXT),
     **dict.fromkeys(["formats", "sets", "labels"], TEXTS),
-    **dict.fromkeys(["delay", "timeout", "retry_for", "max_wait", "max_bytes"], NUMBER),
+    **dict.fromkeys(["delay", "timeout", "retry_for", "max_wait", "max_bytes", "max_record_bytes"], NUMBER),
     **dict.fromkeys(["reconcile", "public"], FLAG),
     **dict.fromkeys(["from", "until"], DATE),
     **dict.fromkeys(["headers", "set_labels"], TABLE),

@@ -34,7 +34,7 @@ class Client:
     Args:
         url: The repository's base URL.
         **options: `user`, `password`, `headers`, `contact`, `proxy`, `ca_file`, `delay`, `timeout`,
-            `retry_for`, `max_wait` and `max_bytes`.
+            `retry_for`, `max_wait`, `max_bytes` and `max_record_bytes`.
 
     Attributes:
         repairs: How often each kind of fault in the responses has been mended.
@@ -94,10 +94,13 @@ class Client:
             yield from page.records
 
     def _pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[Page]:
-        incomplete = False
+        incomplete, failures = False, []
         for page in self._exchange.pages(verb, arguments):
             incomplete = incomplete or page.incomplete
+            failures += page.failures
             yield page
+        if failures:
+            raise HarvestError("; ".join(failures[:10]))
         if incomplete:
             raise HarvestError(
                 "the list is incomplete: the site left out records that it cannot give just now; try later"

@@ -1,6 +1,7 @@
 """HTTP for the harvester: the one place that touches the network."""
 
 import os
+import random
 import re
 import ssl
 import threading
@@ -10,16 +11,20 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeVar
 from urllib.parse import parse_qsl, unquote, urlencode, urljoin, urlsplit
 
 import urllib3
+from lxml import etree
 from urllib3 import BaseHTTPResponse, exceptions
 
 from modoai import __version__
 from modoai.failure import Failure, UsageError
 from modoai.harvester import guard
+from modoai.harvester.cookies import Cookies
+from modoai.harvester.oversize import MAX_RECORD_BYTES
+from modoai.harvester.time_limit import TimeLimit
 from modoai.protocol import arguments
 from modoai.protocol.headers import LOGIN, LOGIN_ACCEPTED, LOGIN_REFUSED
 from modoai.reporting import log
@@ -32,6 +37,14 @@ _CREDENTIAL = re.compile("auth|cookie|key|token|secret|pass|session", re.IGNOREC
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 20.0
 _TRIES_TO_CONNECT = 3
 """An address that has never answered is more likely mistyped than down for a moment."""
+_WAITS_PAST_RETRY_FOR, _SECONDS_PAST_RETRY_FOR = 3, 10
+"""However short `retry_for` is, a `Retry-After` is obeyed this many times, and for this long."""
+_JITTER, _LONGEST_JITTERED_WAIT = 0.5, 60
+PAGE_TIMEOUTS, FILE_TIMEOUTS = 30, 5
+"""A whole response may take this many times `timeout`. A repository may write a page while it sends it."""
+SLOWEST_BYTES_PER_SECOND = 10_000
+"""A file is given further time for as long as it comes at this speed."""
+_EXPLANATION_BYTES, _EXPLANATION_LENGTH = 2000, 400
 
 Result = TypeVar("Result")
 
@@ -73,6 +86,7 @@ class Options:
     retry_for: float = 120
     max_wait: float = 900
     max_bytes: int = 1_000_000_000
+    max_record_bytes: int = MAX_RECORD_BYTES
     public_only: bool = False
     deadline: float | None = None
     """Seconds for all requests together."""
@@ -103,6 +117,7 @@ class Connection:
         self._home = self._answering = origin(home)
         self._pools: dict[str | None, urllib3.PoolManager] = {}
         self._guard = guard.Guard(public_only=options.public_only, seconds=options.deadline)
+        self._cookies, self._time_limit = Cookies(), TimeLimit()
         self._ever_answered = False
         self._next_request, self._turn = 0.0, threading.Lock()
         contact = f" ({options.contact})" if options.contact else ""
@@ -125,7 +140,7 @@ class Connection:
         """Note where an OAI-PMH answer came from after its redirects. Files may be fetched from that origin too."""
         self._answering = origin(url)
 
-    def persist(self, attempt: Callable[[], Result]) -> Result:
+    def persist(self, attempt: Callable[[], Result], on_retry: Callable[[], None] = lambda: None) -> Result:
         """Call `attempt` until it gets past passing faults, or the time for that is up."""
         options, started, pause, tries = self.options, time.monotonic(), _FIRST_PAUSE, 0
         while True:
@@ -137,63 +152,105 @@ class Connection:
                     wait, pause = pause, min(pause * 2, _LONGEST_PAUSE)
                     mistyped = isinstance(fault, _Unreachable) and not self._ever_answered
                     give_up = elapsed + wait > options.retry_for or (mistyped and tries >= _TRIES_TO_CONNECT)
-                elif fault.retry_after > options.max_wait - elapsed:
+                elif fault.retry_after > options.max_wait:
                     asked = f"it asks for a wait of {fault.retry_after:.0f} seconds"
                     raise HarvestError(f"{fault}; {asked}, which would pass max_wait ({options.max_wait:g})") from None
                 else:
                     wait = max(fault.retry_after, _FIRST_PAUSE)
-                    give_up = elapsed + wait > options.retry_for and tries > 2
+                    if wait < _LONGEST_JITTERED_WAIT:
+                        # Harvesters that were turned away together must not all come back together.
+                        wait += random.uniform(0, _JITTER)
+                    was_patient = tries > _WAITS_PAST_RETRY_FOR and elapsed >= _SECONDS_PAST_RETRY_FOR
+                    give_up = (
+                        tries > 1 and elapsed >= options.retry_for and (was_patient or elapsed >= options.max_wait)
+                    )
                 if give_up:
                     raise HarvestError(f"{fault} (tried {tries} times)" if tries > 1 else str(fault)) from None
-                log.info("%s; trying again in %g s", fault, wait)
+                log.info("%s; trying again in %.1f s", fault, wait)
+                on_retry()
                 time.sleep(wait)
 
-    def get(self, url: str, *, encoding: str, stay_home: bool = False) -> AbstractContextManager[BaseHTTPResponse]:
-        return self._open(url, None, encoding, stay_home)
+    def get(self, url: str, *, encoding: str) -> AbstractContextManager[BaseHTTPResponse]:
+        return self._open(url, None, encoding, stay_home=False, timeouts=PAGE_TIMEOUTS)
+
+    def get_file(self, url: str) -> AbstractContextManager[BaseHTTPResponse]:
+        """Fetch a file that a record refers to. Read it with `stream`."""
+        return self._open(url, None, "identity", stay_home=True, timeouts=FILE_TIMEOUTS)
+
+    def stream(self, response: BaseHTTPResponse) -> Iterator[bytes]:
+        """A file's bytes as they were sent. Each one extends the time limit, so that a large file can finish."""
+        if response.chunked:  # Only this way understands `Transfer-Encoding: gzip, chunked`.
+            chunks = response.stream(CHUNK_BYTES, decode_content=False)
+        else:
+            chunks = iter(partial(response.read1, CHUNK_BYTES, decode_content=False), b"")
+        for chunk in chunks:
+            self._time_limit.extend(len(chunk) / SLOWEST_BYTES_PER_SECOND)
+            yield chunk
 
     def ask(self, url: str) -> AbstractContextManager[BaseHTTPResponse]:
         """Send an OAI-PMH request. Raises LoginError if the answer was not made for our login."""
-        return self._open(url, None, "zstd, gzip", stay_home=False, checks_login=True)
+        return self._open(url, None, "zstd, gzip", stay_home=False, timeouts=PAGE_TIMEOUTS, checks_login=True)
 
     def post(self, url: str, xml: bytes) -> AbstractContextManager[BaseHTTPResponse]:
-        return self._open(url, xml, "identity", stay_home=True)
+        return self._open(url, xml, "identity", stay_home=True, timeouts=PAGE_TIMEOUTS)
 
     @contextmanager
     def _open(
-        self, url: str, xml: bytes | None, encoding: str, stay_home: bool, checks_login: bool = False
+        self, url: str, xml: bytes | None, encoding: str, *, stay_home: bool, timeouts: int, checks_login: bool = False
     ) -> Iterator[BaseHTTPResponse]:
         """Follows redirects. A fault of the network, also while the body is read, is raised as ours."""
-        self._turn.acquire()
         try:
-            if (early := self._next_request - time.monotonic()) > 0:
-                time.sleep(early)
-            for _ in range(MAX_REDIRECTS + 1):
-                if stay_home and not (self.is_home(url) or _is_at(url, self._answering)):
-                    raise HarvestError(f"{url} is not on the source's own host")
-                response = self._request(url, xml, encoding)
-                try:
-                    if not (location := response.get_redirect_location()):
-                        response.url = self.last_url = url
-                        if checks_login:
-                            self._check_login(url, response)
-                        _raise_if_passing(response)
-                        yield response
-                        return
-                finally:
-                    if not response.closed:
-                        response.close()
-                    response.release_conn()
-                url = _following(url, location)
-            raise HarvestError(f"more than {MAX_REDIRECTS} redirects")
+            with self._taking_turn(), self._within(timeouts):
+                for _ in range(MAX_REDIRECTS + 1):
+                    if stay_home and not (self.is_home(url) or _is_at(url, self._answering)):
+                        raise HarvestError(f"{url} is not on the source's own host")
+                    response = self._request(url, xml, encoding)
+                    try:
+                        if not (location := response.get_redirect_location()):
+                            response.url = self.last_url = url
+                            if checks_login:
+                                self._check_login(url, response)
+                            _raise_if_passing(response)
+                            yield response
+                            return
+                    finally:
+                        if not response.closed:
+                            response.close()
+                        response.release_conn()
+                    url = _following(url, location)
+                raise HarvestError(f"more than {MAX_REDIRECTS} redirects")
         except exceptions.HTTPError as error:
             if self._guard.is_overdue:
                 raise HarvestError(f"no whole answer within {self.options.deadline} seconds") from None
             raise _explain(error, url, self.options) from None
         except (UsageError, guard.NotPublic) as error:
             raise HarvestError(str(error)) from None
-        finally:
-            self._next_request = time.monotonic() + self.options.delay
-            self._turn.release()
+
+    @contextmanager
+    def _taking_turn(self) -> Iterator[None]:
+        """One request runs at a time, and `delay` seconds lie between two."""
+        with self._turn:
+            if (early := self._next_request - time.monotonic()) > 0:
+                time.sleep(early)
+            try:
+                yield
+            finally:
+                self._next_request = time.monotonic() + self.options.delay
+
+    @contextmanager
+    def _within(self, timeouts: int) -> Iterator[None]:
+        """A response that was cut off may look whole, or damaged. In both cases the true cause is raised."""
+        seconds = timeouts * self.options.timeout
+        try:
+            with self._time_limit.watching(seconds):
+                yield
+        except (HarvestError, exceptions.HTTPError):
+            if not self._time_limit.is_exceeded:
+                raise
+        if self._time_limit.is_exceeded:
+            raise HarvestError(
+                f"the response came too slowly, for over {seconds:g} seconds; a larger timeout allows more"
+            )
 
     def _check_login(self, url: str, response: BaseHTTPResponse) -> None:
         if self.options.login and not self.is_home(url):
@@ -205,6 +262,8 @@ class Connection:
         if verdict == LOGIN_ACCEPTED:
             self.login_accepted = True
         elif verdict == LOGIN_REFUSED:
+            if not self.options.login and self._cookies.header(url):
+                return  # The site took a cookie of its own for a login.
             if self.options.user:
                 raise LoginError(f"the site refused the login of {self.options.user}; check the user and the password")
             raise LoginError("the site refused the login; check the credentials in the source's headers")
@@ -213,6 +272,8 @@ class Connection:
         headers = urllib3.HTTPHeaderDict({**self._open_headers, "Accept-Encoding": encoding})
         if self.is_home(url):
             headers.update(self._home_headers)
+        if cookies := self._cookies.header(url, headers.get("Cookie", "")):
+            headers["Cookie"] = cookies
         if xml:
             headers["Content-Type"] = "application/xml"
         response = self._pool(url).request(
@@ -225,6 +286,7 @@ class Connection:
             retries=False,
         )
         self._ever_answered = True
+        self._cookies.keep(url, response)
         return response
 
     def _pool(self, url: str) -> urllib3.PoolManager:
@@ -242,8 +304,11 @@ class Connection:
                 self._pools[proxy] = urllib3.ProxyManager(bare, proxy_headers=login, timeout=timeout, ca_certs=ca_certs)
             else:
                 self._pools[proxy] = urllib3.PoolManager(timeout=timeout, ca_certs=ca_certs)
+            classes = self._pools[proxy].pool_classes_by_scheme
             if self.options.deadline or (self.options.public_only and not proxy):
-                self._pools[proxy].pool_classes_by_scheme = self._guard.pool_classes(through_proxy=bool(proxy))
+                classes = self._guard.pool_classes(through_proxy=bool(proxy))
+            watched = {scheme: self._time_limit.pool_class(pool) for scheme, pool in classes.items()}
+            self._pools[proxy].pool_classes_by_scheme = watched
         return self._pools[proxy]
 
 
@@ -281,7 +346,27 @@ def refusal(response: BaseHTTPResponse) -> HarvestError:
 
 def _raise_if_passing(response: BaseHTTPResponse) -> None:
     if response.status in (408, 429) or response.status >= 500:
-        raise Passing(str(refusal(response)), _retry_after(response))
+        explanation = _explanation(response) if response.status == 503 else ""
+        message = f'{refusal(response)}: "{explanation}"' if explanation else str(refusal(response))
+        raise Passing(message, _retry_after(response))
+
+
+def _explanation(response: BaseHTTPResponse) -> str:
+    """The text of an error response, if it is short. There is one read only, so that a slow body holds nothing up."""
+    try:
+        body = response.read1(_EXPLANATION_BYTES, decode_content=True)
+    except exceptions.HTTPError:
+        return ""
+    text = body.decode(errors="replace")
+    if text.lstrip().startswith("<"):
+        root = etree.fromstring(text.encode(), etree.HTMLParser(encoding="utf-8"))
+        if root is None:
+            return ""
+        etree.strip_elements(root, "head", "script", "style", with_tail=False)
+        text = " ".join(root.itertext())
+    text = " ".join(text.split())
+    is_short = len(body) < _EXPLANATION_BYTES and len(text) <= _EXPLANATION_LENGTH
+    return text if is_short and text.isprintable() else ""
 
 
 def _retry_after(response: BaseHTTPResponse) -> float | None:

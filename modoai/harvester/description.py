@@ -11,6 +11,8 @@ from modoai.protocol.namespaces import DIDL, HEADERS, TERMS
 _WORDLESS = (DIDL.namespace, HEADERS.namespace, TERMS.namespace)
 # In a format other than Dublin Core, `title` and the like mostly mean the same.
 _ALIASES = {"abstract": "description", "author": "creator", "keyword": "subject", "topic": "subject"}
+MAX_LENGTH = 10_000_000
+"""Only this many characters of a record's XML are indexed, since words take far more memory than their text."""
 _PARSER = etree.XMLParser(resolve_entities=False, no_network=True, huge_tree=True, recover=True)
 
 
@@ -19,7 +21,7 @@ def fields_of(versions: Sequence[Version]) -> dict[str, list[str]]:
     for version in sorted(versions, key=lambda each: each.prefix != "oai_dc"):
         xml = version.metadata
         if xml and not any(namespace in xml[: xml.find(">")] for namespace in _WORDLESS):
-            return _fields(xml)
+            return _fields(xml[:MAX_LENGTH])
     return {}
 
 

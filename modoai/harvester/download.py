@@ -2,7 +2,6 @@
 
 import io
 import tempfile
-import time
 import weakref
 from collections.abc import Iterator
 from functools import partial
@@ -11,30 +10,28 @@ from typing import IO
 from isal import isal_zlib
 from urllib3 import BaseHTTPResponse
 
-from modoai.harvester.connection import CHUNK_BYTES, Connection, HarvestError, Passing
+from modoai.harvester.connection import CHUNK_BYTES, Connection, Passing
 from modoai.harvester.spool import MEMORY_BYTES
 
 _GZIP = b"\x1f\x8b"
 _UNPACKED_BYTES = 2_000_000
-MAX_PAGE_TIMEOUTS = 30
-"""A page that trickles in is given up after this many times the timeout."""
 
 
 class Download:
     def __init__(self, connection: Connection, url: str) -> None:
-        options = connection.options
+        self.is_cut_off = False
+        """Whether the response is longer than `max_bytes`, so that only its start is here."""
         self._file: IO[bytes] | None = None
         held, size = [], 0
         with connection.ask(url) as self.response:
-            deadline = time.monotonic() + options.timeout * MAX_PAGE_TIMEOUTS
             for chunk in _unpacked(self.response):
                 held.append(chunk)
-                if (size := size + len(chunk)) > options.max_bytes:
-                    raise HarvestError(f"a response is longer than max_bytes ({options.max_bytes}) once unpacked")
-                if time.monotonic() > deadline:
-                    raise Passing("a response came too slowly")
+                size += len(chunk)
                 if size >= MEMORY_BYTES:
                     self._spill(held)
+                if size > connection.options.max_bytes:
+                    self.is_cut_off = True
+                    break
         self.whole = None if self._file else b"".join(filter(None, held))
 
     def _spill(self, held: list[bytes]) -> None:

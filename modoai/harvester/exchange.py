@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
@@ -10,14 +10,20 @@ from urllib.parse import quote, urlencode
 from modoai.harvester.ahead import ReadAhead
 from modoai.harvester.connection import Connection, HarvestError, Options, Passing, refusal, sent_at
 from modoai.harvester.download import Download
-from modoai.harvester.page import LOCAL, NotOAIPMH, Page, Record, read_page, text_of
+from modoai.harvester.page import LOCAL, NotOAIPMH, Page, Record, TooLarge, read_page, text_of
+from modoai.harvester.paging import Paging, fingerprint
 from modoai.protocol import datestamps
-from modoai.protocol.errors import BadResumptionToken, NoRecordsMatch, NoSetHierarchy
+from modoai.protocol.errors import (
+    BadArgument,
+    BadResumptionToken,
+    CannotDisseminateFormat,
+    NoRecordsMatch,
+    NoSetHierarchy,
+)
 from modoai.protocol.headers import INCOMPLETE
 from modoai.protocol.namespaces import EXTENSION
 from modoai.reporting import log
 
-MAX_EMPTY_PAGES = 10_000
 _OUR_TOKEN = re.compile(rb">([A-Za-z0-9_-]+)</resumptionToken>\s*</\w+>\s*</OAI-PMH>\s*\Z")
 
 
@@ -79,46 +85,45 @@ class Exchange:
         raise HarvestError("the answer to GetRecord holds no record")
 
     def pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[Page]:
-        tokens: set[int] = set()
-        received = empty = 0
-        expected = None
-        skipped = None if "resumptionToken" in arguments else 0
-        incomplete = False
+        """The pages of one list. Raises BadResumptionToken where the list has to be started again."""
+        token = arguments.get("resumptionToken")
+        paging, companions = Paging(token), _companions(arguments)
         while True:
-            page = self._ask(verb, arguments)
+            page = self._ask(verb, arguments) if token is None else self._resume(verb, token, companions, paging)
             if page.error and not isinstance(page.error, NoSetHierarchy if verb == "ListSets" else NoRecordsMatch):
                 raise page.error
-            # Some repositories end a list this way. With records still owed, it is a token gone stale.
-            incomplete = incomplete or page.incomplete
-            if page.error and expected and received < expected and not incomplete:
-                raise BadResumptionToken(f"the list broke off after {received} of {expected} records")
-            if skipped is None and page.cursor is not None:
-                skipped = max(0, page.cursor - received)
-            size = len(page.records) + len(page.items)
-            received, expected = received + size, page.complete_size or expected
-            empty = 0 if size else empty + 1
-            if hash(page.token) in tokens or empty > MAX_EMPTY_PAGES:
-                raise HarvestError(
-                    "the list does not advance: the repository repeats a resumption token or sends no records"
-                )
-            if page.token is None and expected and skipped is not None:
-                missing = expected - skipped - received
-                page.short = missing > max(1, expected / 10)
-                if page.short:
-                    log.warning(
-                        "%s: the list ended after %d records, though the repository said that it has %d",
-                        self.url,
-                        skipped + received,
-                        expected,
-                    )
+            paging.add(page)
+            page.resumable = not paging.has_repeated_token
+            if token and page.token is None and paging.is_end_in_doubt and not self.reads_ahead:
+                # A token that names a position gives the same page once more. One that never changes does not.
+                again = self._resume(verb, token, companions, paging)
+                if again.token is not None or fingerprint(again) != fingerprint(page):
+                    raise BadResumptionToken("a token gave different pages, so one may have been skipped")
+            if page.token is None and paging.is_short:
+                page.short = True
+                message = "%s: the list ended after %d records, though the repository said that it has %d"
+                log.warning(message, self.url, paging.position, paging.expected)
             yield page
-            if page.token is None:
+            if (token := page.token) is None:
                 return
-            tokens.add(hash(page.token))
-            arguments = {"resumptionToken": page.token}
+
+    def _resume(self, verb: str, token: str, companions: list[Mapping[str, str | None]], paging: Paging) -> Page:
+        """Ask for a token's page with each of `companions` in turn. The one that works is moved to the front."""
+        refused: list[Page] = []
+        for arguments in companions:
+            page = self._ask(verb, {**arguments, "resumptionToken": token}, partial(paging.note_retry, token))
+            if not isinstance(page.error, BadArgument | CannotDisseminateFormat):
+                if page.error and refused:
+                    break
+                companions.insert(0, companions.pop(len(refused)))
+                return page
+            refused.append(page)
+        return refused[0]
 
     def answer(self, verb: str, arguments: Mapping[str, str | None]) -> Page:
         page = self._ask(verb, arguments)
+        if page.failures:
+            raise HarvestError(page.failures[0])
         if page.incomplete and not page.records and not page.items:
             # "No such record" must not be believed from a site that could not judge it.
             raise HarvestError(f"the site cannot answer {verb} just now; its log says why")
@@ -126,8 +131,8 @@ class Exchange:
             raise page.error
         return page
 
-    def _ask(self, verb: str, arguments: Mapping[str, str | None]) -> Page:
-        page = self.connection.persist(partial(self._fetch, self._url_of(verb, arguments), verb))
+    def _ask(self, verb: str, arguments: Mapping[str, str | None], on_retry: Callable[[], None] = lambda: None) -> Page:
+        page = self.connection.persist(partial(self._fetch, self._url_of(verb, arguments), verb), on_retry)
         self.repairs.update(page.repairs)
         return page
 
@@ -149,11 +154,25 @@ class Exchange:
         token = _OUR_TOKEN.search((download.whole or b"")[-10_000:])
         return self._url_of(verb, {"resumptionToken": token[1].decode()}) if token else None
 
+    def _too_long(self, download: Download) -> HarvestError:
+        """The start of the response is read only to name a record that is to blame."""
+        options = self.connection.options
+        message = f"a response is longer than max_bytes ({options.max_bytes}) once unpacked"
+        try:
+            read_page(download.chunks, None, options.max_record_bytes)
+        except TooLarge as fault:
+            return HarvestError(f"{message}; {fault}")
+        except Passing:
+            pass
+        return HarvestError(message)
+
     def _fetch(self, url: str, verb: str) -> Page:
         download = self._download(url, verb)
         response = download.response
+        if download.is_cut_off:
+            raise self._too_long(download)
         try:
-            page = read_page(download.chunks, download.whole)
+            page = read_page(download.chunks, download.whole, self.connection.options.max_record_bytes)
         except Passing as fault:
             if response.status in (403, 404, 405) and not self._has_made_sense:
                 raise NotARepository(str(refusal(response))) from None
@@ -172,3 +191,16 @@ class Exchange:
         if page.response_date is None and (sent := sent_at(response)):
             page.response_date = datestamps.write(sent)
         return page
+
+
+def _companions(first: Mapping[str, str | None]) -> list[Mapping[str, str | None]]:
+    """The arguments to send beside a token, in the order in which they are tried.
+
+    The protocol allows none, but some repositories want `metadataPrefix`. Their token may be a mere offset, which
+    fits only the same selection. So all of the first request's arguments are tried before the prefix alone.
+    """
+    given = {name: value for name, value in first.items() if value is not None}
+    if "metadataPrefix" not in given:
+        return [{}]
+    prefix = {"metadataPrefix": given["metadataPrefix"]}
+    return [{}, prefix] if given == prefix else [{}, given, prefix]

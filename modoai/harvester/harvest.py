@@ -90,7 +90,8 @@ class Harvest:
         for page in self._pages(checkpoint):
             checkpoint.list_date = checkpoint.list_date or page.response_date
             # A crawler that lost the first part of our output must get it again, so its list is not resumed.
-            checkpoint.token = None if self._printer else page.token
+            checkpoint.token = page.token if page.resumable and not self._printer else None
+            self._failures += page.failures
             self._take(page.records, checkpoint if page.token else None)
             progress(len(page.records), (page.complete_size or 0) * unannounced)
             unannounced = False

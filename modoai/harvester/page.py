@@ -3,21 +3,23 @@
 import html
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from itertools import chain
 from typing import NamedTuple
 
 from lxml import etree
 from lxml.etree import _Element as Element
 
-from modoai.harvester import repair
+from modoai.harvester import oversize, repair
 from modoai.harvester.bulk import Bulk
-from modoai.harvester.connection import Passing
+from modoai.harvester.connection import HarvestError, Passing
 from modoai.harvester.spool import Spool
 from modoai.protocol.errors import BY_CODE, NoRecordsMatch, ProtocolError
 from modoai.protocol.namespaces import OAI
+from modoai.protocol.xmltext import escape
 
 _LISTS = ("ListRecords", "ListIdentifiers", "GetRecord")
 _REGULAR_DATESTAMP = re.compile(r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\dZ)?").fullmatch
@@ -55,6 +57,10 @@ class Page:
     """The site says that this page lacks a record which it could not judge or write just now."""
     short: bool = False
     """This is the last page of a list that ended far short of its `completeListSize`."""
+    resumable: bool = True
+    """Whether a later run may go on from this page's token."""
+    failures: list[str] = field(default_factory=list)
+    """A message for each record that was left out because it is too large."""
     error: ProtocolError | None = None
     repairs: Counter[str] = field(default_factory=Counter)
 
@@ -72,27 +78,33 @@ class _LocalNames(dict[object, str]):
 LOCAL = _LocalNames()
 
 
-def read_page(chunks: repair.Chunks, whole: bytes | None = None) -> Page:
+def read_page(
+    chunks: repair.Chunks, whole: bytes | None = None, max_record_bytes: int = oversize.MAX_RECORD_BYTES
+) -> Page:
     """Raises Passing if the response is not OAI-PMH, or is broken beyond repair. A small one may also come `whole`."""
     start = next(iter(chunks()), b"")
     if not repair.is_suspect(start):
         with suppress(_Unreadable):
-            return (whole and _parse_without_bulk(whole)) or _parse(chunks(), Page())
+            if whole and len(whole) <= max_record_bytes and (page := _parse_without_bulk(whole, max_record_bytes)):
+                return page
+            return _parse(chunks(), Page(), max_record_bytes)
     for prefixes in (False, True):
         page = Page(repairs=Counter({"undeclared prefixes": 1} if prefixes else {}))
         try:
-            return _parse(repair.mend(chunks, page.repairs, prefixes=prefixes), page)
+            return _parse(repair.mend(chunks, page.repairs, prefixes=prefixes), page, max_record_bytes)
         except _Unreadable as fault:
             detail = str(fault)
             if "prefix" not in detail.lower():
                 break
+    if page and page.failures:
+        raise TooLarge(f"{page.failures[0]}; the rest of its page cannot be read")
     raise _diagnose(start, detail)
 
 
-def _parse_without_bulk(whole: bytes) -> Page | None:
+def _parse_without_bulk(whole: bytes, max_record_bytes: int) -> Page | None:
     if (bulk := Bulk(whole)).is_restored:
         return None
-    page, records = _parse([bulk.rest], Page()), Spool[Record]()
+    page, records = _parse([bulk.rest], Page(), max_record_bytes), Spool[Record]()
     restored = [
         each._replace(metadata=bulk.restore(each.metadata), terms=bulk.restore(each.terms)) for each in page.records
     ]
@@ -104,8 +116,22 @@ class NotOAIPMH(Passing):
     pass
 
 
+class TooLarge(HarvestError):
+    """A part of the response is past a limit, and the rest cannot be read."""
+
+
 class _Unreadable(Exception):
     pass
+
+
+@dataclass
+class _Oversized(Exception):
+    """The record that is being parsed has passed a limit. A new parser goes on behind it."""
+
+    failure: str
+    envelope: bytes
+    """The start tags that were open around the record."""
+    last_chunk: bytes
 
 
 def _diagnose(start: bytes, detail: str) -> Passing:
@@ -120,37 +146,72 @@ def _diagnose(start: bytes, detail: str) -> Passing:
     return Passing("the response is empty or cut short")
 
 
-def _parse(chunks: Iterable[bytes], page: Page) -> Page:
-    parser = etree.XMLPullParser(
-        events=("start",), tag="{*}OAI-PMH", resolve_entities=False, no_network=True, huge_tree=True
-    )
-    body = root = None
+def _parse(chunks: Iterable[bytes], page: Page, max_record_bytes: int) -> Page:
+    rest = iter(chunks)
     try:
-        for chunk in chunks:
-            parser.feed(chunk)
-            if root is None:
-                root = next((element for _, element in parser.read_events()), None)
-            if body is None and root is not None:
-                body = next((child for child in root if LOCAL[child.tag] in _LISTS), None)
-            if body is not None:
-                _take(body, len(body) - 1, page, len(chunk))  # The last child may not be whole yet.
-        if parser.close() is not root:
-            raise _Unreadable("the root is not OAI-PMH")
+        while True:
+            try:
+                root = _build_tree(rest, page, max_record_bytes)
+                break
+            except _Oversized as record:
+                page.failures.append(record.failure)
+                following = oversize.skip_record(chain([record.last_chunk], rest))
+                if following is None:
+                    raise TooLarge(record.failure) from None
+                rest = chain([record.envelope], following)
     except etree.XMLSyntaxError as error:
         raise _Unreadable(error.msg) from None
-    if faults := parser.feed_error_log.filter_from_errors():
-        raise _Unreadable(faults[0].message)
-    assert root is not None
     if etree.QName(root).namespace != OAI.namespace:
         page.repairs["missing namespace"] += 1
     for child in root:
-        _read_top(child, page)
+        _read_top(child, page, max_record_bytes)
     if not page.verb and not page.error:
         raise Passing("the response has neither an answer nor an error")
     return page
 
 
-def _read_top(element: Element, page: Page) -> None:
+def _build_tree(chunks: Iterator[bytes], page: Page, max_record_bytes: int) -> Element:
+    """Gives the root. Records are moved to the page as soon as they are whole, so the tree stays small."""
+    parser = etree.XMLPullParser(
+        events=("start",), tag="{*}OAI-PMH", resolve_entities=False, no_network=True, huge_tree=True
+    )
+    meter = oversize.Meter(max_record_bytes)
+    body = root = current = None
+    for chunk in chunks:
+        parser.feed(chunk)
+        if root is None:
+            root = next((element for _, element in parser.read_events()), None)
+        if body is None and root is not None:
+            body = next(root.iterchildren(*(f"{{*}}{name}" for name in _LISTS)), None)
+        if body is not None:
+            _take(body, len(body) - 1, page, len(chunk), max_record_bytes)  # The last child may not be whole yet.
+        if body is not None and len(body) and body[0] is not current:
+            current = body[0]
+            meter.reset()
+        elif excess := meter.add(chunk):
+            if root is None or body is None or current is None or LOCAL[current.tag] != "record":
+                raise TooLarge(f"a part of the response {excess}")
+            page.response_date = page.response_date or normalise(root.findtext("{*}responseDate", ""))
+            identifier = current.findtext("{*}header/{*}identifier", "")
+            raise _Oversized(_failure(identifier, excess), _start_tag(root) + _start_tag(body), chunk)
+    if parser.close() is not root or root is None:
+        raise _Unreadable("the root is not OAI-PMH")
+    if faults := parser.feed_error_log.filter_from_errors():
+        raise _Unreadable(faults[0].message)
+    return root
+
+
+def _start_tag(element: Element) -> bytes:
+    """The element's start tag with the namespaces that are in scope, and no attributes."""
+    name = f"{element.prefix}:{LOCAL[element.tag]}" if element.prefix else LOCAL[element.tag]
+    declarations = "".join(
+        f' xmlns:{prefix}="{escape(uri)}"' if prefix else f' xmlns="{escape(uri)}"'
+        for prefix, uri in element.nsmap.items()
+    )
+    return f"<{name}{declarations}>".encode()
+
+
+def _read_top(element: Element, page: Page, max_record_bytes: int) -> None:
     match name := LOCAL[element.tag]:
         case "responseDate":
             page.response_date = normalise(element.text or "")
@@ -164,7 +225,7 @@ def _read_top(element: Element, page: Page) -> None:
             _read_token(element, page)
         case _ if name in _LISTS:
             page.verb = name
-            _take(element, len(element), page, 0)
+            _take(element, len(element), page, 0, max_record_bytes)
         case _ if name == "Identify" or name.startswith("List"):
             page.verb, page.items = name, [child for child in element if LOCAL[child.tag]]
             for child in element.iterfind("{*}resumptionToken"):
@@ -172,13 +233,17 @@ def _read_top(element: Element, page: Page) -> None:
                 page.items.remove(child)
 
 
-def _take(body: Element, count: int, page: Page, size: int) -> None:
+def _take(body: Element, count: int, page: Page, size: int, max_record_bytes: int) -> None:
     """Turn the first children into records, and free them."""
     records = []
     for child in body[: max(count, 0)]:
         name = LOCAL[child.tag]
         if name == "record" or name == "header":
-            records.append(_record(child if name == "record" else [child], page.repairs))
+            record = _record(child if name == "record" else [child], page.repairs)
+            if excess := _excess(record, max_record_bytes):
+                page.failures.append(_failure(record.identifier, excess))
+            else:
+                records.append(record)
         elif name == "resumptionToken":
             _read_token(child, page)
         elif name and next(child.iter("{*}header"), None) is not None:
@@ -186,6 +251,18 @@ def _take(body: Element, count: int, page: Page, size: int) -> None:
         child.clear()
     del body[: max(count, 0)]
     page.records.extend(records, size)
+
+
+def _excess(record: Record, max_record_bytes: int) -> str | None:
+    """The meter counts whole chunks only, so a record that is just past its limit is found here."""
+    if len(record.identifier) > oversize.MAX_IDENTIFIER_LENGTH:
+        return f"has an identifier of more than {oversize.MAX_IDENTIFIER_LENGTH} characters"
+    length = len(record.metadata or "") + len(record.terms or "") + sum(map(len, record.about))
+    return oversize.too_long(max_record_bytes) if length > max_record_bytes else None
+
+
+def _failure(identifier: str, excess: str) -> str:
+    return f"the record {identifier.strip()[:300] or 'with no identifier'} is left out: it {excess}"
 
 
 def _read_token(element: Element, page: Page) -> None:

@@ -31,6 +31,9 @@ _WELL_KNOWN = {
     "xsi": namespaces.XSI,
 }
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_LONGEST_PIECE = 1_000_000
+_UNFINISHED = re.compile(r"(?:&#?\w*|\]\]?|--?|<[!\[A-Z-]*)\Z")
+"""The start of a reference or a delimiter that the next chunk may complete."""
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -76,6 +79,7 @@ def _decoded(chunks: Chunks, repairs: Counter[str]) -> Iterator[str]:
         encoding = "utf-8"
     decoder = codecs.getincrementaldecoder(encoding)("replace" if encoding == "utf-16" else "surrogateescape")
     held: list[str] = []
+    length = 0
     for chunk in chunks():
         text = decoder.decode(chunk)
         if undecoded := len(_UNDECODED.findall(text)):
@@ -84,8 +88,15 @@ def _decoded(chunks: Chunks, repairs: Counter[str]) -> Iterator[str]:
         before, angle, after = text.rpartition("<")
         if angle:
             yield "".join([*held, before])
-            held = []
+            held, length = [], 0
         held.append(angle + after)
+        length += len(after)
+        if length > _LONGEST_PIECE:  # One giant text must not be held whole.
+            text = "".join(held)
+            unfinished = _UNFINISHED.search(text, len(text) - 40)
+            cut = unfinished.start() if unfinished else len(text)
+            yield text[:cut]
+            held, length = [text[cut:]], 0
     yield "".join(held)
 
 

@@ -1,27 +1,24 @@
-"""Reads an index format. There are hundreds of terms to a record, so no tree is built.
+"""Reads an index format: a record's words, with how often or where each occurs."""
 
-The store has this XML as lxml writes it, which leaves no doubt about quotes, and no `>` in a value.
-"""
-
-import html
 import re
 import string
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from itertools import filterfalse
 from typing import NamedTuple
+
+from lxml import etree
+from lxml.etree import _Element as Element
 
 from modoai.extractors import words
 from modoai.extractors.analysis import STEMMED, stemmers
 from modoai.memo import Memo
 
 MAX_POSITION = 2_000_000
-_ROOT = re.compile(r"<(?:[\w.-]+:)?terms\b[^>]*")
-_COUNT = re.compile(r' name="([^"]*+)"(?: freq="([0-9]{1,9}+))?[^ ]*+')
-_REVERSED = re.compile(r'(<[^ >]+)((?: (?:freq|at)="[^"]*")+)( name="[^"]*")')
-_PLACES = re.compile(r' name="([^"]*)"[^>]* at="([0-9 ]*)"')
+MAX_WORDS = 2_000_000
+MAX_NAME_LENGTH = 1000
+_SLICE_LENGTH = 1 << 18
 _PLAIN = (string.ascii_lowercase + string.digits).encode() + bytes(range(128, 256))
-_NUMBERS = Memo[str | None, int](lambda text: int(text or 1), 2000)
-_IS_WORD = Memo[str, bool](lambda name: _words_in(name) == [name], 200_000)
+_IS_WORD = Memo[str, bool](lambda name: words.split(name) == [name], 200_000)
 
 
 class Terms(NamedTuple):
@@ -33,24 +30,74 @@ class Terms(NamedTuple):
 
 
 def read(xml: str | None) -> Terms:
-    if not xml or not (root := _ROOT.match(xml)):
+    counts: dict[str, int] = {}
+    placed: dict[int, str] = {}
+    root = None
+    for root, elements in _batches(xml or ""):
+        _add_counts(counts, elements)
+        if elements and _has_positions(root):
+            _add_positions(placed, elements)
+        if len(counts) > MAX_WORDS:
+            break
+    if root is None:
         return Terms({}, [])
-    if '" name="' in xml:
-        xml = _REVERSED.sub(r"\1\3\2", xml)
-    counts = _counts(xml, root.end())
-    stemmer = re.search(rf'[" ]{STEMMED}(\w+)', root[0])
+    stemmer = re.search(rf"(?:^| ){STEMMED}(\w+)", root.get("analysis", ""))
     known = stemmer[1] if stemmer and stemmer[1] in stemmers() else ""
-    return Terms(counts, _sequence(xml), known, bool(re.search(r' noindex="(?:true|1)"', root[0])))
+    length = min(max(placed, default=-1) + 1, 100 + 20 * len(placed))
+    sequence = [placed.get(position, "") for position in range(length)]
+    return Terms(counts, sequence, known, root.get("noindex") in ("true", "1"))
 
 
-def _counts(xml: str, start: int) -> dict[str, int]:
-    pieces = _COUNT.split(xml[start:])
-    counts = dict(zip(pieces[1::3], _NUMBERS.each(pieces[2::3]), strict=True))
-    # A stranger's "word" may be any text at all.
-    for name, count in [(name, counts.pop(name)) for name in _non_words(counts)]:
-        for word in _words_in(name):
+def _batches(xml: str) -> Iterator[tuple[Element, list[Element]]]:
+    """The root with some of its children at a time, since a tree of a million terms would take a gigabyte."""
+    parser = etree.XMLPullParser(events=("start",), tag="{*}terms", resolve_entities=False, huge_tree=True)
+    root = None
+    for start in range(0, len(xml), _SLICE_LENGTH):
+        parser.feed(xml[start : start + _SLICE_LENGTH])
+        if root is None:
+            root = next((element for _, element in parser.read_events()), None)
+        if root is None or root.getparent() is not None:
+            return
+        is_last = start + _SLICE_LENGTH >= len(xml)
+        if is_last:
+            parser.close()
+        terms = list(root.iterchildren("{*}term"))
+        if is_last:
+            yield root, terms
+        else:
+            # The last child may not be whole yet, so it waits for the next batch.
+            yield root, terms[:-1] if terms and terms[-1] is root[-1] else terms
+            del root[:-1]
+
+
+def _has_positions(root: Element) -> bool:
+    return root.find("{*}term[@at]") is not None
+
+
+def _add_counts(counts: dict[str, int], elements: list[Element]) -> None:
+    names = [element.get("name", "")[:MAX_NAME_LENGTH] for element in elements]
+    non_words = set(_non_words(names))  # A stranger's "word" may be any text at all.
+    for name, element in zip(names, elements, strict=True):
+        count = _FREQUENCIES[element.get("freq", "")[:20]]
+        for word in words.split(name) if name in non_words else (name,):
             counts[word] = counts.get(word, 0) + count
-    return counts
+
+
+def _add_positions(placed: dict[int, str], elements: list[Element]) -> None:
+    for element in elements:
+        name = element.get("name", "")[:MAX_NAME_LENGTH]
+        for word in [name] if _IS_WORD[name] else words.split(name)[:1]:
+            for text in element.get("at", "").split(maxsplit=MAX_POSITION):
+                if len(text) < 8 and text.isdecimal() and (position := int(text)) < MAX_POSITION:
+                    placed[position] = word
+
+
+def _frequency(text: str) -> int:
+    digits = re.match(r"\s*([0-9]{1,9})", text)
+    return int(digits[1]) if digits else 1
+
+
+_FREQUENCIES = Memo[str, int](_frequency, 2000)
 
 
 def _non_words(names: Collection[str]) -> list[str]:
@@ -60,21 +107,3 @@ def _non_words(names: Collection[str]) -> list[str]:
     if "" not in names and longest <= words.MAX_WORD_LENGTH and not joined.encode().translate(None, _PLAIN):
         suspects = () if joined.isascii() else filterfalse(str.isascii, names)
     return list(filterfalse(_IS_WORD.__getitem__, suspects))
-
-
-def _words_in(name: str) -> list[str]:
-    return words.split(html.unescape(name))
-
-
-def _sequence(xml: str) -> list[str]:
-    if ' at="' not in xml[:2000]:
-        return []
-    placed = {
-        int(position): word
-        for name, positions in _PLACES.findall(xml)
-        for word in ([name] if _IS_WORD[name] else _words_in(name)[:1])
-        for position in positions.split()
-        if len(position) < 8
-    }
-    length = min(max(placed, default=-1) + 1, MAX_POSITION, 100 + 20 * len(placed))
-    return [placed.get(position, "") for position in range(length)]

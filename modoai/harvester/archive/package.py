@@ -1,6 +1,5 @@
 """Reads a DIDL package: which files it has, and what it says of each."""
 
-import html
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -13,9 +12,7 @@ from modoai.harvester.connection import HarvestError, http_time
 from modoai.harvester.page import LOCAL, Record, text_of
 from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS
 
-_BY_VALUE = re.compile(r'(<(?:[\w.-]+:)?Resource\s[^<>]*encoding="base64"[^<>]*(?<!/)>)')
-_CUT_OUT = re.compile(r'<((?:[\w.-]+:)?Resource)\s(?![^<>]*ref=)[^<>]*encoding="base64"[^<>]*(?:/>|>\d*</\1>)')
-_PARSER = etree.XMLParser(resolve_entities=False, huge_tree=True)
+_PARSER = etree.XMLParser(resolve_entities=False, huge_tree=True, remove_comments=True, remove_pis=True)
 _is_size = re.compile("[0-9]{1,18}").fullmatch
 _END_OF_TIME = 1 << 38
 _FIELD, _FIXITY, _IDENTIFIER = f"{{{HEADERS.namespace}}}field", f"{{{FIXITY.namespace}}}fixity", f"{{{DII}}}Identifier"
@@ -36,48 +33,37 @@ class Packed(NamedTuple):
 
 def unpack(record: Record) -> tuple[Record, list[Packed]]:
     """The record without the bytes that it holds by value, and its files."""
-    xml, values = _set_values_aside(record.metadata or "<none/>")
-    root = etree.fromstring(xml, _PARSER)
+    root = etree.fromstring(record.metadata or "<none/>", _PARSER)
     if LOCAL[root.tag] != "DIDL":
         raise HarvestError(f"its metadata is not a package in {DIDL.namespace}")
-    files = {each.url: each for each in _files(root, record, values)}
-    skipped = _next_in_base64(xml, 0)
-    return record._replace(metadata=xml[:skipped] + _CUT_OUT.sub("", xml[skipped:])), list(files.values())
+    files = {each.url: each for each in _files(root, record)}
+    _remove_values(root)
+    return record._replace(metadata=etree.tostring(root, encoding="unicode")), list(files.values())
 
 
-def _next_in_base64(xml: str, start: int) -> int:
-    """Where the next such tag begins. A regular expression would stop at each tag on the way."""
-    found = xml.find('encoding="base64"', start)
-    return len(xml) if found < 0 else max(start, xml.rfind("<", start, found))
+def _remove_values(root: Element) -> None:
+    for resource in list(filter(_is_by_value, root.iter("{*}Resource"))):
+        if resource.get("ref"):
+            resource.text = None
+        elif (parent := resource.getparent()) is not None:
+            parent.remove(resource)
 
 
-def _set_values_aside(xml: str) -> tuple[str, list[str]]:
-    """Each gives way to its number, since base64 is nearly all of a package and needs no parser."""
-    kept, values, start = [], list[str](), 0
-    while tag := _BY_VALUE.search(xml, _next_in_base64(xml, start)):
-        kept += [xml[start : tag.end()], str(len(values))]
-        start = xml.index("<", tag.end())
-        value = xml[tag.end() : start]
-        values.append(html.unescape(value) if "&" in value else value)
-    rest = "".join([*kept, xml[start:]])
-    if "<!--" in rest or "<?" in rest:  # Either may stand in the middle of a value, or hold what looks like one.
-        parser = etree.XMLParser(resolve_entities=False, huge_tree=True, remove_comments=True, remove_pis=True)
-        return _set_values_aside(etree.tostring(etree.fromstring(xml, parser), encoding="unicode"))
-    return rest, values
-
-
-def _files(root: Element, record: Record, values: list[str]) -> Iterator[Packed]:
+def _files(root: Element, record: Record) -> Iterator[Packed]:
     for number, component in enumerate(root.iter("{*}Component")):
         resources = [each for each in component if LOCAL[each.tag] == "Resource"]
         reference = next((ref.strip() for each in resources if (ref := each.get("ref"))), None)
-        value = next((values[int(each.text)] if each.text else "" for each in resources if _is_by_value(each)), None)
-        if reference is None and value is None:
+        values = [each.text or "" for each in resources if _is_by_value(each)]
+        if reference is None and not values:
             continue  # Some repositories put the item's metadata into a component.
         stated = _statements(component)
         headers = tuple([(each.get("name", ""), each.text or "") for each in stated[_FIELD]])
         named = reference or next(map(text_of, stated[_IDENTIFIER]), None)
         url = named or (f"{record.identifier}/{number}" if number else record.identifier)
         size, sha256 = _fixity(stated[_FIXITY][0]) if stated[_FIXITY] else (None, None)
+        value = next((each for each in values if each and not each.isspace()), None)
+        if value is None and values and (reference is None or size == 0):
+            value = ""  # Beside a reference, no content means an empty file only if the package states that size.
         yield Packed(url, resources[0].get("mimeType", ""), headers, _date(headers, record), size, sha256, value)
 
 

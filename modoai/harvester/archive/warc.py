@@ -141,11 +141,11 @@ class Warc(Archive):
 
 
 def _response(file: Packed, path: str) -> Iterator[bytes]:
-    """The headers are the original ones, except those that would misstate how the bytes are framed here."""
+    """The headers are the original ones, except those that would misstate how the bytes are framed or coded here."""
     headers = [
         (name, str(file.size) if name.lower() == "content-length" else value)
         for name, value in file.headers or [("Content-Type", file.mime), ("Content-Length", "")]
-        if _HEADER_NAME.fullmatch(name) and name.lower() != "transfer-encoding"
+        if _HEADER_NAME.fullmatch(name) and name.lower() not in ("transfer-encoding", "content-encoding")
     ]
     yield _head("HTTP/1.1 200 OK", headers)
     with open(path, "rb") as payload:
