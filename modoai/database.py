@@ -23,11 +23,7 @@ def connect(
         _create(path, schema, version, mode)
     db = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None)
     try:
-        found = _format_of(db)
-        if found > version:
-            raise Failure(f"{path} has format {found}, and this modoai reads up to {version}: upgrade modoai")
-        if found < 1:
-            raise Failure(f"{path} is damaged or not modoai's: move it away to start afresh")
+        found = _checked_format(db, path, version)
         db.execute("PRAGMA synchronous = NORMAL")
         if found < version:
             with transaction(db):
@@ -38,6 +34,33 @@ def connect(
         db.close()
         raise
     return db
+
+
+def is_read_only(path: Path) -> bool:
+    """SQLite keeps its write-ahead log beside the database, so the folder has to be writable too."""
+    return not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK))
+
+
+def connect_read_only(path: Path, version: int) -> sqlite3.Connection:
+    """Open a database without writing anything. One in an earlier format is not upgraded."""
+    # Without a write-ahead log nobody is writing. SQLite would still make one, unless it is told not to expect changes.
+    how = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    db = sqlite3.connect(f"{path.resolve().as_uri()}?{how}", timeout=BUSY_SECONDS, isolation_level=None, uri=True)
+    try:
+        _checked_format(db, path, version)
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+def _checked_format(db: sqlite3.Connection, path: Path, version: int) -> int:
+    found = _format_of(db)
+    if found > version:
+        raise Failure(f"{path} has format {found}, and this modoai reads up to {version}: upgrade modoai")
+    if found < 1:
+        raise Failure(f"{path} is damaged or not modoai's: move it away to start afresh")
+    return found
 
 
 def _format_of(db: sqlite3.Connection) -> int:

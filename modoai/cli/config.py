@@ -11,6 +11,7 @@ from modoai.protocol import datestamps
 
 TEXT, TEXTS, NUMBER, FLAG = "text", "a list of texts", "a number", "true or false"
 DATE, TABLE = "a date", "a table"
+LIMIT = 'a whole number, or a percentage such as "10%"'
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -58,12 +59,12 @@ def as_kind(value: object, kind: str) -> Any:
     match value:
         case bool():
             return value if kind == FLAG else None
-        case int() if kind in (DATE, TEXTS):
-            return as_kind(str(value), kind)  # A year.
+        case int() if kind in (DATE, TEXTS, LIMIT):
+            return as_kind(str(value), kind)  # A year, or a number of records.
         case int() | float():
             return value if kind == NUMBER and 0 <= value < 1e15 else None
         case str():
-            return {TEXT: value, DATE: value, TEXTS: [value]}.get(kind)
+            return {TEXT: value, DATE: value, LIMIT: value, TEXTS: [value]}.get(kind)
         case list() if kind == TEXTS and all(isinstance(each, str) for each in value):
             return value
         case dict() if kind == TABLE:

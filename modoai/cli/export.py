@@ -13,7 +13,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    with Store(arguments.store) as store:
+    with Store(arguments.store, reading=True) as store:
         for record in store.all_records():
             versions = [version for version in record.versions if arguments.format in (None, version.prefix)]
             line = {

@@ -56,6 +56,7 @@ def run(arguments: Namespace) -> int:
 def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive]) -> int:
     outputs: list[Output] = [UrlPrinter(sys.stdout)] if arguments.urls else [*archives]
     complete, lost_output = True, None
+    retired = 0
     with Store(arguments.store, create=True) as store, store_options.alone_in(store):
         store.engine = arguments.engine or store.engine
         with ExitStack() as stack, terminal.Bar("Harvesting", "records") as bar:
@@ -67,9 +68,10 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
                 except BrokenPipeError as error:
                     lost_output = error  # The other sources and the index do not depend on this summary.
                 complete = complete and not report.errors
+                retired += report.retired
         # Packages alone bring no words. Whoever next opens the index takes their names in.
         has_words = any(job.prefix or job.index_prefix for source in sources for job in source.jobs)
-        if not outputs or (archives and has_words):
+        if not outputs or (archives and has_words) or retired:
             from modoai.harvester import indexing  # Loaded here, so that a crawler's poll starts quickly.
 
             with terminal.Bar("Indexing", "records") as bar:
@@ -87,6 +89,8 @@ def _print(report: Report, arguments: Namespace) -> None:
         terminal.complain(f"{report.source}: repaired {mended}")
     for error in report.errors:
         terminal.complain(f"{report.source}: {error}")
+    if report.retired:
+        terminal.say(f"{report.source}: records from a login or a set that its entry no longer has are now private")
     if arguments.json:
         outcome = {"complete": not report.errors, "repairs": report.repairs.total(), "errors": report.errors}
         print(json.dumps({"source": report.source, **counts, **outcome}), flush=True)

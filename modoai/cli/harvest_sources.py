@@ -1,15 +1,17 @@
 """Which sources `harvest` is to visit: those named, those of a sources file, or those that the store knows."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from modoai.cli import logins, sources_file, terminal
 from modoai.failure import Failure, UsageError
-from modoai.harvester.connection import BY_HEADERS, Options
+from modoai.harvester.connection import BY_HEADERS
+from modoai.harvester.deletions import DeletionLimit
 from modoai.harvester.harvest import Job
 from modoai.harvester.schedule import Source
 from modoai.harvester.store import FILE_NAME, Store
+from modoai.harvester.views import View
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -28,6 +30,19 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--allow-private", action="store_true", help="let a registry's sources have private addresses")
     parser.add_argument("--reconcile", action="store_true", help="also find deletions, by comparing all identifiers")
+    parser.add_argument(
+        "--max-deletions",
+        metavar="N",
+        type=_deletion_limit,
+        help="delete nothing if a source would lose more than N records, or more than P%% of them",
+    )
+
+
+def _deletion_limit(text: str) -> DeletionLimit:
+    try:
+        return DeletionLimit.parse(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def read(arguments: Namespace) -> list[Source]:
@@ -54,21 +69,33 @@ def read(arguments: Namespace) -> list[Source]:
     elif not sources:
         raise UsageError(f"{arguments.store} knows no sources yet: give a repository's URL, or [[sources]] in --config")
     sources_file.check_period(arguments.start, arguments.end, "--from and --until")
-    return [
+    sources = [
         replace(
-            source,
+            _with_credentials(source, arguments),
             jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.jobs)),
-            options=_options(source, arguments),
+            max_deletions=arguments.max_deletions or source.max_deletions,
         )
         for source in sources
     ]
+    if arguments.user and not listed and all(source.missing_login for source in sources):
+        raise UsageError(sources[0].missing_login)
+    return _with_views(sources, listed)
 
 
-def _options(source: Source, arguments: Namespace) -> Options:
+def _with_credentials(source: Source, arguments: Namespace) -> Source:
     """Nothing that was meant for the operator's own sources goes to a stranger's."""
     if source.is_strangers:
-        return replace(source.options, headers={}, public_only=not arguments.allow_private)
-    return logins.with_login(source.url, source.options, arguments.user)
+        return replace(source, options=replace(source.options, headers={}, public_only=not arguments.allow_private))
+    return logins.with_login(source, arguments.user)
+
+
+def _with_views(sources: list[Source], listed: list[Source]) -> list[Source]:
+    """Tell each source that is in the file which logins and sets are in use: the file's, and those of this run."""
+    views: dict[str, set[View]] = {source.url: set() for source in listed}
+    for source in (*listed, *sources):
+        if source.url in views:
+            views[source.url].update(View(source.options.login, job.set_spec or "") for job in source.jobs)
+    return [replace(source, views=frozenset(views.get(source.url, ()))) for source in sources]
 
 
 def _registered(arguments: Namespace, defaults: Source, chosen: list[Source]) -> list[Source]:
@@ -102,12 +129,18 @@ def _known(folder: Path, defaults: Source) -> list[Source]:
             feeds = store.feeds(url)
             kept = [feed for feed in feeds if not feed.output]
             for user in dict.fromkeys(feed.user for feed in kept or feeds) or [""]:
-                if user == BY_HEADERS:
-                    terminal.complain(f"{url} is passed over: its credentials are in headers, so it needs --config")
-                    continue
                 jobs = tuple(Job.of(feed) for feed in kept if feed.user == user) or defaults.jobs
-                options = replace(defaults.options, user=user or None)
-                sources.append(Source(url, jobs, options, is_strangers=store.is_strangers(url)))
+                source = Source(
+                    url,
+                    jobs,
+                    replace(defaults.options, user=user or None),
+                    is_strangers=store.is_strangers(url),
+                    max_deletions=defaults.max_deletions,
+                )
+                if user == BY_HEADERS:
+                    reason = "its credentials are in headers, so it needs its entry in the file of --config"
+                    source = replace(source, missing_login=reason)
+                sources.append(source)
     return sources
 
 
@@ -121,4 +154,5 @@ def _with_flags(job: Job, arguments: Namespace) -> Job:
         index_prefix=arguments.index or job.index_prefix,
         set_spec=arguments.set or job.set_spec,
         reconcile=arguments.reconcile or job.reconcile,
+        trusts_login=arguments.reconcile,
     )

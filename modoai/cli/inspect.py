@@ -1,11 +1,12 @@
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from modoai.cli import logins, sources_file, terminal
-from modoai.failure import printable
+from modoai.failure import UsageError, printable
 from modoai.harvester import inspection
 from modoai.harvester.schedule import Source
 
@@ -20,8 +21,12 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     url = sources_file.base_url(arguments.url)
     defaults, listed = sources_file.read(arguments.config) if arguments.config else (Source(""), [])
-    options = next((source.options for source in listed if source.url == url), defaults.options)
-    found = inspection.inspect(url, logins.with_login(url, options, arguments.user))
+    source = logins.with_login(
+        next((each for each in listed if each.url == url), replace(defaults, url=url)), arguments.user
+    )
+    if source.missing_login:
+        raise UsageError(source.missing_login)
+    found = inspection.inspect(url, source.options)
     print(json.dumps(found) if arguments.json else "\n".join(map(printable, _describe(found))))
     for error in found["errors"]:
         terminal.complain(error)

@@ -10,7 +10,8 @@ from dataclasses import replace
 from functools import cache
 
 from modoai.failure import UsageError
-from modoai.harvester.connection import Options, origin
+from modoai.harvester.connection import origin
+from modoai.harvester.schedule import Source
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -19,12 +20,18 @@ def configure(parser: ArgumentParser) -> None:
     )
 
 
-def with_login(url: str, options: Options, user: str | None) -> Options:
-    if user and user != options.user:
-        options = replace(options, user=user, password=None)
-    if options.user is None or options.password is not None:
-        return options
-    return replace(options, password=_password(options.user, origin(url)[1]))
+def with_login(source: Source, user: str | None) -> Source:
+    """The source with its password, or else with the reason why there is none in `missing_login`."""
+    if user and user != source.options.user:
+        source = replace(source, options=replace(source.options, user=user, password=None), missing_login=None)
+    options = source.options
+    if source.missing_login or options.user is None or options.password is not None:
+        return source
+    host = origin(source.url)[1]
+    try:
+        return replace(source, options=replace(options, password=_password(options.user, host)))
+    except UsageError as error:
+        return replace(source, missing_login=str(error))
 
 
 def _password(user: str, host: str) -> str:
@@ -35,11 +42,14 @@ def _password(user: str, host: str) -> str:
             entry = netrc.netrc(os.environ.get("NETRC")).authenticators(host)
         except netrc.NetrcParseError as error:
             raise UsageError(f"{error.filename} cannot be used: it is malformed, or others may read it") from None
+        except (PermissionError, IsADirectoryError) as error:
+            raise UsageError(f"{error.filename} cannot be read: {error.strerror}") from None
         if entry and entry[0] == user:
             return entry[2]
-    if not sys.stdin.isatty():
-        raise UsageError(f"no password for {user} at {host}: set MODOAI_PASSWORD, or add a line to ~/.netrc")
-    return _prompt(user, host)
+    if sys.stdin and sys.stdin.isatty():
+        with suppress(EOFError):
+            return _prompt(user, host)
+    raise UsageError(f"no password for {user} at {host}: set MODOAI_PASSWORD, or add a line to ~/.netrc")
 
 
 @cache

@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> int:
     store_options.check_without_store(arguments)
     app = Portal(arguments.store, engine=arguments.engine, **portal_file.portal_options(arguments.config))
     if arguments.store:
-        with Store(arguments.store) as store:
+        with Store(arguments.store, reading=True) as store:
             portal_file.describe_sources(arguments.config, store)
             indexing.catch_up_apart(store, arguments.engine or store.engine)
     else:

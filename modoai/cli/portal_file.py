@@ -39,7 +39,7 @@ def portal_options(path: Path | None) -> dict[str, Any]:
 
 def describe_sources(path: Path | None, store: Store) -> None:
     """Labels and `public` take effect without waiting for a harvest."""
-    for source in sources_file.read(path, logins=False)[1] if path else ():
+    for source in sources_file.read(path)[1] if path else ():
         if (known := store.source_id(source.url)) and source.labels is not None:
             store.describe_source(known, source.labels, source.public)
 

@@ -52,7 +52,7 @@ def _open(arguments: Namespace) -> Engine:
     store_options.check_without_store(arguments)
     if not arguments.store:
         return engines.open_shared(arguments.engine)
-    with Store(arguments.store) as store:
+    with Store(arguments.store, reading=True) as store:
         return indexing.open_index(store, arguments.engine or store.engine)
 
 

@@ -15,7 +15,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    with Store(arguments.store) as store:
+    with Store(arguments.store, reading=not arguments.remove) as store:
         if arguments.remove:
             _remove(store, arguments.remove)
         else:
@@ -26,6 +26,9 @@ def run(arguments: Namespace) -> int:
 
 def _remove(store: Store, url: str) -> None:
     source = store.source_id(url) or store.source_id(url.rstrip("/")) or store.source_id(url + "/")
+    if source is None and store.forget_unanswered(url):
+        terminal.say(f"Removed {url}, which has never answered")
+        return
     if source is None:
         raise UsageError(f"{url} is not a source in {store.folder}: `modoai sources` lists them")
     with store_options.alone_in(store):

@@ -9,9 +9,10 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from modoai.cli import config
-from modoai.cli.config import DATE, FLAG, NUMBER, TABLE, TEXT, TEXTS
+from modoai.cli.config import DATE, FLAG, LIMIT, NUMBER, TABLE, TEXT, TEXTS
 from modoai.failure import UsageError
 from modoai.harvester.connection import Options, origin
+from modoai.harvester.deletions import DeletionLimit
 from modoai.harvester.harvest import Job
 from modoai.harvester.schedule import Source
 from modoai.protocol import arguments
@@ -24,6 +25,7 @@ _KINDS = {
     **dict.fromkeys(["reconcile", "public"], FLAG),
     **dict.fromkeys(["from", "until"], DATE),
     **dict.fromkeys(["headers", "set_labels"], TABLE),
+    "max_deletions": LIMIT,
 }
 # A login at the top would be sent to every source.
 _OF_ONE_SOURCE = dict.fromkeys(["url", "user", "password", "password_env"], TEXT)
@@ -32,15 +34,13 @@ _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 _HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]*")
 
 
-def read(path: Path, *, logins: bool = True) -> tuple[Source, list[Source]]:
+def read(path: Path) -> tuple[Source, list[Source]]:
     """What holds for a source that is not listed, and the sources that are."""
     top = config.read(path)
     config.refuse_unknown(top, [*_KINDS, *_TABLES], path)
     defaults = config.checked({name: top[name] for name in top if name not in _TABLES}, _KINDS, str(path))
     sources = []
     for table, where in config.tables(top, "sources", path):
-        if not logins:
-            table.pop("password_env", None)
         if "url" not in (own := config.checked(table, _KINDS | _OF_ONE_SOURCE, where)):
             raise UsageError(f"{where}: url is missing")
         sources.append(_source(base_url(own["url"]), defaults | own, path, where))
@@ -80,10 +80,15 @@ def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Sourc
         options["ca_file"] = config.beside(path, given["ca_file"])
         if not os.path.isfile(options["ca_file"]):
             raise UsageError(f"{where}: the ca_file {options['ca_file']} does not exist")
+    missing_login = None
     if variable := given.get("password_env"):
-        if variable not in os.environ:
-            raise UsageError(f"{where}: the environment variable {variable} is not set")
-        options["password"] = os.environ[variable]
+        options["password"] = os.environ.get(variable)
+        if options["password"] is None:
+            missing_login = f"no password: set the environment variable {variable}, which password_env names"
+    try:
+        limit = DeletionLimit.parse(given["max_deletions"]) if "max_deletions" in given else None
+    except ValueError as error:
+        raise UsageError(f"{where}: max_deletions: {error}") from None
     for name, value in {"User-Agent": given.get("contact", ""), **given.get("headers", {})}.items():
         if not (_HEADER_NAME.fullmatch(name) and isinstance(value, str) and _HEADER_VALUE.fullmatch(value)):
             raise UsageError(f"{where}: the header {name} has a name or a value that HTTP cannot carry")
@@ -93,4 +98,12 @@ def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Sourc
     if None in by_set.values():
         raise UsageError(f"{where}: set_labels must give {TEXTS} for each set")
     labels = {"": given.get("labels", []), **by_set} if url else None
-    return Source(url, jobs, Options(**options), labels, given.get("public", False))
+    return Source(
+        url,
+        jobs,
+        Options(**options),
+        labels,
+        given.get("public", False),
+        max_deletions=limit,
+        missing_login=missing_login,
+    )

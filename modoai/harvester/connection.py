@@ -94,7 +94,11 @@ class Options:
     @property
     def login(self) -> str:
         """Who asks. Empty for anybody."""
-        return self.user or BY_HEADERS * any(map(_CREDENTIAL.search, self.headers))
+        return self.user or BY_HEADERS * bool(self.credential_headers)
+
+    @property
+    def credential_headers(self) -> dict[str, str]:
+        return {name.lower(): value for name, value in self.headers.items() if _CREDENTIAL.search(name)}
 
 
 def origin(url: str) -> tuple[str, str, int]:

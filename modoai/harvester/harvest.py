@@ -1,14 +1,16 @@
 """One harvest of one list, from its checkpoint to the next."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from modoai.harvester import basis, deletions
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.archiving import Archiving
 from modoai.harvester.connection import HarvestError
+from modoai.harvester.deletions import DeletionLimit, PendingDeletions
 from modoai.harvester.exchange import Exchange, Identity
 from modoai.harvester.intake import Intake
 from modoai.harvester.page import Page, Record
@@ -22,6 +24,8 @@ MAX_RESTARTS = 3
 NO_INDEX = "none"
 MAX_REFETCHED = 200
 """An archive that has lost more files than this is harvested in full."""
+RECONCILE_EVERY = timedelta(days=7)
+"""How often all identifiers are compared where the repository keeps its tombstones only for a while."""
 _PREFERRED_INDEX = "tf_basic"
 
 Output = UrlPrinter | Archive
@@ -41,6 +45,8 @@ class Job:
     reconcile: bool = False
     standing: bool = False
     """Its dates hold for every run, so it can have a checkpoint. Dates given for one run move none."""
+    trusts_login: bool = False
+    """The operator has said that the login is right, so what the list lacks may be deleted even if the login is new."""
 
     @classmethod
     def of(cls, feed: Feed) -> "Job":
@@ -57,37 +63,61 @@ class Visit(NamedTuple):
     identity: Identity
     source: int
     run: int
+    limits: frozenset[DeletionLimit]
 
 
 class Harvest:
+    """If `defers_deletions` is set after `run`, the caller ends with `apply_deletions` or `discard_deletions`."""
+
     def __init__(self, visit: Visit, job: Job, output: Output | None) -> None:
-        store, exchange, self._identity, source, self._run = visit
+        store, exchange, self._identity, source, self._run, limits = visit
         self._store, self._exchange, self._job = store, exchange, job
         self._printer = output if isinstance(output, UrlPrinter) else None
         self._by_day = self._identity.granularity != datestamps.SECONDS
         period = f"{job.start or ''}/{job.end or ''}" if job.start or job.end else ""
         self._is_one_off = bool(period) and not job.standing
         user, key = exchange.connection.options.login, UrlPrinter.key if self._printer else ""
-        self._feed = Feed(source, job.prefix or "oai_dc", self._index_prefix(), job.set_spec or "", period, user, key)
-        self._archiving = None
+        self.feed = Feed(source, job.prefix or "oai_dc", self._index_prefix(), job.set_spec or "", period, user, key)
+        self._archiving, holdings = None, None
         if isinstance(output, Archive):
             holdings = output.holdings(store)
-            self._feed = self._feed._replace(output=holdings.output)
-            self._archiving = Archiving(output, holdings, exchange, self._feed, self._run)
-        self._intake = Intake(store, self._feed, self._run)
-        self._had_damage = False
+            self.feed = self.feed._replace(output=holdings.output)
+            self._archiving = Archiving(output, holdings, exchange, self.feed, self._run)
+        # An anonymous list cannot show what became of a record that took a login.
+        self._intake = Intake(store, self.feed, self._run, deletes_retired=bool(user) or job.trusts_login)
+        self._basis = basis.basis_of(self._identity, exchange.connection.options, store.id)
+        self._has_new_password = self._password_differs()
+        self._has_new_login = self._has_new_password or (
+            bool(user) and self._intake.has_retired and store.checkpoint(self.feed).since is None
+        )
+        self.pending = PendingDeletions(store, self.feed, self._intake, holdings)
+        self.defers_deletions = not self._printer and (
+            bool(limits) or self.doubts_login or deletions.any_pending(store, source)
+        )
+        self.has_ended = False
+        """Whether the list was read to its end, even if it lacked something."""
+        self._next_checkpoint: Checkpoint | None = None
+        self._had_damage = self._is_incomplete = self._is_short = False
         self._failures = self._archiving.failures if self._archiving else []
         self.tally: Counter[str] = self._archiving.tally if self._archiving else Counter()
+
+    @property
+    def doubts_login(self) -> bool:
+        """Whether the login is new and may be wrong. Many sites answer a wrong one with their public view."""
+        return self._has_new_login and not (self._exchange.login_accepted or self._job.trusts_login)
 
     def run(self, progress: Progress) -> None:
         checkpoint = self._starting_point()
         if checkpoint.token is None:
             checkpoint.list_date, checkpoint.list_run = None, self._run
+            self.pending.clear()  # The list brings them again, if they still hold.
         if checkpoint.since and self._job.end and checkpoint.since[: len(self._job.end)] > self._job.end:
+            self.has_ended = True
             return
 
         unannounced = True
         for page in self._pages(checkpoint):
+            self._note_gaps(page)
             checkpoint.list_date = checkpoint.list_date or page.response_date
             # A crawler that lost the first part of our output must get it again, so its list is not resumed.
             checkpoint.token = page.token if page.resumable and not self._printer else None
@@ -96,41 +126,69 @@ class Harvest:
             progress(len(page.records), (page.complete_size or 0) * unannounced)
             unannounced = False
 
-        if not self._feed.period and not self._printer:
+        if not self.feed.period and not self._printer:
             self._find_deletions(checkpoint)
         if self._archiving and self._had_damage:
             self._take(self._fetch(each) or self._tombstone(Record(each, ""), checkpoint) for each in self._damaged())
+        self.has_ended = True
         if self._failures:
             more = f" (and {len(self._failures) - 1} more)" * (len(self._failures) > 1)
             raise HarvestError(self._failures[0] + more)
-        self._save(Checkpoint(checkpoint.basis, checkpoint.list_date or checkpoint.since))
+        if self._is_incomplete:
+            raise HarvestError(
+                "the list is incomplete: the site left out records that it cannot give just now."
+                " Its log names them. None is taken for deleted, and the next run asks for them again"
+            )
+        since = checkpoint.list_date or checkpoint.since
+        self._next_checkpoint = Checkpoint(checkpoint.basis, since, reconciled=checkpoint.reconciled)
+        if not self.defers_deletions:
+            self._save(self._next_checkpoint)
+
+    def apply_deletions(self) -> None:
+        """Delete what was set aside. Then the checkpoint moves, if the list was complete."""
+        self.defers_deletions = False
+        for tombstones in self.pending.batches():
+            self._take(tombstones)
+        if self._next_checkpoint:
+            self._save(self._next_checkpoint)
+
+    def discard_deletions(self) -> None:
+        """The next run starts this list again from its checkpoint, and so finds the deletions that still hold."""
+        with self._store.transaction():
+            self.pending.clear()
+            if (stored := self._store.checkpoint(self.feed)).token:
+                self._save(replace(stored, token=None, list_date=None, list_run=None))
 
     def _starting_point(self) -> Checkpoint:
-        checkpoint = Checkpoint() if self._is_one_off else self._store.checkpoint(self._feed)
-        basis, damaged = self._basis(), len(self._damaged())
+        checkpoint = Checkpoint() if self._is_one_off else self._store.checkpoint(self.feed)
+        damaged, still_holds = len(self._damaged()), basis.is_same(checkpoint.basis, self._basis)
         self._had_damage = damaged > 0
         if damaged:
             log.warning(
                 "%s: %d of its files are missing or changed here, and are fetched again", self._exchange.url, damaged
             )
-        elif checkpoint.basis != basis and checkpoint.since:
+        elif not still_holds and checkpoint.since:
             log.warning(
                 "%s: its catalog, its address or the password is new, so it is harvested in full", self._exchange.url
             )
-        return checkpoint if checkpoint.basis == basis and damaged <= MAX_REFETCHED else Checkpoint(basis)
+        if still_holds and damaged <= MAX_REFETCHED:
+            return replace(checkpoint, basis=self._basis)
+        return Checkpoint(self._basis)
+
+    def _password_differs(self) -> bool:
+        """A feed that has no checkpoint yet is compared with the other feeds of its user."""
+        if not self.feed.user or self._printer:
+            return False
+        feeds = [feed for feed in self._store.feeds_of(self.feed.source) if feed.user == self.feed.user]
+        earlier = [self._store.checkpoint(feed).basis for feed in ([self.feed] if self.feed in feeds else feeds)]
+        return bool(earlier) and not any(basis.has_same_credentials(each, self._basis) for each in earlier)
+
+    def _note_gaps(self, page: Page) -> None:
+        self._is_incomplete |= page.incomplete
+        self._is_short |= page.short
 
     def _damaged(self) -> list[str]:
         return self._archiving.damaged() if self._archiving else []
-
-    def _basis(self) -> str:
-        """What a checkpoint rests on. A wrong password may have been given a smaller view, with no error."""
-        identity, password = self._identity, self._exchange.connection.options.password
-        parts = [identity.catalog_id, identity.base_url.rstrip("/")] if identity.catalog_id else []
-        if password is not None:
-            # Too short to confirm a guess at the password, and long enough to notice a change.
-            secret = password.encode(errors="surrogateescape")
-            parts.append(hashlib.pbkdf2_hmac("sha256", secret, self._store.id.encode(), 20_000, 3).hex())
-        return " ".join(parts)
 
     def _index_prefix(self) -> str:
         asked, offered = self._job.index_prefix, self._identity.index_prefixes
@@ -180,7 +238,7 @@ class Harvest:
         end = self._job.end
         if self._by_day or any(datestamps.is_day(date) for date in (start, end) if date):
             start, end = start and start[:10], end and end[:10]
-        feed = self._feed
+        feed = self.feed
         arguments = {"metadataPrefix": feed.prefix, "from": start, "until": end, "set": self._job.set_spec}
         return {**arguments, "indexPrefix": feed.index_prefix or None}
 
@@ -191,36 +249,60 @@ class Harvest:
             self.tally.update("deleted" if record.deleted else "added" for record in records)
             return
         if self._archiving:
+            self._archiving.skips_tombstones = self.defers_deletions
             records = self._archiving.write(records)
         with self._store.transaction():
-            tally = self._intake.accept(records)
-            if progress and not self._failures:
+            tally = self._intake.accept(self.pending.set_aside(records) if self.defers_deletions else records)
+            if progress and self._may_save_progress():
                 self._save(progress)
         if not self._archiving:
             self.tally.update(tally)
 
+    def _may_save_progress(self) -> bool:
+        """A run that resumed from here would not know of an earlier gap in the list, or that the password is new."""
+        return not (self._failures or self._is_incomplete or (self._has_new_password and self.doubts_login))
+
     def _save(self, checkpoint: Checkpoint) -> None:
         if not self._is_one_off:
-            self._store.save_checkpoint(self._feed, checkpoint)
+            self._store.save_checkpoint(self.feed, checkpoint)
 
     def _find_deletions(self, checkpoint: Checkpoint) -> None:
         """What a whole list leaves out is gone, whether or not a tombstone says so."""
         holder = self._archiving or self._intake
+        if self._is_incomplete:
+            return
         if checkpoint.since is not None:
-            if not self._job.reconcile and self._identity.deleted_record != "no":
+            if not self._should_reconcile(checkpoint):
                 return
             lacking: list[str] = []
             for page in self._exchange.pages("ListIdentifiers", {**self._arguments(None), "indexPrefix": None}):
+                self._note_gaps(page)
                 with self._store.transaction():
                     lacking += holder.confirm(page.records)
             for identifier in lacking:
                 self._take(list(filter(None, [self._fetch(identifier)])))
+            if self._is_incomplete:
+                return
         elif self._failures:
             return  # A record that failed was not marked as seen, and is not gone.
+        # Lists that are paged by offset skip records when others change, so only a whole list of modoai's is believed.
+        must_ask = self._is_short or not self._identity.catalog_id
         for header in holder.unseen_since(checkpoint.list_run or self._run):
-            # Lists that are paged by offset skip records when others change, so ask before deleting.
-            found = None if self._identity.catalog_id else self._fetch(header.identifier)
-            self._take([found or self._tombstone(header, checkpoint)])
+            if header.identifier not in self.pending:
+                found = self._fetch(header.identifier) if must_ask else None
+                self._take([found or self._tombstone(header, checkpoint)])
+        checkpoint.reconciled = checkpoint.list_date
+
+    def _should_reconcile(self, checkpoint: Checkpoint) -> bool:
+        if self._job.reconcile or self._identity.deleted_record == "no":
+            return True
+        if self._identity.deleted_record != "transient":
+            return False
+        try:
+            last, now = (datetime.fromisoformat(date or "") for date in (checkpoint.reconciled, checkpoint.list_date))
+        except ValueError:
+            return True
+        return abs(now.date() - last.date()) >= RECONCILE_EVERY
 
     def _tombstone(self, header: Record, checkpoint: Checkpoint) -> Record:
         date = checkpoint.list_date or ""
@@ -228,7 +310,9 @@ class Harvest:
 
     def _fetch(self, identifier: str) -> Record | None:
         try:
-            record = self._exchange.get_record(identifier, self._feed.prefix, self._feed.index_prefix or None)
+            record = self._exchange.get_record(identifier, self.feed.prefix, self.feed.index_prefix or None)
         except (IdDoesNotExist, CannotDisseminateFormat):
             return None
+        if record.identifier != identifier and self._is_short:
+            raise HarvestError(f"the list is short, and the repository does not say whether {identifier} still exists")
         return record if record.identifier == identifier else None

@@ -1,7 +1,10 @@
 """Keeps a store's index level with the store."""
 
 import json
+import os
 import shutil
+import tempfile
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -12,6 +15,7 @@ from modoai.failure import Failure
 from modoai.harvester.documents import to_document
 from modoai.harvester.store import Store, Stored
 from modoai.locks import lock
+from modoai.reporting import log
 from modoai.search import engines
 from modoai.search.engine import Document, Engine, Removal
 
@@ -42,6 +46,8 @@ def open_index(
 
     Without `wait`, one that is behind is taken as it is, since a harvest is most likely at work on it.
     """
+    if store.is_read_only:
+        return engines.open_shared(name) if engines.is_shared(name) else _open_temporary_index(store, name, progress)
     shared = engines.open_shared(name, create=True) if engines.is_shared(name) else None
     folder, place = _folder(store.folder, name), shared.identity if shared else ""
     level = None if rebuild else _level(folder, store, place)
@@ -63,8 +69,39 @@ def open_index(
         return engine
 
 
+def _open_temporary_index(store: Store, name: str, progress: Callable[[int], object]) -> Engine:
+    """The index of a read-only store. An engine needs a folder for its locks, so it gets a temporary one with links."""
+    folder, temporary = _folder(store.folder, name), Path(tempfile.mkdtemp(prefix="modoai-index-"))
+    try:
+        files = [file for file in folder.glob("*") if not file.name.lower().endswith("lock")]
+        is_readable = all(os.access(file, os.R_OK) for file in files)
+        level = _level(folder, store, "") if files and is_readable else None
+        if level is not None:
+            for file in files:
+                # An engine never changes its segments, but it may rewrite its JSON files.
+                if file.suffix == ".json":
+                    shutil.copyfile(file, temporary / file.name)
+                else:
+                    (temporary / file.name).symlink_to(file.absolute())
+        engine = engines.open_engine(name, temporary)
+        if (level or 0) < store.change:
+            log.warning(
+                "%s is read-only, and its index is behind or cannot be read, so a temporary one is made."
+                " To save that time, run `modoai reindex` as the store's owner",
+                store.folder,
+            )
+            engine.apply(_changes(store.changed_records(level or 0, store.change), store.id, progress))
+    except BaseException:
+        shutil.rmtree(temporary, ignore_errors=True)
+        raise
+    weakref.finalize(engine, shutil.rmtree, temporary, ignore_errors=True)
+    return engine
+
+
 def catch_up_apart(store: Store, name: str) -> None:
     """In a process of its own, for one that is going to fork and so must not have started an engine's threads."""
+    if store.is_read_only:
+        return
     if engines.is_shared(name) or _level(_folder(store.folder, name), store, "") != store.change:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             pool.submit(_catch_up, store.folder, name).result()
@@ -80,7 +117,8 @@ def version(store_folder: Path, name: str) -> object:
     try:
         status = _marker(_folder(store_folder, name)).stat()
     except FileNotFoundError:
-        return object()
+        # A missing index is about to be built, unless nobody can write here.
+        return object() if os.access(store_folder, os.W_OK) else None
     return status.st_ino, status.st_mtime_ns
 
 

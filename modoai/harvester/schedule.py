@@ -7,16 +7,19 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 from modoai.failure import Failure
-from modoai.harvester import discovery
+from modoai.harvester import deletions, discovery, views
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.connection import Options, origin
+from modoai.harvester.deletions import DeletionLimit
 from modoai.harvester.exchange import Exchange
 from modoai.harvester.harvest import Harvest, Job, Output, Progress, Visit
 from modoai.harvester.store import Store
+from modoai.harvester.urls import UrlPrinter
+from modoai.harvester.views import View
+from modoai.reporting import log
 
 MAX_HOSTS_AT_ONCE = 8
 
@@ -31,6 +34,11 @@ class Source:
     public: bool = False
     is_strangers: bool = False
     """A registry has named it, and not the operator."""
+    max_deletions: DeletionLimit | None = None
+    views: frozenset[View] = frozenset()
+    """Every login and set that the sources file has for this URL. Empty if the file does not list it."""
+    missing_login: str | None = None
+    """Why its credentials cannot be had. Such a source fails without a request."""
 
 
 @dataclass
@@ -39,6 +47,23 @@ class Report:
     tally: Counter[str] = field(default_factory=Counter)
     repairs: Counter[str] = field(default_factory=Counter)
     errors: list[str] = field(default_factory=list)
+    retired: int = 0
+    """How many versions of records were retired, and so may have to leave the portal."""
+
+
+@dataclass
+class _Entry:
+    """What became of one `Source`. A URL has several if it is harvested with several logins or settings."""
+
+    source: Source
+    run: int | None = None
+    errors: list[str] = field(default_factory=list)
+    harvests: list[list[Harvest]] = field(default_factory=list)
+    """A list for each output."""
+
+    @property
+    def is_private(self) -> bool:
+        return bool(self.source.options.login) and not self.source.public
 
 
 def harvest_all(
@@ -57,10 +82,7 @@ def harvest_all(
     def work() -> None:
         for url, entries in (item for by_url in waiting for item in by_url.items()):
             try:
-                report = Report(url)
-                for source in entries:
-                    _visit(folder, source, outputs, progress, report)
-                results[url].put(report)
+                results[url].put(_harvest_source(folder, entries, outputs, progress))
             except BaseException as error:
                 results[url].put(error)
 
@@ -73,30 +95,136 @@ def harvest_all(
         yield report
 
 
-def _visit(folder: Path, source: Source, outputs: Sequence[Output], progress: Progress, report: Report) -> None:
-    exchange = Exchange(source.url, source.options)
-    with _noting(report), Store(folder) as store, closing(exchange):
-        # A source is remembered only once it has answered, so that a mistyped URL does not linger.
-        known = store.source_id(source.url)
-        start_run = partial(store.start_run, private=bool(source.options.login))
-        run = known and start_run(known)
-        if known and source.labels is not None:
-            store.describe_source(known, source.labels, source.public)  # Even if it does not answer.
-        with _noting(report):
+def _harvest_source(folder: Path, sources: Sequence[Source], outputs: Sequence[Output], progress: Progress) -> Report:
+    """One run of all the entries for one URL."""
+    report, entries = Report(sources[0].url), [_Entry(source) for source in sources]
+    limits = frozenset(source.max_deletions for source in sources if source.max_deletions)
+    errors: list[str] = []
+    with _noting(errors), Store(folder) as store:
+        for entry in entries:
+            with _noting(entry.errors):
+                _visit(store, entry, limits, outputs, progress, report)
+        harvests = [harvest for entry in entries for group in entry.harvests for harvest in group]
+        # The numbers may tell of private records, so they are not logged with a public run beside a private one.
+        with _noting(max(entries, key=lambda entry: entry.is_private).errors):
+            _settle_deletions(store, [harvest for harvest in harvests if harvest.defers_deletions], limits)
+        if not any(entry.errors for entry in entries):
+            deletions.forget_sizes(
+                store, [harvest.feed for harvest in harvests if harvest.feed.output != UrlPrinter.key]
+            )
+        _log_runs(store, entries)
+        _warn_of_anonymous_records(store, report.source, entries)
+    for entry in entries:
+        tally = Counter[str]()
+        for group in entry.harvests:
+            tally |= sum((harvest.tally for harvest in group), Counter())  # A record in several outputs counts once.
+        report.tally.update(tally)
+    report.errors = list(dict.fromkeys([*(error for entry in entries for error in entry.errors), *errors]))
+    return report
+
+
+def _visit(
+    store: Store,
+    entry: _Entry,
+    limits: frozenset[DeletionLimit],
+    outputs: Sequence[Output],
+    progress: Progress,
+    report: Report,
+) -> None:
+    source, private = entry.source, bool(entry.source.options.login)
+    # A source is remembered only once it has answered, so that a mistyped URL is not harvested for ever.
+    if known := store.source_id(source.url):
+        entry.run = store.start_run(known, private=private)
+        report.retired += _apply_settings(store, known, source)  # Even if it does not answer.
+    if source.missing_login:
+        raise Failure(source.missing_login)
+    with closing(Exchange(source.url, source.options)) as exchange:
+        try:
             identity = exchange.identify() if known or source.is_strangers else discovery.identify(exchange)
             report.source, exchange.reads_ahead = exchange.url, identity.catalog_id is not None
             source_id = store.add_source(exchange.url, identity.name, source.is_strangers)
-            run = run or start_run(source_id)
-            if source.labels is not None:
-                store.describe_source(source_id, source.labels, source.public)
-            visit, tally = Visit(store, exchange, identity, source_id, run), Counter[str]()
-            for output, jobs in _plan(source.jobs, outputs):
-                # One record may go to several outputs, and counts once.
-                tally |= sum((_harvest(visit, job, output, progress, report) for job in jobs), Counter())
-            report.tally.update(tally)
-        if run:
-            store.finish_run(run, "; ".join(report.errors) or None)
-    report.repairs.update(exchange.repairs)
+            entry.run = entry.run or store.start_run(source_id, private=private)
+            if not known:
+                report.retired += _apply_settings(store, source_id, source)
+            plan = list(_plan(source.jobs, outputs))
+            if any(limit.is_percentage for limit in limits):
+                for output, _ in plan:
+                    deletions.note_sizes(
+                        store, source_id, output.holdings(store) if isinstance(output, Archive) else None
+                    )
+            visit = Visit(store, exchange, identity, source_id, entry.run, limits)
+            for output, jobs in plan:
+                entry.harvests.append([])
+                for job in jobs:
+                    with _noting(entry.errors):
+                        entry.harvests[-1].append(harvest := Harvest(visit, job, output))
+                        harvest.run(progress)
+        finally:
+            report.repairs.update(exchange.repairs)
+
+
+def _apply_settings(store: Store, source_id: int, source: Source) -> int:
+    """Bring the store in line with the sources file. Returns how many versions of records were retired."""
+    if source.labels is not None:
+        store.describe_source(source_id, source.labels, source.public)
+    if not source.views:
+        return 0
+    # A `user` that was removed by mistake must not cost the protected records.
+    logins_too = any(view.login for view in source.views) or any(job.trusts_login for job in source.jobs)
+    return views.retire_others(store, source_id, source.views, logins_too=logins_too)
+
+
+def _settle_deletions(store: Store, harvests: Sequence[Harvest], limits: Iterable[DeletionLimit]) -> None:
+    """Apply all the deletions that the harvests of one source have set aside, or none of them."""
+    if any(harvest.pending for harvest in harvests):
+        if refusal := _reason_not_to_delete(store, harvests, limits):
+            for harvest in harvests:
+                harvest.discard_deletions()
+            raise Failure(refusal)
+        if not all(harvest.has_ended for harvest in harvests):
+            raise Failure("nothing is deleted until all of the source's lists have been read to their end")
+    for harvest in harvests:
+        harvest.apply_deletions()
+
+
+def _reason_not_to_delete(store: Store, harvests: Sequence[Harvest], limits: Iterable[DeletionLimit]) -> str | None:
+    if lacking := max((len(harvest.pending) for harvest in harvests if harvest.doubts_login), default=0):
+        return (
+            f"the login or its password is new, and the list lacks {lacking:,} of the records that are held here."
+            " A wrong password may have been given the public view, so nothing is deleted."
+            " Check the password; if it is right, run once with --reconcile"
+        )
+    for limit in sorted(limits):
+        if excess := deletions.excess(store, [harvest.feed for harvest in harvests], limit):
+            return (
+                f"this run would delete {excess}, and the limit is {limit}, so nothing is deleted."
+                " Check the site; if the records are really gone, run once with a higher --max-deletions"
+            )
+    return None
+
+
+def _warn_of_anonymous_records(store: Store, url: str, entries: Sequence[_Entry]) -> None:
+    """A login on the command line adds to what the store harvests. It does not replace the anonymous harvest."""
+    has_anonymous_feed = any(not feed.user and feed.output != UrlPrinter.key for feed in store.feeds(url))
+    if has_anonymous_feed and all(entry.is_private for entry in entries):
+        log.warning(
+            "%s: what was harvested from it without a login stays public."
+            " To make it private, give the source a user in the file of --config",
+            url,
+        )
+
+
+def _log_runs(store: Store, entries: Sequence[_Entry]) -> None:
+    """The entries of one URL fail together, but a public run never shows the error of a private one."""
+    with store.transaction():
+        store.forget_unanswered(entries[0].source.url)
+        for entry in entries:
+            errors = (error for each in entries if each.is_private == entry.is_private for error in each.errors)
+            error = "; ".join(dict.fromkeys(errors))
+            if entry.run:
+                store.finish_run(entry.run, error or None)
+            else:
+                store.note_unanswered(entry.source.url, error, private=entry.is_private)
 
 
 def _plan(jobs: Sequence[Job], outputs: Sequence[Output]) -> Iterator[tuple[Output | None, Iterable[Job]]]:
@@ -111,21 +239,12 @@ def _plan(jobs: Sequence[Job], outputs: Sequence[Output]) -> Iterator[tuple[Outp
         yield output, packages
 
 
-def _harvest(visit: Visit, job: Job, output: Output | None, progress: Progress, report: Report) -> Counter[str]:
-    harvest = None
-    with _noting(report):
-        harvest = Harvest(visit, job, output)
-        harvest.run(progress)
-    return harvest.tally if harvest else Counter()
-
-
 @contextmanager
-def _noting(report: Report) -> Iterator[None]:
+def _noting(errors: list[str]) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
         raise
     except (Failure, OSError, sqlite3.Error) as fault:
         message = f"the store cannot be written: {fault}" if isinstance(fault, sqlite3.Error) else str(fault)
-        if message not in report.errors:
-            report.errors.append(message)
+        errors.append(message)

@@ -15,9 +15,13 @@ from isal import isal_zlib
 from modoai import database
 from modoai.failure import Failure
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "store.sqlite"
-_SCHEMA = Path(__file__).with_name("store.sql").read_text()
+RETIRED = "\n"
+"""Stands for the user of a version that no feed keeps up to date. In SQL it is `char(10)`. See views.py."""
+_FORMAT_2 = Path(__file__).with_name("store_2.sql").read_text()
+_SCHEMA = f"{Path(__file__).with_name('store.sql').read_text()};\n{_FORMAT_2}"
+_UPGRADES = {1: _FORMAT_2.split(";")}
 _PACK_FROM = 2000
 
 
@@ -43,6 +47,7 @@ class Checkpoint:
     token: str | None = None
     list_date: str | None = None
     list_run: int | None = None
+    reconciled: str | None = None
 
 
 class Version(NamedTuple):
@@ -109,13 +114,18 @@ def unpack(packed: str | bytes | None) -> str | None:
 class Store:
     """One connection, for one thread."""
 
-    def __init__(self, folder: Path, *, create: bool = False) -> None:
+    def __init__(self, folder: Path, *, create: bool = False, reading: bool = False) -> None:
+        """With `reading`, a store that cannot be written is opened too, in the format that it has."""
         if create:
             folder.mkdir(parents=True, exist_ok=True)
         elif not (folder / FILE_NAME).exists():
             raise Failure(f"there is no store in {folder}: make one with `modoai harvest URL --store {folder}`")
         self.folder = folder
-        self.db = database.connect(folder / FILE_NAME, _SCHEMA, FORMAT)
+        self.is_read_only = reading and database.is_read_only(folder / FILE_NAME)
+        if self.is_read_only:
+            self.db = database.connect_read_only(folder / FILE_NAME, FORMAT)
+        else:
+            self.db = database.connect(folder / FILE_NAME, _SCHEMA, FORMAT, upgrades=_UPGRADES)
 
     def __enter__(self) -> "Store":
         return self
@@ -156,7 +166,7 @@ class Store:
     def add_source(self, url: str, name: str, is_strangers: bool) -> int:
         self.db.execute(
             "INSERT INTO sources (url, strangers) VALUES (?1, ?2)"
-            " ON CONFLICT DO UPDATE SET removed = 0, strangers = ?2 WHERE removed OR strangers != ?2",
+            " ON CONFLICT (url) DO UPDATE SET removed = 0, strangers = ?2 WHERE removed OR strangers != ?2",
             (url, is_strangers),
         )
         source = int(self._one("SELECT id FROM sources WHERE url = ?", url))
@@ -214,9 +224,20 @@ class Store:
             (int(time.time()), error, run),
         )
 
+    def note_unanswered(self, url: str, error: str, *, private: bool) -> None:
+        sql = "INSERT OR REPLACE INTO unanswered VALUES (?, ?, ?, ?)"
+        self.db.execute(sql, (url, private, int(time.time()), error))
+
+    def forget_unanswered(self, url: str) -> bool:
+        """Returns whether the address was noted as one that has never answered."""
+        return self.db.execute("DELETE FROM unanswered WHERE rtrim(url, '/') = ?", (url.rstrip("/"),)).rowcount > 0
+
     def feeds(self, url: str) -> list[Feed]:
+        return self.feeds_of(self.source_id(url) or 0)
+
+    def feeds_of(self, source: int) -> list[Feed]:
         sql = f"SELECT {', '.join(Feed._fields)} FROM checkpoints WHERE source = ? ORDER BY rowid"
-        return list(map(Feed._make, self.db.execute(sql, (self.source_id(url),))))
+        return list(map(Feed._make, self.db.execute(sql, (source,))))
 
     def checkpoint(self, feed: Feed) -> Checkpoint:
         sql = f"SELECT * FROM checkpoints WHERE ({', '.join(Feed._fields)}) = (?, ?, ?, ?, ?, ?, ?)"
@@ -226,6 +247,9 @@ class Store:
     def save_checkpoint(self, feed: Feed, checkpoint: Checkpoint) -> None:
         values = (*feed, *vars(checkpoint).values())
         self.db.execute(f"INSERT OR REPLACE INTO checkpoints VALUES ({', '.join('?' * len(values))})", values)
+
+    def forget_checkpoint(self, feed: Feed) -> None:
+        self.db.execute(f"DELETE FROM checkpoints WHERE ({', '.join(Feed._fields)}) = (?, ?, ?, ?, ?, ?, ?)", feed)
 
     def sets_of(self, source: int, identifier: str) -> tuple[str, ...]:
         sql = "SELECT sets FROM records WHERE source = ? AND identifier = ?"

@@ -1,3 +1,5 @@
+-- The store in format 1. store_2.sql adds to it.
+
 CREATE TABLE store (
     id TEXT NOT NULL DEFAULT (lower(hex(randomblob(16)))),
     secret BLOB NOT NULL DEFAULT (randomblob(32)),

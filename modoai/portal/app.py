@@ -105,13 +105,22 @@ class Portal:
 
     def _status(self, request: Request) -> Response:
         edition = self._library.edition()
-        rows, chart = [], None
+        rows, chart, failed_private = [], None, 0
         if self._library.folder:
-            with Store(self._library.folder) as store:
-                rows, chart = status.rows(store), status.chart(store)
-        rows, has_wordnet = status.with_other_stores(rows, edition), edition.thesaurus.is_installed
+            with Store(self._library.folder, reading=True) as store:
+                rows, chart, failed_private = (
+                    status.rows(store),
+                    status.chart(store),
+                    status.count_failed_private(store),
+                )
         return self._page(
-            request, "status.html", rows=rows, chart=chart, has_wordnet=has_wordnet, home=self._home(request)
+            request,
+            "status.html",
+            rows=status.with_other_stores(rows, edition),
+            chart=chart,
+            failed_private=failed_private,
+            has_wordnet=edition.thesaurus.is_installed,
+            home=self._home(request),
         )
 
     def _feed(self, request: Request) -> Response:

@@ -72,7 +72,7 @@ class Library:
 
     def _open(self) -> _Opened:
         read_version: Callable[[], object]
-        with Store(self.folder) if self.folder else nullcontext() as store:
+        with Store(self.folder, reading=True) if self.folder else nullcontext() as store:
             name = self._chosen or (store.engine if store else "")
             if store and not engines.is_shared(name):
                 version = (read_version := partial(indexing.version, store.folder, name))()

@@ -1,12 +1,16 @@
 """How the public sources stand. A harvest with credentials is left out, unless its source is marked public."""
 
+import time
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from modoai.harvester.store import Store
 from modoai.portal.library import Edition
 
 WIDTH, HEIGHT = 600, 140
+UNANSWERED_SECONDS = 30 * 86_400
+"""An address that has never answered is shown for this long after the last try. It may just have been mistyped."""
 _POINTS = 100
 _PUBLIC_RUNS = "runs JOIN sources s ON s.id = source WHERE finished NOT NULL AND (s.public OR NOT private)"
 
@@ -18,7 +22,7 @@ class Row(NamedTuple):
     last_harvest: int | None
     last_success: int | None
     errors: list[tuple[int, str]]
-    """The latest few, each with its time."""
+    """The latest few since the last success, each with its time."""
 
 
 class Chart(NamedTuple):
@@ -33,10 +37,34 @@ def rows(store: Store) -> list[Row]:
         "SELECT s.id, url, name, (SELECT count(*) FROM records WHERE source = s.id AND shown), max(finished),"
         f" max(iif(error IS NULL, finished, NULL)) FROM {_PUBLIC_RUNS} GROUP BY s.id ORDER BY name, url"
     ).fetchall()
-    errors = (
-        f"SELECT finished, error FROM {_PUBLIC_RUNS} AND source = ? AND error NOT NULL ORDER BY runs.id DESC LIMIT 3"
-    )
-    return [Row._make([*row[1:], store.db.execute(errors, row[:1]).fetchall()]) for row in found]
+    known = [Row._make([*row[1:], _current_errors(store, row[0])]) for row in found]
+    never = [Row(url, "", 0, at, None, [(at, error)]) for url, at, error in _unanswered(store, private=False)]
+    return known + never
+
+
+def count_failed_private(store: Store) -> int:
+    """How many sources that are not public failed in their latest harvest with credentials."""
+    failed = store.db.execute(
+        "SELECT url FROM sources s JOIN runs r"
+        " ON r.id = (SELECT max(id) FROM runs WHERE source = s.id AND private AND finished NOT NULL)"
+        " WHERE NOT s.public AND error NOT NULL"
+        # A source that has since been harvested without credentials alone is no longer private.
+        " AND finished >= (SELECT max(started) FROM runs WHERE source = s.id AND finished NOT NULL)"
+    ).fetchall()
+    return len({row[0] for row in (*failed, *_unanswered(store, private=True))})
+
+
+def _current_errors(store: Store, source: int) -> list[tuple[int, str]]:
+    sql = f"SELECT finished, error FROM {_PUBLIC_RUNS} AND source = ? ORDER BY runs.id DESC LIMIT 3"
+    latest = store.db.execute(sql, (source,)).fetchall()
+    return list(dict.fromkeys(takewhile(lambda run: run[1] is not None, latest)))
+
+
+def _unanswered(store: Store, *, private: bool) -> list[tuple[str, int, str]]:
+    if not store.db.execute("SELECT 1 FROM sqlite_master WHERE name = 'unanswered'").fetchone():
+        return []  # A read-only store cannot be upgraded.
+    sql = "SELECT url, finished, error FROM unanswered WHERE private = ? AND finished > ? ORDER BY url"
+    return store.db.execute(sql, (private, time.time() - UNANSWERED_SECONDS)).fetchall()
 
 
 def with_other_stores(own: list[Row], edition: Edition) -> list[Row]:

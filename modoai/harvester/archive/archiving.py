@@ -30,6 +30,8 @@ class Archiving:
         self._has_warned = False
         self.tally: Counter[str] = Counter()
         self.failures: list[str] = []
+        self.skips_tombstones = False
+        """While this is set, `write` gives tombstones back without removing their files."""
 
     def write(self, records: Iterable[Record]) -> list[Record]:
         """Gives those that are now in the archive, without their bytes."""
@@ -92,6 +94,8 @@ class Archiving:
         if record.identifier in self._waiting_keys or record.deleted or len(self._waiting) >= _BATCH:
             self._flush()
         record, files = self._stage_with_retries(record)
+        if record.deleted and self.skips_tombstones:
+            return record
         before = self._holdings.of_record(self._feed.source, record.identifier)
         urls = {each.file.url for each in files}
         if any(each.url not in urls for each in before):

@@ -99,6 +99,18 @@ class Holdings:
     def claims_of(self, source: int, identifier: str) -> list[Claim]:
         return list(map(Claim._make, self._look_up(_CLAIMS_BY_RECORD, source, identifier)))
 
+    def has_record(self, source: int, user: str, identifier: str) -> bool:
+        """Whether the record has a file here for this user."""
+        files: list[Holding | Claim] = [*self.of_record(source, identifier), *self.claims_of(source, identifier)]
+        return any(each.user == user for each in files)
+
+    def count_records(self, source: int) -> int:
+        sql = (
+            "SELECT count(*) FROM (SELECT identifier FROM holdings WHERE archive = ?1 AND source = ?2"
+            " UNION SELECT identifier FROM claims WHERE archive = ?1 AND source = ?2)"
+        )
+        return int(self._db.execute(sql, (self.id, source)).fetchone()[0])
+
     def named_like(self, path: str) -> list[Holding]:
         """In any case of its letters."""
         return list(self._select("path = ? COLLATE NOCASE", _quoted(path), index="holdings_by_path"))

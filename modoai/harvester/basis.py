@@ -1,0 +1,39 @@
+"""What a checkpoint rests on: the site's catalog and address, and the credentials. With another basis it is void."""
+
+import hashlib
+import json
+import re
+
+from modoai.harvester.connection import Options
+from modoai.harvester.exchange import Identity
+
+_HEADERS = "headers:"
+_DIGEST = re.compile(f"({_HEADERS})?[0-9a-f]{{6}}")
+
+
+def basis_of(identity: Identity, options: Options, store_id: str) -> str:
+    """Credentials are part of it, since wrong ones may have been given a smaller view with no error."""
+    parts = [identity.catalog_id, identity.base_url.rstrip("/")] if identity.catalog_id else []
+    if options.password is not None:
+        parts.append(_digest(options.password, store_id))
+    if options.credential_headers:
+        parts.append(_HEADERS + _digest(json.dumps(options.credential_headers, sort_keys=True), store_id))
+    return " ".join(parts)
+
+
+def is_same(stored: str, basis: str) -> bool:
+    """A checkpoint from a store in format 1 does not tell which headers it was made with. They count as unchanged."""
+    return stored == basis or stored.split() == [part for part in basis.split() if not part.startswith(_HEADERS)]
+
+
+def has_same_credentials(stored: str, basis: str) -> bool:
+    return is_same(_credentials(stored), _credentials(basis))
+
+
+def _credentials(basis: str) -> str:
+    return " ".join(filter(_DIGEST.fullmatch, basis.split()))
+
+
+def _digest(secret: str, store_id: str) -> str:
+    """Too short to confirm a guess at the secret, and long enough to notice a change."""
+    return hashlib.pbkdf2_hmac("sha256", secret.encode(errors="surrogateescape"), store_id.encode(), 20_000, 3).hex()

@@ -1,0 +1,66 @@
+"""Retires what was harvested with a login, or from a set, that the sources file does not name any more.
+
+Nothing would ever update those records, so a page that the site has since locked would stay public here.
+Retiring deletes nothing. It makes a record private until a list brings it again or shows that it is gone.
+"""
+
+import json
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from modoai.harvester.store import RETIRED, Store, is_within
+
+
+class View(NamedTuple):
+    """The part of a source that one login sees of one set."""
+
+    login: str
+    """Empty for an anonymous harvest."""
+    set_spec: str
+    """Empty for the whole source."""
+
+
+def retire_others(store: Store, source: int, views: Collection[View], *, logins_too: bool) -> int:
+    """Retire the versions of records that lie outside `views`, and return their number.
+
+    Without `logins_too`, only what was harvested anonymously is retired.
+    """
+    if not logins_too and View("", "") in views:
+        return 0
+
+    def is_outside(user: str, sets: Iterable[str]) -> bool:
+        if user == RETIRED or (user and not logins_too):
+            return False
+        return not any(view.login == user and is_within(sets, view.set_spec) for view in views)
+
+    db, logins = store.db, {view.login for view in views}
+    with store.transaction():
+        dropped = [feed for feed in store.feeds_of(source) if is_outside(feed.user, [feed.set_spec])]
+        for feed in dropped:
+            store.forget_checkpoint(feed)
+        # Some repositories name no sets in their headers, so those count only when a set has just been dropped.
+        unchanged = logins - {feed.user for feed in dropped}
+        db.create_function(
+            "is_outside", 2, lambda user, sets: user not in unchanged and is_outside(user, json.loads(sets))
+        )
+        retired = db.execute(
+            "UPDATE OR REPLACE versions SET user = ? WHERE rowid IN (SELECT v.rowid FROM records r"
+            " JOIN versions v ON v.record = r.id WHERE source = ? AND is_outside(user, sets))",
+            (RETIRED, source),
+        ).rowcount
+        if retired:
+            # Only a full list shows which of the retired records still exist.
+            db.execute("UPDATE checkpoints SET since = NULL, token = NULL WHERE source = ?", (source,))
+            if logins_too:
+                _hand_over_files(store, source, logins)
+            if "" not in logins:
+                db.execute("UPDATE runs SET private = 1 WHERE source = ?", (source,))
+            store.touch_records(source)
+    return retired
+
+
+def _hand_over_files(store: Store, source: int, logins: Collection[str]) -> None:
+    """Only the login that holds an archived file can delete it, so a login that is still in use takes it over."""
+    others = f"user NOT IN ({', '.join('?' * len(logins))})"
+    for table in ("holdings", "claims"):
+        store.db.execute(f"UPDATE {table} SET user = ? WHERE source = ? AND {others}", (max(logins), source, *logins))
