@@ -75,3 +75,11 @@ def test_a_long_list_of_terms_is_read_whole():
     names = [f"w{number}" for number in range(30_000)]
     elements = "".join(f'<term name="{name}" freq="1" at="{at}"/>' for at, name in enumerate(names))
     assert terms.read(f"<terms>{elements}</terms>") == terms.Terms(dict.fromkeys(names, 1), names)
+
+
+def test_only_the_start_of_a_long_record_is_indexed(host, harvest, found, modoai, store, monkeypatch):
+    monkeypatch.setattr("modoai.harvester.description.MAX_LENGTH", 1000)
+    repository = Repository(1)
+    repository.records["oai:test:0"] = ("2020-01-01T00:00:00Z", f"ebb {'and ' * 1000} flood")
+    harvest(host(repository))
+    assert found("ebb") == ["oai:test:0"] and not modoai("search", "flood", "--store", store, "--json").lines
