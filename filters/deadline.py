@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from time import monotonic
 from typing import Generic, TypeVar
 
-from modoai.failure import Failure
+from modoai.failure import Unavailable
 
 MAX_STUCK_THREADS = 32
 MAX_TIMEOUTS_IN_A_ROW = 3
@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
-class Unresponsive(Failure):
+class Unresponsive(Unavailable):
     """So many calls hang that it is no use to make more."""
 
 

@@ -1,6 +1,7 @@
 """In-process GET requests to the wrapped app, on behalf of a caller or of a stranger."""
 
 import io
+import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
@@ -30,7 +31,7 @@ _NOISE = (
     *("HTTP_X_AMZN_TRACE_ID", "HTTP_X_AMZ_CF_ID", "HTTP_X_CLOUD_TRACE_CONTEXT", "HTTP_CF_RAY", "HTTP_X_B3_"),
     *("HTTP_SENTRY_TRACE", "HTTP_X_VARNISH", "HTTP_X_QUEUE_START", "HTTP_VIA"),
 )
-
+_TOKEN_HEADER = re.compile("COOKIE|TOKEN|KEY|AUTH|SESSION")
 
 Result = TypeVar("Result")
 
@@ -41,7 +42,8 @@ class Visitor:
     def __init__(self, app: WSGIApplication, environ: WSGIEnvironment) -> None:
         self._app = app
         self._environ = environ
-        self._script = quote(environ.get("SCRIPT_NAME", ""), encoding="latin-1")
+        self.script = quote(environ.get("SCRIPT_NAME", ""), encoding="latin-1")
+        """The URL path at which the app is mounted."""
 
     @classmethod
     def like(cls, app: WSGIApplication, request: WSGIEnvironment, base_url: str | None) -> "Visitor":
@@ -70,6 +72,15 @@ class Visitor:
         return Visitor(self._app, environ)
 
     @property
+    def has_authorization(self) -> bool:
+        return "HTTP_AUTHORIZATION" in self._environ
+
+    @property
+    def has_token(self) -> bool:
+        """Whether a header looks as if it carried a session or a key."""
+        return any(key.startswith("HTTP_") and _TOKEN_HEADER.search(key) for key in self._environ)
+
+    @property
     def traits(self) -> list[tuple[str, str]]:
         """All by which the app could tell this visitor from another."""
         telling = (*_SITE, "HTTP_", "REMOTE_ADDR", "REMOTE_USER", "SSL_CLIENT_")
@@ -86,7 +97,7 @@ class Visitor:
         environ["PATH_INFO"] = unquote(path, "latin-1")
         environ["QUERY_STRING"] = query
         environ["wsgi.input"] = io.BytesIO()
-        environ["REQUEST_URI"] = environ["RAW_URI"] = self._script + url_path
+        environ["REQUEST_URI"] = environ["RAW_URI"] = self.script + url_path
         started: list[tuple[str, Headers]] = []
         written: list[bytes] = []
 

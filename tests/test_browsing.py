@@ -15,7 +15,7 @@ def test_every_link_works_and_leads_through_sets_formats_and_records(make_site):
             page = html.fromstring(response.data)
             assert not page.xpath("//script") and "Nothing to show" not in page.text_content()
             texts.append(page.text_content())
-            links = {link.removeprefix(HOME) for link in page.xpath("//a/@href")} - seen
+            links = {link.removeprefix(HOME) for link in page.xpath("//a[. != 'Log in']/@href")} - seen
             seen |= links
             waiting += links
     for expected in ("mime:image:png", "tf_positions", "<script>alert(1)</script>", "Next page", "SHA-256"):

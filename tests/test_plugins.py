@@ -122,7 +122,7 @@ def test_elements_with_no_namespace_stay_without_one(make_site):
 def test_a_format_that_fails_loses_only_that_record(make_site, caplog, bad):
     form = size_format(lambda resource: bad() if "bad" in resource.url else f'<size xmlns="{NAMESPACE}"/>')
     assert list(own_records(make_site(["bad.txt", "good.txt"], formats=[form]))) == ["good.txt"]
-    assert "/bad.txt has no record in size" in caplog.text
+    assert "/bad.txt is left for later: its record in size" in caplog.text
 
 
 def test_a_formats_program_runs_once_for_each_change(make_site, tmp_path):

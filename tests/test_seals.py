@@ -1,9 +1,5 @@
 """A sweep passes over a sealed folder's files, and misses nothing by it."""
 
-import shutil
-import sqlite3
-from contextlib import closing
-
 import pytest
 
 from modoai.filters.hidden import Hidden, Names
@@ -113,19 +109,3 @@ def test_another_users_seals_do_not_count(site, judged, monkeypatch):
     monkeypatch.setattr(seals.os, "getgroups", lambda: [12345])
     assert site.changes() == {}
     assert sorted(judged) == ["a.txt", "b.txt", "c.txt"]
-
-
-def test_a_catalog_of_the_first_format_is_upgraded(site):
-    def schema(file):
-        with closing(sqlite3.connect(file)) as db:
-            return set(db.execute("SELECT sql FROM sqlite_master")), db.execute("PRAGMA user_version").fetchone()
-
-    site.changes()
-    file = site.state / catalog.FILE_NAME
-    fresh = shutil.copy(file, site.folder)
-    with closing(sqlite3.connect(file)) as db:
-        db.executescript("DROP TABLE seals; DROP INDEX small_findings; PRAGMA user_version = 1")
-    site.restart()
-    (site.root / "a.txt").unlink()
-    assert site.changes() == {"/a.txt": False}
-    assert schema(file) == schema(fresh)

@@ -50,7 +50,7 @@ def test_common_apps_have_their_files_listed_but_not_their_secrets(make_site, ap
 @pytest.mark.parametrize(
     "route",
     [
-        *map(status, [204, 206, 304, 401, 403, 404, 500]),
+        *map(status, [204, 206, 304, 401, 403, 404, 410]),
         lambda request: redirect("/login"),
         lambda request: Response("<html>Please log in</html>", mimetype="text/html"),
         lambda request: Response("A.TXT", mimetype="text/plain"),
@@ -68,8 +68,9 @@ def test_any_answer_but_the_file_itself_hides_it(site, route):
 def test_two_files_aliased_to_each_other_are_hidden(site):
     for path, other in (("/a.txt", "b.txt"), ("/b.txt", "a.txt")):
         site.wrapped.routes[path] = lambda request, other=other: send_file(site.root / other, request.environ)
-    assert site.paths() == set()
-    assert site.ask("ListSets").texts("setSpec") == ["mime"]
+    site.write("c.png")
+    assert site.paths() == {"/c.png"}
+    assert sorted(site.ask("ListSets").texts("setSpec")) == ["mime", "mime:image", "mime:image:png"]
 
 
 def test_the_app_is_asked_every_time_and_bytes_are_compared_once(site, monkeypatch):
@@ -108,7 +109,7 @@ def test_a_file_on_which_the_app_fails_comes_once_it_recovers(site, fault, harve
         site.write("a.txt", "edited")
     site.wrapped.routes["/a.txt"] = fault
     assert site.changes() == ({} if harvested_before else {"/b.txt": True})
-    assert "/a.txt is hidden" in caplog.text
+    assert "/a.txt is left for later" in caplog.text
     site.wrapped.routes.clear()
     site.options["environ_base"]["REMOTE_ADDR"] = "10.9.9.9"
     assert site.changes() == {"/a.txt": True}

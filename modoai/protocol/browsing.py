@@ -1,11 +1,14 @@
 """A response as a page for people, with links in place of arguments."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 from urllib.parse import urlencode
 
 from lxml import etree
 from lxml.builder import E
 from lxml.etree import _Element as Element
+
+from modoai.protocol.xmltext import legal
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
 PAGE_BYTES = 30_000
@@ -30,10 +33,17 @@ _TITLES = {
 }
 
 
-def page(response: bytes, here: str) -> str:
+class Login(NamedTuple):
+    url: str
+    """Where a person logs in."""
+    user: str | None
+    """Who is logged in."""
+
+
+def page(response: bytes, here: str, login: Login | None = None) -> str:
     """`here` is the URL at which the pages answer."""
     root = etree.fromstring(response, etree.XMLParser(huge_tree=True))
-    return _Page(root, here).write()
+    return _Page(root, here).write(login)
 
 
 class _Page:
@@ -43,7 +53,7 @@ class _Page:
         self._asked = {etree.QName(name).localname: value for name, value in root[1].items()}
         self._verb = etree.QName(self._answer).localname
 
-    def write(self) -> str:
+    def write(self, login: Login | None) -> str:
         title = self._answer.findtext("{*}repositoryName") or _TITLES.get(self._verb, "Nothing to show")
         menu = E.nav(
             self._link("Repository", verb="Identify"),
@@ -52,6 +62,10 @@ class _Page:
             self._link("Records", verb="ListRecords", metadataPrefix="oai_dc"),
             E.a("This answer as XML", href=f"{self._base_url}?{urlencode(self._asked)}", rel="nofollow"),
         )
+        if login and login.user:
+            menu.append(E.span("Logged in as ", E.strong(legal(login.user))))
+        elif login:
+            menu.append(E.a("Log in", href=login.url, rel="nofollow"))
         head = E.head(
             E.meta(charset="utf-8"),
             E.meta(name="viewport", content="width=device-width, initial-scale=1"),

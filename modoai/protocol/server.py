@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from time import monotonic
 
+from modoai.failure import Unavailable
 from modoai.protocol import responses, tokens
 from modoai.protocol.arguments import Arguments, selection
 from modoai.protocol.errors import (
@@ -89,22 +90,31 @@ class Server:
                 return f"<GetRecord>{responses.record(record)}</GetRecord>"
 
     def _page(self, verb: str, bookmark: Bookmark) -> list[bytes]:
-        """A page ends only once a further record is in hand, so that no token leads to an empty one."""
+        """A page ends once a further record is in hand, so that no token leads to an empty page.
+
+        If the repository becomes unavailable, the page ends there, so that the work done is not lost.
+        """
         wanted, last, size = bookmark.selection, bookmark.after, bookmark.size
         write = responses.header if wanted.headers_only else responses.record
         room, deadline = self.page_bytes - _ENVELOPE_BYTES, monotonic() + PAGE_SECONDS
         parts: list[bytes] = []
-        token = ""
-        for record in self.repository.records(wanted, bookmark.after):
-            xml = write(record).encode()
-            room -= 1 + len(xml)
-            if parts and (room < 0 or monotonic() > deadline):
-                size = size if bookmark.after else self.repository.count(wanted)
-                following = Bookmark(wanted, last, bookmark.cursor + len(parts), size)
-                token = tokens.write(following, self.repository.secret)
-                break
-            parts.append(xml)
-            last = record.position
+        token, has_more = "", False
+        try:
+            for record in self.repository.records(wanted, bookmark.after):
+                xml = write(record).encode()
+                room -= 1 + len(xml)
+                if parts and (room < 0 or monotonic() > deadline):
+                    has_more = True
+                    break
+                parts.append(xml)
+                last = record.position
+        except Unavailable:
+            if not parts:
+                raise
+            has_more = True
+        if has_more:
+            size = size if bookmark.after else self.repository.count(wanted)
+            token = tokens.write(Bookmark(wanted, last, bookmark.cursor + len(parts), size), self.repository.secret)
         if not parts:
             raise NoRecordsMatch("No record matches the request.")
         if token or bookmark.after:

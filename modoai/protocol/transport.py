@@ -1,5 +1,6 @@
 """OAI-PMH over HTTP (section 3.1): arguments out of a request, XML into a response."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from urllib.parse import parse_qsl
 
@@ -16,12 +17,20 @@ BROWSE = "/browse"
 SCHEMAS = {f"/schemas/{path.name}": path for path in SCHEMA_FOLDER.glob("*.xsd")}
 
 
-def respond(request: Request, server: Server, *, for_a_person: bool = False) -> Response:
-    """A request with a verb gets XML whatever it accepts, since some harvesters ask for HTML first."""
+def prefers_html(request: Request) -> bool:
+    return request.method != "POST" and request.accept_mimetypes["text/html"] > request.accept_mimetypes["text/xml"]
+
+
+def respond(
+    request: Request, server: Server, *, for_a_person: bool = False, login: Callable[[], browsing.Login] | None = None
+) -> Response:
+    """A request with a verb gets XML whatever it accepts, since some harvesters ask for HTML first.
+
+    `login` tells a person's page who is logged in. It is None where nobody can log in.
+    """
     if request.method not in ("GET", "HEAD", "POST"):
         raise MethodNotAllowed(["GET", "HEAD", "POST"])
-    prefers_html = request.accept_mimetypes["text/html"] > request.accept_mimetypes["text/xml"]
-    if for_a_person := for_a_person or (prefers_html and request.method != "POST" and not request.query_string):
+    if for_a_person := for_a_person or (prefers_html(request) and not request.query_string):
         server = replace(server, page_bytes=min(server.page_bytes, browsing.PAGE_BYTES))
     try:
         checked = arguments.check(pairs(request) or [("verb", "Identify")] * for_a_person)
@@ -31,7 +40,8 @@ def respond(request: Request, server: Server, *, for_a_person: bool = False) -> 
         xml = server.answer(checked)
     if not for_a_person:
         return send(request, xml, "text/xml")
-    response = send(request, browsing.page(xml, server.base_url.rstrip("/") + BROWSE), "text/html")
+    html = browsing.page(xml, server.base_url.rstrip("/") + BROWSE, login() if login else None)
+    response = send(request, html, "text/html")
     response.headers["Content-Security-Policy"] = browsing.POLICY
     return response
 

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 from modoai import database
 from modoai.failure import Unavailable
 from modoai.filters.audience import EVERYONE, Audience
+from modoai.protocol import datestamps
 from modoai.protocol.repository import Position, Selection
 from modoai.reporting import tell
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "catalog.sqlite"
 LOCK_NAME = "sweep.lock"
 _SCHEMA = Path(__file__).with_name("catalog.sql").read_text()
@@ -22,8 +23,22 @@ _UPGRADES = {
     1: [
         "CREATE TABLE seals (folder TEXT PRIMARY KEY, seal BLOB NOT NULL) WITHOUT ROWID",
         "CREATE INDEX small_findings ON findings (kind, path, version, finding) WHERE kind IN ('summary', 'type')",
-    ]
+    ],
+    2: [
+        "ALTER TABLE entries ADD COLUMN shown_to TEXT",
+        "UPDATE entries SET shown_to = audience",
+        "ALTER TABLE visitors ADD COLUMN throttled_until REAL NOT NULL DEFAULT 0",
+        "CREATE TABLE owners (roots TEXT PRIMARY KEY, base_url TEXT, claimed REAL NOT NULL)",
+        "CREATE TABLE retries (path TEXT PRIMARY KEY) WITHOUT ROWID",
+        "INSERT INTO retries SELECT path FROM findings WHERE kind = 'withheld'"
+        " UNION SELECT path FROM marks WHERE holds AND passed_over",
+        # Format 2 kept the failure of a format's program as text, in place of its output.
+        "INSERT OR IGNORE INTO retries SELECT path FROM findings"
+        " WHERE kind LIKE 'output %' AND typeof(finding) = 'text'",
+        "DELETE FROM findings WHERE kind = 'withheld' OR kind LIKE 'output %' AND typeof(finding) = 'text'",
+    ],
 }
+MAX_CLOCK_LEAD_SECONDS = 60
 _START: Position = (-1, "")
 _END: Position = (2**62, "")
 
@@ -56,6 +71,8 @@ class Entry(NamedTuple):
     proof: str = ""
     created: float = 0
     opened: float = 0
+    shown_to: str | None = None
+    """The key of the audience that may hold its record. None if no response could have had it."""
 
     @property
     def is_page(self) -> bool:
@@ -70,6 +87,12 @@ class Tombstone(NamedTuple):
     visitor: str
 
 
+class Owner(NamedTuple):
+    roots: str
+    base_url: str | None
+    claimed: float
+
+
 class Catalog:
     """One connection, for one thread and one task. None is kept open, so none crosses a fork."""
 
@@ -82,6 +105,8 @@ class Catalog:
         if was_lost:
             tell(f"the catalog in {folder} is gone. A new one offers every file as changed, but knows of no deletion")
         self._audiences = {EVERYONE.key: EVERYONE}
+        self.used_by: str | None = None
+        """The roots for which this connection works. Once other roots own the catalog, it can change nothing."""
 
     def __enter__(self) -> "Catalog":
         return self
@@ -115,12 +140,35 @@ class Catalog:
                 tell(f"the catalog in {self.folder} cannot be written ({error})")
             else:
                 clock = wanted
+        if clock > second + MAX_CLOCK_LEAD_SECONDS:
+            tell(
+                f"responseDate stands still at {datestamps.write(clock)}, since this machine's clock once showed that "
+                "time. Until then, harvesters get each change again and again. If the clock is right now, "
+                f"delete {self.folder / FILE_NAME}, and have harvesters other than modoai's harvest in full"
+            )
         return clock
 
     @contextmanager
     def changing(self) -> Iterator["Change"]:
         with database.transaction(self.db):
+            self.check_owner()
             yield Change(self, self.status())
+
+    def owners(self) -> list[Owner]:
+        """The present owner first."""
+        rows = self.db.execute("SELECT roots, base_url, claimed FROM owners ORDER BY rowid DESC")
+        return list(map(Owner._make, rows))
+
+    def set_owner(self, owner: Owner) -> None:
+        """Call within a transaction. Nothing is answered from the catalog until the new roots have been swept."""
+        if self.owners():
+            self.db.execute("UPDATE catalog SET rules = '?'")
+        self.db.execute("INSERT OR REPLACE INTO owners (roots, base_url, claimed) VALUES (?, ?, ?)", owner)
+        self.db.execute("DELETE FROM owners WHERE rowid <= last_insert_rowid() - 8")
+
+    def check_owner(self) -> None:
+        if self.used_by is not None and (owner := self.owners()[0]).roots != self.used_by:
+            raise Unavailable(f"the catalog in {self.folder} was taken over for the root {owner.roots}")
 
     def claim(self, rules: str) -> None:
         """Until a sweep under new rules has ended, the catalog is nobody's to answer from."""
@@ -128,10 +176,11 @@ class Catalog:
             self.db.execute("UPDATE catalog SET rules = '?'")
 
     def mark_fresh(self, since: float, rules: str, sweep_seconds: float | None = None) -> None:
-        self.db.execute(
-            "UPDATE catalog SET fresh_at = ?, rules = ?, sweep_seconds = coalesce(?, sweep_seconds)",
-            (since, rules, sweep_seconds),
-        )
+        with self.changing():
+            self.db.execute(
+                "UPDATE catalog SET fresh_at = ?, rules = ?, sweep_seconds = coalesce(?, sweep_seconds)",
+                (since, rules, sweep_seconds),
+            )
 
     def audience(self, key: str) -> Audience:
         if key not in self._audiences:
@@ -141,9 +190,30 @@ class Catalog:
             self._audiences[key] = Audience.from_text(row[0])
         return self._audiences[key]
 
+    def audiences(self) -> list[Audience]:
+        """Those of entries and of tombstones, except the one that admits everyone."""
+        return [self.audience(key) for (key,) in self.db.execute("SELECT key FROM audiences").fetchall()]
+
+    def has_entries_for(self, audience: Audience) -> bool:
+        return self.db.execute("SELECT 1 FROM entries WHERE audience = ?", (audience.key,)).fetchone() is not None
+
     def entry(self, path: str) -> Entry | None:
         row = self.db.execute("SELECT * FROM entries WHERE path = ?", (path,)).fetchone()
         return Entry._make(row) if row else None
+
+    def entries_at(self, paths: Iterable[str]) -> list[Entry]:
+        return list(filter(None, map(self.entry, paths)))
+
+    def spread(self, limit: int) -> list[Entry]:
+        """Up to `limit` entries, spread evenly over the site."""
+        sql = "SELECT min(path) FROM (SELECT path, ntile(?) OVER (ORDER BY path) AS part FROM entries) GROUP BY part"
+        return self.entries_at(path for (path,) in self.db.execute(sql, (limit,)).fetchall())
+
+    def neighbours(self, entry: Entry, limit: int) -> list[Entry]:
+        """Other entries of the same folder or, if it has none, of the site."""
+        sql = "SELECT * FROM entries WHERE folder = ? AND path != ? LIMIT ?"
+        in_folder = list(map(Entry._make, self.db.execute(sql, (entry.folder, entry.path, limit))))
+        return in_folder or [other for other in self.entries_by_path("", limit) if other.path != entry.path]
 
     def entries(self, selection: Selection, after: Position | None, limit: int) -> list[Entry]:
         where, values = _within(selection, after, None)
@@ -197,16 +267,18 @@ class Catalog:
         )
         return [folder for (folder,) in rows]
 
-    def note_withheld(self, path: str) -> None:
-        self.db.execute("INSERT OR REPLACE INTO findings VALUES (?, 'withheld', '', '')", (path,))
+    def retry_later(self, paths: Iterable[str]) -> None:
+        """Has the next list, whoever asks for it, give these entries a new datestamp."""
+        with database.transaction(self.db):
+            self.db.executemany("INSERT OR IGNORE INTO retries VALUES (?)", zip(paths))
 
-    def offer_withheld_again(self) -> None:
-        """For the start of a list. Within one, a file that stays withheld would come up without end."""
-        if withheld := self.db.execute("SELECT path FROM findings WHERE kind = 'withheld'").fetchall():
+    def restamp_retries(self) -> None:
+        """For the start of a list. Within one, a file that keeps failing would come up without end."""
+        if self.db.execute("SELECT 1 FROM retries").fetchone():
             with self.changing() as change:
-                self.db.executemany("DELETE FROM findings WHERE path = ? AND kind = 'withheld'", withheld)
-                for (path,) in withheld:
-                    change.restamp(path)
+                for (path,) in self.db.execute("SELECT path FROM retries").fetchall():
+                    change.restamp(path, opened=True)
+                self.db.execute("DELETE FROM retries")
 
     def losses(self, selection: Selection, after: Position | None, upto: Position | None) -> Iterator[Position]:
         """The positions that have a tombstone for somebody."""
@@ -271,31 +343,67 @@ class Change:
             if audience.key not in self._audiences:
                 self._db.execute("INSERT OR IGNORE INTO audiences VALUES (?, ?)", (audience.key, audience.text))
                 self._audiences.add(audience.key)
-            if old and old.audience != entry.audience:
-                displaced = True
-                if self._ever_asked and not audience.takes_in(self._catalog.audience(old.audience)):
-                    self.bury(old)
-            datestamp = min(max(entry.modified, 0), self.datestamp) if self._goes_by_mtime else self.datestamp
-            created = old.created if old else self._moment
-            opened = old.opened if old and old.audience == entry.audience else self._moment
-            row = (entry.path, datestamp, *entry[2:-2], created, opened)
-            self._db.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            row = self._replacement(old, entry, audience) if old else self._newcomer(entry)
+            self._db.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            displaced |= (old or entry).audience != entry.audience
             folders |= {entry.folder, (old or entry).folder}
         self.unseal(*folders)
         if displaced:
             self._db.execute(
-                "DELETE FROM audiences WHERE key NOT IN"
-                " (SELECT audience FROM entries UNION SELECT audience FROM tombstones)"
+                "DELETE FROM audiences WHERE key NOT IN (SELECT audience FROM entries"
+                " UNION SELECT shown_to FROM entries WHERE shown_to NOT NULL UNION SELECT audience FROM tombstones)"
             )
 
-    def remove(self, path: str, *, hidden: bool = False) -> None:
-        """A file that is hidden before anybody has asked for anything leaves no name behind."""
+    def _newcomer(self, entry: Entry) -> Entry:
+        datestamp = min(max(entry.modified, 0), self.datestamp) if self._goes_by_mtime else self.datestamp
+        # The first list will show all that the first scan finds. Saying so now spares it a write for every file.
+        shown_to = entry.audience if self._first_scan or not self._ever_asked else None
+        return entry._replace(datestamp=datestamp, created=self._moment, opened=self._moment, shown_to=shown_to)
+
+    def _replacement(self, old: Entry, entry: Entry, audience: Audience) -> Entry:
+        """Also adds a tombstone for those who lose the file. An outage that starts or ends is no change."""
+        admitted = audience.without_outages
+        same_people = admitted.key == self._catalog.audience(old.audience).without_outages.key
+        if same_people and old.fingerprint == entry.fingerprint and old.is_page == entry.is_page:
+            return old._replace(audience=entry.audience)
+        new = self._newcomer(entry)._replace(created=old.created)
+        if same_people:
+            new = new._replace(opened=old.opened)
+        if not self._ever_asked or old.shown_to is None:
+            return new
+        holders = self._catalog.audience(old.shown_to).without_outages
+        if admitted.key == holders.key or admitted.takes_in(holders):
+            return new._replace(shown_to=old.shown_to)
+        self.bury(old._replace(audience=old.shown_to))
+        return new._replace(shown_to=None)
+
+    def remove(self, path: str) -> None:
+        """A file that no response could have shown leaves no tombstone."""
         if old := self._catalog.entry(path):
-            if not self._first_scan and (self._ever_asked or not hidden):
-                self.bury(old)
+            if self._may_be_held(old):
+                self.bury(old._replace(audience=old.shown_to or ""))
             self._db.execute("DELETE FROM entries WHERE path = ?", (path,))
             self._db.execute("DELETE FROM findings WHERE path = ?", (path,))
             self.unseal(old.folder)
+
+    def suspend(self, path: str) -> None:
+        """For a file whose rules can no longer be judged: it gets neither a record nor a tombstone."""
+        old = self._catalog.entry(path)
+        if old and self._may_be_held(old):
+            audience = self._catalog.audience(old.audience).unavailable_to_all
+            self.put([(old._replace(audience=audience.key), audience)])
+        else:
+            self.remove(path)
+
+    def _may_be_held(self, entry: Entry) -> bool:
+        return entry.shown_to is not None and self._ever_asked and not self._first_scan
+
+    def mark_shown(self, entry: Entry, audience: Audience) -> None:
+        """Call before a response has the entry. If it was removed since it was read, it gets its tombstone now."""
+        sql = "UPDATE entries SET shown_to = audience WHERE path = ? AND audience = ?"
+        if not self._db.execute(sql, (entry.path, entry.audience)).rowcount:
+            self._db.execute("INSERT OR IGNORE INTO audiences VALUES (?, ?)", (audience.key, audience.text))
+            self.bury(entry)
 
     def seal(self, folder: str, seal: bytes, versions: Versions) -> None:
         """Only if these are its entries, since another process may have found others meanwhile."""

@@ -21,7 +21,8 @@ CREATE TABLE entries (
     modified INTEGER NOT NULL,
     proof TEXT NOT NULL,                    -- see filters.answer.validators
     created REAL NOT NULL,                  -- this and the next are 0 for what came before the first request
-    opened REAL NOT NULL                    -- when somebody may last have gained sight of it
+    opened REAL NOT NULL,                   -- when somebody may last have gained sight of it
+    shown_to TEXT                           -- the audience that may hold its record, and so is owed a tombstone
 ) WITHOUT ROWID;
 CREATE INDEX entries_in_order ON entries (datestamp, path);
 CREATE INDEX entries_by_folder ON entries (folder);
@@ -40,6 +41,12 @@ CREATE TABLE tombstones (
     PRIMARY KEY (path, audience, visitor)
 ) WITHOUT ROWID;
 CREATE INDEX tombstones_in_order ON tombstones (datestamp, path);
+
+-- Entries that a response left out for want of a yes or a no. The next list gives them a new datestamp.
+CREATE TABLE retries (path TEXT PRIMARY KEY) WITHOUT ROWID;
+
+-- The roots that have used this catalog. The last to claim it is its owner. See ownership.py.
+CREATE TABLE owners (roots TEXT PRIMARY KEY, base_url TEXT, claimed REAL NOT NULL);
 
 CREATE TABLE audiences (key TEXT PRIMARY KEY, audience TEXT NOT NULL);
 
@@ -61,7 +68,8 @@ CREATE TABLE visitors (
     last_seen REAL NOT NULL,
     was_granted INTEGER NOT NULL DEFAULT 0,
     recheck_due REAL NOT NULL DEFAULT 0,
-    recheck_after TEXT NOT NULL DEFAULT ''
+    recheck_after TEXT NOT NULL DEFAULT '',
+    throttled_until REAL NOT NULL DEFAULT 0
 );
 
 CREATE TABLE marks (

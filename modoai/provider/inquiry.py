@@ -1,97 +1,168 @@
 """Asks the wrapped app about entries, for one caller, and has the ledger note what changed."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import takewhile
 
-from modoai.failure import Unavailable
-from modoai.filters import answer, deadline
+from modoai.failure import Busy, Unavailable
 from modoai.filters.answer import Reply, Verdict
-from modoai.filters.subrequest import Headers, Visitor
-from modoai.provider import disk, pages, urls
+from modoai.filters.subrequest import Visitor
+from modoai.provider import pages
+from modoai.provider.app_health import AppHealth, rate_limit
+from modoai.provider.app_login import AppLogin
+from modoai.provider.app_requests import AppRequests, Replies
 from modoai.provider.catalog import Catalog, Entry
-from modoai.provider.ledger import Ledger
-from modoai.provider.site import File, Site
+from modoai.provider.ledger import Ledger, Marks
+from modoai.provider.settings import Settings
+from modoai.provider.site import Site
 from modoai.reporting import tell
 
-_TIMED_OUT = Reply(Verdict.FAILED, "the app did not answer in time")
-_CHANGING = Reply(Verdict.FAILED, "it changed while the app was asked")
-_OTHER_CONTENT = Reply(Verdict.REFUSED, "the app answers its URL with other content")
+_REFUSED_BEFORE = Reply(Verdict.REFUSED)
+_NO_ANSWER_FOR_STRANGERS = Reply(Verdict.FAILED, "the app refuses it, but fails when it is asked as a stranger")
+_LOGIN_REFUSED = Reply(Verdict.FAILED, "the app no longer accepts the login of a harvester that holds it")
 
 
 class Inquiry:
-    def __init__(self, visitor: Visitor, site: Site, catalog: Catalog, timeout: float | None) -> None:
-        self.visitor = visitor
-        self.ledger = Ledger(catalog, visitor)
-        self._site, self._catalog, self._timeout = site, catalog, timeout
+    """`may_ask` says whether the access rules let the caller ask the app for an entry."""
+
+    def __init__(
+        self, visitor: Visitor, site: Site, catalog: Catalog, settings: Settings, may_ask: Callable[[Entry], bool]
+    ) -> None:
+        self.visitor, self._catalog = visitor, catalog
+        self.ledger = ledger = Ledger(catalog, visitor)
+        self._caller = AppRequests(visitor, site, settings)
+        self._stranger = AppRequests(visitor.stranger(), site, settings)
+        self._health = AppHealth(self._caller, catalog, ledger.held, may_ask)
+        self._public_health = AppHealth(self._stranger, catalog, partial(ledger.held, by_public=True), may_ask)
+        self.login = AppLogin(self._caller, self._stranger, ledger, may_ask)
+        self.is_rate_limited = ledger.was_throttled_lately()
+        self._stop: Unavailable | None = None
+        self._has_granted = False
+
+    @property
+    def has_login(self) -> bool:
+        """A cookie or a key counts as a login only once it has got the caller a file that is not public."""
+        return self.visitor.has_authorization or (self.visitor.has_token and bool(self.ledger.held_privately(1)))
 
     def ask(self, entries: Sequence[Entry], since: int | None = None) -> list[Reply]:
-        """For `since`, see `Ledger.record`."""
-        replies = self._ask_as(self.visitor, entries)
-        if len(entries) > 1 and all(reply.verdict is Verdict.FAILED for reply in replies):
-            # An outage must not pass for an empty site, nor a few bad files for an outage.
-            others = list(set(self._catalog.entries_by_path("", 8)) - set(entries))
-            if all(reply.verdict is Verdict.FAILED for reply in self._ask_as(self.visitor, others)):
-                raise Unavailable("the wrapped app fails on every file")
+        """Returns replies that are granted, refused or failed. For `since`, see `Ledger.record`.
+
+        If the app goes down or reaches a rate limit part of the way, there are fewer replies than entries.
+
+        Raises:
+            Unavailable: That happened at the first entry, or in an earlier call.
+        """
+        if self._stop and entries:
+            raise self._stop
         marks = self.ledger.marks([entry.path for entry in entries])
+        # Under a rate limit, a list would never get past a long run of refused files. The recheck asks for those.
+        skips_refused = self.is_rate_limited and since is None
+        replies = self._send([entry for entry in entries if not (skips_refused and marks[entry.path].was_refused)])
+        if skips_refused:
+            replies = {entry: _REFUSED_BEFORE for entry in entries if marks[entry.path].was_refused} | replies
+        replies = self._confirm(replies, marks)
+        answered = takewhile(replies.__contains__, entries)
+        replies = {entry: self._decide(replies[entry], marks[entry.path]) for entry in answered}
+        if isinstance(self._stop, Busy):
+            self.ledger.note_throttled(self._stop.retry_after)
+        if self._stop and not replies:
+            raise self._stop
+        replies |= self._note(replies, marks, since)
+        for entry, reply in replies.items():
+            _log(entry, reply)
+        return list(replies.values())
+
+    def _send(self, entries: Sequence[Entry]) -> Replies:
+        """The replies up to a rate limit."""
+        replies: Replies = {}
+        while len(replies) < len(entries):
+            replies |= self._caller.send(entries[len(replies) :])
+            entry, reply = next(reversed(replies.items()))
+            if reply.verdict is Verdict.THROTTLED:
+                try:
+                    replies[entry] = self._health.confirm_throttling(entry, reply)
+                except Busy as limit:
+                    self._stop = limit
+                    del replies[entry]
+                    break
+        return replies
+
+    def _confirm(self, replies: Replies, marks: Mapping[str, Marks]) -> Replies:
+        """Checks the failures and the unclear answers that are news. In an outage, they are left out."""
+        granted = [entry for entry, reply in replies.items() if reply.verdict is Verdict.GRANTED]
+        self._has_granted |= bool(granted)
+        doubtful = {
+            entry: reply
+            for entry, reply in replies.items()
+            if reply.verdict in (Verdict.FAILED, Verdict.UNCLEAR) and not marks[entry.path].was_refused
+        }
+        if not doubtful:
+            return replies
+        try:
+            return replies | self._health.confirm(doubtful, granted, sparingly=self.is_rate_limited)
+        except Unavailable as outage:
+            self._stop = outage
+            if self._has_granted and all(reply.status == 503 for reply in doubtful.values()):
+                # Some rate limits answer 503. They show by serving the first few files.
+                self._stop = rate_limit(next(iter(doubtful.values())))
+            return {entry: reply for entry, reply in replies.items() if entry not in doubtful}
+
+    def _decide(self, reply: Reply, marks: Marks) -> Reply:
+        if reply.verdict is Verdict.GRANTED or (reply.verdict is Verdict.FAILED and not marks.was_refused):
+            return reply
+        if reply.verdict is Verdict.CHALLENGED:
+            self.login.was_challenged = True
+            if marks.holds and self.has_login and not self.login.is_accepted():
+                return _LOGIN_REFUSED
+        return reply._replace(verdict=Verdict.REFUSED)
+
+    def _note(self, replies: Replies, marks: Mapping[str, Marks], since: int | None) -> Replies:
+        """Records what is new in the replies. Returns failures in place of refusals that could not be recorded."""
         news, learnt = {}, []
-        for entry, reply in zip(entries, replies, strict=True):
-            if not marks[entry.path].expect(reply):
+        for entry, reply in replies.items():
+            if reply.verdict is not Verdict.FAILED and not marks[entry.path].expect(reply):
                 news[entry] = reply
             if reply.proof and reply.proof != entry.proof:
                 learnt.append(entry._replace(proof=reply.proof))
             elif reply.body is not None and entry.mime != (kind := pages.type_of(reply)):
                 learnt.append(entry._replace(mime=kind))
-        if news or learnt:
-            self._note(news, learnt, since)
-        return replies
-
-    def _note(self, news: dict[Entry, Reply], learnt: list[Entry], since: int | None) -> None:
-        # What hung for the caller would only hang again.
-        doubtful = [entry for entry, reply in news.items() if reply is not _TIMED_OUT]
-        public = dict(zip(doubtful, self._ask_as(self.visitor.stranger(), doubtful), strict=True))
+        if not news and not learnt:
+            return {}
+        public, unrecorded = self._ask_as_stranger(list(news), marks), {}
         with self._catalog.changing() as change:
             self.ledger.sign_in()
             for entry in learnt:
                 change.learn(entry)
             for entry, reply in news.items():
-                self.ledger.record(change, entry, reply, public.get(entry, reply), since)
+                if entry not in public and reply.verdict is Verdict.REFUSED and marks[entry.path].is_public:
+                    # Whether a tombstone is due depends on the answer for strangers.
+                    unrecorded[entry] = _NO_ANSWER_FOR_STRANGERS
+                else:
+                    self.ledger.record(change, entry, reply, public.get(entry), since)
+        return unrecorded
 
-    def _ask_as(self, visitor: Visitor, entries: Sequence[Entry]) -> list[Reply]:
-        def ask_one(entry: Entry) -> Reply:
-            return visitor.get(entry.path, partial(_judge, self._site, entry))
+    def _ask_as_stranger(self, entries: Sequence[Entry], marks: Mapping[str, Marks]) -> Replies:
+        """The replies that are a yes or a no. The other entries are left out."""
+        replies = self._stranger.send(entries)
+        losses = {
+            entry: replies.pop(entry)
+            for entry in list(replies)
+            if replies[entry].verdict is Verdict.UNCLEAR and marks[entry.path].is_public
+        }
+        if losses:
+            with suppress(Unavailable):
+                replies |= self._public_health.confirm(losses, (), sparingly=self.is_rate_limited)
+        return {
+            entry: reply if reply.verdict is Verdict.GRANTED else reply._replace(verdict=Verdict.REFUSED)
+            for entry, reply in replies.items()
+            if reply.verdict not in (Verdict.FAILED, Verdict.THROTTLED)
+        }
 
-        replies = []
-        for entry, reply in zip(entries, deadline.map_within(self._timeout, ask_one, entries), strict=True):
-            if isinstance(reply, Unavailable):
-                raise reply
-            if isinstance(reply, Exception):
-                timed_out = isinstance(reply, TimeoutError)
-                reply = _TIMED_OUT if timed_out else Reply(Verdict.FAILED, f"the app raised {reply!r}")
-            if reply.reason and visitor is self.visitor:
-                is_plain_refusal = reply.verdict is Verdict.REFUSED and reply is not _OTHER_CONTENT
-                tell(f"{entry.path} is hidden: {reply.reason}", logging.INFO if is_plain_refusal else logging.WARNING)
-            replies.append(reply)
-        return replies
 
-
-def _judge(site: Site, entry: Entry, status: int, headers: Headers, body: Iterable[bytes]) -> Reply:
-    if status != 200:
-        return answer.refusal(status)
-    proof = answer.validators(headers)
-    if proof and proof == entry.proof:
-        return Reply(Verdict.GRANTED, "", headers, proof)
-    if entry.is_page:
-        return pages.rendering(site, entry.path, headers, body)
-    file = site.find(urls.to_path(entry.path))
-    if not isinstance(file, File):
-        return _CHANGING
-    try:
-        with file.open() as stream:
-            same = answer.same_bytes(body, stream)
-            unchanged = file.version(stream) == entry.fingerprint
-    except disk.Gone:
-        return _CHANGING
-    if same:
-        return Reply(Verdict.GRANTED, "", headers, proof if unchanged else "")
-    return _OTHER_CONTENT if unchanged else _CHANGING
+def _log(entry: Entry, reply: Reply) -> None:
+    if reply.verdict is Verdict.FAILED:
+        tell(f"{entry.path} is left for later: {reply.reason}")
+    elif reply.reason:
+        tell(f"{entry.path} is hidden: {reply.reason}", logging.INFO if reply.status != 200 else logging.WARNING)

@@ -24,6 +24,7 @@ _CAPS = (
     ("NOT was_granted", 64, "last_seen DESC"),
 )
 _UNSETTLED = "?"
+THROTTLE_MEMORY_SECONDS = 30
 
 
 class Mark(NamedTuple):
@@ -37,10 +38,10 @@ class Mark(NamedTuple):
     def after(self, reply: Reply) -> "Mark":
         if reply.verdict is Verdict.GRANTED:
             return _HELD if reply.body is None else Mark(True, False, hashlib.sha256(reply.body).hexdigest()[:32])
-        return self._replace(passed_over=True) if reply.verdict is Verdict.FAILED else Mark(False, True)
+        return _REFUSED
 
 
-_HELD = Mark(holds=True)
+_HELD, _REFUSED = Mark(holds=True), Mark(passed_over=True)
 
 
 class Marks(NamedTuple):
@@ -51,9 +52,20 @@ class Marks(NamedTuple):
     def holds(self) -> bool:
         return any(mark and mark.holds for mark in self)
 
+    @property
+    def is_public(self) -> bool:
+        return bool(self.public and self.public.holds)
+
+    @property
+    def was_refused(self) -> bool:
+        """Whether the app's last answer to this very visitor was a no."""
+        return self.own == _REFUSED
+
     def expect(self, reply: Reply) -> bool:
-        """Whether the reply is what it was last time."""
-        last = self.own or (self.public if self.public and not self.public.passed_over else None)
+        """Whether the reply is what it was last time, and the answer for strangers is known too."""
+        if self.public is None:
+            return False
+        last = self.own or (None if self.public.passed_over else self.public)
         return last is not None and last.after(reply) == last
 
 
@@ -72,14 +84,20 @@ class Ledger:
     def marks_of(self, path: str) -> Marks:
         return self.marks([path])[path]
 
-    def record(self, change: Change, entry: Entry, own: Reply, public: Reply, since: int | None) -> None:
-        """`since` is where the list that is about to start begins, and None within a list."""
+    def record(self, change: Change, entry: Entry, own: Reply, public: Reply | None, since: int | None) -> None:
+        """Notes a yes or a no for the caller, and one for strangers unless `public` is None.
+
+        `since` is where the list that is about to start begins, and None within a list.
+        """
         before = self.marks_of(entry.path)
-        public_mark = self._move(change, entry, self.public, before.public, public, since)
+        if public:
+            public_mark = self._move(change, entry, self.public, before.public, public, since)
+        else:
+            public_mark = before.public or Mark()
         # Whoever has no mark of their own was served as one of the public, if at all.
         inherited = before.public if own.verdict is Verdict.GRANTED and before.holds else None
         own_before = before.own or inherited
-        if own_before is None and not public_mark.holds and since is not None and entry.datestamp < since:
+        if own_before is None and public and not public_mark.holds and since is not None and entry.datestamp < since:
             # This may be a harvester that we knew by another address or cookie.
             own_before = Mark(passed_over=True)
         own_mark = self._move(change, entry, self.own, own_before, own, since)
@@ -114,7 +132,7 @@ class Ledger:
         for key in self._keys:
             self._db.execute(
                 "INSERT INTO visitors (key, is_stranger, first_seen, last_seen) VALUES (?1, ?2, ?3, ?3)"
-                " ON CONFLICT DO UPDATE SET last_seen = ?3",
+                " ON CONFLICT (key) DO UPDATE SET last_seen = ?3",
                 (key, key == self.public, time.time()),
             )
         if self._db.execute("SELECT count(*) FROM visitors").fetchone()[0] <= min(cap for _, cap, _ in _CAPS):
@@ -125,6 +143,49 @@ class Ledger:
                 self._db.execute("DELETE FROM visitors WHERE key = ?", (key,))
                 self._db.execute("DELETE FROM marks WHERE visitor = ?", (key,))
                 self._db.execute("DELETE FROM tombstones WHERE visitor = ?", (key,))
+
+    def held(self, limit: int, *, by_public: bool = False) -> list[Entry]:
+        """Up to `limit` entries that the caller, or the public, holds. They are spread evenly over the site."""
+        rows = self._db.execute(
+            "SELECT min(path) FROM (SELECT path, ntile(?3) OVER (ORDER BY path) AS part"
+            " FROM (SELECT path FROM marks WHERE visitor IN (?1, ?2) GROUP BY path HAVING min(holds) OR"
+            " max(holds AND visitor = ?1)) JOIN entries USING (path)) GROUP BY part",
+            (self.public if by_public else self.own, self.public, limit),
+        )
+        return self._catalog.entries_at(path for (path,) in rows.fetchall())
+
+    def held_privately(self, limit: int) -> list[Entry]:
+        """Entries that the caller holds, and the public does not."""
+        rows = self._db.execute(
+            "SELECT path FROM marks own JOIN entries USING (path) WHERE visitor = ? AND holds"
+            " AND NOT EXISTS (SELECT 1 FROM marks WHERE visitor = ? AND path = own.path AND holds) LIMIT ?",
+            (*self._keys, limit),
+        )
+        return self._catalog.entries_at(path for (path,) in rows.fetchall())
+
+    def not_public(self, limit: int) -> list[Entry]:
+        """Entries that no stranger is known to get: one of each folder, then a second of each, and so on.
+
+        Within a folder, those that are known to be refused to strangers come first.
+        """
+        rows = self._db.execute(
+            "SELECT e.path FROM entries e LEFT JOIN marks ON visitor = ? AND marks.path = e.path"
+            " WHERE NOT coalesce(holds, 0)"
+            " ORDER BY row_number() OVER (PARTITION BY folder ORDER BY holds IS NULL, e.path), holds IS NULL LIMIT ?",
+            (self.public, limit),
+        )
+        return self._catalog.entries_at(path for (path,) in rows.fetchall())
+
+    def note_throttled(self, seconds: float) -> None:
+        """The app has stopped answering this visitor, and has asked for a pause of `seconds`."""
+        with database.transaction(self._db):
+            self.sign_in()
+            sql = "UPDATE visitors SET throttled_until = ? WHERE key = ?"
+            self._db.execute(sql, (time.time() + seconds + THROTTLE_MEMORY_SECONDS, self.own))
+
+    def was_throttled_lately(self) -> bool:
+        sql = "SELECT 1 FROM visitors WHERE key = ? AND throttled_until > ?"
+        return self._db.execute(sql, (self.own, time.time())).fetchone() is not None
 
     def recheck_progress(self) -> tuple[float, str]:
         """When this visitor's next pass over all files is due, and the path after which it goes on."""

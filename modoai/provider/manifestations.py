@@ -72,6 +72,8 @@ class Works:
             if path != own and path.rpartition(".")[0] == stem and rank(path, self._order) is not None:
                 entry = sight.catalog.entry(path)
                 seen = sight.look_at([entry])[0] if entry else None
+                if seen and seen.undecided:
+                    sight.leave_out(seen.entry)
                 family += filter(
                     None, [seen if seen and seen.access >= self._needed else sight.tombstone(path, self._needed)]
                 )

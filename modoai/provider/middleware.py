@@ -1,21 +1,24 @@
 """The WSGI middleware."""
 
+import logging
+import math
 import os
 import sqlite3
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from werkzeug import Request, Response
-from werkzeug.exceptions import BadRequest, HTTPException, MethodNotAllowed, ServiceUnavailable
+from werkzeug.exceptions import BadRequest, HTTPException, MethodNotAllowed
 
 from modoai.extractors.extractor import Extractor
-from modoai.failure import Failure, UsageError
+from modoai.failure import Busy, Failure, UsageError
 from modoai.filters import caller
 from modoai.filters.subrequest import Visitor
-from modoai.protocol import transport
+from modoai.protocol import browsing, headers, transport
 from modoai.protocol.server import Server
-from modoai.provider import announcing, options, routes, urls
+from modoai.provider import announcing, login_page, logins, options, ownership, routes, urls
 from modoai.provider import robots as robots_txt
 from modoai.provider.catalog import Catalog, explain
 from modoai.provider.coverage import Pattern
@@ -27,6 +30,7 @@ from modoai.provider.pacer import Pacer
 from modoai.provider.settings import FolderName, Pages, Settings
 from modoai.provider.sight import Sight
 from modoai.provider.sitemaps import Sitemaps
+from modoai.provider.slots import Slots, Workers, count_workers
 from modoai.provider.static import StaticSite
 from modoai.provider.view import View
 from modoai.reporting import log, tell
@@ -67,6 +71,10 @@ class ModOAI:
         announce: The URL of a registry node, or several, at which to register the site. It needs `base_url`.
         harvest_share: The most of each worker's time that harvesting may take, above 0 and up to 1. By
             default it has no cap while the site is quiet, and gives way while it is busy.
+        harvest_requests: The most harvesting requests that run at once, in all workers together. Others get 503.
+            By default it follows from the server's workers, so that some are always free for visitors.
+        login_url: The path or URL of the app's login page, or several. A redirect to it means that the caller
+            may not have the file.
 
     Raises:
         ValueError: An option has a value that cannot work.
@@ -100,6 +108,8 @@ class ModOAI:
         robots: bool = False,
         announce: str | Iterable[str] | None = None,
         harvest_share: float | None = None,
+        harvest_requests: int | None = None,
+        login_url: str | Iterable[str] | None = None,
     ) -> None:
         given = locals()
         self._settings = options.check({option: given[option] for option in options.OPTIONS})
@@ -108,6 +118,7 @@ class ModOAI:
         self._wrapped = app
         self._app = StaticSite(self._settings) if app is None else app
         self._keeper, self._pacer = Keeper(self._settings), Pacer(self._settings.harvest_share)
+        self._slots = Slots(self._settings.harvest_requests)
         prefix = os.fsencode(self._settings.mount).decode("latin-1")
         self._offers = offers(self._settings.formats)
         self._routes = {prefix + route: route for route in routes.ALL}
@@ -120,22 +131,27 @@ class ModOAI:
         if route is None:
             self._pacer.others[0] += 1
             return self._app(environ, start_response)
-        return self._respond(environ, route)(environ, start_response)
+        return self._respond(environ, route, count_workers(environ, start_response))(environ, start_response)
 
-    def _respond(self, environ: WSGIEnvironment, route: str) -> WSGIApplication:
+    def _respond(self, environ: WSGIEnvironment, route: str, workers: Workers) -> WSGIApplication:
         try:
-            return transport.schema(route) if route in transport.SCHEMAS else self._answer(environ, route)
+            return transport.schema(route) if route in transport.SCHEMAS else self._answer(environ, route, workers)
         except HTTPException as refusal:
             return refusal
+        except Busy as busy:
+            tell(f"answering 503: {busy}", logging.INFO)
+            response = _unavailable("The repository is busy. Please ask again shortly.", busy.retry_after)
+            response.headers[headers.BUSY] = "true"
+            return response
         except Failure as fault:
             tell(f"answering 503: {fault}")
         except (OSError, sqlite3.Error) as fault:
             tell(f"answering 503: {explain(fault)}")
         except Exception:
             log.exception("answering 503")
-        return ServiceUnavailable("The repository cannot answer just now.", retry_after=RETRY_SECONDS)
+        return _unavailable("The repository cannot answer just now. The site's log says why.", RETRY_SECONDS)
 
-    def _answer(self, environ: WSGIEnvironment, route: str) -> WSGIApplication:
+    def _answer(self, environ: WSGIEnvironment, route: str, workers: Workers) -> WSGIApplication:
         settings, request = self._settings, Request(environ)
         site_url = settings.base_url or urls.site_url(environ)
         if not site_url:
@@ -144,20 +160,43 @@ class ModOAI:
         if route == routes.ROBOTS:
             return robots_txt.announce(self._app, environ, endpoint) if request.method in ("GET", "HEAD") else self._app
         visitor = None if self._wrapped is None else Visitor.like(self._wrapped, environ, settings.base_url)
-        asking = caller.from_request(environ, settings.proxies)
+        asking, state = caller.from_request(environ, settings.proxies), settings.state_folder()
         with (
-            self._pacer.turn(may_wait=bool(environ.get("wsgi.multithread"))),
-            Catalog(settings.state_folder()) as catalog,
-            Desk(settings, Sight(settings, catalog, asking, visitor)) as desk,
+            self._slots.take(workers, state),
+            self._pacer.turn(may_wait=workers.threads > 1),
+            Catalog(state) as catalog,
+            Desk(settings, sight := Sight(settings, catalog, asking, visitor)) as desk,
         ):
+            ownership.claim(settings, catalog)
             view = View(desk, self._keeper, self._offers, site_url)
             if route in routes.SITEMAPS:
                 response = _send_sitemap(request, Sitemaps(view, desk, site_url, route))
+            elif login_page.is_asked_for(request):
+                view.catch_up(None)
+                is_accepted = logins.verdict(sight, ask_app=True, search=True) == headers.LOGIN_ACCEPTED
+                return login_page.respond(is_accepted, endpoint, next(iter(settings.login_url), None))
             else:
                 server = Server(view, endpoint + "/" * (route == "/"), settings.page_bytes)
-                response = transport.respond(request, server, for_a_person=route == transport.BROWSE)
+                login = partial(_login_for_pages, request, sight, endpoint)
+                response = transport.respond(request, server, for_a_person=route == transport.BROWSE, login=login)
+            if verdict := logins.verdict(sight, ask_app="resumptionToken" not in request.args):
+                response.headers[headers.LOGIN] = verdict
+            if sight.left_out:
+                catalog.retry_later(sight.left_out)
+                response.headers[headers.INCOMPLETE] = "true"
             view.vouch()
             return response
+
+
+def _login_for_pages(request: Request, sight: Sight, endpoint: str) -> browsing.Login:
+    is_accepted = logins.verdict(sight, ask_app=True, search=True) == headers.LOGIN_ACCEPTED
+    name = request.authorization.username if request.authorization else None
+    return browsing.Login(f"{endpoint}?{login_page.QUERY}", (name or "a member") if is_accepted else None)
+
+
+def _unavailable(text: str, retry_after: float) -> Response:
+    seconds = str(max(1, math.ceil(retry_after)))
+    return Response(text, 503, {"Retry-After": seconds, "Cache-Control": "no-store"}, mimetype="text/plain")
 
 
 def _send_sitemap(request: Request, sitemaps: Sitemaps) -> Response:

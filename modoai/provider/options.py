@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
 
+from werkzeug.urls import iri_to_uri
+
 from modoai.extractors import analysis, words
 from modoai.extractors.extractor import Extractor
 from modoai.failure import UsageError
@@ -101,6 +103,14 @@ def _base_url(value: str) -> str:
     if url.scheme not in ("http", "https") or not origin or url.port == 0 or url.query or url.fragment:
         raise ValueError("give an address such as https://example.org/site, with no login or query")
     return origin + quote(url.path, safe="/%").rstrip("/")
+
+
+def _login_urls(value: str | Iterable[str] | None) -> tuple[str, ...]:
+    listed = (value,) if isinstance(value, str) else tuple(value or ())
+    for url in listed:
+        if not _text(url).startswith(("/", "http://", "https://")) or not url.isprintable():
+            raise ValueError(f"{url!r} is neither a path such as /accounts/login nor a URL")
+    return tuple(map(iri_to_uri, listed))
 
 
 def _email(value: str) -> str:
@@ -240,6 +250,8 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "storage_options": _storage_options,
     "robots": _flag,
     "harvest_share": _optional(_share),
+    "harvest_requests": _optional(_whole_number(1, 1000)),
+    "login_url": _login_urls,
     "announce": lambda value: tuple(map(_base_url, [value] if isinstance(value, str) else value or ())),
 }
 OPTIONS = tuple(_CHECKS)

@@ -1,13 +1,12 @@
 """Keeps harvesting to a share of a worker's time, by a rest after each of its requests."""
 
-import math
 import mmap
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from werkzeug.exceptions import ServiceUnavailable
+from modoai.failure import Busy
 
 BUSY_SHARE, BUSY_RATE, BUSY_LONGEST_REST = 0.05, 50, 2.0
 """With no cap given: the share while the site has that many requests a second, and the longest rest."""
@@ -25,7 +24,7 @@ class Pacer:
         """A worker with one thread may not wait, since the site's requests would wait with it."""
         wait, others, arrived = self._due - time.monotonic(), self.others[0], time.monotonic()
         if self._share and wait > LONGEST_WAIT * may_wait:
-            raise ServiceUnavailable("Harvesting has used its share for now.", retry_after=math.ceil(wait))
+            raise Busy("harvesting has used its share of this worker's time", wait)
         time.sleep(max(0, min(wait, LONGEST_WAIT)))
         started, cpu = time.monotonic(), time.thread_time()
         try:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from werkzeug.http import parse_options_header
 
 from modoai.failure import Unavailable
+from modoai.filters import answer, content_encoding
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
@@ -40,13 +41,18 @@ def listed(settings: Settings, site: Site) -> dict[str, Audience | Hidden]:
 
 def synchronise(settings: Settings, site: Site, catalog: Catalog) -> None:
     """Give each listed page an entry. Whether anybody gets it is for the app to say."""
-    wanted = {path: found for path, found in listed(settings, site).items() if isinstance(found, Audience)}
+    verdicts = listed(settings, site)
+    wanted = {path: found for path, found in verdicts.items() if isinstance(found, Audience)}
     known = {path: audience for path, (_, audience) in catalog.versions_in("").items()}
     if known == {path: audience.key for path, audience in wanted.items()}:
         return
     with catalog.changing() as change:
         for path in known.keys() - wanted.keys():
-            change.remove(path)
+            verdict = verdicts.get(path)
+            if isinstance(verdict, Hidden) and verdict.in_doubt:
+                change.suspend(path)
+            else:
+                change.remove(path)
         change.put((entry(path, audience), audience) for path, audience in wanted.items())
 
 
@@ -55,13 +61,15 @@ def entry(url_path: str, audience: Audience) -> Entry:
 
 
 def rendering(site: Site, url_path: str, headers: Headers, body: Iterable[bytes]) -> Reply:
-    content = bytearray()
-    for chunk in body:
+    content, is_packed = bytearray(), content_encoding.is_declared(headers)
+    for chunk in content_encoding.decode(headers, body) if is_packed else body:
         content += chunk
         if len(content) > MAX_BYTES:
             return Reply(Verdict.FAILED, f"the page is longer than {MAX_BYTES} bytes")
     if _is_source(site, _path(url_path), content):
         return Reply(Verdict.REFUSED, "the app sends a hidden file as it is, without running it")
+    if is_packed:
+        headers = content_encoding.plain_headers(headers, len(content))
     return Reply(Verdict.GRANTED, headers=headers, body=bytes(content))
 
 
@@ -79,7 +87,7 @@ def self_describing(reply: Reply) -> bytes:
 
 
 def _content_type(reply: Reply) -> str:
-    return next((value for name, value in reply.headers if name.lower() == "content-type"), "")
+    return answer.header(reply.headers, "content-type")
 
 
 def _is_source(site: Site, path: str, content: bytearray) -> bool:

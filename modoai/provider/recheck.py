@@ -8,8 +8,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from modoai.failure import Busy
+from modoai.filters.answer import Verdict
 from modoai.filters.caller import Caller
 from modoai.filters.subrequest import Visitor
+from modoai.provider.app_health import DEFAULT_WAIT
 from modoai.provider.catalog import Catalog
 from modoai.provider.inquiry import Inquiry
 from modoai.provider.ledger import Ledger
@@ -31,43 +34,68 @@ def before_list(settings: Settings, sight: Sight, asking: Inquiry, since: int | 
     started, ledger = time.monotonic(), asking.ledger
     if since is None:
         # A full list asks about every file anyway, so it needs only its dynamic pages dated.
-        for _ in _batches(sight, 0, "", pages_only=True):
-            if time.monotonic() - started > FOREGROUND_SECONDS:
-                break
+        if not asking.is_rate_limited:
+            for _ in _batches(sight, asking, 0, "", pages_only=True):
+                if time.monotonic() - started > FOREGROUND_SECONDS:
+                    break
         return
     due, after = ledger.recheck_progress()
     if 0 < due - time.time() < 3600:
         return
-    for reached in _batches(sight, since, after):
-        if time.monotonic() - started > FOREGROUND_SECONDS:
-            ledger.save_recheck_progress(0, reached)
-            if settings.app_timeout is not None and _background.acquire(blocking=False):
-                arguments = (settings, sight.catalog.folder, sight.caller, asking.visitor, since, reached)
-                threading.Thread(target=_go_on, args=arguments, name="modoai-recheck", daemon=True).start()
+    if not asking.is_rate_limited:  # Otherwise the list itself needs all the requests that the app allows.
+        for reached in _batches(sight, asking, since, after):
+            after = reached
+            if time.monotonic() - started > FOREGROUND_SECONDS or ledger.was_throttled_lately():
+                ledger.save_recheck_progress(0, after)
+                break
+        else:
+            took = time.monotonic() - started
+            ledger.save_recheck_progress(time.time() + took * REST_FACTOR if took > FREE_SECONDS else 0, "")
             return
-    took = time.monotonic() - started
-    ledger.save_recheck_progress(time.time() + took * REST_FACTOR if took > FREE_SECONDS else 0, "")
+    if settings.app_timeout is not None and _background.acquire(blocking=False):
+        arguments = (settings, sight.catalog.folder, sight.caller, asking.visitor, since, after)
+        threading.Thread(target=_go_on, args=arguments, name="modoai-recheck", daemon=True).start()
 
 
-def _batches(sight: Sight, since: int, after: str, *, pages_only: bool = False) -> Iterator[str]:
+def _batches(sight: Sight, asking: Inquiry, since: int, after: str, *, pages_only: bool = False) -> Iterator[str]:
+    """Asks the app about one batch after another, and yields the last path of each."""
     stride = Stride()
     while entries := sight.catalog.entries_by_path(after, stride.size, pages_only=pages_only):
-        sight.look_at(entries, since)
+        asked = list(filter(sight.may_ask_app, entries))
+        replies = asking.ask(asked, since)
+        for entry, reply in zip(asked, replies, strict=False):
+            if entry.is_page and reply.verdict is Verdict.FAILED and not pages_only:
+                sight.leave_out(entry)  # Only its rendering could show whether it has changed.
         stride.adjust()
-        after = entries[-1].path
+        after = entries[-1].path if len(replies) == len(asked) else asked[len(replies) - 1].path
         yield after
 
 
 def _go_on(settings: Settings, state: Path, caller: Caller, visitor: Visitor, since: int, after: str) -> None:
     try:
         with Catalog(state) as catalog:
-            ledger, resumed = Ledger(catalog, visitor), time.monotonic()
-            for reached in _batches(Sight(settings, catalog, caller, visitor), since, after):
-                rest = (time.monotonic() - resumed) * REST_FACTOR
+            ledger = Ledger(catalog, visitor)
+
+            def rest(seconds: float) -> None:
                 # Not due while this thread is at it, and soon due if it dies.
-                ledger.save_recheck_progress(time.time() + rest + FOREGROUND_SECONDS, reached)
-                time.sleep(rest)
-                resumed = time.monotonic()
+                ledger.save_recheck_progress(time.time() + seconds + FOREGROUND_SECONDS, after)
+                time.sleep(seconds)
+
+            if ledger.was_throttled_lately():
+                rest(DEFAULT_WAIT * REST_FACTOR)
+            while True:
+                sight, resumed, began_after = Sight(settings, catalog, caller, visitor), time.monotonic(), after
+                assert sight.inquiry
+                try:
+                    for reached in _batches(sight, sight.inquiry, since, after):
+                        after = reached
+                        rest((time.monotonic() - resumed) * REST_FACTOR)
+                        resumed = time.monotonic()
+                    break
+                except Busy as limit:
+                    if after == began_after:  # The pause did not help. The caller's next list goes on from here.
+                        raise
+                    rest(max(limit.retry_after, 1) * REST_FACTOR)
             ledger.save_recheck_progress(time.time() + FOREGROUND_SECONDS * REST_FACTOR, "")
     except Exception as error:
         tell(f"asking the app about every file stopped early: {error}")

@@ -99,13 +99,12 @@ class Resource:
     def output_of(self, program: Program) -> Finding:
         def run(stream: BinaryIO) -> dict[str, Finding]:
             found, problem = self.desk.submit(program, stream)()
-            return {kind: problem or found[OUTPUT]}
+            if problem:
+                raise Unreadable(problem)
+            return {kind: found[OUTPUT]}
 
         kind = f"{OUTPUT} {program.command}"
-        output = self._learn(kind, self.desk.settings.format_versions, lambda: self._read(run))
-        if isinstance(output, str):
-            raise Unreadable(output)
-        return output
+        return self._learn(kind, self.desk.settings.format_versions, lambda: self._read(run))
 
     def package(self) -> Package:
         """One that has no digest tells an archivist of a file that they cannot have."""
@@ -223,7 +222,7 @@ class Resource:
                 if version and version == before:
                     return result, version
         except disk.Withheld:
-            self.desk.sight.catalog.note_withheld(self._entry.path)
+            self.desk.sight.catalog.retry_later([self._entry.path])
             raise
         return result, None
 

@@ -9,7 +9,7 @@ from typing import TypeGuard
 from modoai.failure import Unavailable
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
-from modoai.provider import disk, mime, roots, routes, urls
+from modoai.provider import disk, mime, ownership, roots, routes, urls
 from modoai.provider.catalog import Catalog, Entry, Versions
 from modoai.provider.settings import Settings
 from modoai.provider.site import Door, File, Folder, Found, Site
@@ -22,6 +22,7 @@ _FINE_TICK, _COARSE_TICK = 0.02, 2.0
 class Scanner:
     def __init__(self, settings: Settings, catalog: Catalog, *, trusts_seals: bool = False) -> None:
         """A process's first sweep must trust no seal, since an earlier modoai may have hidden fewer files."""
+        ownership.claim(settings, catalog)
         self.site = Site(settings)
         self._settings, self._catalog, self._trusts_seals = settings, catalog, trusts_seals
         self._changed: list[tuple[Entry, Audience]] = []
@@ -143,8 +144,10 @@ class Scanner:
         self._check_roots()
         with self._catalog.changing() as change:
             for path, found in lost.items():
-                if not isinstance(found, File) or (path == routes.ROBOTS and self._settings.robots):
-                    change.remove(path, hidden=isinstance(found, Hidden))
+                if _is_in_doubt(found):
+                    change.suspend(path)
+                elif not isinstance(found, File) or (path == routes.ROBOTS and self._settings.robots):
+                    change.remove(path)
         self._lost = []
 
     def _check_roots(self) -> None:

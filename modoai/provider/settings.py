@@ -4,6 +4,7 @@ import hashlib
 import os
 import stat
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -55,6 +56,10 @@ class Settings:
     robots: bool
     announce: tuple[str, ...]
     harvest_share: float | None
+    harvest_requests: int | None
+    login_url: tuple[str, ...]
+    started: float = field(default_factory=time.time, compare=False)
+    """When this configuration was loaded."""
 
     @cached_property
     def mount_url_path(self) -> str:
@@ -67,6 +72,11 @@ class Settings:
     @cached_property
     def remote_urls(self) -> dict[str, str]:
         return {prefix: root for prefix, root in self.roots.items() if prefix not in self.local_roots}
+
+    @cached_property
+    def public_roots(self) -> dict[str, str]:
+        """The roots, without any password."""
+        return {**self.local_roots, **{prefix: address.public(url) for prefix, url in self.remote_urls.items()}}
 
     @cached_property
     def stand_ins(self) -> dict[str, StandIn]:
@@ -147,8 +157,7 @@ class Settings:
         if self.state:
             self.state.mkdir(mode=0o700, parents=True, exist_ok=True)
             return self.state
-        roots = {**self.local_roots, **{prefix: address.public(url) for prefix, url in self.remote_urls.items()}}
-        name = _digest([sorted(roots.items()), self.mount, self.base_url])
+        name = _digest([sorted(self.public_roots.items()), self.mount, self.base_url])
         try:
             return _private_folder(self.caches[0], name)
         except OSError:

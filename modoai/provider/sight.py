@@ -29,8 +29,8 @@ class Seen(NamedTuple):
     access: Access
     reply: Reply | None = None
     """The app's, where there is an app and it granted the file."""
-    postponed: bool = False
-    """The app failed on a record that the caller holds, which is no reason for them to drop it."""
+    undecided: bool = False
+    """There is neither a yes nor a no just now. `access` is then NONE, but nothing may be deleted."""
 
 
 def access_by_rules(audience: Audience, caller: Caller, *, public: bool) -> Access:
@@ -47,6 +47,9 @@ class Sight:
         self.catalog, self.caller = catalog, caller
         self._settings, self._visitor = settings, visitor
         self._access: dict[str, Access] = {}
+        self._unavailable: dict[str, bool] = {}
+        self.left_out: dict[str, Entry] = {}
+        """The entries, by path, that the response lacks because they could not be judged or written."""
 
     @cached_property
     def site(self) -> Site:
@@ -56,7 +59,7 @@ class Sight:
     def inquiry(self) -> Inquiry | None:
         if self._visitor is None:
             return None
-        return Inquiry(self._visitor, self.site, self.catalog, self._settings.app_timeout)
+        return Inquiry(self._visitor, self.site, self.catalog, self._settings, self.may_ask_app)
 
     def at_most(self, audience: str) -> Access:
         """The access that the rules give. The app can only lower it."""
@@ -65,19 +68,54 @@ class Sight:
             self._access[audience] = access_by_rules(found, self.caller, public=self._visitor is None)
         return self._access[audience]
 
+    def is_unavailable(self, audience: str) -> bool:
+        """Whether the rules admit the caller, but give them a 5xx just now."""
+        if audience not in self._unavailable:
+            is_down = self.catalog.audience(audience).is_unavailable(self.caller)
+            self._unavailable[audience] = is_down and self.at_most(audience) > Access.NONE
+        return self._unavailable[audience]
+
+    def may_ask_app(self, entry: Entry) -> bool:
+        return self.at_most(entry.audience) is Access.FULL and not self.is_unavailable(entry.audience)
+
     def look_at(self, entries: Sequence[Entry], since: int | None = None) -> list[Seen]:
+        """Judges entries for a response. If the app stops answering part of the way, the rest are not returned.
+
+        Raises:
+            Unavailable: The app has stopped answering, and not one entry could be judged.
+        """
         if self.inquiry is None:
-            return [Seen(entry, self.at_most(entry.audience)) for entry in entries]
-        admitted = [at for at, entry in enumerate(entries) if self.at_most(entry.audience) is Access.FULL]
-        replies = dict(zip(admitted, self.inquiry.ask([entries[at] for at in admitted], since), strict=True))
-        return [self._weigh(entry, replies.get(at), self.inquiry.ledger) for at, entry in enumerate(entries)]
+            seen = [self._by_rules(entry) for entry in entries]
+        else:
+            asked = list(filter(self.may_ask_app, entries))
+            replies = self.inquiry.ask(asked, since)
+            if len(replies) < len(asked):
+                entries = entries[: entries.index(asked[len(replies)])]
+            by_path = {entry.path: reply for entry, reply in zip(asked, replies, strict=False)}
+            seen = [self._weigh(entry, by_path.get(entry.path), self.inquiry.ledger) for entry in entries]
+        self._mark_shown([each.entry for each in seen if each.entry.shown_to != each.entry.audience and each.access])
+        return seen
+
+    def leave_out(self, entry: Entry) -> None:
+        self.left_out[entry.path] = entry
+
+    def _mark_shown(self, entries: Sequence[Entry]) -> None:
+        if entries:
+            with self.catalog.changing() as change:
+                for entry in entries:
+                    change.mark_shown(entry, self.catalog.audience(entry.audience))
+
+    def _by_rules(self, entry: Entry) -> Seen:
+        if self.is_unavailable(entry.audience):
+            return Seen(entry, Access.NONE, undecided=True)
+        return Seen(entry, self.at_most(entry.audience))
 
     def _weigh(self, entry: Entry, reply: Reply | None, ledger: Ledger) -> Seen:
         audience = self.catalog.audience(entry.audience)
+        if self.is_unavailable(entry.audience) or (reply and reply.verdict is Verdict.FAILED):
+            return Seen(entry, Access.NONE, undecided=True)
         if reply is None or reply.verdict is not Verdict.GRANTED:
-            access = Access.INDEX if audience.index_only and not entry.is_page else Access.NONE
-            failed = reply is not None and reply.verdict is Verdict.FAILED
-            return Seen(entry, access, postponed=failed and ledger.marks_of(entry.path).holds)
+            return Seen(entry, Access.INDEX if audience.index_only and not entry.is_page else Access.NONE)
         if reply.body is not None:
             entry = entry._replace(mime=pages.type_of(reply))
         if audience.index_only:
@@ -92,9 +130,17 @@ class Sight:
         stone = next((stone for stone in stones if self._could_see(stone, stones, needed)), None)
         if stone and (entry := self.catalog.entry(path)):
             (seen,) = self.look_at([entry])
-            if seen.access >= needed or seen.postponed:
+            if seen.access >= needed:
+                return None
+            if seen.undecided and self.may_hold(entry):
+                # If the file is lost after all, this caller will need a new tombstone.
+                self._mark_shown([entry])
                 return None
         return stone
+
+    def may_hold(self, entry: Entry) -> bool:
+        """For an undecided entry: whether the caller may have been given its record before."""
+        return self.inquiry is None or self.inquiry.ledger.marks_of(entry.path).holds
 
     def _could_see(self, stone: Tombstone, stones: list[Tombstone], needed: Access) -> bool:
         audience = self.catalog.audience(stone.audience)

@@ -3,7 +3,6 @@
 import re
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import takewhile
 from urllib.parse import urlencode
 
@@ -55,7 +54,10 @@ class Sitemaps:
         if not is_part and (bounds := self._bounds()):
             return _document("sitemapindex", namespaces, head, map(self._part, [None, *bounds], [*bounds, None]))
         events = takewhile(lambda event: not upto or timeline.position(event) <= upto, self._events(after))
-        return _document("urlset", namespaces, head, self._urls(events))
+        document = _document("urlset", namespaces, head, self._urls(events))
+        if self._route == routes.RESOURCE_LIST and any(map(self._sight.may_hold, self._sight.left_out.values())):
+            raise Unavailable("a ResourceSync client would delete the files that cannot be listed just now")
+        return document
 
     def _directory(self, head: str, *lists: str) -> str:
         urls = (
@@ -108,8 +110,12 @@ class Sitemaps:
             datestamp, path = timeline.position(event)
             # The datestamp, since an mtime may stay as it was while the file changes.
             date, started = datestamps.write(datestamp), time.monotonic()
-            with suppress(disk.Gone):
+            try:
                 more = "" if self._route == routes.SITEMAP else f"<rs:md {self._metadata(event, date)}/>"
+            except disk.Gone:
+                if isinstance(event, Seen):
+                    self._sight.leave_out(event.entry)
+            else:
                 yield f"<url><loc>{escape(self._site_url + path)}</loc><lastmod>{date}</lastmod>{more}</url>"
             if (hashing := hashing + time.monotonic() - started) > HASHING_SECONDS:
                 raise Unavailable("the files of a ResourceSync list are still being hashed; the next request goes on")

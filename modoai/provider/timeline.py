@@ -30,17 +30,26 @@ def events(
     """
     stride, taken = Stride(), 0
     while True:
-        entries = sight.catalog.entries(selection, after, stride.size)
-        upto = (entries[-1].datestamp, entries[-1].path) if entries else None
-        visible: list[Event] = [seen for seen in sight.look_at(entries) if seen.access >= needed]
+        # Under a rate limit, no request may be spent on an entry that this page will not reach.
+        size = 1 if sight.inquiry and sight.inquiry.is_rate_limited else stride.size
+        judged = sight.look_at(sight.catalog.entries(selection, after, size))
+        upto = position(judged[-1]) if judged else None
         # Read after the app was asked, and last of all, so that what this very list finds is in it.
         lost: Iterator[Event] = tombstones(sight, selection, after, upto, needed)
-        coming([entry.path for entry in entries])
-        yield from heapq.merge(visible, lost, key=position)
+        coming([seen.entry.path for seen in judged])
+        yield from heapq.merge(_visible(sight, judged, needed), lost, key=position)
         if upto is None:
             return
-        after, taken = upto, taken + len(entries)
+        after, taken = upto, taken + len(judged)
         stride.adjust(wanted(taken))
+
+
+def _visible(sight: Sight, judged: list[Seen], needed: Access) -> Iterator[Event]:
+    for seen in judged:
+        if seen.access >= needed:
+            yield seen
+        elif seen.undecided and sight.at_most(seen.entry.audience) >= needed:
+            sight.leave_out(seen.entry)
 
 
 def tombstones(

@@ -43,13 +43,14 @@ class View:
         self._caught_up = True
         recipes.adopt(self._catalog, recipes.describe(self._settings, [each.form for each in self._offers.values()]))
         pages.synchronise(self._settings, self._sight.site, self._catalog)
-        if new_list and self._settings.stand_ins:
-            self._catalog.offer_withheld_again()
+        if new_list:
+            self._catalog.restamp_retries()
         if new_list and self._sight.inquiry:
             recheck.before_list(self._settings, self._sight, self._sight.inquiry, new_list.start)
 
     def vouch(self) -> None:
         """Call last. What was read is void if another site has meanwhile swept the catalog under its own rules."""
+        self._catalog.check_owner()
         if self._caught_up and self._catalog.status().rules != self._settings.rules:
             raise Unavailable("two sites with different rules share this catalog: give each its own `state`")
 
@@ -103,6 +104,8 @@ class View:
             and (record := self._write(listed, selection))
         ):
             return record
+        if path in self._sight.left_out:
+            raise Unavailable(f"the record of {path} cannot be written just now")
         if self._find(*self._look_up(identifier), Access.INDEX):
             raise CannotDisseminateFormat("That item is not offered in that format.")
         raise _no_such_item()
@@ -127,7 +130,11 @@ class View:
         ):
             return None
         needed, tally = self._needed(selection), self._catalog.tally(selection)
-        live = sum(number for _, audience, number in tally if self._sight.at_most(audience) >= needed)
+        live = sum(
+            number
+            for _, audience, number in tally
+            if self._sight.at_most(audience) >= needed and not self._sight.is_unavailable(audience)
+        )
         return live + sum(1 for _ in timeline.tombstones(self._sight, selection, None, None, needed))
 
     def _needed(self, selection: Selection) -> Access:
@@ -167,30 +174,31 @@ class View:
                 metadata = self._offers[selection.prefix].write(resource)
                 if selection.index_prefix:
                     index = self._offers[selection.index_prefix].write(resource)
-            except disk.Gone as gone:
-                tell(f"{path} is left for later: it could not be read ({gone})")
-                if not isinstance(gone, disk.Withheld):
-                    self._postpone([each.entry.path for each in (subject, *others)])
-                return None
-            except Unreadable as fault:
-                tell(f"{path} has no record in {selection.prefix}: {fault}")
+            except (disk.Gone, Unreadable, OSError) as fault:
+                tell(f"{path} is left for later: its record in {selection.prefix} could not be written ({fault})")
+                has_changed = isinstance(fault, disk.Gone) and not isinstance(fault, disk.Withheld)
+                if not has_changed or not self._postpone(listed, subject):
+                    self._sight.leave_out(subject.entry)
                 return None
         sets = _sets(listed) if others else _own_set(subject.entry.mime)
         return Record(self._site_url + path, position, sets, False, metadata, index)
 
-    def _postpone(self, paths: list[str]) -> None:
-        """Whatever became of these files, they must come up again later in the list."""
+    def _postpone(self, listed: Listed, subject: Seen) -> bool:
+        """Has a file that changed under our hands come up again later in the list. False if it will not."""
+        paths = [each.entry.path for each in (subject, *listed.others)]
         Scanner(self._settings, self._catalog).refresh(*map(urls.to_path, paths))
         with self._catalog.changing() as change:
             for path in paths:
                 change.restamp(path)
+        return change.datestamp > listed.position[0] or self._catalog.entry(paths[0]) is None
 
     def _sees_one(self, kind: str, audience: str) -> bool:
         stride, skip = Stride(), 0
         while entries := self._catalog.entries_of_type(kind, audience, skip, stride.size):
-            if any(seen.access for seen in self._sight.look_at(entries)):
+            judged = self._sight.look_at(entries)
+            if any(seen.access for seen in judged):
                 return True
-            skip += len(entries)
+            skip += len(judged)
             stride.adjust()
         return False
 
@@ -205,6 +213,8 @@ class View:
         if entry is None:
             return path, None
         (seen,) = self._sight.look_at([entry], since=0)
+        if seen.undecided:
+            raise Unavailable(f"it cannot be told just now who may see {path}")
         restamped = self._catalog.entry(path) or entry
         return path, seen._replace(entry=seen.entry._replace(datestamp=restamped.datestamp))
 

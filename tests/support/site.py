@@ -31,6 +31,8 @@ class Reply:
         self.date = self.first("responseDate")
         self.error = next(iter(self.root.xpath("*[local-name()='error']/@code")), None)
         self.token = self.first("resumptionToken")
+        self.incomplete = "Modoai-Incomplete" in response.headers
+        self.login = response.headers.get("Modoai-Login")
 
     def all(self, name):
         return list(self.root.iter(f"{{*}}{name}"))

@@ -1,7 +1,6 @@
 """A metadata format, and the files that it is for."""
 
 import re
-import sqlite3
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
@@ -47,8 +46,8 @@ def checked(form: MetadataFormat, resource: "Resource") -> str:
     """A plug-in's XML, made safe to put in a page. Raises Unreadable if it is not."""
     try:
         written = resource.output_of(form.write) if isinstance(form.write, Program) else form.write(resource)
-    except (Unreadable, Gone, Failure, OSError, sqlite3.Error):
-        raise  # These are of the moment or of the file, and have their own answers.
+    except (Unreadable, Gone, Failure):
+        raise  # These come from reading the file, and have their own answers.
     except Exception as error:
         raise Unreadable(f"its plug-in raised {error!r:.300}") from None
     if not isinstance(written, str | bytes | etree._Element):
