@@ -70,6 +70,13 @@ def test_a_read_only_store_can_be_searched_even_if_its_index_is_behind(shelf, re
     assert "Sea walls" in said and "Harbour" not in said and "modoai reindex" in said
 
 
+def test_whoever_may_read_the_store_may_read_its_index(shelf, store):
+    shelf.add()
+    assert {file.stat().st_mode for file in (store / "index/tantivy").iterdir()} == {
+        (store / "store.sqlite").stat().st_mode
+    }
+
+
 def test_a_reader_sees_what_a_running_harvest_has_committed(shelf, reading, store):
     shelf.add()
     with closing(sqlite3.connect(store / "store.sqlite", isolation_level=None)) as db:

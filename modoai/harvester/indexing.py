@@ -7,6 +7,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
@@ -166,4 +167,8 @@ def _level(folder: Path, store: Store, place: str) -> int | None:
 def _write_level(folder: Path, level: Level) -> None:
     draft = _marker(folder).with_suffix(".new")
     draft.write_text(json.dumps(level._asdict()))
+    for file in folder.glob("*.json"):
+        # Tantivy ignores the umask for these, which would shut out other users. Only a file's owner can mend that.
+        with suppress(PermissionError):
+            shutil.copymode(draft, file)
     draft.replace(_marker(folder))
