@@ -72,6 +72,9 @@ class Aggregator:
 
     def records(self, selection: Selection, after: Position | None) -> Iterator[Record]:
         source = self._sources.get(selection.set_spec, (0,))[0] if selection.set_spec else None
+        if selection.newest_first:
+            yield from self._newest_first(selection, source)
+            return
         last = max((after[0], int(after[1])) if after else (0, 0), (selection.start or 0, 0))
         while batch := list(
             self._store.records(
@@ -83,6 +86,16 @@ class Aggregator:
         ):
             yield from filter(None, (self._write(each, selection) for each in batch))
             last = batch[-1].published or 0, batch[-1].id
+
+    def _newest_first(self, selection: Selection, source: int | None) -> Iterator[Record]:
+        """Of the records that were published in one second, those that are newest at their source come first."""
+        rows = self._db.execute(
+            "SELECT id FROM records INDEXED BY published_in_order WHERE published BETWEEN ? AND ?"
+            " AND coalesce(source = ?, 1) ORDER BY published DESC, datestamp DESC, id DESC",
+            (selection.start or 0, 2**62 if selection.end is None else selection.end, source),
+        )
+        for (id,) in rows:
+            yield from filter(None, [self._write(each, selection) for each in self._store.records("r.id = ?", id)])
 
     def count(self, selection: Selection) -> int | None:
         return None

@@ -29,6 +29,7 @@ VERBS = {
 
 NAMES = frozenset(["verb", *(name for signature in VERBS.values() for names in signature for name in names)])
 _NAME = r"[A-Za-z0-9\-_.!~*'()]+"
+_ENDS_OF_A_DAY = {"from": "T00:00:00Z", "until": "T23:59:59Z"}
 _SYNTAX = {
     "metadataPrefix": re.compile(_NAME),
     "indexPrefix": re.compile(_NAME),
@@ -87,3 +88,13 @@ def selection(arguments: Arguments) -> Selection:
         *period(arguments.get("from"), arguments.get("until")),
         headers_only=arguments["verb"] == "ListIdentifiers",
     )
+
+
+def of_selection(wanted: Selection) -> Arguments:
+    """The arguments, other than the verb, that ask for a selection. Whole days are written as days."""
+    dates = {"from": wanted.start, "until": wanted.end}
+    written = {name: datestamps.write(second) for name, second in dates.items() if second is not None}
+    if all(text.endswith(_ENDS_OF_A_DAY[name]) for name, text in written.items()):
+        written = {name: text.partition("T")[0] for name, text in written.items()}
+    names = {"metadataPrefix": wanted.prefix, "indexPrefix": wanted.index_prefix, "set": wanted.set_spec}
+    return {name: value for name, value in names.items() if value} | written

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from typing import NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urlsplit
 
 from lxml import etree
 from lxml.builder import E
 from lxml.etree import _Element as Element
 
+from modoai.protocol.page_query import NEWEST_FIRST, Subject
 from modoai.protocol.xmltext import legal
 
-POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'self'"
 PAGE_BYTES = 30_000
 _MAX_TEXT, _MAX_CHILDREN = 2000, 200
 _STYLE = """
@@ -21,8 +22,11 @@ h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 0 }
 article { border-top: 1px solid #8886; padding: .75rem 0 }
 dl { display: grid; grid-template-columns: fit-content(12rem) 1fr; gap: .1rem 1rem; margin: .5rem 0 }
 dt { opacity: .7; overflow-wrap: normal } dd { margin: 0; min-width: 0 }
+form { display: flex; flex-wrap: wrap; align-items: end; gap: .5rem; margin: 1rem 0 } label > * { display: block }
+input, button { font: inherit; padding: .25rem .5rem }
 pre { white-space: pre-wrap; background: #8882; padding: .75rem; font-size: .85rem }
 """
+_LISTS = ("ListRecords", "ListIdentifiers")
 _TITLES = {
     "ListSets": "Sets",
     "ListMetadataFormats": "Formats",
@@ -40,44 +44,108 @@ class Login(NamedTuple):
     """Who is logged in."""
 
 
-def page(response: bytes, here: str, login: Login | None = None) -> str:
+def page(response: bytes, here: str, subject: Subject, login: Login | None = None) -> str:
     """`here` is the URL at which the pages answer."""
     root = etree.fromstring(response, etree.XMLParser(huge_tree=True))
-    return _Page(root, here).write(login)
+    return _Page(root, here, subject).write(login)
 
 
 class _Page:
-    def __init__(self, root: Element, here: str) -> None:
+    def __init__(self, root: Element, here: str, subject: Subject) -> None:
         self._here, self._answer = here, root[2]
         self._base_url = root[1].text or ""
-        self._asked = {etree.QName(name).localname: value for name, value in root[1].items()}
+        self._echoed = {etree.QName(name).localname: value for name, value in root[1].items()}
+        self._subject, self._asked = subject, subject.arguments
+        self._is_list = self._asked.get("verb") in _LISTS
+        self._is_recent = self._is_list and subject.newest_first
         self._verb = etree.QName(self._answer).localname
 
     def write(self, login: Login | None) -> str:
         title = self._answer.findtext("{*}repositoryName") or _TITLES.get(self._verb, "Nothing to show")
+        if self._is_recent:
+            title = "Recent changes"
         menu = E.nav(
             self._link("Repository", verb="Identify"),
             self._link("Sets", verb="ListSets"),
             self._link("Formats", verb="ListMetadataFormats"),
             self._link("Records", verb="ListRecords", metadataPrefix="oai_dc"),
-            E.a("This answer as XML", href=f"{self._base_url}?{urlencode(self._asked)}", rel="nofollow"),
+            self._link("Recent changes", verb="ListRecords", metadataPrefix="oai_dc", **NEWEST_FIRST),
         )
+        if not self._is_recent:  # The protocol has no request for that order.
+            menu.append(E.a("This answer as XML", href=f"{self._base_url}?{urlencode(self._echoed)}", rel="nofollow"))
         if login and login.user:
             menu.append(E.span("Logged in as ", E.strong(legal(login.user))))
         elif login:
             menu.append(E.a("Log in", href=login.url, rel="nofollow"))
+        facts = self._facts()
         head = E.head(
             E.meta(charset="utf-8"),
             E.meta(name="viewport", content="width=device-width, initial-scale=1"),
             E.meta(name="robots", content="noindex, nofollow"),
-            E.title(title),
+            E.title(" · ".join([title, *facts.values()])),
             E.style(_STYLE),
         )
-        document = E.html(head, E.body(menu, E.main(E.h1(title), *self._content())), lang="en")
+        main = E.main(E.h1(title))
+        if facts:
+            main.append(E.dl(*(part for name, text in facts.items() for part in (E.dt(name), E.dd(text))), id="shown"))
+        if self._is_list or self._verb == "Identify":
+            main.append(self._date_form())
+        main.extend(self._content())
+        document = E.html(head, E.body(menu, main), lang="en")
         return etree.tostring(document, method="html", doctype="<!doctype html>", encoding="unicode")
+
+    def _facts(self) -> dict[str, str]:
+        """Which record, set, format, period and part of a list the page shows."""
+        asked, set_name = self._asked, self._subject.set_name
+        facts = {
+            "Record": asked.get("identifier"),
+            "Set": f"{set_name} ({asked['set']})"
+            if set_name
+            else asked.get("set", "All sets" if self._is_list else None),
+            "Format": asked.get("metadataPrefix"),
+            "Index format": asked.get("indexPrefix"),
+            "Changed": " ".join(f"{name} {asked[name]}" for name in ("from", "until") if name in asked),
+            "Position": self._position() if self._verb in _LISTS else None,
+        }
+        return {name: text for name, text in facts.items() if text}
+
+    def _position(self) -> str:
+        count = len(list(self._answer.iterchildren("{*}record", "{*}header")))
+        if self._is_recent:
+            return "The latest change" if count == 1 else f"The {count} latest changes, newest first"
+        token = self._answer.find("{*}resumptionToken")
+        if token is None:
+            return f"1 to {count:,} of {count:,}, oldest first"
+        before, size = int(token.get("cursor", 0)), token.get("completeListSize")
+        last = before + count
+        if token.text and not size:
+            return f"{before + 1:,} to {last:,} of more than {last:,}, oldest first"
+        return f"{before + 1:,} to {last:,} of {int(size or last):,}, oldest first"
+
+    def _date_form(self) -> Element:
+        """Starts a list of the same set and format, for another period."""
+        asked = self._asked if self._is_list else {}
+        kept = {"verb": "ListRecords", "metadataPrefix": "oai_dc"}
+        kept |= {name: asked[name] for name in ("verb", "metadataPrefix", "indexPrefix", "set") if name in asked}
+        # Only the path is given, since the policy lets a form go to the page's own origin alone.
+        form = E.form(action=urlsplit(self._here).path, method="get")
+        form.extend(E.input(type="hidden", name=name, value=value) for name, value in kept.items())
+        for name, label in (("from", "Changed from"), ("until", "Until")):
+            day = asked.get(name, "").partition("T")[0]
+            form.append(E.label(label, E.input(type="date", name=name, value=day, max="9999-12-31")))
+        form.append(E.button("Show"))
+        return form
+
+    def _other_order(self) -> Element:
+        """A link to the same list from its other end."""
+        if self._is_recent:
+            return self._link("The whole list, oldest first", **self._asked)
+        return self._link("Newest first", **self._asked, **NEWEST_FIRST)
 
     def _content(self) -> Iterator[Element]:
         answer = self._answer
+        if self._verb in _LISTS:
+            yield E.p(self._other_order())
         match self._verb:
             case "error":
                 yield E.p(f"{answer.text or ''} ({answer.get('code')})")
@@ -106,13 +174,14 @@ class _Page:
         header = next(element.iter("{*}header"))
         identifier = header.findtext("{*}identifier", "")
         if header.get("status"):
-            return E.article(E.h2(identifier), E.p("Deleted"), _fields(header, skip=1))
+            return E.article(E.h2(identifier), E.p("Deleted, or no longer public"), _fields(header, skip=1))
         links = E.nav(self._link("Other formats", verb="ListMetadataFormats", identifier=identifier))
         if identifier.startswith(("http://", "https://")):
             links.append(E.a("The resource itself", href=identifier))
         parts = [part[0] for part in element.iterchildren("{*}metadata", "{*}index", "{*}about")]
         prefix = self._asked.get("metadataPrefix", "oai_dc")
-        title = self._link(identifier, verb="GetRecord", identifier=identifier, metadataPrefix=prefix)
+        index = {"indexPrefix": self._asked["indexPrefix"]} if "indexPrefix" in self._asked else {}
+        title = self._link(identifier, verb="GetRecord", identifier=identifier, metadataPrefix=prefix, **index)
         shown = [_fields(part) if etree.QName(part).localname == "dc" else _source(part) for part in parts]
         return E.article(E.h2(title), links, _fields(header, skip=1), *shown)
 

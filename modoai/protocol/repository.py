@@ -29,6 +29,8 @@ class Selection:
     start: int | None = None
     end: int | None = None
     headers_only: bool = False
+    newest_first: bool = False
+    """For the page of recent changes. OAI-PMH cannot ask for this, and such a list is never continued."""
 
 
 class Record(NamedTuple):
@@ -67,7 +69,7 @@ class Repository(Protocol):
     def record(self, identifier: str, selection: Selection) -> Record: ...
 
     def records(self, selection: Selection, after: Position | None) -> Iterator[Record]:
-        """In order of position."""
+        """In order of position, or by falling datestamps if the selection asks for the newest first."""
 
     def count(self, selection: Selection) -> int | None:
         """The length of the whole list, where that is cheap to know."""

@@ -1,6 +1,6 @@
 """Answers the verbs from a Repository."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
 
 from modoai.failure import Unavailable
@@ -27,11 +27,14 @@ class Server:
     base_url: str
     page_bytes: int
 
-    def answer(self, arguments: Arguments) -> bytes:
-        """The response to arguments that have passed `arguments.check`."""
+    def answer(self, arguments: Arguments, *, newest_first: bool = False) -> bytes:
+        """The response to arguments that have passed `arguments.check`.
+
+        With `newest_first`, a new list of records is one page of the latest changes.
+        """
         extended = arguments["verb"] == "ListIndexFormats" or "indexPrefix" in arguments
         try:
-            bookmark = self._bookmark(arguments)
+            bookmark = self._bookmark(arguments, newest_first)
         except ProtocolError as error:
             return self.refuse(error, arguments, extended=extended)
 
@@ -49,7 +52,7 @@ class Server:
         body = [responses.error(error).encode()]
         return responses.envelope(self.base_url, self.repository.now(), arguments, body, extended=extended)
 
-    def _bookmark(self, arguments: Arguments) -> Bookmark | None:
+    def _bookmark(self, arguments: Arguments, newest_first: bool) -> Bookmark | None:
         """Where the list of records begins, if the verb asks for one."""
         verb = arguments["verb"]
         if token := arguments.get("resumptionToken"):
@@ -57,7 +60,9 @@ class Server:
             if verb != ("ListIdentifiers" if bookmark.selection.headers_only else "ListRecords"):
                 raise BadResumptionToken("That token belongs to another verb.")
             return bookmark
-        return Bookmark(self._selection(arguments)) if verb in ("ListIdentifiers", "ListRecords") else None
+        if verb not in ("ListIdentifiers", "ListRecords"):
+            return None
+        return Bookmark(replace(self._selection(arguments), newest_first=newest_first))
 
     def _selection(self, arguments: Arguments) -> Selection:
         for name, offered in (
@@ -112,7 +117,7 @@ class Server:
             if not parts:
                 raise
             has_more = True
-        if has_more:
+        if has_more and not wanted.newest_first:
             size = size if bookmark.after else self.repository.count(wanted)
             token = tokens.write(Bookmark(wanted, last, bookmark.cursor + len(parts), size), self.repository.secret)
         if not parts:

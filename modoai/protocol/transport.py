@@ -10,6 +10,7 @@ from werkzeug.exceptions import ClientDisconnected, MethodNotAllowed
 from modoai.protocol import arguments, browsing, compression
 from modoai.protocol.errors import BadArgument, BadVerb
 from modoai.protocol.namespaces import SCHEMA_FOLDER
+from modoai.protocol.page_query import PageQuery
 from modoai.protocol.server import Server
 
 MAX_ARGUMENT_BYTES = 65_536
@@ -30,17 +31,26 @@ def respond(
     """
     if request.method not in ("GET", "HEAD", "POST"):
         raise MethodNotAllowed(["GET", "HEAD", "POST"])
-    if for_a_person := for_a_person or (prefers_html(request) and not request.query_string):
-        server = replace(server, page_bytes=min(server.page_bytes, browsing.PAGE_BYTES))
+    if for_a_person or (prefers_html(request) and not request.query_string):
+        return _page_for_a_person(request, server, login)
     try:
-        checked = arguments.check(pairs(request) or [("verb", "Identify")] * for_a_person)
+        checked = arguments.check(pairs(request))
+    except (BadVerb, BadArgument) as error:
+        return send(request, server.refuse(error, {}), "text/xml")
+    return send(request, server.answer(checked), "text/xml")
+
+
+def _page_for_a_person(request: Request, server: Server, login: Callable[[], browsing.Login] | None) -> Response:
+    server, query = replace(server, page_bytes=min(server.page_bytes, browsing.PAGE_BYTES)), PageQuery()
+    try:
+        query = PageQuery.read(pairs(request))
+        checked = arguments.check(query.pairs)
     except (BadVerb, BadArgument) as error:
         xml = server.refuse(error, {})
     else:
-        xml = server.answer(checked)
-    if not for_a_person:
-        return send(request, xml, "text/xml")
-    html = browsing.page(xml, server.base_url.rstrip("/") + BROWSE, login() if login else None)
+        xml = server.answer(checked, newest_first=query.newest_first)
+    here = server.base_url.rstrip("/") + BROWSE
+    html = browsing.page(xml, here, query.subject(server.repository), login() if login else None)
     response = send(request, html, "text/html")
     response.headers["Content-Security-Policy"] = browsing.POLICY
     return response

@@ -1,6 +1,7 @@
 """The catalog: every file that somebody may see, when it last changed, and who has lost sight of what."""
 
 import errno
+import heapq
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -41,6 +42,8 @@ _UPGRADES = {
 MAX_CLOCK_LEAD_SECONDS = 60
 _START: Position = (-1, "")
 _END: Position = (2**62, "")
+_MTIME_NS = "CAST(substr(fingerprint, instr(fingerprint, ' ')) AS INTEGER)"
+"""SQL for an entry's mtime in nanoseconds, which is the second number of its fingerprint."""
 
 _opened: set[Path] = set()
 
@@ -219,6 +222,30 @@ class Catalog:
         where, values = _within(selection, after, None)
         sql = f"SELECT * FROM entries INDEXED BY entries_in_order WHERE {where} ORDER BY datestamp, path LIMIT ?"
         return list(map(Entry._make, self.db.execute(sql, (*values, limit))))
+
+    def latest_changes(self, selection: Selection) -> Iterator[tuple[int, str, str | None]]:
+        """Each datestamp, path and audience, newest first. The audience is None for a tombstone.
+
+        Files that share a datestamp are ordered by their mtimes, and tombstones follow them.
+        """
+        where, values = _within(selection, None, None)
+        entries = self.db.execute(
+            f"SELECT datestamp, path, audience FROM entries INDEXED BY entries_in_order WHERE {where}"
+            f" ORDER BY datestamp DESC, modified DESC, {_MTIME_NS} DESC",
+            values,
+        )
+        sql = f"SELECT DISTINCT datestamp, path, NULL FROM tombstones WHERE {where} ORDER BY 1 DESC, 2 DESC"
+        return heapq.merge(entries, self.db.execute(sql, values), key=lambda row: -row[0])
+
+    def modified_after(self, path: str, selection: Selection) -> Iterator[tuple[str, str]]:
+        """The path and audience of each entry whose mtime is later than that of `path`, the latest first."""
+        where, values = _within(selection, None, None)
+        return self.db.execute(
+            f"SELECT path, audience FROM entries INDEXED BY entries_in_order WHERE {where}"
+            f" AND (modified, {_MTIME_NS}) > (SELECT modified, {_MTIME_NS} FROM entries WHERE path = ?)"
+            f" ORDER BY modified DESC, {_MTIME_NS} DESC",
+            (*values, path),
+        )
 
     def entries_by_path(self, after: str, limit: int, *, pages_only: bool = False) -> list[Entry]:
         sql = f"SELECT * FROM entries WHERE path > ? {'AND folder = ?' * pages_only} ORDER BY path LIMIT ?"

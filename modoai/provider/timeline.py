@@ -1,14 +1,19 @@
 """The files and the tombstones that one caller sees, in the order of their datestamps."""
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
 
 from modoai.protocol.repository import Position, Selection
-from modoai.provider.catalog import Tombstone
+from modoai.provider.catalog import Catalog, Tombstone
 from modoai.provider.sight import Access, Seen, Sight
 from modoai.provider.stride import MOST, Stride
 
 Event = Seen | Tombstone
+
+_LONG_SWEEP_SECONDS = 300
+_MOST_MOVED = 10
 
 
 def position(event: Event) -> Position:
@@ -28,6 +33,9 @@ def events(
 
     `coming` is told the paths of each batch.
     """
+    if selection.newest_first:
+        yield from _newest_first(sight, selection, needed)
+        return
     stride, taken = Stride(), 0
     while True:
         # Under a rate limit, no request may be spent on an entry that this page will not reach.
@@ -42,6 +50,36 @@ def events(
             return
         after, taken = upto, taken + len(judged)
         stride.adjust(wanted(taken))
+
+
+def _newest_first(sight: Sight, selection: Selection, needed: Access) -> Iterator[Event]:
+    """A long sweep stamps files in the order of their folders, so it can bury an edit under a large deployment.
+
+    Files that were stamped shortly before the newest one, but modified after it, are therefore moved in front of it.
+    """
+    moved: list[Event] | None = None
+    # The queries stay open while entries are judged, and judging writes. So they have a connection of their own.
+    with Catalog(sight.catalog.folder) as snapshot:
+        for datestamp, path, audience in snapshot.latest_changes(selection):
+            if audience is None:
+                stone = sight.tombstone(path, needed)
+                if stone and stone.datestamp == datestamp:
+                    yield stone
+                continue
+            for event in _judge(sight, [(path, audience)], needed):
+                if moved is None:
+                    start = max(selection.start or 0, datestamp - _LONG_SWEEP_SECONDS)
+                    later = snapshot.modified_after(path, replace(selection, start=start))
+                    moved = list(islice(_judge(sight, later, needed), _MOST_MOVED))
+                    yield from moved
+                if all(position(each)[1] != path for each in moved):
+                    yield event
+
+
+def _judge(sight: Sight, paths_and_audiences: Iterable[tuple[str, str]], needed: Access) -> Iterator[Event]:
+    for path, audience in paths_and_audiences:
+        if sight.at_most(audience) >= needed and (entry := sight.catalog.entry(path)):
+            yield from _visible(sight, sight.look_at([entry]), needed)
 
 
 def _visible(sight: Sight, judged: list[Seen], needed: Access) -> Iterator[Event]:

@@ -1,0 +1,50 @@
+"""What a person asks for at the endpoint's pages: the protocol's arguments, and the order of a list."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from modoai.failure import Unavailable
+from modoai.protocol import arguments, tokens
+from modoai.protocol.arguments import Arguments
+from modoai.protocol.errors import BadResumptionToken
+from modoai.protocol.repository import Repository
+from modoai.protocol.xmltext import legal
+
+NEWEST_FIRST = {"order": "newest"}
+"""The argument that turns a list into the page of recent changes."""
+_EMPTY_DATES = [("from", ""), ("until", "")]
+
+
+class Subject(NamedTuple):
+    """What a page shows."""
+
+    arguments: Arguments
+    """As they were given, even if they were refused. A token is replaced by the arguments that began its list."""
+    set_name: str | None
+    newest_first: bool
+
+
+class PageQuery(NamedTuple):
+    pairs: Sequence[tuple[str, str]] = ()
+    """The protocol's arguments, not yet checked."""
+    newest_first: bool = False
+
+    @classmethod
+    def read(cls, given: Sequence[tuple[str, str]]) -> "PageQuery":
+        """A form sends its empty date fields too, which the protocol would refuse."""
+        pairs = [pair for pair in given if pair not in (*_EMPTY_DATES, *NEWEST_FIRST.items())]
+        is_continued = "resumptionToken" in dict(pairs)
+        newest_first = NEWEST_FIRST.items() <= set(given) and not is_continued
+        return cls(pairs or [("verb", "Identify")], newest_first)
+
+    def subject(self, repository: Repository) -> Subject:
+        asked = {name: legal(value) for name, value in self.pairs}
+        if token := asked.pop("resumptionToken", None):
+            with suppress(BadResumptionToken):
+                asked.update(arguments.of_selection(tokens.read(token, repository.secret).selection))
+        set_name = None
+        if "set" in asked:
+            with suppress(Unavailable):  # The page is of use without the name.
+                set_name = repository.sets().get(asked["set"])
+        return Subject(asked, set_name and legal(set_name), self.newest_first)
