@@ -137,12 +137,13 @@ def test_a_user_gets_their_own_view_and_the_password_is_not_stored(
     assert {b"s3cret" in file.read_bytes() for file in store.glob("store.*")} == {False}
 
 
-def test_a_run_with_a_wrong_password_loses_nothing_for_good(site, harvest, exported, monkeypatch):
+def test_a_wrong_password_fails_and_loses_nothing(site, modoai, store, exported, monkeypatch):
     site.write(".htaccess", site.accounts(ann="right") + "<Files b.txt>\nRequire valid-user\n</Files>")
-    for password, count in (("typo", 2), ("right", 3)):
+    for password, status, count in (("typo", 1, 0), ("right", 0, 3), ("typo", 1, 3)):
         monkeypatch.setenv("MODOAI_PASSWORD", password)
-        harvest(site.endpoint, "--user", "ann")
-        assert len(exported()) == count
+        outcome = modoai("harvest", site.endpoint, "--user", "ann", "--store", store)
+        assert (outcome.status, len(exported())) == (status, count)
+        assert ("refused the login" in outcome.err) == (password == "typo")
 
 
 def test_a_password_goes_only_to_the_sources_of_its_user(site, host, modoai, store, monkeypatch):
