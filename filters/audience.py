@@ -13,11 +13,16 @@ from functools import cached_property, lru_cache
 from ipaddress import ip_network
 from typing import Any
 
+from modoai.filters import pcre
 from modoai.filters.caller import NOWHERE, Address, Caller
 
 Condition = Sequence[Any]
 """A tree of `Require` lines: ("all" | "any", conditions), ("not", condition), ("ip", networks),
-("user", names), ("valid-user",), ("granted",), ("denied",) or ("neutral",)."""
+("user", names), ("valid-user",), ("granted",), ("denied",) or ("neutral",).
+
+Tests of the request add two kinds. ("matches", parts, regular expression, ignore case) searches a text, whose parts
+are strings and ("caller", name of a variable). ("unless", condition) is a plain negation, whereas Apache's "not"
+can only deny."""
 
 GRANTED: Condition = ("granted",)
 DENIED: Condition = ("denied",)
@@ -51,19 +56,25 @@ class Rule:
     accounts: dict[str, str] = field(default_factory=dict)
 
     def decide(self, caller: Caller, address: Address, vouched: bool) -> Result:
-        from_allowed_host = _evaluate(self.hosts, address, None) is Result.GRANTED
+        try:
+            return self._decide(caller, address, vouched)
+        except TimeoutError:  # A caller must not get in by a header that makes a regular expression slow.
+            return Result.DENIED
+
+    def _decide(self, caller: Caller, address: Address, vouched: bool) -> Result:
+        from_allowed_host = _evaluate(self.hosts, caller, address, None) is Result.GRANTED
         if from_allowed_host and self.satisfy_any:
             return Result.GRANTED
         if not from_allowed_host and not self.satisfy_any:
             return Result.DENIED
         # Like Apache, look at credentials only if the answer depends on them.
-        result = _evaluate(self.require, address, None)
+        result = _evaluate(self.require, caller, address, None)
         if result is not Result.NEEDS_USER:
             return Result.GRANTED if result is Result.GRANTED else Result.DENIED
         if self.realm is None:
             return Result.DENIED
         known = caller.user in self.accounts and (vouched or self.authenticates(caller))
-        granted = known and _evaluate(self.require, address, caller.user) is Result.GRANTED
+        granted = known and _evaluate(self.require, caller, address, caller.user) is Result.GRANTED
         return Result.GRANTED if granted else Result.NEEDS_USER
 
     def authenticates(self, caller: Caller) -> bool:
@@ -83,7 +94,7 @@ class Rule:
 
     @property
     def admits_everyone(self) -> bool:
-        same_everywhere = all(test[0] != "ip" for test in _tests(("all", [self.hosts, self.require])))
+        same_everywhere = all(test[0] not in ("ip", "matches") for test in _tests(("all", [self.hosts, self.require])))
         return same_everywhere and self.decide(Caller(), NOWHERE, False) is Result.GRANTED
 
 
@@ -102,6 +113,7 @@ class Audience:
 
     That is neither a yes nor a no, so `admits` ignores them. Ask `is_unavailable` as well.
     """
+    outage_reason: str = field(default="", compare=False)
 
     def admits(self, caller: Caller, vouching_files: frozenset[str] = frozenset()) -> bool:
         """`vouching_files` are password files that are known to accept the caller today."""
@@ -113,7 +125,11 @@ class Audience:
 
     def is_unavailable(self, caller: Caller) -> bool:
         """Whether the server would answer this caller with 5xx just now."""
-        return any(_evaluate(each, at, None) is Result.GRANTED for each in self.outages for at in caller.addresses)
+        results = (_evaluate(each, caller, at, None) for each in self.outages for at in caller.addresses)
+        try:
+            return Result.GRANTED in results
+        except TimeoutError:
+            return True
 
     def challenge(self, caller: Caller) -> str | None:
         """The realm in which other credentials might get a refused caller in."""
@@ -133,8 +149,14 @@ class Audience:
         outages = tuple(outage for outage in other.outages if outage not in self.outages)
         if not added and not outages:
             return self
-        origin = f"{self.origin} and {other.origin}"
-        return replace(self, rules=self.rules + added, outages=self.outages + outages, origin=origin)
+        return replace(
+            self,
+            rules=self.rules + added,
+            outages=self.outages + outages,
+            origin=" and ".join(filter(None, (self.origin, other.origin))),
+            doubts=self.doubts + other.doubts,
+            outage_reason=self.outage_reason or other.outage_reason,
+        )
 
     @cached_property
     def without_outages(self) -> "Audience":
@@ -180,15 +202,20 @@ def _only_adds_accounts(before: str, after: str) -> bool:
     return bool(old == new)
 
 
-def _evaluate(condition: Condition, address: Address, user: str | None) -> Result:
+def _evaluate(condition: Condition, caller: Caller, address: Address, user: str | None) -> Result:
     match condition:
         case ["all" | "any" as kind, conditions]:
-            results = {_evaluate(each, address, user) for each in conditions}
+            results = {_evaluate(each, caller, address, user) for each in conditions}
             return next((result for result in _PRECEDENCE[kind] if result in results), Result.NEUTRAL)
         case ["not", negated]:
-            return Result.DENIED if _evaluate(negated, address, user) is Result.GRANTED else Result.NEUTRAL
+            return Result.DENIED if _evaluate(negated, caller, address, user) is Result.GRANTED else Result.NEUTRAL
         case ["ip", networks]:
             met = any(address in _network(network) for network in networks)
+        case ["unless", negated]:
+            met = _evaluate(negated, caller, address, user) is not Result.GRANTED
+        case ["matches", parts, source, ignore_case]:
+            text = "".join(part if isinstance(part, str) else caller.variable(part[1], address) for part in parts)
+            met = bool(pcre.search(source, ignore_case, text))
         case ["neutral"]:
             return Result.NEUTRAL
         case ["user", _] | ["valid-user"] if user is None:
@@ -205,7 +232,7 @@ def _tests(condition: Condition) -> Iterator[Condition]:
         case ["all" | "any", conditions]:
             for each in conditions:
                 yield from _tests(each)
-        case ["not", negated]:
+        case ["not" | "unless", negated]:
             yield from _tests(negated)
         case _:
             yield condition

@@ -1,7 +1,8 @@
-"""Who is asking: an address, and perhaps a name and a password."""
+"""Who is asking: an address, the headers of a request, and perhaps a name and a password."""
 
 import re
 from base64 import b64decode
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from wsgiref.types import WSGIEnvironment
@@ -13,6 +14,9 @@ Address = IPv4Address | IPv6Address
 NOWHERE = IPv4Address("192.88.99.1")
 """From a retired public range (RFC 7526): nobody's address, and no rule's idea of a private one."""
 
+ORIGIN_VARIABLES = ("HTTPS", "REQUEST_SCHEME", "SERVER_NAME", "SERVER_PORT")
+
+_HOST_AND_PORT = re.compile(r":(?=\d*\Z)")
 _FORWARDED_FOR = re.compile(r'for="?([^;,"]*)', re.IGNORECASE)
 _PORT = re.compile(r"^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$")
 
@@ -24,7 +28,18 @@ class Caller:
     user: str | None = None
     password: bytes | None = field(default=None, repr=False)
     """None beside a user means that the name is taken on trust, as in an audit."""
+    headers: Mapping[str, str] = field(default_factory=lambda: {"user-agent": "modoai"}, repr=False)
+    """By their names in lower case."""
+    scheme: str = "http"
     _tried: dict[str, bool] = field(default_factory=dict, repr=False)
+
+    def variable(self, name: str, address: Address) -> str:
+        """The value of one of Apache's variables for this caller. A header is named like `HTTP:user-agent`."""
+        if name == "REMOTE_ADDR":
+            return str(address)
+        if name in ORIGIN_VARIABLES:
+            return origin_variables(self.scheme, self.headers.get("host", ""))[name]
+        return self.headers.get(name.removeprefix("HTTP:"), "")
 
     def knows(self, password_hash: str) -> bool:
         if self.password is None:
@@ -35,7 +50,22 @@ class Caller:
 
 
 def from_request(environ: WSGIEnvironment, proxies: int) -> Caller:
-    return Caller(_addresses(environ, proxies), *_credentials(environ.get("HTTP_AUTHORIZATION", "")))
+    user, password = _credentials(environ.get("HTTP_AUTHORIZATION", ""))
+    headers = {key[5:].lower().replace("_", "-"): value for key, value in environ.items() if key.startswith("HTTP_")}
+    return Caller(_addresses(environ, proxies), user, password, headers, environ.get("wsgi.url_scheme", "http"))
+
+
+def origin_variables(scheme: str, host: str) -> dict[str, str]:
+    """Apache's variables for a request with this scheme and `Host` header."""
+    name, *port = _HOST_AND_PORT.split(host.lower())
+    is_secure = scheme == "https"
+    return {
+        "HTTP:host": host,
+        "HTTPS": "on" if is_secure else "off",
+        "REQUEST_SCHEME": scheme,
+        "SERVER_NAME": name,
+        "SERVER_PORT": "".join(port) or ("443" if is_secure else "80"),
+    }
 
 
 def _addresses(environ: WSGIEnvironment, proxies: int) -> tuple[Address, ...]:

@@ -1,4 +1,4 @@
-"""`.htaccess`. In both files of cases, `visible` is what Apache httpd 2.4 really gave to each caller."""
+"""`.htaccess`. In each file of cases, `visible` is what Apache httpd 2.4 really gave to each caller."""
 
 import json
 import os
@@ -10,7 +10,8 @@ import pytest
 from modoai.filters import passwords
 from tests.support import needs
 
-SUITES = [Path(__file__).with_name("data") / "apache_cases.json", needs.SHARED / "apache/cases.json"]
+OWN = [Path(__file__).with_name("data") / name for name in ("apache_cases.json", "apache_everyday.json")]
+SUITES = [*OWN, needs.SHARED / "apache/cases.json", needs.SHARED / "apache/everyday.json"]
 CASES = [
     pytest.param(suite, case, id=case["name"])
     for suite in (json.loads(path.read_text()) for path in SUITES if path.exists())

@@ -11,6 +11,11 @@ Handlers = Mapping[tuple[str, str], Hidden | None]
 """By kind of setting and extension, "" for every file. None undoes an inherited setting."""
 
 _ACTIVE_TYPE = re.compile(r"httpd|php|server-parsed|cgi|-script\Z|type-map|\A[^/]*\Z")
+# Apache serves the file itself if no module claims the handler's name. Upload folders use a made-up name for that.
+_ACTIVE_HANDLER = re.compile(
+    r"[/:]|php|cgi|httpd|hhvm|lsapi|wsgi|python|mod_?perl|-(script|handler|status|info|manager|program|server)\Z|"
+    r"\A(server-parsed|type-map|imap-file|send-as-is|isapi-isa|jakarta-servlet|mono|perl|ruby|lua|cfm|dav|ssi|asp)\b"
+)
 _KINDS = {
     **dict.fromkeys(["addhandler", "removehandler", "sethandler"], "handler"),
     **dict.fromkeys(["addtype", "removetype", "forcetype"], "type"),
@@ -26,14 +31,15 @@ def read(directive: Directive) -> Handlers:
     if not words or directive.name.startswith("add") != (len(words) > 1):
         raise Invalid(f"{directive} has the wrong number of arguments")
     value, *extensions = words
-    verdict = Hidden(f"{directive} {value} makes it a script") if _is_active(kind, value) else None
+    verdict = Hidden(f"{directive} {value} makes it a script") if is_active(kind, value) else None
     return {(kind, extension.removeprefix(".")): verdict for extension in extensions or [""]}
 
 
-def _is_active(kind: str, value: str) -> bool:
+def is_active(kind: str, value: str) -> bool:
     if kind == "filter":
         return not COMPRESSORS.issuperset(value.split(";"))
-    return value not in ("none", "default-handler") and (kind == "handler" or bool(_ACTIVE_TYPE.search(value)))
+    active = _ACTIVE_HANDLER if kind == "handler" else _ACTIVE_TYPE
+    return value not in ("none", "default-handler") and bool(active.search(value))
 
 
 def runs(handlers: Handlers, name: str) -> Hidden | None:

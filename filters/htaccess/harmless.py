@@ -12,22 +12,25 @@ _HARMLESS = {
             contentdigest defaulticon defaultlanguage defaulttype directorycheckhandler directoryindexredirect
             directoryslash enablemmap enablesendfile expiresactive expiresdefault fallbackresource headername
             indexheadinsert indexstylesheet limitrequestbody limitxmlrequestbody readmename serversignature""",
-        (1, 2): "setenv forcelanguagepriority",
-        (1, 999): """directoryindex fileetag indexoptions languagepriority multiviewsmatch passenv removecharset
+        (1, 2): "setenv forcelanguagepriority filterdeclare",
+        (
+            1,
+            999,
+        ): """directoryindex fileetag filterchain indexoptions languagepriority multiviewsmatch passenv removecharset
             removeencoding removelanguage unsetenv""",
         (2, 2): "errordocument expiresbytype indexorderdefault",
+        (2, 3): "filterprotocol",
         (2, 6): "header requestheader",
         (2, 999): """addalt addaltbyencoding addaltbytype addcharset adddescription addencoding addicon
-            addiconbyencoding addiconbytype addlanguage browsermatch browsermatchnocase setenvifexpr""",
-        (3, 999): "setenvif setenvifnocase",
+            addiconbyencoding addiconbytype addlanguage""",
     }.items()
     for name in names.split()
 }
 # Apache answers 500 to these unless their module is loaded, so they count only inside its <IfModule>.
 _HARMLESS_IF_LOADED = re.compile(
-    r"(php_|suphp_|mod_gzip_|modpagespeed|brotli|deflate|cachelookup|checkspelling|checkcaseonly)\w*( |\Z)|"
-    r"sec(filterengine|filterscanpost|ruleengine) off\Z|options( +[+-](multiviews|indexes))+\Z|"
-    r"rewriterule \S+ - \[(e=[^,\]]+,?)+\]\Z"
+    r"(php_|suphp_|lsapi_|mod_gzip_|modpagespeed|brotli|deflate|cache|checkspelling|checkcaseonly|fcgid|h2|"
+    r"xsendfile|ssloptions|lsphp_)\w*( |\Z)|sec(filterengine|filterscanpost|ruleengine|requestbodyaccess) off\Z|"
+    r"secruleremoveby|passengerenabled off\Z"
 )
 COMPRESSORS = frozenset(["deflate", "brotli_compress"])
 
@@ -42,6 +45,8 @@ def is_harmless(directive: Directive) -> bool:
     match directive.name:
         case "addoutputfilterbytype":
             return len(words) > 1 and COMPRESSORS.issuperset(words[0].lower().split(";"))
+        case "filterprovider":
+            return len(words) == 3 and words[1].lower() in COMPRESSORS
         case "header" | "requestheader" if "#" in words or "authorization" in map(str.lower, words[:2]):
             return False
     least, most = _HARMLESS.get(directive.name, (1, 0))
@@ -49,9 +54,5 @@ def is_harmless(directive: Directive) -> bool:
 
 
 def is_harmless_if_loaded(directive: Directive) -> bool:
-    """For the inside of a container whose condition we cannot decide."""
-    if directive.name.startswith("<"):
-        unless_loaded = directive.name == "<ifmodule" and directive.text.startswith("!")
-        return all(map(is_harmless if unless_loaded else is_harmless_if_loaded, directive.children))
-    line = f"{directive.name} {directive.text}".lower()
-    return is_harmless(directive) or bool(_HARMLESS_IF_LOADED.match(line))
+    """For a directive inside a container whose condition we cannot decide."""
+    return is_harmless(directive) or bool(_HARMLESS_IF_LOADED.match(f"{directive.name} {directive.text}".lower()))

@@ -1,36 +1,56 @@
-"""Apache's two kinds of pattern."""
+"""Apache's patterns: regular expressions, wildcards and networks."""
 
 import fnmatch
+import re
 from collections.abc import Callable
+from dataclasses import dataclass
+from ipaddress import ip_network
 
 import regex
 
+from modoai.filters import pcre
 from modoai.filters.htaccess.syntax import Directive, Invalid
 
 Matcher = Callable[[str], bool]
 
-_SECONDS = 0.2
+_PARTIAL_ADDRESS = re.compile(r"\d+(\.\d+){0,2}\.?", re.ASCII)
 
 
-def expression(pattern: str, directive: Directive, *, ignore_case: bool = False) -> Matcher:
-    """The matcher raises Invalid where it cannot answer as PCRE would."""
-    if "{," in pattern:
-        raise Invalid(f"{directive} has {{,n}}, which versions of PCRE read differently")
-    try:
-        # Bytes, so that case and \w are ASCII's, as they are for Apache.
-        compiled = regex.compile(pattern.encode("latin-1"), regex.DOTALL | (regex.I if ignore_case else 0))
-    except (regex.error, OverflowError, RecursionError) as error:
-        raise Invalid(f"{directive} has a regular expression that cannot be read ({error})") from None
+@dataclass(frozen=True)
+class Pattern:
+    """A regular expression."""
 
-    def matches(text: str) -> bool:
-        if text.endswith("\n"):
-            raise Invalid(f"{directive} cannot be tried on a name that ends in a line break")
+    source: str
+    ignore_case: bool = False
+    written_at: str = "a rule"
+
+    @classmethod
+    def read(cls, source: str, directive: Directive, *, ignore_case: bool = False) -> "Pattern":
+        if "{," in source:
+            raise Invalid(f"{directive} has {{,n}}, which versions of PCRE read differently")
         try:
-            return bool(compiled.search(text.encode("latin-1"), timeout=_SECONDS))
-        except TimeoutError:
-            raise Invalid(f"{directive} has a regular expression that takes too long") from None
+            pcre.compiled(source, ignore_case)
+        except (regex.error, OverflowError, RecursionError) as error:
+            raise Invalid(f"{directive} has a regular expression that cannot be read ({error})") from None
+        return cls(source, ignore_case, str(directive))
 
-    return matches
+    @classmethod
+    def exactly(cls, text: str, *, ignore_case: bool = False) -> "Pattern":
+        return cls(rf"\A{re.escape(text)}\Z", ignore_case)
+
+    def groups(self, text: str) -> list[str]:
+        """The match and its groups, or nothing if there is no match. Raises Invalid where PCRE might differ."""
+        if text.endswith("\n"):
+            raise Invalid(f"{self.written_at} cannot be tried on a name that ends in a line break")
+        try:
+            return pcre.search(self.source, self.ignore_case, text)
+        except TimeoutError:
+            raise Invalid(f"{self.written_at} has a regular expression that takes too long") from None
+
+
+def expression(source: str, directive: Directive) -> Matcher:
+    pattern = Pattern.read(source, directive)
+    return lambda text: bool(pattern.groups(text))
 
 
 def wildcard(pattern: str, *, sets: bool = True) -> Matcher:
@@ -41,3 +61,16 @@ def wildcard(pattern: str, *, sets: bool = True) -> Matcher:
     else:
         pattern = pattern.replace("[", "[[]")
     return lambda name: fnmatch.fnmatchcase(name, pattern)
+
+
+def network(address: str, directive: Directive) -> str:
+    if _PARTIAL_ADDRESS.fullmatch(address):
+        parts = address.rstrip(".").split(".")
+        address = f"{'.'.join(parts + ['0'] * (4 - len(parts)))}/{8 * len(parts)}"
+    try:
+        found = ip_network(address, strict=False)
+    except ValueError:
+        found = None
+    if found is None or not found.prefixlen:  # Apache refuses a mask of no bits.
+        raise Invalid(f"{directive} has the bad address {address}")
+    return str(found)

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from ipaddress import ip_network
 
 from modoai.filters.audience import DENIED, GRANTED, NEUTRAL, Condition
+from modoai.filters.htaccess import expressions, logic, matching
+from modoai.filters.htaccess.expressions import Expression
 from modoai.filters.htaccess.syntax import Directive, Invalid
 
 CONTAINERS = {"<requireall": "all", "<requireany": "any", "<requirenone": "none"}
@@ -13,9 +14,8 @@ OTHER_METHODS: Condition = ("other-methods",)
 """A requirement inside a `<Limit>` that leaves GET out."""
 
 _LOOPBACK = ("127.0.0.0/8", "::1/128")
-_PARTIAL_ADDRESS = re.compile(r"\d+(\.\d+){0,2}\.?", re.ASCII)
 _ADDRESS = re.compile(r"[\d.]+|.*[:/].*", re.ASCII)
-_KNOWN_TO_APACHE = ("env", "expr", "host", "forward-dns")
+_KNOWN_TO_APACHE = ("host", "forward-dns")
 
 
 def read_line(directive: Directive) -> Condition:
@@ -36,11 +36,20 @@ def _read_test(words: list[str], directive: Directive) -> Condition:
         case ["user" | "group" as kind, *names]:
             return (kind, names)
         case ["ip", *addresses] if addresses:
-            return ("ip", [_network(address, directive) for address in addresses])
+            return ("ip", [matching.network(address, directive) for address in addresses])
         case ["local", *_]:
             return ("ip", _LOOPBACK)
         case ["method", *methods] if all(method.isupper() for method in methods):
             return GRANTED if {"GET", "HEAD"} & set(methods) else DENIED
+        case ["env", *names] if names:
+            return (
+                "request",
+                Expression(f"{directive} env", lambda request: logic.any_of(*map(request.is_set, names))),
+            )
+        case ["expr", _, *_]:
+            source = re.split(r"expr\s+", directive.text, maxsplit=1)[-1]
+            is_quoted = source.startswith('"') and source.endswith('"')
+            return ("request", expressions.read(source[1:-1] if is_quoted else source, directive))
         case [provider, *_] if provider in _KNOWN_TO_APACHE:
             return ("unknown", f"{directive} {provider}")
     raise Invalid(f"{directive} {directive.text} is not understood")
@@ -55,20 +64,30 @@ def combine(kind: str, conditions: list[Condition], directive: Directive) -> Con
 
 
 def resolve(
-    condition: Condition, groups: Mapping[str, set[str]] | None, doubts: list[str], negated: bool = False
+    condition: Condition,
+    groups: Mapping[str, set[str]] | None,
+    outcomes: Mapping[Expression, Condition],
+    doubts: list[str],
+    negated: bool = False,
 ) -> Condition:
-    """Replace groups by their members, and what we cannot decide by the answer that admits fewer."""
+    """Replace groups by their members, and tests of the request by their `outcomes` for the file.
+
+    What we cannot decide gets the answer that admits fewer.
+    """
     match condition:
         case ["all" | "any" as kind, conditions]:
             for_get = [each for each in conditions if applies_to_get(each)]
-            resolved = [resolve(each, groups, doubts, negated) for each in for_get]
+            resolved = [resolve(each, groups, outcomes, doubts, negated) for each in for_get]
             if kind == "all" and len(for_get) < len(conditions):
                 resolved.append(GRANTED)
             return (kind, resolved) if resolved else NEUTRAL
         case ["not", inner]:
-            return ("not", resolve(inner, groups, doubts, not negated))
+            return ("not", resolve(inner, groups, outcomes, doubts, not negated))
         case ["group", names]:
             return ("user", sorted({user for name in names for user in (groups or {}).get(name.lower(), ())}))
+        case ["request", test]:
+            doubts += [f"{test.written_at} cannot be decided here: {why}" for why in logic.unknowns_in(outcomes[test])]
+            return logic.possibly(outcomes[test]) if negated else logic.certainly(outcomes[test])
         case ["unknown", what]:
             doubts.append(f"{what} cannot be decided here")
             return GRANTED if negated else DENIED
@@ -116,19 +135,13 @@ class Hosts:
 def _host(host: str, directive: Directive) -> Condition:
     if host == "all":
         return GRANTED
+    if host.startswith("env=!"):
+        return (
+            "request",
+            Expression(f"{directive} from {host}", lambda request: logic.negate(request.is_set(host[5:]))),
+        )
+    if host.startswith("env="):
+        return ("request", Expression(f"{directive} from {host}", lambda request: request.is_set(host[4:])))
     if _ADDRESS.fullmatch(host):
-        return ("ip", [_network(host, directive)])
+        return ("ip", [matching.network(host, directive)])
     return ("unknown", f"{directive} from {host}")
-
-
-def _network(address: str, directive: Directive) -> str:
-    if _PARTIAL_ADDRESS.fullmatch(address):
-        parts = address.rstrip(".").split(".")
-        address = f"{'.'.join(parts + ['0'] * (4 - len(parts)))}/{8 * len(parts)}"
-    try:
-        network = ip_network(address, strict=False)
-    except ValueError:
-        network = None
-    if network is None or not network.prefixlen:  # Apache refuses a mask of no bits.
-        raise Invalid(f"{directive} has the bad address {address}")
-    return str(network)

@@ -106,7 +106,10 @@ class Site:
 
     def __init__(self, settings: Settings) -> None:
         self.roots = roots.resolve(settings.folders)
-        self.outermost = Scope.empty(settings.base_url)
+        self.outermost = Scope.empty(
+            settings.base_url, {root.prefix: root.disk for root in self.roots}, is_local=not settings.stand_ins
+        )
+        self.file_tests = self.outermost.server.files
         self.links: dict[str, str] = {}
         """The target on the disk of each symlink met, by its path."""
         self._settings = settings
@@ -221,6 +224,7 @@ class Site:
         rules = [(path, scope.version, by_name) for path, scope, by_name in folder.places]
         seal = None if has_links else seals.of(basis, rules, statuses)
         is_as_sealed = seal is not None and seal == known
+        tests_before = self.file_tests.count
         for name, status in (others if is_as_sealed else statuses).items():
             try:
                 contents[name] = self._judge(folder, descriptor, name, status)
@@ -228,6 +232,8 @@ class Site:
                 continue
             except (Gone, PermissionError) as error:
                 contents[name] = _unopened(error)
+        if self.file_tests.count > tests_before:
+            seal = None  # A rule has tested another file, which may come or go while nothing here changes.
         return Listing(folder.path, folder.disk, contents, seal, is_as_sealed)
 
     def _judge(self, folder: Folder, descriptor: int, name: str, status: os.stat_result) -> Found | Door:
@@ -244,16 +250,18 @@ class Site:
 
     def _file(self, folder: Folder, name: str, where: str, status: os.stat_result, audience: Audience) -> Found:
         settings = self._settings
+        stand_in = settings.stand_ins.get(folder.root.prefix)
+        is_empty = not status.st_size and not stand_in
         for above, scope, by_name in folder.places:
             path = above + name
-            verdict = (by_name and settings.names.hide_file(path, name)) or scope.judge(path, name)
+            verdict = (by_name and settings.names.hide_file(path, name)) or scope.judge(path, name, is_empty=is_empty)
             if isinstance(verdict, Hidden):
                 return verdict
             if verdict is not EVERYONE:
                 audience &= verdict
             if settings.index_only and settings.index_only_patterns.match(path):
                 audience = audience.findable
-        return File(folder.path + name, where, status, audience, settings.stand_ins.get(folder.root.prefix))
+        return File(folder.path + name, where, status, audience, stand_in)
 
     def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> Door | Hidden:
         if where in self._state_folders:
@@ -279,8 +287,8 @@ class Site:
         match target:
             case None:
                 return Hidden("a symlink that leads nowhere")
-            case Hidden(reason):
-                return Hidden(f"a symlink to what is hidden: {reason}")
+            case Hidden(reason, in_doubt):
+                return Hidden(f"a symlink to what is hidden: {reason}", in_doubt)
             case File():
                 return self._file(folder, name, target.disk, target.status, target.audience)
         if folder.links >= MAX_FOLDER_LINKS:

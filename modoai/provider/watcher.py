@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from watchdog import events
 from watchdog.observers import Observer
 
-from modoai.filters.htaccess import accounts
+from modoai.filters.htaccess import accounts, filetests
+from modoai.filters.htaccess.filetests import FileTests
 from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
 from modoai.provider import catalog as catalogs
 from modoai.provider import roots
@@ -22,6 +23,9 @@ from modoai.reporting import tell
 TICK_SECONDS = 0.25
 REST_FACTOR = 20
 """A background sweep is followed by a rest this many times as long."""
+
+MAX_POLLED_TESTS = 1000
+"""How many tests of files outside the roots are repeated at each tick. The others wait for the next sweep."""
 
 _EVENTS: list[type[events.FileSystemEvent]] = [
     *(events.FileCreatedEvent, events.FileDeletedEvent, events.FileMovedEvent, events.FileAttribEvent),
@@ -49,6 +53,9 @@ class Watcher:
         self._links: dict[str, str] = {}
         self._account_files: dict[str, object] = {}
         self._layout: list[object] = []
+        self._dependents: dict[str, set[str]] = {}
+        """For each path on the disk that a rule tests, and each folder above it, the site's folders to judge again."""
+        self._polled_tests: dict[tuple[str, str], bool | None] = {}
 
     def run(self) -> None:
         """Until a root or the catalog is replaced. The next request then starts another watcher."""
@@ -83,9 +90,10 @@ class Watcher:
         accounts_changed = any(accounts.version(file) != version for file, version in self._account_files.items())
         if self._stopping.is_set() or accounts_changed or self._read_layout() != self._layout:
             return False
-        if noticed := self._notices.take():
+        if noticed := self._notices.take() | self._changed_outside():
             scanner = self._scanner()
             paths = self._paths(noticed, scanner)
+            paths |= self._depending_on(noticed, paths, scanner)
             scanner.refresh(*paths)
             swept = "\0"
             for folder in sorted(path + "/" for path in paths):
@@ -110,11 +118,40 @@ class Watcher:
         # A symlink may lead through one that has changed.
         return paths if paths.isdisjoint(self._links) else paths | self._links.keys()
 
+    def _changed_outside(self) -> set[str]:
+        """The tested files outside the roots that have come or gone. The kernel sends us no notices of those."""
+        before = self._polled_tests
+        self._polled_tests = {(test, where): filetests.answer(test, where) for test, where in before}
+        return {os.path.normpath(key[1]) for key, answer in before.items() if self._polled_tests[key] != answer}
+
+    def _depending_on(self, noticed: set[str], paths: set[str], scanner: Scanner) -> set[str]:
+        """The folders whose rules test something that has changed. `paths` adds the names that symlinks give it."""
+        changed = noticed | {
+            f"{root.disk}/{path.removeprefix(root.prefix)}"
+            for root in scanner.site.roots
+            for path in paths
+            if path.startswith(root.prefix)
+        }
+        changed |= {os.path.join(os.path.dirname(where), filetests.ANY_ENTRY) for where in changed}
+        folders = {folder.rstrip("/") for where in changed for folder in self._dependents.get(where, ())}
+        # A symlink is under its target's rules too.
+        return folders | self._links.keys() if folders else folders
+
+    def _remember(self, tests: FileTests, tops: tuple[str, ...]) -> None:
+        for where, folders in tests.dependents.items():
+            while not folders <= self._dependents.setdefault(where, set()):
+                self._dependents[where] |= folders
+                where = os.path.dirname(where)
+        for (test, where), answer in tests.answers.items():
+            if not os.path.normpath(where).startswith(tops) and len(self._polled_tests) < MAX_POLLED_TESTS:
+                self._polled_tests.setdefault((test, where), answer)
+
     def _scanner(self, *, trusts_seals: bool = False) -> Scanner:
         return Scanner(self._settings, self._catalog, trusts_seals=trusts_seals)
 
     def _finish(self, scanner: Scanner) -> None:
         self._links.update(scanner.site.links)
+        self._remember(scanner.site.file_tests, tuple(root.disk + "/" for root in scanner.site.roots))
         self._account_files = {**scanner.site.outermost.accounts.versions, **self._account_files}
 
     def _read_layout(self) -> list[object]:

@@ -1,0 +1,73 @@
+"""`SetEnvIf` and its relatives, which set the variables that `Require env` and `Deny from env=` test."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from modoai.filters.audience import Condition
+from modoai.filters.htaccess import expressions, logic
+from modoai.filters.htaccess.matching import Pattern
+from modoai.filters.htaccess.request import Gap, Request, Text, matches
+from modoai.filters.htaccess.syntax import Directive, Invalid
+
+NAMES = ("setenvif", "setenvifnocase", "setenvifexpr", "browsermatch", "browsermatchnocase")
+
+_ATTRIBUTES = {
+    **{name.lower(): name for name in ("REMOTE_ADDR", "REMOTE_HOST", "SERVER_ADDR", "REQUEST_METHOD", "REQUEST_URI")},
+    "request_protocol": "SERVER_PROTOCOL",
+}
+
+
+@dataclass(frozen=True)
+class SetEnvIf:
+    test: expressions.Test
+    in_force: Condition
+    assignments: Sequence[tuple[str, Text | None]]
+
+    def apply(self, request: Request) -> None:
+        condition = logic.all_of(self.in_force, self.test(request))
+        for name, value in self.assignments:
+            request.assign(name, condition, value)
+
+
+def read(directive: Directive, in_force: Condition) -> SetEnvIf:
+    words = directive.words
+    if directive.name.startswith("browsermatch"):
+        words = ["User-Agent", *words]
+    match directive.name, words:
+        case "setenvifexpr", [source, *assignments] if assignments:
+            test = expressions.read(source, directive).evaluate
+        case _, [attribute, source, *assignments] if assignments and source:
+            test = _test(attribute, Pattern.read(source, directive, ignore_case=directive.name.endswith("nocase")))
+        case _:
+            raise Invalid(f"{directive} has the wrong number of arguments")
+    return SetEnvIf(test, in_force, [_assignment(word) for word in assignments])
+
+
+def _test(attribute: str, pattern: Pattern) -> expressions.Test:
+    if attribute.lower() in _ATTRIBUTES:
+        return lambda request: matches(request.variable(_ATTRIBUTES[attribute.lower()]), pattern)
+    name = attribute[1:-1] if attribute.startswith("^") and attribute.endswith("$") else attribute
+    if not re.fullmatch(r"[\w-]+", name):
+        return lambda request: logic.unknown(f"the headers that {attribute} names are not known")
+
+    def test(request: Request) -> Condition:
+        header = request.variable(f"HTTP:{name}")
+        # Headers have no underscores. Such a name is a variable's, which a module may have set.
+        if "_" not in name and not request.may_assign(name):
+            return matches(header, pattern)
+        # Where the request has no such header, Apache tries the environment variable of that name.
+        is_sent = logic.FALSE if "_" in name else matches(header, Pattern("."))
+        return logic.any_of(
+            logic.all_of(is_sent, matches(header, pattern)),
+            logic.all_of(logic.negate(is_sent), matches(request.variable(f"ENV:{name}"), pattern)),
+        )
+
+    return test
+
+
+def _assignment(word: str) -> tuple[str, Text | None]:
+    name, _, value = word.partition("=")
+    if name.startswith("!") or value.startswith("!"):
+        return name.removeprefix("!"), None
+    return name, (Gap("unknown", name) if re.search(r"\$\d", value) else value or "1",)
