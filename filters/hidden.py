@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+from modoai.filters.backups import is_backup_file, is_backup_folder
 from modoai.filters.patterns import Patterns
 
 
@@ -59,6 +60,8 @@ class Names:
     def hide_file(self, path: str, name: str) -> Hidden | None:
         if _any_file_rule(name) and (name.lower().startswith(".ht") or not self._include.match(path)):
             return Hidden(next(reason for reason, rule in _FILE_RULES.items() if rule.search(name)))
+        if is_backup_file(name) and not self._include.match(path):
+            return Hidden("named like a backup or a copy")
         return self.excluded(path)
 
     def hide_folder(self, path: str, name: str) -> Hidden | None:
@@ -68,6 +71,8 @@ class Names:
                 return Hidden("a dot-folder")
             if name in _WORKING_FOLDERS or name.endswith("~"):
                 return Hidden("a tool's working folder")
+            if is_backup_folder(name):
+                return Hidden("a folder named like a backup or a copy")
         return self.excluded(path)
 
 

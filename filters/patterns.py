@@ -25,7 +25,7 @@ class Patterns:
         """The pattern that covers `path`, which starts with a slash and, for a folder, ends with one."""
         if not self._globs and not self._expressions:
             return None
-        path = _composed(path)
+        path = composed(path)
         for expression in self._expressions:
             if expression.search(path) or expression.search(path[1:]):
                 return str(expression.pattern)
@@ -37,6 +37,6 @@ class Patterns:
         return None
 
 
-def _composed(path: str) -> str:
+def composed(path: str) -> str:
     """As a person would type it: UTF-8 whatever the server's locale, and with precomposed accents."""
     return path if path.isascii() else unicodedata.normalize("NFC", os.fsencode(path).decode(errors="surrogateescape"))
