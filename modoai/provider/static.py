@@ -8,6 +8,7 @@ from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from werkzeug import Request, Response, exceptions
+from werkzeug.datastructures import Headers
 from werkzeug.http import http_date, quote_header_value
 from werkzeug.utils import redirect
 from werkzeug.wsgi import FileWrapper, wrap_file
@@ -16,7 +17,7 @@ from modoai.failure import Failure
 from modoai.filters import caller as callers
 from modoai.filters.audience import Audience
 from modoai.filters.caller import Caller
-from modoai.provider import disk, mime, urls
+from modoai.provider import conditional, disk, mime, urls
 from modoai.provider.remote.backend import CHUNK_BYTES
 from modoai.provider.settings import Settings
 from modoai.provider.sight import Access, access_by_rules
@@ -24,6 +25,7 @@ from modoai.provider.site import File, Folder, Site
 from modoai.reporting import tell
 
 INDEX_NAMES = ("index.html", "index.htm")
+RETRY_SECONDS = 60
 _http_date = lru_cache(maxsize=256)(http_date)
 
 
@@ -35,7 +37,7 @@ def headers(file: File, content_type: str) -> list[tuple[str, str]]:
         ("Last-Modified", _http_date(min(max(int(status.st_mtime), 0), 253_402_300_799))),
         ("ETag", f'"{hashlib.sha256(disk.fingerprint(status).encode()).hexdigest()[:24]}"'),
         ("Accept-Ranges", "bytes"),
-        ("Cache-Control", "private, no-cache" if file.audience.rules else "no-cache"),
+        ("Cache-Control", "private, no-cache" if file.audience.rules or file.audience.outages else "no-cache"),
         ("X-Content-Type-Options", "nosniff"),
     ]
 
@@ -54,7 +56,7 @@ class StaticSite:
             response = refusal
         except (OSError, Failure) as fault:
             tell(f"a file cannot be served: {fault}")
-            response = exceptions.ServiceUnavailable()
+            response = _unavailable()
         return response(environ, start_response)
 
     def _respond(self, request: Request) -> WSGIApplication:
@@ -83,8 +85,15 @@ class StaticSite:
         raise exceptions.NotFound()
 
 
+def _unavailable() -> Response:
+    error = exceptions.ServiceUnavailable(retry_after=RETRY_SECONDS)
+    return Response(error.get_body(), error.code, [*error.get_headers(), ("Cache-Control", "no-store")])
+
+
 def _admit(audience: Audience, caller: Caller) -> None:
     if access_by_rules(audience, caller, public=True) is Access.FULL:
+        if audience.is_unavailable(caller):
+            raise exceptions.HTTPException(response=_unavailable())
         return
     realm = audience.challenge(caller)
     refusal = (exceptions.Forbidden() if realm is None else exceptions.Unauthorized()).get_response()
@@ -101,14 +110,19 @@ def _send(file: File, request: Request) -> Response:
         if not file.stand_in:
             file = file._replace(status=os.fstat(stream.fileno()))
         kind = mime.by_name(file.path.rpartition("/")[2]) or mime.by_content(file.start())
-        # A server's own wrapper wants a descriptor, and cannot seek to a range.
+        fields = Headers(headers(file, kind))
+        new_size = file.stand_in.size_if_changed(file.disk) if file.stand_in else None
+        if new_size is not None:  # The remote file has changed since it was listed, so we have no validators for it.
+            fields["Content-Length"] = str(new_size)
+            del fields["ETag"], fields["Last-Modified"]
+        if conditional.is_cached(request, fields):
+            stream.close()
+            return Response(status=304, headers=fields)
+        if new_size is None and (ranges := conditional.wanted_ranges(request, fields, file.size)):
+            return conditional.partial_response(stream, ranges, fields, file.size)
+        # A server's own wrapper wants a descriptor.
         body = FileWrapper(stream, CHUNK_BYTES) if file.stand_in else wrap_file(request.environ, stream)
-        response = Response(body, headers=headers(file, kind), direct_passthrough=True)
-        if file.stand_in and (size := file.stand_in.size_if_changed(file.disk)) is not None:
-            response.content_length = size
-            del response.headers["ETag"], response.headers["Last-Modified"]
-            return response
-        return response.make_conditional(request, accept_ranges=True, complete_length=file.size)
+        return Response(body, headers=fields, direct_passthrough=True)
     except BaseException:
         stream.close()
         raise
