@@ -15,7 +15,7 @@ Test = Callable[[Request], Condition]
 
 _TOKEN = re.compile(
     r"""'(?:\\.|[^'\\])*' | "(?:\\.|[^"\\])*" | %\{[^{}]*\} | /(?:\\.|[^/\\])*/i? | m([#!|,;:^%]).*?\1i?
-    | && | \|\| | [=!][=~] | -?\w+ | \S""",
+    | && | \|\| | [=!][=~] | [<>]= | -?\w+ | \S""",
     re.VERBOSE,
 )
 _FUNCTIONS = {"req": "HTTP", "http": "HTTP", "req_novary": "HTTP", "reqenv": "ENV", "env": "ENV"}
@@ -118,6 +118,9 @@ class _Parser:
                 test = _matching(subject, Pattern("|".join(Pattern.exactly(each).source for each in self._list())))
             case "-ipmatch" if subject == "%{REMOTE_ADDR}":
                 test = self._in_network()
+            case _ if re.fullmatch(r"[<>]=?|-?(eq|ne|lt|le|gt|ge)", operator):
+                reason = f"the comparison {subject} {operator} {self._word()} is not understood"
+                return lambda request: logic.unknown(reason)
             case _:
                 raise _Unsupported
         return _negated(test) if operator.startswith("!") else test

@@ -48,6 +48,7 @@ _NAMED_HEADERS = ("ACCEPT", "COOKIE", "FORWARDED", "HOST", "PROXY_CONNECTION", "
 _ALIASES = {
     **{f"HTTP_{name}": "HTTP:" + name.lower().replace("_", "-") for name in _NAMED_HEADERS},
     "CONN_REMOTE_ADDR": "REMOTE_ADDR",
+    "REMOTE_HOST": "REMOTE_ADDR",  # Apache looks up no names here, unless HostnameLookups is on.
     "DOCUMENT_URI": "REQUEST_URI",
     "SCRIPT_FILENAME": "REQUEST_FILENAME",
     "CONTEXT_DOCUMENT_ROOT": "DOCUMENT_ROOT",
@@ -137,6 +138,8 @@ class Request:
                 return self.server.files.document_root
             case "THE_REQUEST":
                 return f"GET {quote(self.path, encoding='latin-1')} HTTP/1.1"
+        if name.startswith("HTTP_"):  # Apache has no such variable. Those that it has are among the aliases.
+            return ""
         known = _CONSTANTS.get(name, self.server.origin.get(name))
         if known is not None:
             return known

@@ -159,6 +159,8 @@ class Scope:
             and (hidden := handlers.runs(merged.handlers, as_bytes(path.rpartition("/")[2])))
         ):
             return hidden
+        if not (merged.tests or merged.redirects or self.rule_sets) and merged.audiences:
+            return merged.audiences[()]
         request = self._request(path, is_empty, merged.setters)
         outcomes = tuple([test.evaluate(request) for test in merged.tests])
         if outcomes not in merged.audiences:
@@ -166,8 +168,6 @@ class Scope:
             decided = dict(zip(merged.tests, outcomes, strict=True))
             merged.audiences[outcomes] = self._audience(matched, branches, decided)
         audience = merged.audiences[outcomes]
-        if not merged.redirects and not self.rule_sets:
-            return audience
         left = diversions.audience_after(tuple(self._diversions(merged, request, path)))
         if isinstance(left, Hidden):
             return left if as_file else audience
@@ -190,9 +190,7 @@ class Scope:
                 yield Diversion(engine, Effect.REFUSAL, "RewriteEngine without Options FollowSymLinks")
             for diversion in rewrite.diversions(rewriting.rules, engine, request, as_bytes(path.removeprefix(folder))):
                 if diversion.effect is Effect.OTHER_ORIGIN and not self.server.origin:
-                    self.doubts.add(
-                        f"{diversion.written_at} depends on the host or the scheme, and base_url is not set"
-                    )
+                    self.doubts.add(f"{diversion.written_at} tests the host or the scheme, and base_url is not set")
                 yield diversion
 
     def _merge(self, matched: tuple[Section, ...], chosen: tuple[Branch, ...] = ()) -> _Merged:

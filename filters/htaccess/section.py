@@ -229,7 +229,7 @@ class _Reader:
         elif name in redirects.NAMES:
             section.redirects.append(redirects.read(directive, self.in_force))
         elif name in setenvif.NAMES:
-            section.setters.append(setenvif.read(directive, self.in_force))
+            setenvif.append(section.setters, setenvif.read(directive, self.in_force))
         elif name == "indexignore" and words and not self.in_files:
             for word in words:
                 matcher = matching.wildcard(word.rpartition("/")[2], sets=False)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from modoai.filters.audience import Condition
 from modoai.filters.htaccess import expressions, logic
@@ -17,17 +17,36 @@ _ATTRIBUTES = {
     "request_protocol": "SERVER_PROTOCOL",
 }
 
+_OF_THE_CALLER = ("user-agent", "referer", "remote_addr", "remote_host")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class SetEnvIf:
-    test: expressions.Test
+    """One directive, or several in a row that set the same variables."""
+
+    tests: Sequence[expressions.Test]
     in_force: Condition
     assignments: Sequence[tuple[str, Text | None]]
+    is_same_for_all_files: bool
 
     def apply(self, request: Request) -> None:
-        condition = logic.all_of(self.in_force, self.test(request))
+        condition = request.server.decided.get(self)
+        if condition is None:
+            condition = logic.all_of(self.in_force, logic.any_of(*(test(request) for test in self.tests)))
+            if self.is_same_for_all_files:
+                request.server.decided[self] = condition
         for name, value in self.assignments:
             request.assign(name, condition, value)
+
+
+def append(setters: list[SetEnvIf], new: SetEnvIf) -> None:
+    """A block of robots may have hundreds of lines. Joined into one, they cost each file as much as one line does."""
+    if setters and setters[-1].is_same_for_all_files and new.is_same_for_all_files:
+        last = setters[-1]
+        if (last.in_force, last.assignments) == (new.in_force, new.assignments):
+            setters[-1] = replace(last, tests=[*last.tests, *new.tests])
+            return
+    setters.append(new)
 
 
 def read(directive: Directive, in_force: Condition) -> SetEnvIf:
@@ -41,7 +60,7 @@ def read(directive: Directive, in_force: Condition) -> SetEnvIf:
             test = _test(attribute, Pattern.read(source, directive, ignore_case=directive.name.endswith("nocase")))
         case _:
             raise Invalid(f"{directive} has the wrong number of arguments")
-    return SetEnvIf(test, in_force, [_assignment(word) for word in assignments])
+    return SetEnvIf([test], in_force, [_assignment(word) for word in assignments], words[0].lower() in _OF_THE_CALLER)
 
 
 def _test(attribute: str, pattern: Pattern) -> expressions.Test:

@@ -7,6 +7,7 @@ from modoai.cli import site_options, terminal
 from modoai.failure import printable
 from modoai.filters.caller import NOWHERE, Caller, parse_address
 from modoai.filters.htaccess.syntax import as_bytes
+from modoai.provider import doubts
 from modoai.provider.audit import audit
 from modoai.provider.middleware import settings_for
 from modoai.provider.sight import Access
@@ -34,7 +35,11 @@ def run(arguments: Namespace) -> int:
         else:
             notes = "".join(f"  ({note})" for note in (reason, warning and f"WARNING: {warning}") if note)
             print(printable(f"{_STATUS[access]:10}  {path}{notes}"))
+    folder_warnings = list(doubts.warnings(settings, caller))
+    for warning in folder_warnings:
+        terminal.say(f"WARNING: {warning}")
+    warning_count = len(folder_warnings) + sum(bool(each.warning) for each in findings)
     tally = Counter(finding.access for finding in findings)
     summary = [f"{tally[access]:,} {status}" for access, status in _STATUS.items()]
-    terminal.say(", ".join([*summary, terminal.counted(sum(bool(each.warning) for each in findings), "warning")]))
+    terminal.say(", ".join([*summary, terminal.counted(warning_count, "warning")]))
     return 0

@@ -1,7 +1,13 @@
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 
 from modoai.cli import hosting, site_options, terminal
+from modoai.filters.caller import Caller
+from modoai.provider import doubts
 from modoai.provider.middleware import ModOAI, settings_for
+
+CHECK_SECONDS = 0.3
+"""How long the rules are checked before serving starts. The first sweep logs what a large site has beyond that."""
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -13,6 +19,10 @@ def run(arguments: Namespace) -> int:
     options = site_options.read(arguments)
     app = ModOAI(None, **options)
     listener, url = hosting.listen(arguments)
-    terminal.say(f"Serving {url}/ with OAI-PMH at {url}{settings_for(options).mount}")
+    settings = settings_for(options)
+    terminal.say(f"Serving {url}/ with OAI-PMH at {url}{settings.mount}")
+    with suppress(OSError):  # A failing disk is reported by the requests that meet it.
+        for warning in doubts.warnings(settings, Caller(), CHECK_SECONDS):
+            terminal.say(f"WARNING: {warning}")
     hosting.serve(app, listener, arguments)
     return 0

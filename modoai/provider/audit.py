@@ -45,6 +45,9 @@ def _of_file(file: File, caller: Caller) -> Finding:
     if access is Access.NONE:
         needs = "admits only certain users" if audience.challenge(caller) is not None else "refuses this caller"
         return Finding(file.path, access, "; ".join([f"{audience.origin}: the access rule {needs}", *audience.doubts]))
+    if audience.is_unavailable(caller):
+        reason = f"unavailable for now, so it gets neither a record nor a tombstone: {audience.outage_reason}"
+        return Finding(file.path, Access.NONE, "; ".join([reason, *audience.doubts]))
     try:
         warning = suspicion(file.path, file.start(SAMPLE_BYTES))
     except disk.Gone as gone:
