@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from benchmarks import crawler, sites
+from benchmarks import crawler, crowd, sites
 from benchmarks.measure import Row
 
 SECONDS, ROUNDS, GUESTS = 4, 7, 4
@@ -24,12 +24,13 @@ def run(scratch: Path) -> Iterator[Row]:
     with on(cores[:1]), sites.served(site, scratch / "state") as (endpoint, _), on(cores[1:] or cores):
         home, folders = endpoint.removesuffix("modoai"), [scratch / f"guest{number}" for number in range(GUESTS)]
         harvest = [*sites.MODOAI, "harvest", endpoint, "--store", "store"]
-        crowds = [], [crawler.wget_command(home, Path("."))], [harvest], [[*harvest, "--mirror", "mirror"]]
-        rounds = [[throughput(home, crowd * GUESTS, folders) for crowd in crowds] for _ in range(ROUNDS)]
+        guests = [], [crawler.wget_command(home, Path("."))], [harvest], [[*harvest, "--mirror", "mirror"]]
+        rounds = [[throughput(home, guest * GUESTS, folders) for guest in guests] for _ in range(ROUNDS)]
     alone, crawled, *harvested = map(statistics.median, zip(*rounds, strict=True))
     for job, left in zip(("word counts", "`--mirror`"), harvested, strict=True):
         figures = f"{left:,.0f} requests/s", f"beside four crawls: {crawled:,.0f}; alone: {alone:,.0f}"
         yield Row(f"Beside four harvests of {job}", *figures, f"{left / crawled:.2f} times", "≥ 1", left >= crawled)
+    yield from crowd.rows(scratch)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Files change, and workers and harvesters are killed, all at random. In the end nothing may be amiss."""
+"""Files change, the app misbehaves, and processes are killed, all at random. In the end nothing may be amiss."""
 
 import os
 import random
@@ -7,26 +7,37 @@ import subprocess
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
-from benchmarks import sites
+from benchmarks import sites, wrapped
 from benchmarks.measure import Row
 from modoai.harvester import indexing
 from modoai.harvester.documents import to_document
 from modoai.harvester.store import Store
 from modoai.search.query import EVERYTHING
 
-KILLS, FILES, HARVESTERS = 240, 600, 3
+KILLS, FILES, STEADY_FILES, HARVESTERS = 240, 600, 100, 3
 CONFIG = "page_bytes = 60_000\ninline_limit = 20_000\n"
 
 
 def run(scratch: Path) -> Iterator[Row]:
+    alone, with_app = scratch / "alone", scratch / "wrapped"
+    (scratch / "modoai.toml").write_text(CONFIG)
+    flags = "--workers", "4", "--config", scratch / "modoai.toml"
+    yield soak("`modoai serve`", alone, sites.served(alone / "site", alone / "state", *flags))
+    arguments = tuple(str(with_app / name) for name in ("site", "state", "misbehave"))
+    yield soak("A misbehaving app", with_app, wrapped.served(f"misbehaving_site{arguments}", 4, scratch / "log"))
+
+
+def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int]]) -> Row:
     chance, site, kills = random.Random(os.environ.get("SEED", "1")), scratch / "site", Counter[str]()
     for _ in range(FILES):
         write(site, chance)
-    (scratch / "modoai.toml").write_text(CONFIG)
-    with sites.served(site, scratch / "state", "--workers", "4", "--config", scratch / "modoai.toml") as (url, master):
+    for number in range(STEADY_FILES):
+        (site / f"steady{number}.txt").write_text(text(chance, 10))
+    (scratch / "misbehave").touch()
+    with server as (url, master):
         folders = [scratch / f"harvester{number}" for number in range(HARVESTERS)]
         commands = [
             ["harvest", url, "--store", each / "store", "--mirror", each / "mirror", "--format", "oai_dc"]
@@ -38,7 +49,11 @@ def run(scratch: Path) -> Iterator[Row]:
                 return subprocess.Popen([*sites.MODOAI, *commands[number], "--every", "0.2s"], stdout=log, stderr=log)
 
         harvesters, changes = list(map(start, range(HARVESTERS))), 0
+        steady, wrongly_deleted = set(), set()
         while kills.total() < KILLS:
+            present = set(scratch.glob("harvester*/mirror/*/steady*.txt"))
+            wrongly_deleted |= {file for file in steady - present if not file.exists()}
+            steady |= present
             for _ in range(chance.randrange(1, 20)):
                 changes += 1
                 change(site, chance)
@@ -55,16 +70,19 @@ def run(scratch: Path) -> Iterator[Row]:
         for harvester in harvesters:
             harvester.kill()
             harvester.wait()
+        (scratch / "misbehave").unlink()
         for command in commands:
             sites.run(*command)
     log, wanted = (scratch / "log").read_text(), sites.contents(site)
     assert "Traceback" not in log, log
     mirrors = sum(sites.contents(next((each / "mirror").iterdir())) == wanted for each in folders)
     indexes = sum(index_equals_store(each / "store", len(wanted)) for each in folders)
-    work = f"{changes:,} changes, {kills['workers']} workers and {kills['harvesters']} harvesters killed"
+    work = f"{name}: {changes:,} changes, {kills['workers']} workers and {kills['harvesters']} harvesters killed"
     during = f"{len([line for line in log.splitlines() if line.endswith(' deleted')])} whole harvests meanwhile"
     outcome = f"{mirrors} mirrors equal the site, and {indexes} indexes their stores"
-    yield Row(work, during, "", outcome, f"all {HARVESTERS}", mirrors == indexes == HARVESTERS)
+    outcome += f"; {len(wrongly_deleted)} false deletions"
+    is_met = mirrors == indexes == HARVESTERS and bool(steady) and not wrongly_deleted
+    return Row(work, during, "", outcome, f"all {HARVESTERS}; none", is_met)
 
 
 def new_path(site: Path, chance: random.Random) -> Path:

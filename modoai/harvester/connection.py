@@ -26,7 +26,7 @@ from modoai.harvester.cookies import Cookies
 from modoai.harvester.oversize import MAX_RECORD_BYTES
 from modoai.harvester.time_limit import TimeLimit
 from modoai.protocol import arguments
-from modoai.protocol.headers import LOGIN, LOGIN_ACCEPTED, LOGIN_REFUSED
+from modoai.protocol.headers import BUSY, LOGIN, LOGIN_ACCEPTED, LOGIN_REFUSED
 from modoai.reporting import log
 
 MAX_REDIRECTS = 10
@@ -59,6 +59,10 @@ class Passing(HarvestError):
     def __init__(self, message: str, retry_after: float | None = None) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+
+
+class _AskedToWait(Passing):
+    """A modoai site has no worker free, or its app has a rate limit. Nothing is broken, so `max_wait` applies."""
 
 
 class LoginError(HarvestError):
@@ -165,6 +169,7 @@ class Connection:
                         # Harvesters that were turned away together must not all come back together.
                         wait += random.uniform(0, _JITTER)
                     was_patient = tries > _WAITS_PAST_RETRY_FOR and elapsed >= _SECONDS_PAST_RETRY_FOR
+                    was_patient = was_patient and not isinstance(fault, _AskedToWait)
                     give_up = (
                         tries > 1 and elapsed >= options.retry_for and (was_patient or elapsed >= options.max_wait)
                     )
@@ -352,7 +357,7 @@ def _raise_if_passing(response: BaseHTTPResponse) -> None:
     if response.status in (408, 429) or response.status >= 500:
         explanation = _explanation(response) if response.status == 503 else ""
         message = f'{refusal(response)}: "{explanation}"' if explanation else str(refusal(response))
-        raise Passing(message, _retry_after(response))
+        raise (_AskedToWait if BUSY in response.headers else Passing)(message, _retry_after(response))
 
 
 def _explanation(response: BaseHTTPResponse) -> str:
