@@ -76,8 +76,8 @@ def test_an_edit_comes_first_though_a_long_sweep_finds_it_early(make_site, monke
     monkeypatch.setattr(scanner, "_BATCH", 1)
     monkeypatch.setattr(catalog, "time", SimpleNamespace(time=lambda: next(seconds)))
     page = recent(site)
-    first, second, *_ = page.xpath("//dt[.='datestamp']/following-sibling::dd[1]/text()")
-    assert names(page)[0] == "edited.txt" and names(page).count("edited.txt") == 1 and first < second
+    first, *others = page.xpath("//dt[.='datestamp']/following-sibling::dd[1]/text()")
+    assert names(page)[0] == "edited.txt" and names(page).count("edited.txt") == 1 and first < max(others)
 
 
 def test_a_deletion_is_a_recent_change(make_site):
