@@ -138,3 +138,23 @@ def test_serve_warns_when_doubt_hides_a_whole_folder(make_site, modoai, monkeypa
 def test_the_key_of_an_audience_is_the_one_that_older_catalogs_hold(make_site):
     site = make_site({".htaccess": "Require ip 10\n" + ON + "RewriteRule ^x - [F]", "a.txt": ""})
     assert Site(settings_for({"root": site.root})).find("/a.txt").audience.key == "7f5dbb98f573efa4a2d4"
+
+
+@pytest.mark.parametrize(
+    ("rules", "is_outage"),
+    [
+        ("RewriteCond %{REQUEST_URI} !^/down.html\nRewriteRule .* /down.html [R=302,L]", True),
+        ("RewriteCond %{REMOTE_ADDR} !^10\\.\nRewriteRule !^down.html$ down.html [L]", True),
+        ("RewriteRule ^ https://status.example.org/ [R,L]", True),
+        ("RewriteRule ^ https://new.example.org/ [R=301,L]", False),
+        ("RewriteCond %{HTTP_COOKIE} !member\nRewriteRule ^ /down.html [R=302,L]", False),
+        ("RewriteCond %{REQUEST_URI} ^/docs/\nRewriteRule ^ /down.html [R=302,L]", False),
+    ],
+)
+def test_sending_the_whole_site_to_one_page_for_a_while_is_no_deletion(make_site, rules, is_outage):
+    site = make_site(["docs/a.txt", "down.html"])
+    site.changes()
+    site.write(".htaccess", f"RewriteEngine On\n{rules}")
+    (page,) = site.pages()
+    deleted = [header.deleted for header in page.headers if header.path == "/docs/a.txt"]
+    assert (page.incomplete, deleted) == ((True, []) if is_outage else (False, [True]))

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from modoai.failure import Busy
 from modoai.provider import keeper, pacer
 from modoai.provider.scanner import Scanner
 from tests.support.servers import eventually
@@ -58,7 +59,7 @@ def test_harvesting_gives_way_to_the_visitors_of_another_worker(clock):
 def test_a_cap_holds_on_a_quiet_site_too(clock):
     paced = pacer.Pacer(0.25)
     work(paced, clock, 1), work(paced, clock, 2)
-    with pytest.raises(pacer.ServiceUnavailable) as refusal:
+    with pytest.raises(Busy) as refusal:
         work(paced, clock, 1)
     assert (clock.slept, refusal.value.retry_after) == ([0, 3], 6)
 

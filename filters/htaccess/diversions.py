@@ -17,6 +17,7 @@ class Effect(Enum):
     OUTAGE = "answers with a status of 5xx"
     OTHER_ORIGIN = "redirects it to another host or scheme; set base_url to the address that it leads to"
     """As from HTTP to HTTPS. The file is still there, so this counts as an outage and not as a deletion."""
+    MAINTENANCE = "sends the whole site to one page, as during maintenance; to lock a site, answer 403"
 
 
 class Diversion(NamedTuple):

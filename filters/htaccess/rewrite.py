@@ -70,6 +70,13 @@ class Test:
             check, captures = Pattern.read(source, directive, ignore_case=ignore_case), not negated
         return cls(subject, check, negated, "or" in flags, captures)
 
+    @property
+    def fits_maintenance(self) -> bool:
+        """Whether it spares some addresses or paths, or looks for a file that acts as a switch."""
+        if self.check in filetests.TESTS:
+            return "%{REQUEST_" not in self.subject
+        return self.negated and bool(re.search(r"REMOTE_|FORWARDED-FOR|_URI|_FILENAME", self.subject, re.IGNORECASE))
+
     def evaluate(self, request: Request, groups: Groups) -> Condition:
         """Also updates `groups`."""
         found: Sequence[str] = ()
@@ -154,6 +161,9 @@ class Rewrite:
             return Effect.REFUSAL
         if self.substitution == "-":
             return None
+        is_top_folder = request.path == f"{request.server.base_path}/{relative_path}"
+        if is_top_folder and self._is_maintenance_switch and relative_path != self.substitution.lstrip("/"):
+            return Effect.MAINTENANCE
         if "r" in flags or _ABSOLUTE_URL.match(self.substitution):
             return Effect.OTHER_ORIGIN if self._changes_the_origin else Effect.REFUSAL
         target = (only_value(request.expand(self.substitution, groups)) or "").partition("?")[0]
@@ -167,6 +177,17 @@ class Rewrite:
             (kind, value) for flag, kind in (("h", "handler"), ("t", "type")) for value in self.flags.get(flag, ())
         ]
         return any(re.search(r"[$%]", value) or handlers.is_active(kind, value.lower()) for kind, value in settings)
+
+    @cached_property
+    def _is_maintenance_switch(self) -> bool:
+        """Whether it sends every URL to one page for the time being, sparing at most some addresses and files."""
+        if "r" in self.flags or _ABSOLUTE_URL.match(self.substitution):
+            is_temporary = self.flags.get("r", [""])[-1].lower() not in ("301", "308", "permanent")
+        else:
+            is_temporary = self.substitution.endswith((".html", ".htm"))  # A script would be a front controller.
+        covers_all = self.negated or all(self.pattern.groups(path) for path in ("a", "b/c.d"))
+        has_one_target = not re.search(r"[$%]\d|_URI\}", self.substitution)
+        return is_temporary and covers_all and has_one_target and all(test.fits_maintenance for test in self.tests)
 
     @cached_property
     def _changes_the_origin(self) -> bool:
