@@ -15,7 +15,7 @@ import urllib3
 
 from benchmarks import canned, sites
 from benchmarks.measure import Row, duration, seconds, side_by_side, slower
-from modoai.registry import blocks, calling, key
+from modoai.registry import blocks, client, key
 from modoai.registry.blocks import Block, Transaction
 from modoai.registry.chain import Chain
 from modoai.registry.gossip import Card
@@ -41,7 +41,7 @@ def run(scratch: Path) -> Iterator[Row]:
     def catch_up(peer: str, entries: int) -> None:
         (folder := scratch / f"new{next(newcomers)}").mkdir()
         with Chain(network, folder) as chain:
-            calling.converse(chain, peer, Card(), allow_private=True)
+            client.converse(chain, peer, Card(), allow_private=True)
             assert chain.count() == entries
 
     with node(file, filled(network, scratch, 1000)) as short, node(file, filled(network, scratch, 10_000)) as long:

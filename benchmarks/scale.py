@@ -12,7 +12,7 @@ import urllib3
 
 from benchmarks import sites
 from benchmarks.measure import Row, duration, seconds, slower, within
-from modoai.provider.catalog import Catalog
+from modoai.provider.catalog.catalog import Catalog
 
 SMALL, LARGE, IN_A_FOLDER = 100_000, 1_000_000, 500
 LIST = "verb=ListIdentifiers&metadataPrefix=oai_dc"

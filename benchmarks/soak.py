@@ -12,9 +12,9 @@ from pathlib import Path
 
 from benchmarks import sites, wrapped
 from benchmarks.measure import Row
-from modoai.harvester import indexing
-from modoai.harvester.documents import to_document
-from modoai.harvester.store import Store
+from modoai.harvester.index import sync
+from modoai.harvester.index.documents import to_document
+from modoai.harvester.store.store import Store
 from modoai.search.query import EVERYTHING
 
 KILLS, FILES, STEADY_FILES, HARVESTERS = 240, 600, 100, 3
@@ -123,7 +123,7 @@ def change(site: Path, chance: random.Random) -> None:
 
 def index_equals_store(folder: Path, files: int) -> bool:
     with Store(folder) as store:
-        hits = indexing.open_index(store, store.engine, wait=False).match(EVERYTHING, 10 * files).hits
+        hits = sync.open_index(store, store.engine, wait=False).match(EVERYTHING, 10 * files).hits
         documents = [to_document(record, store.id) for record in store.all_records() if not record.deleted]
     indexed = {hit.display["key"]: hit.words for hit in hits}
     return len(hits) == files and indexed == {document.key: document.words for document in documents}

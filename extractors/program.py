@@ -7,8 +7,8 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from modoai.exceptions import UsageError
 from modoai.extractors.document import Unreadable
-from modoai.failure import UsageError
 
 FILE = "{}"
 MAX_OUTPUT_BYTES = 50_000_000

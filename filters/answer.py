@@ -6,7 +6,7 @@ from typing import BinaryIO, NamedTuple
 from urllib.parse import urljoin, urlsplit
 
 from modoai.filters import deadline
-from modoai.filters.subrequest import Headers
+from modoai.filters.app_client import Headers
 
 _PROGRESS_BYTES = 1_000_000
 _REDIRECTS = (301, 302, 303, 307, 308)

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any
 
 from modoai.filters.answer import header
-from modoai.filters.subrequest import Headers
+from modoai.filters.app_client import Headers
 
 PEEK_BYTES = 1024
 _CHUNK_BYTES = 65_536

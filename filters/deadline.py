@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from time import monotonic
 from typing import Generic, TypeVar
 
-from modoai.failure import Unavailable
+from modoai.exceptions import Unavailable
 
 MAX_STUCK_THREADS = 32
 MAX_TIMEOUTS_IN_A_ROW = 3

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from modoai.harvester.client import Client
+    from modoai.harvester.oai.client import Client
     from modoai.portal.app import Portal
-    from modoai.provider.middleware import ModOAI
+    from modoai.provider.web.middleware import ModOAI
     from modoai.registry.app import Registry
 
 __all__ = ["Client", "ModOAI", "Portal", "Registry"]
@@ -14,8 +14,8 @@ __version__ = "0.1.0"
 
 # Each is loaded on first use, so that a site pays nothing for the harvester, nor a harvester for the site.
 _HOMES = {
-    "Client": "modoai.harvester.client",
-    "ModOAI": "modoai.provider.middleware",
+    "Client": "modoai.harvester.oai.client",
+    "ModOAI": "modoai.provider.web.middleware",
     "Portal": "modoai.portal.app",
     "Registry": "modoai.registry.app",
 }

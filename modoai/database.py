@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from modoai.failure import Failure
+from modoai.exceptions import ModoaiError
 from modoai.locks import lock
 
 BUSY_SECONDS = 20
@@ -57,9 +57,9 @@ def connect_read_only(path: Path, version: int) -> sqlite3.Connection:
 def _checked_format(db: sqlite3.Connection, path: Path, version: int) -> int:
     found = _format_of(db)
     if found > version:
-        raise Failure(f"{path} has format {found}, and this modoai reads up to {version}: upgrade modoai")
+        raise ModoaiError(f"{path} has format {found}, and this modoai reads up to {version}: upgrade modoai")
     if found < 1:
-        raise Failure(f"{path} is damaged or not modoai's: move it away to start afresh")
+        raise ModoaiError(f"{path} is damaged or not modoai's: move it away to start afresh")
     return found
 
 

@@ -1,6 +1,7 @@
-"""The exceptions that `Client` raises."""
+"""The exceptions that modoai raises. `Client` raises those of the protocol, and `HarvestError`."""
 
-from modoai.harvester.connection import HarvestError, LoginError
+from modoai.exceptions import ModoaiError, UsageError
+from modoai.harvester.errors import HarvestError, LoginError
 from modoai.protocol.errors import (
     BadArgument,
     BadResumptionToken,
@@ -21,8 +22,10 @@ __all__ = [
     "HarvestError",
     "IdDoesNotExist",
     "LoginError",
+    "ModoaiError",
     "NoMetadataFormats",
     "NoRecordsMatch",
     "NoSetHierarchy",
     "ProtocolError",
+    "UsageError",
 ]

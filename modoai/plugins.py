@@ -3,7 +3,7 @@
 from modoai.extractors.document import Document
 from modoai.extractors.extractor import Extractor
 from modoai.extractors.program import Program
-from modoai.provider.formats.format import MetadataFormat
-from modoai.provider.resource import Resource
+from modoai.provider.content.resource import Resource
+from modoai.provider.formats.plugin import MetadataFormat
 
 __all__ = ["Document", "Extractor", "MetadataFormat", "Program", "Resource"]

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from modoai import cli, reporting
-from modoai.harvester import connection
-from modoai.registry import chores
+from modoai import cli, logs
+from modoai.harvester.http import connection
+from modoai.registry import background
 from tests.support import needs, opensearch, schemas, servers
 from tests.support.chains import Node, key_file
 from tests.support.shelf import Shelf
@@ -41,7 +41,7 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
     for name in ("MODOAI_PASSWORD", "http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY", "no_proxy", "NO_PROXY"):
         monkeypatch.delenv(name, raising=False)
-    reporting._tell_once.cache_clear()
+    logs._tell_once.cache_clear()
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def exported(modoai, store):
 @pytest.fixture
 def make_node(tmp_path, monkeypatch):
     """Makes a registry node of two networks, with no chores running."""
-    monkeypatch.setattr(chores, "start", lambda membership: None)
+    monkeypatch.setattr(background, "start", lambda membership: None)
     return lambda **options: Node([key_file(tmp_path), key_file(tmp_path, "second")], tmp_path / "state", **options)
 
 

@@ -64,7 +64,7 @@ class Setter(Protocol):
 
 
 @dataclass(frozen=True)
-class Server:
+class ServerConfig:
     """What is the same for all files of a site."""
 
     origin: Mapping[str, str]
@@ -77,7 +77,7 @@ class Server:
 
 @dataclass
 class Request:
-    server: Server
+    server: ServerConfig
     path: str
     """The URL's path."""
     filename: str

@@ -19,7 +19,7 @@ from modoai.filters.htaccess.filetests import FileTests
 from modoai.filters.htaccess.logic import FALSE, TRUE
 from modoai.filters.htaccess.matching import Matcher
 from modoai.filters.htaccess.redirects import Redirect
-from modoai.filters.htaccess.request import Request, Server, Setter, names_the_origin
+from modoai.filters.htaccess.request import Request, ServerConfig, Setter, names_the_origin
 from modoai.filters.htaccess.section import Branch, Section
 from modoai.filters.htaccess.syntax import Invalid, as_bytes
 
@@ -58,7 +58,7 @@ class _RuleSet(NamedTuple):
 @dataclass(frozen=True)
 class Scope:
     accounts: Accounts
-    server: Server
+    server: ServerConfig
     doubts: set[str]
     """Gathers each reason for which a rule was read more strictly than Apache might."""
     texts: tuple[tuple[str, str], ...] = ()
@@ -79,7 +79,7 @@ class Scope:
         origin = origin_variables(url.scheme, url.netloc) if base_url else {}
         base_path = unquote(url.path, "latin-1")
         files = FileTests({base_path + as_bytes(path): disk for path, disk in roots.items()}, is_local=is_local)
-        return cls(Accounts(), Server(origin, base_path, files), set())
+        return cls(Accounts(), ServerConfig(origin, base_path, files), set())
 
     def enter(self, path: str, disk_path: str, folder_fd: int) -> "Scope | Hidden":
         """The scope of the folder at `path`, which lies directly in this one."""

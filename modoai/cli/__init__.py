@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from modoai import __version__
 from modoai.cli import terminal
-from modoai.failure import Failure, UsageError
+from modoai.exceptions import ModoaiError, UsageError
 
 COMMANDS = {
     "demo": "serve, harvest and search a small example site",
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         terminal.complain("interrupted")
         return 130
-    except (Failure, OSError) as fault:
+    except (ModoaiError, OSError) as fault:
         terminal.complain(str(fault))
         return 2 if isinstance(fault, UsageError) else 1
     except UnicodeEncodeError as fault:

@@ -3,12 +3,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from modoai.cli import portal_file, store_options, terminal
-from modoai.failure import printable
-from modoai.harvester import indexing
-from modoai.harvester.store import Store
+from modoai.exceptions import printable
+from modoai.harvester.index import sync
+from modoai.harvester.store.store import Store
 from modoai.locks import lock
 from modoai.portal import alerts
-from modoai.portal.library import Edition
+from modoai.portal.index_reader import IndexSnapshot
 from modoai.search import synonyms
 from modoai.search.corpus import PUBLIC, Corpus
 
@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> int:
     name, home = portal.get("name", "modoai"), portal.get("base_url", "").rstrip("/")
     with Store(arguments.store) as store, lock(store.folder / "alerts.lock"):
         portal_file.describe_sources(path, store)
-        edition = Edition(Corpus(indexing.open_index(store, store.engine), PUBLIC), synonyms.FOLDER)
+        edition = IndexSnapshot(Corpus(sync.open_index(store, store.engine), PUBLIC), synonyms.FOLDER)
         for delivery in alerts.send_all(store, edition, wanted, smtp, name, home):
             if delivery.error:
                 failed = True

@@ -4,13 +4,13 @@ from collections import Counter
 from ipaddress import ip_address
 
 from modoai.cli import site_options, terminal
-from modoai.failure import printable
+from modoai.exceptions import printable
 from modoai.filters.caller import NOWHERE, Caller, parse_address
 from modoai.filters.htaccess.syntax import as_bytes
-from modoai.provider import doubts
-from modoai.provider.audit import audit
-from modoai.provider.middleware import settings_for
-from modoai.provider.sight import Access
+from modoai.provider.access.visibility import Access
+from modoai.provider.commands import doubts
+from modoai.provider.commands.audit import audit
+from modoai.provider.web.middleware import settings_for
 
 _STATUS = {Access.FULL: "listed", Access.INDEX: "index-only", Access.NONE: "hidden"}
 

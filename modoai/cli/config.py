@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from modoai.failure import UsageError
+from modoai.exceptions import UsageError
 from modoai.protocol import datestamps
 
 TEXT, TEXTS, NUMBER, FLAG = "text", "a list of texts", "a number", "true or false"

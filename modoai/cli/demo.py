@@ -12,9 +12,9 @@ from wsgiref.types import WSGIApplication
 from werkzeug.serving import make_server
 
 from modoai.cli import main
-from modoai.failure import Failure
+from modoai.exceptions import ModoaiError
 from modoai.portal.app import Portal
-from modoai.provider.middleware import ModOAI
+from modoai.provider.web.middleware import ModOAI
 
 EXAMPLE_SITE = Path(__file__).with_name("example_site")
 
@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> int:
 def _show(comment: str, command: str) -> None:
     print(f"\n# {comment}\n$ modoai {command}", flush=True)
     if main(shlex.split(command)):
-        raise Failure("the demo stopped at that command")
+        raise ModoaiError("the demo stopped at that command")
 
 
 @contextmanager

@@ -2,7 +2,7 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from modoai.cli import store_options
-from modoai.harvester.store import Store
+from modoai.harvester.store.store import Store
 
 
 def configure(parser: ArgumentParser) -> None:

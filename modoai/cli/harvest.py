@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 
 from modoai.cli import harvest_sources, store_options, terminal, values
-from modoai.failure import Failure, UsageError
+from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester import schedule
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.bag import Bag
@@ -14,8 +14,8 @@ from modoai.harvester.archive.mirror import Mirror
 from modoai.harvester.archive.warc import Warc
 from modoai.harvester.harvest import Output
 from modoai.harvester.schedule import Report, Source
-from modoai.harvester.store import Store
-from modoai.harvester.urls import UrlPrinter
+from modoai.harvester.store.store import Store
+from modoai.harvester.url_output import UrlPrinter
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> int:
             _harvest(arguments, harvest_sources.read(arguments), archives)
         except BrokenPipeError:
             raise
-        except (Failure, OSError, sqlite3.Error) as fault:
+        except (ModoaiError, OSError, sqlite3.Error) as fault:
             if is_first and isinstance(fault, UsageError):
                 raise
             terminal.complain(str(fault))
@@ -72,11 +72,11 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
         # Packages alone bring no words. Whoever next opens the index takes their names in.
         has_words = any(job.prefix or job.index_prefix for source in sources for job in source.jobs)
         if not outputs or (archives and has_words) or retired:
-            from modoai.harvester import indexing  # Loaded here, so that a crawler's poll starts quickly.
+            from modoai.harvester.index import sync
 
             with terminal.Bar("Indexing", "records") as bar:
-                indexing.open_index(store, store.engine, progress=bar.advance)
-            indexing.drop_other_indexes(store, store.engine)
+                sync.open_index(store, store.engine, progress=bar.advance)
+            sync.drop_other_indexes(store, store.engine)
     if lost_output:
         raise lost_output
     return 0 if complete else 1

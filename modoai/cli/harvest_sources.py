@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from modoai.cli import logins, sources_file, terminal
-from modoai.failure import Failure, UsageError
-from modoai.harvester.connection import BY_HEADERS
+from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester.deletions import DeletionLimit
 from modoai.harvester.harvest import Job
+from modoai.harvester.http.connection import BY_HEADERS
 from modoai.harvester.schedule import Source
-from modoai.harvester.store import FILE_NAME, Store
+from modoai.harvester.store.store import FILE_NAME, Store
 from modoai.harvester.views import View
 
 
@@ -107,9 +107,9 @@ def _registered(arguments: Namespace, defaults: Source, chosen: list[Source]) ->
         urls = following.listed(arguments.registry, replace(defaults.options, headers={}), arguments.allow_private)
     except UsageError:
         raise
-    except Failure as fault:
+    except ModoaiError as fault:
         if not known and not chosen:
-            raise Failure(f"the registry {arguments.registry} cannot be read: {fault}") from None
+            raise ModoaiError(f"the registry {arguments.registry} cannot be read: {fault}") from None
         terminal.complain(f"the registry cannot be read, so only the known sources are harvested: {fault}")
         urls = []
     taken = {source.url.rstrip("/") for source in chosen}

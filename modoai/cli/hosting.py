@@ -9,7 +9,7 @@ from wsgiref.types import WSGIApplication
 from gunicorn.app.base import BaseApplication
 
 from modoai.cli.values import whole_number
-from modoai.failure import Failure
+from modoai.exceptions import ModoaiError
 
 THREADS = 8
 
@@ -31,7 +31,7 @@ def listen(arguments: Namespace) -> tuple[socket.socket, str]:
         listener = socket.create_server((host, arguments.port), family=socket.AF_INET6 if is_ipv6 else socket.AF_INET)
     except OSError as error:
         reason = str(error.strerror).partition(" (while")[0]
-        raise Failure(
+        raise ModoaiError(
             f"cannot listen on {host} port {arguments.port} ({reason}): choose another --host or --port"
         ) from None
     # Connections inherit it. Without it, a short body waits 40 ms for its headers to be acknowledged.

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from modoai.cli import logins, sources_file, terminal
-from modoai.failure import UsageError, printable
-from modoai.harvester import inspection
+from modoai.exceptions import UsageError, printable
+from modoai.harvester.oai import inspection
 from modoai.harvester.schedule import Source
 
 

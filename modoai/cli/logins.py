@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
-from modoai.failure import UsageError
-from modoai.harvester.connection import origin
+from modoai.exceptions import UsageError
+from modoai.harvester.http.connection import origin
 from modoai.harvester.schedule import Source
 
 

@@ -2,8 +2,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from modoai.cli import hosting, portal_file, store_options, terminal
-from modoai.harvester import indexing
-from modoai.harvester.store import Store
+from modoai.harvester.index import sync
+from modoai.harvester.store.store import Store
 from modoai.portal.app import Portal
 from modoai.search import engines
 
@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> int:
     if arguments.store:
         with Store(arguments.store, reading=True) as store:
             portal_file.describe_sources(arguments.config, store)
-            indexing.catch_up_apart(store, arguments.engine or store.engine)
+            sync.catch_up_apart(store, arguments.engine or store.engine)
     else:
         engines.open_shared(arguments.engine)  # A mistyped one is named now, and not with each request.
     listener, url = hosting.listen(arguments)

@@ -11,17 +11,23 @@ from werkzeug.datastructures import MultiDict
 
 from modoai.cli import config, sources_file
 from modoai.cli.config import DATE, NUMBER, TEXT, TEXTS
-from modoai.failure import UsageError
-from modoai.harvester.connection import origin
-from modoai.harvester.store import Store
-from modoai.portal import asking
+from modoai.exceptions import UsageError
+from modoai.harvester.http.connection import origin
+from modoai.harvester.store.store import Store
+from modoai.portal import search_params
 from modoai.portal.alerts import Smtp, Subscription
 
 _ADDRESS = r"[^\s@<>,;:\"()\\]+@[^\s@<>,;:\"()\\]+"
 _PORTS = {"none": 25, "starttls": 587, "tls": 465}
 _PORTAL = dict.fromkeys(["name", "base_url", "admin_email", "wordnet"], TEXT)
 _SMTP = {**dict.fromkeys(["from", "host", "security", "user", "password_env", "ca_file"], TEXT), "port": NUMBER}
-_SUBSCRIPTION = {"email": TEXT, "query": TEXT, "days": NUMBER, "written": DATE, **dict.fromkeys(asking.FACETS, TEXTS)}
+_SUBSCRIPTION = {
+    "email": TEXT,
+    "query": TEXT,
+    "days": NUMBER,
+    "written": DATE,
+    **dict.fromkeys(search_params.FACETS, TEXTS),
+}
 
 
 def portal_options(path: Path | None) -> dict[str, Any]:
@@ -68,12 +74,17 @@ def subscriptions(path: Path) -> list[Subscription]:
         given = config.checked(table, _SUBSCRIPTION, where)
         if not re.fullmatch(_ADDRESS, given.get("email", "")):
             raise UsageError(f"{where}: email must be one address")
-        if not asking.is_date(given.get("written", "2000")) or not 1 <= given.get("days", 1) <= asking.MAX_DAYS:
+        if (
+            not search_params.is_date(given.get("written", "2000"))
+            or not 1 <= given.get("days", 1) <= search_params.MAX_DAYS
+        ):
             raise UsageError(
-                f"{where}: written must be YYYY, YYYY-MM or YYYY-MM-DD, and days from 1 to {asking.MAX_DAYS}"
+                f"{where}: written must be YYYY, YYYY-MM or YYYY-MM-DD, and days from 1 to {search_params.MAX_DAYS}"
             )
-        asked = asking.Asked.read(MultiDict({**given, "q": given.get("query", ""), "days": ""}))
-        found.append(Subscription(given["email"], replace(asked, days=int(given.get("days", asking.ALERT_DAYS)))))
+        asked = search_params.SearchParams.read(MultiDict({**given, "q": given.get("query", ""), "days": ""}))
+        found.append(
+            Subscription(given["email"], replace(asked, days=int(given.get("days", search_params.ALERT_DAYS))))
+        )
     if not found:
         raise UsageError(f"{path} has no [[subscriptions]]")
     return found

@@ -2,7 +2,7 @@ import re
 from argparse import SUPPRESS, ArgumentParser, Namespace
 
 from modoai.cli import hosting, terminal, values
-from modoai.failure import UsageError
+from modoai.exceptions import UsageError
 from modoai.registry import key
 from modoai.registry.app import Registry
 

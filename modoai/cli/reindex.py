@@ -1,8 +1,8 @@
 from argparse import ArgumentParser, Namespace
 
 from modoai.cli import store_options, terminal
-from modoai.harvester import indexing
-from modoai.harvester.store import Store
+from modoai.harvester.index import sync
+from modoai.harvester.store.store import Store
 from modoai.search.query import EVERYTHING
 
 
@@ -14,7 +14,7 @@ def run(arguments: Namespace) -> int:
     with Store(arguments.store) as store, store_options.alone_in(store):
         store.engine = arguments.engine or store.engine
         with terminal.Bar("Indexing", "records") as bar:
-            engine = indexing.open_index(store, store.engine, rebuild=True, progress=bar.advance)
-        indexing.drop_other_indexes(store, store.engine)
+            engine = sync.open_index(store, store.engine, rebuild=True, progress=bar.advance)
+        sync.drop_other_indexes(store, store.engine)
     print(f"{terminal.counted(engine.totals(EVERYTHING).documents, 'record')} in the index")
     return 0

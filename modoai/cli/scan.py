@@ -1,8 +1,8 @@
 from argparse import ArgumentParser, Namespace
 
 from modoai.cli import site_options, terminal
-from modoai.provider import prefill
-from modoai.provider.middleware import settings_for
+from modoai.provider.commands import prebuild
+from modoai.provider.web.middleware import settings_for
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     settings = settings_for(site_options.read(arguments))
     with terminal.Bar("Scanning", "files") as bar:
-        scanned = prefill.scan(settings, bar.advance)
+        scanned = prebuild.scan(settings, bar.advance)
     files = terminal.counted(scanned.files, "file")
     print(f"{files} in the catalog at {settings.state_folder()}; read the text of {scanned.read:,}")
     return 0

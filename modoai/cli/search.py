@@ -4,15 +4,15 @@ from pathlib import Path
 
 from modoai.cli import store_options, terminal
 from modoai.cli.values import whole_number
+from modoai.exceptions import UsageError, printable
 from modoai.extractors import encoding
-from modoai.failure import UsageError, printable
-from modoai.harvester import indexing
-from modoai.harvester.store import Store
-from modoai.search import box, engines, keywords, ranking
+from modoai.harvester.index import sync
+from modoai.harvester.store.store import Store
+from modoai.search import engines, keywords, query_parser, ranking
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Engine, Hit
 from modoai.search.query import Query
-from modoai.search.wording import Wording
+from modoai.search.query_builder import QueryBuilder
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -33,14 +33,14 @@ def run(arguments: Namespace) -> int:
     queries = _read_queries(arguments.queries) if arguments.queries else {}
     corpus = Corpus(_open(arguments))
     if arguments.query:
-        wanted = box.parse(" ".join(arguments.query), Wording(corpus))
+        wanted = query_parser.parse(" ".join(arguments.query), QueryBuilder(corpus))
         hits = _search(corpus, wanted, arguments, arguments.limit or 10)
         for place, hit in enumerate(hits, 1):
             print(_as_json(hit) if arguments.json else _as_text(place, hit))
         if not hits:
             terminal.say("No record matches." if wanted else "The query has no words, or only very common ones.")
     for name, text in queries.items():
-        hits = _search(corpus, Wording(corpus).best_match(text), arguments, arguments.limit or 1000)
+        hits = _search(corpus, QueryBuilder(corpus).best_match(text), arguments, arguments.limit or 1000)
         for place, hit in enumerate(hits, 1):
             identifier = printable(hit.display["identifier"]).replace(" ", "%20")
             line = f"{name} Q0 {identifier} {place} {hit.score:.6g} modoai-{arguments.model}"
@@ -53,7 +53,7 @@ def _open(arguments: Namespace) -> Engine:
     if not arguments.store:
         return engines.open_shared(arguments.engine)
     with Store(arguments.store, reading=True) as store:
-        return indexing.open_index(store, arguments.engine or store.engine)
+        return sync.open_index(store, arguments.engine or store.engine)
 
 
 def _search(corpus: Corpus, query: Query | None, arguments: Namespace, limit: int) -> list[Hit]:

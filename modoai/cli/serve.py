@@ -3,8 +3,8 @@ from contextlib import suppress
 
 from modoai.cli import hosting, site_options, terminal
 from modoai.filters.caller import Caller
-from modoai.provider import doubts
-from modoai.provider.middleware import ModOAI, settings_for
+from modoai.provider.commands import doubts
+from modoai.provider.web.middleware import ModOAI, settings_for
 
 CHECK_SECONDS = 0.3
 """How long the rules are checked before serving starts. The first sweep logs what a large site has beyond that."""

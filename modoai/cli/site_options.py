@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from modoai.cli import config
-from modoai.failure import UsageError
+from modoai.exceptions import UsageError
 from modoai.plugins import Extractor, MetadataFormat, Program
-from modoai.provider import roots
-from modoai.provider.middleware import settings_for
+from modoai.provider.files import roots
+from modoai.provider.files.remote import address
 from modoai.provider.options import OPTIONS
-from modoai.provider.remote import address
+from modoai.provider.web.middleware import settings_for
 
 _PLUGINS: dict[str, tuple[Callable[..., object], tuple[str, ...]]] = {
     "extractors": (Extractor, ()),

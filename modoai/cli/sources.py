@@ -2,10 +2,11 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from modoai.cli import store_options, terminal
-from modoai.failure import UsageError, printable
-from modoai.harvester import indexing, sources
-from modoai.harvester.sources import Standing
-from modoai.harvester.store import Store
+from modoai.exceptions import UsageError, printable
+from modoai.harvester.index import sync
+from modoai.harvester.store import sources
+from modoai.harvester.store.sources import SourceStatus
+from modoai.harvester.store.store import Store
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -33,11 +34,11 @@ def _remove(store: Store, url: str) -> None:
         raise UsageError(f"{url} is not a source in {store.folder}: `modoai sources` lists them")
     with store_options.alone_in(store):
         removed = sources.remove(store, source)
-        indexing.open_index(store, store.engine)
+        sync.open_index(store, store.engine)
     terminal.say(f"Removed {url} with its {terminal.counted(removed, 'record')}")
 
 
-def _describe(standing: Standing) -> str:
+def _describe(standing: SourceStatus) -> str:
     lines = [
         f"{standing.source}  ({standing.name})",
         f"  {terminal.counted(standing.records, 'record')}, {standing.deleted:,} deleted",

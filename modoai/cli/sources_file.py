@@ -10,10 +10,10 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from modoai.cli import config
 from modoai.cli.config import DATE, FLAG, LIMIT, NUMBER, TABLE, TEXT, TEXTS
-from modoai.failure import UsageError
-from modoai.harvester.connection import Options, origin
+from modoai.exceptions import UsageError
 from modoai.harvester.deletions import DeletionLimit
 from modoai.harvester.harvest import Job
+from modoai.harvester.http.connection import Options, origin
 from modoai.harvester.schedule import Source
 from modoai.protocol import arguments
 from modoai.protocol.errors import BadArgument

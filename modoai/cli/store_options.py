@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from modoai.cli import terminal, values
-from modoai.failure import UsageError
-from modoai.harvester.store import Store
+from modoai.exceptions import UsageError
+from modoai.harvester.store.store import Store
 from modoai.locks import lock
 from modoai.search import engines
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
-from modoai.failure import printable
+from modoai.exceptions import printable
 
 _STDOUT, _STDERR = 1, 2
 

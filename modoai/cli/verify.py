@@ -4,9 +4,9 @@ from collections import Counter
 from pathlib import Path
 
 from modoai.cli import store_options, terminal
-from modoai.failure import printable
+from modoai.exceptions import printable
 from modoai.harvester.archive.verify import INTACT, verify
-from modoai.harvester.store import Store
+from modoai.harvester.store.store import Store
 
 
 def configure(parser: ArgumentParser) -> None:

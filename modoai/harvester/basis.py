@@ -4,8 +4,8 @@ import hashlib
 import json
 import re
 
-from modoai.harvester.connection import Options
-from modoai.harvester.exchange import Identity
+from modoai.harvester.http.connection import Options
+from modoai.harvester.oai.session import Identity
 
 _HEADERS = "headers:"
 _DIGEST = re.compile(f"({_HEADERS})?[0-9a-f]{{6}}")

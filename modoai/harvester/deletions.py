@@ -7,13 +7,13 @@ from decimal import Decimal
 from itertools import chain
 from typing import NamedTuple
 
-from modoai.harvester.archive.holdings import Holdings
-from modoai.harvester.intake import Intake
-from modoai.harvester.page import Record
-from modoai.harvester.store import Feed, Store
+from modoai.harvester.archive.manifest import Manifest
+from modoai.harvester.records import Record
+from modoai.harvester.store.store import CheckpointKey, Store
+from modoai.harvester.store.writer import RecordWriter
 
 _BATCH = 500
-_OF_FEED = f"({', '.join(Feed._fields)}) = (?, ?, ?, ?, ?, ?, ?)"
+_OF_FEED = f"({', '.join(CheckpointKey._fields)}) = (?, ?, ?, ?, ?, ?, ?)"
 
 
 class DeletionLimit(NamedTuple):
@@ -37,7 +37,7 @@ class DeletionLimit(NamedTuple):
 class PendingDeletions:
     """The tombstones of one feed that are not applied yet. They are in the store, so that they outlast a kill."""
 
-    def __init__(self, store: Store, feed: Feed, intake: Intake, holdings: Holdings | None) -> None:
+    def __init__(self, store: Store, feed: CheckpointKey, intake: RecordWriter, holdings: Manifest | None) -> None:
         self._db, self._feed, self._intake, self._holdings = store.db, feed, intake, holdings
 
     def __len__(self) -> int:
@@ -85,7 +85,7 @@ def any_pending(store: Store, source: int) -> bool:
     return store.db.execute("SELECT 1 FROM pending WHERE source = ?", (source,)).fetchone() is not None
 
 
-def note_sizes(store: Store, source: int, holdings: Holdings | None) -> None:
+def note_sizes(store: Store, source: int, holdings: Manifest | None) -> None:
     """Note the sizes that a percentage refers to, in the store and in the archive if there is one.
 
     They stay until a run is complete. Otherwise the additions of a refused run would let the next run pass.
@@ -100,12 +100,12 @@ def note_sizes(store: Store, source: int, holdings: Holdings | None) -> None:
     store.db.executemany("INSERT OR IGNORE INTO sizes VALUES (?, ?, ?)", rows)
 
 
-def forget_sizes(store: Store, feeds: Iterable[Feed]) -> None:
+def forget_sizes(store: Store, feeds: Iterable[CheckpointKey]) -> None:
     sql = "DELETE FROM sizes WHERE source = ? AND output IN ('', ?)"
     store.db.executemany(sql, [(feed.source, feed.output) for feed in feeds])
 
 
-def excess(store: Store, feeds: Sequence[Feed], limit: DeletionLimit) -> str | None:
+def excess(store: Store, feeds: Sequence[CheckpointKey], limit: DeletionLimit) -> str | None:
     """Say by how much the pending deletions of these feeds of one source pass the limit, or None if they do not."""
     if not limit.is_percentage:
         count = _count(store, feeds, "in_store OR in_archive")
@@ -121,11 +121,11 @@ def excess(store: Store, feeds: Sequence[Feed], limit: DeletionLimit) -> str | N
     return None
 
 
-def _count(store: Store, feeds: Sequence[Feed], condition: str) -> int:
+def _count(store: Store, feeds: Sequence[CheckpointKey], condition: str) -> int:
     """A record counts once, however many sets, formats and archives have it."""
     rows = ", ".join("(?, ?, ?, ?, ?, ?, ?)" for _ in feeds)
     sql = (
         f"SELECT count(DISTINCT identifier) FROM pending WHERE source = ? AND ({condition})"
-        f" AND ({', '.join(Feed._fields)}) IN (VALUES {rows})"
+        f" AND ({', '.join(CheckpointKey._fields)}) IN (VALUES {rows})"
     )
     return int(store.db.execute(sql, [feeds[0].source, *chain.from_iterable(feeds)]).fetchone()[0])

@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 from modoai.harvester import basis, deletions
 from modoai.harvester.archive.archive import Archive
-from modoai.harvester.archive.archiving import Archiving
-from modoai.harvester.connection import HarvestError
+from modoai.harvester.archive.writer import ArchiveWriter
 from modoai.harvester.deletions import DeletionLimit, PendingDeletions
-from modoai.harvester.exchange import Exchange, Identity
-from modoai.harvester.intake import Intake
-from modoai.harvester.page import Page, Record
-from modoai.harvester.store import Checkpoint, Feed, Store
-from modoai.harvester.urls import UrlPrinter
+from modoai.harvester.errors import HarvestError
+from modoai.harvester.oai.parser import Page
+from modoai.harvester.oai.session import Identity, Session
+from modoai.harvester.records import Record
+from modoai.harvester.store.store import Checkpoint, CheckpointKey, Store
+from modoai.harvester.store.writer import RecordWriter
+from modoai.harvester.url_output import UrlPrinter
+from modoai.logs import log
 from modoai.protocol import datestamps
 from modoai.protocol.errors import BadArgument, BadResumptionToken, CannotDisseminateFormat, IdDoesNotExist
-from modoai.reporting import log
 
 MAX_RESTARTS = 3
 NO_INDEX = "none"
@@ -49,7 +50,7 @@ class Job:
     """The operator has said that the login is right, so what the list lacks may be deleted even if the login is new."""
 
     @classmethod
-    def of(cls, feed: Feed) -> "Job":
+    def of(cls, feed: CheckpointKey) -> "Job":
         start, _, end = feed.period.partition("/")
         index_prefix = feed.index_prefix or NO_INDEX
         return cls(feed.prefix, index_prefix, feed.set_spec or None, start or None, end or None, standing=True)
@@ -59,7 +60,7 @@ class Visit(NamedTuple):
     """One source, for one run."""
 
     store: Store
-    exchange: Exchange
+    exchange: Session
     identity: Identity
     source: int
     run: int
@@ -77,14 +78,16 @@ class Harvest:
         period = f"{job.start or ''}/{job.end or ''}" if job.start or job.end else ""
         self._is_one_off = bool(period) and not job.standing
         user, key = exchange.connection.options.login, UrlPrinter.key if self._printer else ""
-        self.feed = Feed(source, job.prefix or "oai_dc", self._index_prefix(), job.set_spec or "", period, user, key)
+        self.feed = CheckpointKey(
+            source, job.prefix or "oai_dc", self._index_prefix(), job.set_spec or "", period, user, key
+        )
         self._archiving, holdings = None, None
         if isinstance(output, Archive):
             holdings = output.holdings(store)
             self.feed = self.feed._replace(output=holdings.output)
-            self._archiving = Archiving(output, holdings, exchange, self.feed, self._run)
+            self._archiving = ArchiveWriter(output, holdings, exchange, self.feed, self._run)
         # An anonymous list cannot show what became of a record that took a login.
-        self._intake = Intake(store, self.feed, self._run, deletes_retired=bool(user) or job.trusts_login)
+        self._intake = RecordWriter(store, self.feed, self._run, deletes_retired=bool(user) or job.trusts_login)
         self._basis = basis.basis_of(self._identity, exchange.connection.options, store.id)
         self._has_new_password = self._password_differs()
         self._has_new_login = self._has_new_password or (

@@ -9,17 +9,18 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from modoai.failure import Failure
-from modoai.harvester import deletions, discovery, views
+from modoai.exceptions import ModoaiError
+from modoai.harvester import deletions, views
 from modoai.harvester.archive.archive import Archive
-from modoai.harvester.connection import Options, origin
 from modoai.harvester.deletions import DeletionLimit
-from modoai.harvester.exchange import Exchange
 from modoai.harvester.harvest import Harvest, Job, Output, Progress, Visit
-from modoai.harvester.store import Store
-from modoai.harvester.urls import UrlPrinter
+from modoai.harvester.http.connection import Options, origin
+from modoai.harvester.oai import discovery
+from modoai.harvester.oai.session import Session
+from modoai.harvester.store.store import Store
+from modoai.harvester.url_output import UrlPrinter
 from modoai.harvester.views import View
-from modoai.reporting import log
+from modoai.logs import log
 
 MAX_HOSTS_AT_ONCE = 8
 
@@ -137,8 +138,8 @@ def _visit(
         entry.run = store.start_run(known, private=private)
         report.retired += _apply_settings(store, known, source)  # Even if it does not answer.
     if source.missing_login:
-        raise Failure(source.missing_login)
-    with closing(Exchange(source.url, source.options)) as exchange:
+        raise ModoaiError(source.missing_login)
+    with closing(Session(source.url, source.options)) as exchange:
         try:
             identity = exchange.identify() if known or source.is_strangers else discovery.identify(exchange)
             report.source, exchange.reads_ahead = exchange.url, identity.catalog_id is not None
@@ -180,9 +181,9 @@ def _settle_deletions(store: Store, harvests: Sequence[Harvest], limits: Iterabl
         if refusal := _reason_not_to_delete(store, harvests, limits):
             for harvest in harvests:
                 harvest.discard_deletions()
-            raise Failure(refusal)
+            raise ModoaiError(refusal)
         if not all(harvest.has_ended for harvest in harvests):
-            raise Failure("nothing is deleted until all of the source's lists have been read to their end")
+            raise ModoaiError("nothing is deleted until all of the source's lists have been read to their end")
     for harvest in harvests:
         harvest.apply_deletions()
 
@@ -245,6 +246,6 @@ def _noting(errors: list[str]) -> Iterator[None]:
         yield
     except BrokenPipeError:
         raise
-    except (Failure, OSError, sqlite3.Error) as fault:
+    except (ModoaiError, OSError, sqlite3.Error) as fault:
         message = f"the store cannot be written: {fault}" if isinstance(fault, sqlite3.Error) else str(fault)
         errors.append(message)

@@ -8,7 +8,7 @@ import json
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from modoai.harvester.store import RETIRED, Store, is_within
+from modoai.harvester.store.store import RETIRED, Store, is_within
 
 
 class View(NamedTuple):

@@ -10,12 +10,12 @@ from urllib.parse import quote, unquote, urlsplit
 from lxml import etree
 
 from modoai import database
-from modoai.harvester import description
-from modoai.harvester.store import Store, Stored, Version
+from modoai.harvester.index import dublin_core
+from modoai.harvester.store.store import RecordVariant, Store, StoredRecord
 from modoai.protocol import datestamps, responses
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
 from modoai.protocol.namespaces import DC, OAI, OAI_DC, ORIGIN, TERMS, XSI, Vocabulary
-from modoai.protocol.repository import Identity, Position, Record, Selection
+from modoai.protocol.repository import OutgoingRecord, Position, RepositoryInfo, Selection
 from modoai.protocol.xmltext import element
 from modoai.search.fields import DUBLIN_CORE, digest
 
@@ -47,9 +47,9 @@ class Aggregator:
             self._db.execute("UPDATE store SET clock = max(clock, ?)", (int(time.time()),))
             return int(self._db.execute("SELECT clock FROM store").fetchone()[0])
 
-    def identify(self) -> Identity:
+    def identify(self) -> RepositoryInfo:
         (earliest,) = self._db.execute("SELECT min(published) FROM records WHERE published NOT NULL").fetchone()
-        return Identity(self._name, self._admin_email, earliest or 0, "persistent", self._store.id)
+        return RepositoryInfo(self._name, self._admin_email, earliest or 0, "persistent", self._store.id)
 
     def metadata_formats(self, identifier: str | None) -> Mapping[str, Vocabulary]:
         if identifier is None:
@@ -65,12 +65,12 @@ class Aggregator:
     def sets(self) -> Mapping[str, str]:
         return {spec: name for spec, (_, name) in self._sources.items()}
 
-    def record(self, identifier: str, selection: Selection) -> Record:
+    def record(self, identifier: str, selection: Selection) -> OutgoingRecord:
         if record := self._write(self._find(identifier), selection):
             return record
         raise CannotDisseminateFormat("That item was not harvested in that format.")
 
-    def records(self, selection: Selection, after: Position | None) -> Iterator[Record]:
+    def records(self, selection: Selection, after: Position | None) -> Iterator[OutgoingRecord]:
         source = self._sources.get(selection.set_spec, (0,))[0] if selection.set_spec else None
         if selection.newest_first:
             yield from self._newest_first(selection, source)
@@ -87,7 +87,7 @@ class Aggregator:
             yield from filter(None, (self._write(each, selection) for each in batch))
             last = batch[-1].published or 0, batch[-1].id
 
-    def _newest_first(self, selection: Selection, source: int | None) -> Iterator[Record]:
+    def _newest_first(self, selection: Selection, source: int | None) -> Iterator[OutgoingRecord]:
         """Of the records that were published in one second, those that are newest at their source come first."""
         rows = self._db.execute(
             "SELECT id FROM records INDEXED BY published_in_order WHERE published BETWEEN ? AND ?"
@@ -122,7 +122,7 @@ class Aggregator:
                     formats[prefix] = _vocabulary(version.metadata or "")
         return formats
 
-    def _find(self, identifier: str) -> Stored:
+    def _find(self, identifier: str) -> StoredRecord:
         found = self._store.records("identifier = ? AND published NOT NULL", identifier)
         if (renamed := _RENAMED.fullmatch(identifier)) and renamed[1] in self._sources:
             values = self._sources[renamed[1]][0], unquote(renamed[2])
@@ -132,9 +132,9 @@ class Aggregator:
                 return record
         raise IdDoesNotExist("No item has that identifier.")
 
-    def _write(self, record: Stored, selection: Selection) -> Record | None:
+    def _write(self, record: StoredRecord, selection: Selection) -> OutgoingRecord | None:
         position, sets = (record.published or 0, f"{record.id:012}"), (set_spec(record.source.url),)
-        header = Record(_identifier(record), position, sets, deleted=not record.public_versions)
+        header = OutgoingRecord(_identifier(record), position, sets, deleted=not record.public_versions)
         version = _version(record, selection.prefix)
         if not header.deleted and not version and selection.prefix != "oai_dc":
             return None
@@ -148,7 +148,7 @@ class Aggregator:
             about=self._provenance(record, version, self._formats[selection.prefix].namespace),
         )
 
-    def _provenance(self, record: Stored, version: Version | None, namespace: str) -> str:
+    def _provenance(self, record: StoredRecord, version: RecordVariant | None, namespace: str) -> str:
         origin = version or record.public_versions[0]
         datestamp = origin.datestamp if datestamps.is_valid(origin.datestamp) else datestamps.write(record.first_seen)
         harvested, altered = datestamps.write(record.published or 0), str(not version).lower()
@@ -161,7 +161,7 @@ class Aggregator:
         )
 
 
-def _identifier(record: Stored) -> str:
+def _identifier(record: StoredRecord) -> str:
     """The source's own, unless it is taken or is no URI."""
     if record.is_renamed or not responses.is_uri(record.identifier) or record.identifier.startswith("urn:modoai:"):
         return f"urn:modoai:{set_spec(record.source.url)}:{quote(record.identifier, safe=':/')}"
@@ -172,7 +172,7 @@ def _as_uri(identifier: str) -> str:
     return identifier if responses.is_uri(identifier) else quote(identifier)
 
 
-def _version(record: Stored, prefix: str) -> Version | None:
+def _version(record: StoredRecord, prefix: str) -> RecordVariant | None:
     """Only XML with a namespace of its own can stand in a response, and only Dublin Core as `oai_dc`."""
     for version in record.public_versions:
         if version.prefix == prefix and (root := _ROOT.match(version.metadata or "")):
@@ -188,7 +188,7 @@ def _vocabulary(xml: str) -> Vocabulary:
     return Vocabulary(namespace, dict(zip(located[::2], located[1::2], strict=False)).get(namespace, namespace))
 
 
-def _earlier_origin(version: Version) -> str:
+def _earlier_origin(version: RecordVariant) -> str:
     """Where the source has it from, if the source is an aggregator too."""
     for xml in json.loads(version.about):
         root = etree.fromstring(xml, etree.XMLParser(resolve_entities=False))
@@ -197,8 +197,8 @@ def _earlier_origin(version: Version) -> str:
     return ""
 
 
-def _dublin_core(record: Stored) -> str:
+def _dublin_core(record: StoredRecord) -> str:
     """Every item has to have it, so it is made for those that were harvested in other formats only."""
-    fields = {"identifier": [record.identifier], **description.fields_of(record.public_versions)}
+    fields = {"identifier": [record.identifier], **dublin_core.fields_of(record.public_versions)}
     elements = "".join(element(f"dc:{name}", text) for name in DUBLIN_CORE for text in fields.get(name, []))
     return f'<oai_dc:dc {OAI_DC.declare("", "oai_dc")} xmlns:dc="{DC}">{elements}</oai_dc:dc>'

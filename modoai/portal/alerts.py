@@ -11,11 +11,11 @@ from email.message import EmailMessage
 from email.utils import formatdate, make_msgid, parseaddr
 from typing import NamedTuple
 
-from modoai.harvester.store import Store
-from modoai.portal.asking import ALERT_DAYS, Asked
-from modoai.portal.library import Edition
+from modoai.harvester.store.store import Store
+from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.rendering import render
-from modoai.search import copies
+from modoai.portal.search_params import ALERT_DAYS, SearchParams
+from modoai.search import duplicates
 from modoai.search.engine import Hit, Order
 from modoai.search.fields import digest
 from modoai.search.query import Range, all_of
@@ -41,7 +41,7 @@ class Smtp:
 
 class Subscription(NamedTuple):
     email: str
-    asked: Asked
+    asked: SearchParams
 
     @property
     def key(self) -> str:
@@ -62,7 +62,7 @@ class Delivery(NamedTuple):
 
 
 def send_all(
-    store: Store, edition: Edition, subscriptions: Sequence[Subscription], smtp: Smtp, name: str, home: str | None
+    store: Store, edition: IndexSnapshot, subscriptions: Sequence[Subscription], smtp: Smtp, name: str, home: str | None
 ) -> Iterator[Delivery]:
     for subscription in subscriptions:
         new = _unsent(store, edition, subscription)
@@ -77,14 +77,14 @@ def send_all(
         yield Delivery(subscription.email, subscription.asked.q, len(hits), error)
 
 
-def _unsent(store: Store, edition: Edition, subscription: Subscription) -> list[Hit]:
+def _unsent(store: Store, edition: IndexSnapshot, subscription: Subscription) -> list[Hit]:
     """The newest first. What an earlier run had to leave stays due, even when it is no longer new."""
     asked, sent = subscription.asked, _noted(store, subscription.key)
     window = int(time.time()) - (asked.days or ALERT_DAYS) * 86_400
     since = min([max(0, window), *map(int, _noted(store, subscription.backlog_key))])
     query = all_of(replace(asked, days=None).query(edition.wording), Range("seen", since))
     new, known = list[Hit](), list[Hit]()
-    for hit in copies.fold(edition.corpus.match(query, MAX_CONSIDERED, Order("seen"))).hits:
+    for hit in duplicates.fold(edition.corpus.match(query, MAX_CONSIDERED, Order("seen"))).hits:
         (new if sent.isdisjoint(_names(hit)) else known).append(hit)
     # A later copy would otherwise pass for new once the one that was mailed has left the window.
     with store.transaction():

@@ -12,17 +12,17 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 from werkzeug import Request, Response
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound, ServiceUnavailable
 
-from modoai.failure import Failure, UsageError
-from modoai.harvester.store import Store
+from modoai.exceptions import ModoaiError, UsageError
+from modoai.harvester.store.store import Store
+from modoai.logs import log_once
 from modoai.portal import results, status
 from modoai.portal.aggregator import Aggregator
-from modoai.portal.asking import ALERT_DAYS, Asked
-from modoai.portal.library import Library
+from modoai.portal.index_reader import IndexReader
 from modoai.portal.rendering import render
+from modoai.portal.search_params import ALERT_DAYS, SearchParams
 from modoai.portal.sru import server as sru
 from modoai.protocol import transport
 from modoai.protocol.server import Server
-from modoai.reporting import tell
 from modoai.search import engines, synonyms
 
 FEED_SIZE = 200
@@ -55,7 +55,7 @@ class Portal:
     ) -> None:
         if store is None and not (engine and engines.is_shared(engine)):
             raise UsageError("store: give its folder, or the URL of a shared index as the engine")
-        self._library = Library(
+        self._library = IndexReader(
             None if store is None else Path(store).absolute(), engine and engines.checked(engine), Path(wordnet)
         )
         self._name, self._base_url, self._admin_email = name, base_url and base_url.rstrip("/"), admin_email
@@ -88,12 +88,12 @@ class Portal:
             return self._page(request, "message.html", 400, message=str(refusal))
         except HTTPException as refusal:
             return refusal
-        except (Failure, OSError, sqlite3.Error) as fault:
-            tell(f"answering 503: {fault}")
+        except (ModoaiError, OSError, sqlite3.Error) as fault:
+            log_once(f"answering 503: {fault}")
             return ServiceUnavailable("The portal cannot answer just now.", retry_after=5)
 
     def _search(self, request: Request) -> Response:
-        asked, edition = Asked.read(request.args), self._library.edition()
+        asked, edition = SearchParams.read(request.args), self._library.edition()
         found = results.search(edition, asked)
         return self._page(request, "search.html", asked=asked, has_wordnet=edition.thesaurus.is_installed, **found)
 
@@ -124,7 +124,7 @@ class Portal:
         )
 
     def _feed(self, request: Request) -> Response:
-        asked, kind = Asked.read(request.args), "atom" if request.args.get("format") == "atom" else "rss"
+        asked, kind = SearchParams.read(request.args), "atom" if request.args.get("format") == "atom" else "rss"
         asked = replace(asked, days=asked.days or ALERT_DAYS)
         hits = results.newest(self._library.edition(), asked, FEED_SIZE)
         updated = hits[0].display["seen"] if hits else int(time.time())
@@ -163,7 +163,7 @@ class Portal:
             root = f"./{request.root_path.rpartition('/')[2]}/"
         html = render(
             template,
-            **{"name": self._name, "root": root, "asked": Asked(), "has_store": self._library.folder, **values},
+            **{"name": self._name, "root": root, "asked": SearchParams(), "has_store": self._library.folder, **values},
         )
         response = transport.send(request, html, "text/html")
         response.status_code, response.headers["Content-Security-Policy"] = code, _POLICY

@@ -4,9 +4,9 @@ from math import ceil
 from typing import Any, NamedTuple
 
 from modoai.extractors import words
-from modoai.portal.asking import FACETS, MAX_PAGE, Asked
-from modoai.portal.library import Edition
-from modoai.search import box, copies, fields, keywords, ranking
+from modoai.portal.index_reader import IndexSnapshot
+from modoai.portal.search_params import FACETS, MAX_PAGE, SearchParams
+from modoai.search import duplicates, fields, keywords, query_parser, ranking
 from modoai.search.engine import Hit, Matches, Order
 from modoai.search.query import weights
 
@@ -24,7 +24,7 @@ class Choice(NamedTuple):
     hits: int
 
 
-def search(edition: Edition, asked: Asked) -> dict[str, Any]:
+def search(edition: IndexSnapshot, asked: SearchParams) -> dict[str, Any]:
     query, wanted = asked.query(edition.wording), asked.page * PAGE_SIZE
     rescored = BM25_CANDIDATES if asked.model == "bm25" else ranking.CANDIDATES
     stems, limit = weights(query), max(rescored, wanted)
@@ -33,7 +33,7 @@ def search(edition: Edition, asked: Asked) -> dict[str, Any]:
             found = ranking.rank(edition.corpus, query, asked.model, limit, rescored=rescored)
         else:
             found = edition.corpus.match(query, limit, Order("seen"))
-        hits, total = copies.fold(found)
+        hits, total = duplicates.fold(found)
         if len(found.hits) >= found.total or (len(hits) >= wanted and found.total > EXACT_TOTAL):
             break
         limit = max(2 * limit, EXACT_TOTAL)
@@ -53,7 +53,7 @@ def search(edition: Edition, asked: Asked) -> dict[str, Any]:
     }
 
 
-def _choices(edition: Edition, asked: Asked, name: str, counts: dict[str, int]) -> list[Choice]:
+def _choices(edition: IndexSnapshot, asked: SearchParams, name: str, counts: dict[str, int]) -> list[Choice]:
     """The chosen values are always among them, so that they can be taken back."""
     chosen = [value for facet, value in asked.filters if facet == name]
     values = sorted(counts, reverse=True) if name == "year" else sorted(counts, key=lambda each: (-counts[each], each))
@@ -63,10 +63,10 @@ def _choices(edition: Edition, asked: Asked, name: str, counts: dict[str, int]) 
     ]
 
 
-def _synonyms(edition: Edition, text: str) -> dict[str, dict[str, str]]:
+def _synonyms(edition: IndexSnapshot, text: str) -> dict[str, dict[str, str]]:
     """For each word, its synonyms, each with the whole query that has it in that word's place."""
     found: dict[str, dict[str, str]] = {}
-    for match in list(box.typed_words(text))[: MAX_WORDS_WITH_SYNONYMS * 3]:
+    for match in list(query_parser.typed_words(text))[: MAX_WORDS_WITH_SYNONYMS * 3]:
         before, after = text[: match.start()], text[match.end() :]
         others = edition.thesaurus.synonyms(match[0].lower()) if len(found) < MAX_WORDS_WITH_SYNONYMS else []
         if others:
@@ -76,7 +76,7 @@ def _synonyms(edition: Edition, text: str) -> dict[str, dict[str, str]]:
     return found
 
 
-def record(edition: Edition, name: str) -> dict[str, Any] | None:
+def record(edition: IndexSnapshot, name: str) -> dict[str, Any] | None:
     corpus = edition.corpus
     if not (hit := next(iter(corpus.match(fields.record(name), 1).hits), None)):
         return None
@@ -96,6 +96,6 @@ def record(edition: Edition, name: str) -> dict[str, Any] | None:
     }
 
 
-def newest(edition: Edition, asked: Asked, limit: int) -> list[Hit]:
+def newest(edition: IndexSnapshot, asked: SearchParams, limit: int) -> list[Hit]:
     found: Matches = edition.corpus.match(asked.query(edition.wording), limit, Order("seen"))
-    return copies.fold(found).hits
+    return duplicates.fold(found).hits

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from modoai.harvester.store import Store
-from modoai.portal.library import Edition
+from modoai.harvester.store.store import Store
+from modoai.portal.index_reader import IndexSnapshot
 
 WIDTH, HEIGHT = 600, 140
 UNANSWERED_SECONDS = 30 * 86_400
@@ -67,7 +67,7 @@ def _unanswered(store: Store, *, private: bool) -> list[tuple[str, int, str]]:
     return store.db.execute(sql, (private, time.time() - UNANSWERED_SECONDS)).fetchall()
 
 
-def with_other_stores(own: list[Row], edition: Edition) -> list[Row]:
+def with_other_stores(own: list[Row], edition: IndexSnapshot) -> list[Row]:
     """Of a source that another store feeds into a shared index, only the size is known."""
     sizes, known = edition.corpus.values["source"], {row.url for row in own}
     return own + [Row(url, edition.name_of(url), sizes[url], None, None, []) for url in sorted(sizes.keys() - known)]

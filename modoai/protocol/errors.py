@@ -1,9 +1,9 @@
 """The protocol's error conditions (OAI-PMH 3.6), one exception each."""
 
-from modoai.failure import Failure
+from modoai.exceptions import ModoaiError
 
 
-class ProtocolError(Failure):
+class ProtocolError(ModoaiError):
     code = "unknown"
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from modoai.failure import Unavailable
+from modoai.exceptions import Unavailable
 from modoai.protocol import arguments, tokens
 from modoai.protocol.arguments import Arguments
 from modoai.protocol.errors import BadResumptionToken

@@ -11,7 +11,7 @@ Position = tuple[int, str]
 
 
 @dataclass(frozen=True)
-class Identity:
+class RepositoryInfo:
     name: str
     admin_email: str
     earliest: int
@@ -33,7 +33,7 @@ class Selection:
     """For the page of recent changes. OAI-PMH cannot ask for this, and such a list is never continued."""
 
 
-class Record(NamedTuple):
+class OutgoingRecord(NamedTuple):
     identifier: str
     position: Position
     sets: tuple[str, ...]
@@ -57,7 +57,7 @@ class Repository(Protocol):
     def now(self) -> int:
         """A time such that every change not yet readable will get this datestamp or a later one."""
 
-    def identify(self) -> Identity: ...
+    def identify(self) -> RepositoryInfo: ...
 
     def metadata_formats(self, identifier: str | None) -> Mapping[str, Vocabulary]: ...
 
@@ -66,9 +66,9 @@ class Repository(Protocol):
     def sets(self) -> Mapping[str, str]:
         """Each set's name, by its setSpec."""
 
-    def record(self, identifier: str, selection: Selection) -> Record: ...
+    def record(self, identifier: str, selection: Selection) -> OutgoingRecord: ...
 
-    def records(self, selection: Selection, after: Position | None) -> Iterator[Record]:
+    def records(self, selection: Selection, after: Position | None) -> Iterator[OutgoingRecord]:
         """In order of position, or by falling datestamps if the selection asks for the newest first."""
 
     def count(self, selection: Selection) -> int | None:

@@ -8,7 +8,7 @@ from modoai.protocol import datestamps
 from modoai.protocol.arguments import Arguments
 from modoai.protocol.errors import ProtocolError
 from modoai.protocol.namespaces import EXTENDED_OAI, EXTENSION, OAI, Vocabulary
-from modoai.protocol.repository import Identity, Record
+from modoai.protocol.repository import OutgoingRecord, RepositoryInfo
 from modoai.protocol.xmltext import element, escape
 
 _URI_CHARACTER = r"(?:[\w\-.~!$&'()*+,;=:@/?]|%[0-9A-Fa-f]{2})"
@@ -46,7 +46,7 @@ def error(error: ProtocolError) -> str:
     return f'<error code="{error.code}">{escape(str(error))}</error>'
 
 
-def identify(base_url: str, identity: Identity, index_prefixes: Iterable[str]) -> str:
+def identify(base_url: str, identity: RepositoryInfo, index_prefixes: Iterable[str]) -> str:
     fields = {
         "repositoryName": identity.name,
         "baseURL": base_url,
@@ -87,7 +87,7 @@ def sets(names: Mapping[str, str]) -> str:
     return f"<ListSets>{''.join(listed)}</ListSets>"
 
 
-def header(record: Record) -> str:
+def header(record: OutgoingRecord) -> str:
     status = ' status="deleted"' if record.deleted else ""
     return f"<header{status}><identifier>{escape(record.identifier)}{_rest_of_header(record.position[0], record.sets)}"
 
@@ -99,7 +99,7 @@ def _rest_of_header(datestamp: int, sets: tuple[str, ...]) -> str:
     return f"</identifier><datestamp>{datestamps.write(datestamp)}</datestamp>{specs}</header>"
 
 
-def record(record: Record) -> str:
+def record(record: OutgoingRecord) -> str:
     """The metadata and the terms may be megabytes, so they are copied once."""
     metadata, terms, about = record.metadata, record.terms, record.about
     return (

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from time import monotonic
 
-from modoai.failure import Unavailable
+from modoai.exceptions import Unavailable
 from modoai.protocol import responses, tokens
 from modoai.protocol.arguments import Arguments, selection
 from modoai.protocol.errors import (
@@ -15,7 +15,7 @@ from modoai.protocol.errors import (
     ProtocolError,
 )
 from modoai.protocol.repository import Repository, Selection
-from modoai.protocol.tokens import Bookmark
+from modoai.protocol.tokens import TokenState
 
 PAGE_SECONDS = 3.0
 _ENVELOPE_BYTES = 1500
@@ -52,7 +52,7 @@ class Server:
         body = [responses.error(error).encode()]
         return responses.envelope(self.base_url, self.repository.now(), arguments, body, extended=extended)
 
-    def _bookmark(self, arguments: Arguments, newest_first: bool) -> Bookmark | None:
+    def _bookmark(self, arguments: Arguments, newest_first: bool) -> TokenState | None:
         """Where the list of records begins, if the verb asks for one."""
         verb = arguments["verb"]
         if token := arguments.get("resumptionToken"):
@@ -62,7 +62,7 @@ class Server:
             return bookmark
         if verb not in ("ListIdentifiers", "ListRecords"):
             return None
-        return Bookmark(replace(self._selection(arguments), newest_first=newest_first))
+        return TokenState(replace(self._selection(arguments), newest_first=newest_first))
 
     def _selection(self, arguments: Arguments) -> Selection:
         for name, offered in (
@@ -94,7 +94,7 @@ class Server:
                 record = repository.record(arguments["identifier"], self._selection(arguments))
                 return f"<GetRecord>{responses.record(record)}</GetRecord>"
 
-    def _page(self, verb: str, bookmark: Bookmark) -> list[bytes]:
+    def _page(self, verb: str, bookmark: TokenState) -> list[bytes]:
         """A page ends once a further record is in hand, so that no token leads to an empty page.
 
         If the repository becomes unavailable, the page ends there, so that the work done is not lost.
@@ -119,7 +119,7 @@ class Server:
             has_more = True
         if has_more and not wanted.newest_first:
             size = size if bookmark.after else self.repository.count(wanted)
-            token = tokens.write(Bookmark(wanted, last, bookmark.cursor + len(parts), size), self.repository.secret)
+            token = tokens.write(TokenState(wanted, last, bookmark.cursor + len(parts), size), self.repository.secret)
         if not parts:
             raise NoRecordsMatch("No record matches the request.")
         if token or bookmark.after:

@@ -13,7 +13,7 @@ _SIGNATURE_BYTES = 12
 
 
 @dataclass(frozen=True)
-class Bookmark:
+class TokenState:
     selection: Selection
     after: Position | None = None
     """The last record sent. The caller has seen it, so the token gives nothing away."""
@@ -21,13 +21,13 @@ class Bookmark:
     size: int | None = None
 
 
-def write(bookmark: Bookmark, secret: bytes) -> str:
+def write(bookmark: TokenState, secret: bytes) -> str:
     # Compressed, since a long percent-encoded URL would overflow a server's request line.
     payload = zlib.compress(json.dumps(astuple(bookmark), separators=(",", ":")).encode(), wbits=-15)
     return urlsafe_b64encode(_sign(payload, secret) + payload).decode().rstrip("=")
 
 
-def read(token: str, secret: bytes) -> Bookmark:
+def read(token: str, secret: bytes) -> TokenState:
     try:
         signed = urlsafe_b64decode(token + "==")
     except ValueError:
@@ -36,7 +36,7 @@ def read(token: str, secret: bytes) -> Bookmark:
     if not hmac.compare_digest(signature, _sign(payload, secret)):
         raise BadResumptionToken("This repository did not issue that token. Start the list again.")
     selection, (datestamp, key), cursor, size = json.loads(zlib.decompress(payload, wbits=-15))
-    return Bookmark(Selection(*selection), (datestamp, key), cursor, size)
+    return TokenState(Selection(*selection), (datestamp, key), cursor, size)
 
 
 def _sign(payload: bytes, secret: bytes) -> bytes:

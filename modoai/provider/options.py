@@ -11,17 +11,18 @@ from urllib.parse import quote, urlsplit
 
 from werkzeug.urls import iri_to_uri
 
+from modoai.exceptions import UsageError
 from modoai.extractors import analysis, words
 from modoai.extractors.extractor import Extractor
-from modoai.failure import UsageError
 from modoai.filters.patterns import Patterns
-from modoai.provider import coverage, mime, urls
+from modoai.logs import log_once
+from modoai.provider import coverage, urls
 from modoai.provider.coverage import Pattern
-from modoai.provider.formats.format import MetadataFormat
-from modoai.provider.formats.offer import offers
-from modoai.provider.remote import address
+from modoai.provider.files import mime
+from modoai.provider.files.remote import address
+from modoai.provider.formats.plugin import MetadataFormat
+from modoai.provider.formats.table import offers
 from modoai.provider.settings import FolderName, Pages, Settings
-from modoai.reporting import tell
 
 # libxml2 refuses a text node over 10,000,000 bytes, and base64 adds a third.
 MAX_INLINE_LIMIT = 7_000_000
@@ -53,7 +54,7 @@ def _with_installed(option: str, given: tuple[object, ...]) -> tuple[object, ...
         try:
             given = _CHECKS[option]((*given, *_CHECKS[option](point.load())))
         except Exception as error:
-            tell(f"the plug-in {point.name} is left out: {error!r}")
+            log_once(f"the plug-in {point.name} is left out: {error!r}")
     return given
 
 

@@ -13,17 +13,17 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
+from modoai.exceptions import Unavailable
 from modoai.extractors.analysis import Analysis
 from modoai.extractors.builtin import EXTRACTORS
 from modoai.extractors.extractor import Extractor
-from modoai.failure import Unavailable
 from modoai.filters.hidden import Names
 from modoai.filters.patterns import Patterns
 from modoai.provider import coverage, urls
 from modoai.provider.coverage import Coverage, Pattern
-from modoai.provider.formats.format import MetadataFormat
-from modoai.provider.remote import address
-from modoai.provider.remote.stand_in import StandIn
+from modoai.provider.files.remote import address
+from modoai.provider.files.remote.stub_tree import StubTree
+from modoai.provider.formats.plugin import MetadataFormat
 
 FolderName = str | os.PathLike[str]
 Pages = Iterable[str] | Callable[[], Iterable[str]]
@@ -79,9 +79,9 @@ class Settings:
         return {**self.local_roots, **{prefix: address.public(url) for prefix, url in self.remote_urls.items()}}
 
     @cached_property
-    def stand_ins(self) -> dict[str, StandIn]:
+    def stand_ins(self) -> dict[str, StubTree]:
         return {
-            prefix: StandIn(
+            prefix: StubTree(
                 address.Address(url, address.options_for(prefix, self.storage_options)),
                 self.state_folder().resolve() / "remotes" / _digest([prefix, address.public(url)]),
             )

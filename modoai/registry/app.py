@@ -18,18 +18,18 @@ from werkzeug import Request, Response
 from werkzeug.exceptions import HTTPException, InternalServerError, MethodNotAllowed, NotFound, RequestEntityTooLarge
 from werkzeug.utils import redirect
 
-from modoai.failure import Failure, UsageError, printable
+from modoai.exceptions import ModoaiError, UsageError, printable
 from modoai.filters.caller import parse_address
-from modoai.harvester import guard
+from modoai.harvester.http import public_address
+from modoai.logs import log_once
 from modoai.protocol import datestamps, transport
 from modoai.protocol.xmltext import escape, legal
-from modoai.registry import chores, gossip, key, spelling, submission
+from modoai.registry import background, gossip, key, submission, urls
+from modoai.registry.background import Membership
 from modoai.registry.blocks import Refused, Transaction, sha512
-from modoai.registry.chain import Chain, Entry
-from modoai.registry.chores import Membership
+from modoai.registry.chain import Chain, Registration
 from modoai.registry.peers import MAX_MEMBERS, Peers
 from modoai.registry.rate import WINDOW_SECONDS, Rate
-from modoai.reporting import tell
 
 MAX_FORM_BYTES = 10_000
 CHECKS_AT_ONCE = 4
@@ -85,7 +85,7 @@ class Registry:
         """Begin mining and gossiping in this process. Otherwise the first request does so."""
         if self._started.setdefault(os.getpid(), token := object()) is token:
             for membership in self._networks.values():
-                chores.start(membership)
+                background.start(membership)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         self.start()
@@ -94,8 +94,8 @@ class Registry:
             response = self._respond(Request(environ))
         except HTTPException as refusal:
             response = refusal
-        except (Failure, OSError, sqlite3.Error) as fault:
-            tell(f"answering 500: {fault}")
+        except (ModoaiError, OSError, sqlite3.Error) as fault:
+            log_once(f"answering 500: {fault}")
             response = InternalServerError("The node cannot use its state just now.")
         return response(environ, start_response)
 
@@ -150,20 +150,20 @@ class Registry:
         if len(given) != 1:
             return _Outcome(400, "That is not accepted: give the form field baseURL, once.")
         try:
-            url = spelling.canonical(given[0])
+            url = urls.canonical(given[0])
         except ValueError as error:
             return _Outcome(400, f"That is not accepted: {error}.")
         if chain.knows(url):
             return _Outcome(409, f"{url} is registered already.", url)
         caller = parse_address(request.remote_addr or "")
-        is_trusted = membership.allow_private and not guard.is_public(caller)
+        is_trusted = membership.allow_private and not public_address.is_public(caller)
         is_allowed = is_trusted or self._rate.allows(str(caller.packed[:8]), urlsplit(url).hostname or "")
         if not is_allowed or not self._checks.acquire(timeout=2):
             return _Outcome(429, "Too many URLs have been submitted just now. Try again in a minute.")
         try:
             base_url, name = submission.find_repository(url, membership.allow_private)
-        except Failure as fault:
-            tell(f"{url} is refused: {fault}", logging.INFO)
+        except ModoaiError as fault:
+            log_once(f"{url} is refused: {fault}", logging.INFO)
             return _Outcome(400, f"{url} does not answer as an OAI-PMH repository: {submission.plain_reason(fault)}.")
         finally:
             self._checks.release()
@@ -184,12 +184,12 @@ class Registry:
                 before, address = chain.tip, theirs.card.address
                 answer = gossip.answer(chain, theirs, membership.card(chain))
                 host = parse_address(request.remote_addr or "")
-                caller = spelling.of_address(str(host), address) if address.isdigit() else address
+                caller = urls.of_address(str(host), address) if address.isdigit() else address
                 Peers(chain.db).hear_of([caller])
                 if chain.tip != before:
                     membership.stir()
         except Refused as refusal:
-            tell(f"a message from {request.remote_addr} is refused: {refusal}", logging.INFO)
+            log_once(f"a message from {request.remote_addr} is refused: {refusal}", logging.INFO)
             return _plain(f"The message is refused: {refusal}.", 400)
         return Response(answer, mimetype="application/xml")
 
@@ -217,7 +217,7 @@ class Registry:
 
 def _node_url(text: str) -> str:
     try:
-        return spelling.of_node(text)
+        return urls.of_node(text)
     except ValueError as error:
         raise UsageError(f"{text} is not a node's URL: {error}") from None
 
@@ -226,11 +226,11 @@ def _accepted(url: str) -> str:
     return f"{url} is accepted. It is listed as soon as its block is mined."
 
 
-def _is_new(entry: Entry | None) -> bool:
+def _is_new(entry: Registration | None) -> bool:
     return entry is not None and 0 <= time.time() - datestamps.first_second(entry.created_at) < REPEAT_SECONDS
 
 
-def _as_json(entry: Entry) -> dict[str, object]:
+def _as_json(entry: Registration) -> dict[str, object]:
     answered = entry.answered and datestamps.write(entry.answered)
     return {
         "id": sha512(entry.url),

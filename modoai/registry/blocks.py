@@ -10,16 +10,16 @@ from typing import NamedTuple
 from lxml import etree
 from lxml.etree import _Element as Element
 
-from modoai.failure import Failure
+from modoai.exceptions import ModoaiError
 from modoai.protocol import datestamps
 from modoai.protocol.xmltext import element
-from modoai.registry import spelling
+from modoai.registry import urls
 
 MAX_TRANSACTIONS = 500
 is_hash = re.compile(r"[0-9a-f]{128}").fullmatch
 
 
-class Refused(Failure):
+class Refused(ModoaiError):
     """What a peer sent breaks a rule."""
 
 
@@ -110,7 +110,7 @@ def read(block: Element) -> Block:
 def _transaction(transaction: Element) -> Transaction:
     found = Transaction(_text(transaction, "baseURL"), _text(transaction, "created-at"))
     try:
-        is_sound = spelling.canonical(found.url) == found.url and datestamps.is_valid(found.created_at)
+        is_sound = urls.canonical(found.url) == found.url and datestamps.is_valid(found.created_at)
     except ValueError:
         is_sound = False
     if not is_sound:

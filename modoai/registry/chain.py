@@ -10,7 +10,7 @@ from modoai import database
 from modoai.registry import blocks
 from modoai.registry.blocks import MAX_TRANSACTIONS, Block, Refused, Transaction
 from modoai.registry.key import Key
-from modoai.registry.spelling import without_slash
+from modoai.registry.urls import without_slash
 
 FORMAT = 1
 SCHEMA = Path(__file__).with_name("chain.sql").read_text()
@@ -26,7 +26,7 @@ class Tip(NamedTuple):
         return (self.height, other.hash) > (other.height, self.hash)
 
 
-class Entry(NamedTuple):
+class Registration(NamedTuple):
     url: str
     created_at: str
     name: str | None
@@ -62,10 +62,10 @@ class Chain:
     def tip(self) -> Tip:
         return Tip._make(self.db.execute("SELECT height, hash FROM blocks WHERE on_chain ORDER BY 1 DESC").fetchone())
 
-    def entries(self, *, waiting: bool = False, skip: int = 0, limit: int = -1) -> Iterator[Entry]:
+    def entries(self, *, waiting: bool = False, skip: int = 0, limit: int = -1) -> Iterator[Registration]:
         where = "height IS NULL ORDER BY created_at, url" if waiting else "height NOT NULL ORDER BY height, place"
-        sql = f"SELECT {', '.join(Entry._fields)} FROM entries WHERE {where} LIMIT ? OFFSET ?"
-        return map(Entry._make, self.db.execute(sql, (limit, skip)))
+        sql = f"SELECT {', '.join(Registration._fields)} FROM entries WHERE {where} LIMIT ? OFFSET ?"
+        return map(Registration._make, self.db.execute(sql, (limit, skip)))
 
     def count(self) -> int:
         return int(self.db.execute("SELECT count(*) FROM entries WHERE height NOT NULL").fetchone()[0])
@@ -73,11 +73,11 @@ class Chain:
     def knows(self, url: str) -> bool:
         return self.entry(url) is not None
 
-    def entry(self, url: str) -> Entry | None:
+    def entry(self, url: str) -> Registration | None:
         """The entry for a URL, whether it is on the chain or waits for a block."""
-        sql = f"SELECT {', '.join(Entry._fields)} FROM entries WHERE key = ?"
+        sql = f"SELECT {', '.join(Registration._fields)} FROM entries WHERE key = ?"
         row = self.db.execute(sql, (without_slash(url),)).fetchone()
-        return Entry._make(row) if row else None
+        return Registration._make(row) if row else None
 
     def submit(self, transaction: Transaction) -> bool:
         """False if the URL is known already."""

@@ -3,9 +3,9 @@
 from contextlib import closing, suppress
 from pathlib import Path
 
-from modoai.failure import Failure
-from modoai.harvester.connection import Connection, Options, refusal
-from modoai.registry import blocks, calling, key, spelling, tracker
+from modoai.exceptions import ModoaiError
+from modoai.harvester.http.connection import Connection, Options, refusal
+from modoai.registry import blocks, client, key, tracker, urls
 from modoai.registry.chain import Chain
 from modoai.registry.gossip import Card
 
@@ -24,12 +24,12 @@ def _from_node(node: str, options: Options) -> list[str]:
             raise refusal(response)
         root = blocks.parse_xml(response.read(MAX_LIST_BYTES, decode_content=True))
     if root.tag != "BaseURLs":
-        raise Failure("its answer is no list of base URLs")
-    urls = []
+        raise ModoaiError("its answer is no list of base URLs")
+    found = []
     for entry in root.iterfind("baseURL"):
         with suppress(ValueError):
-            urls.append(spelling.canonical(entry.text or ""))
-    return urls
+            found.append(urls.canonical(entry.text or ""))
+    return found
 
 
 def _by_key(path: Path, allow_private: bool) -> list[str]:
@@ -38,12 +38,12 @@ def _by_key(path: Path, allow_private: bool) -> list[str]:
     with Chain(key.load(path), None) as chain:
         for peer in tracker.ask(chain.key, chain.node, allow_private).peers[:PEERS_TRIED]:
             try:
-                calling.converse(chain, peer, Card(), allow_private)
-            except Failure as fault:
+                client.converse(chain, peer, Card(), allow_private)
+            except ModoaiError as fault:
                 reason = f"{peer}: {fault}"
             else:
                 if (heard := heard + 1) == PEERS_HEARD:
                     break
         if not heard:
-            raise Failure(reason)
+            raise ModoaiError(reason)
         return [entry.url for entry in chain.entries()]

@@ -9,7 +9,7 @@ from typing import Any
 from fastbencode import bdecode, bencode
 
 from modoai import __version__
-from modoai.failure import Failure, UsageError
+from modoai.exceptions import ModoaiError, UsageError
 from modoai.registry import blocks
 from modoai.registry.blocks import Block, Refused
 
@@ -60,7 +60,9 @@ def read(content: bytes, where: str = "it") -> Key:
         torrent: Any = bdecode(content)
         info, ours = torrent[b"info"], torrent[b"info"][b"modoai"]
         if ours[b"format"] > FORMAT:
-            raise Failure(f"{where} has format {ours[b'format']}, and this modoai reads up to {FORMAT}: upgrade modoai")
+            raise ModoaiError(
+                f"{where} has format {ours[b'format']}, and this modoai reads up to {FORMAT}: upgrade modoai"
+            )
         genesis, difficulty = blocks.read(blocks.parse_xml(ours[b"genesis"])), ours[b"difficulty"]
         if 0 <= difficulty <= MAX_DIFFICULTY and genesis.shows_work(difficulty) and not genesis.transactions:
             name, tracker = (text.decode(errors="replace") for text in (info[b"name"], torrent[b"announce"]))

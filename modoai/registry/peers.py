@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-from modoai.registry import spelling
+from modoai.registry import urls
 from modoai.registry.gossip import MAX_PEERS
 
 MAX_MEMBERS, MAX_STRANGERS = 500, 100
@@ -17,11 +17,11 @@ class Peers:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
 
-    def hear_of(self, urls: Iterable[str]) -> None:
+    def hear_of(self, heard: Iterable[str]) -> None:
         """Anybody can name addresses, so those are capped apart and cannot crowd the members out."""
-        for url in urls:
+        for url in heard:
             with suppress(ValueError):
-                url = spelling.of_node(url)
+                url = urls.of_node(url)
                 if "?" not in url and not self._db.execute("SELECT 1 FROM peers WHERE url = ?", (url,)).fetchone():
                     self._db.execute("INSERT OR IGNORE INTO peers (url) VALUES (?)", (url,))
                     self._trim("answered IS NULL", "rowid DESC", MAX_STRANGERS)

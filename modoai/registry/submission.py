@@ -8,17 +8,18 @@ from contextlib import closing, suppress
 
 from urllib3 import exceptions
 
-from modoai.failure import Failure
-from modoai.harvester import discovery, guard
-from modoai.harvester.exchange import Exchange, Identity, NotARepository
-from modoai.registry import calling, spelling
+from modoai.exceptions import ModoaiError
+from modoai.harvester.http import public_address
+from modoai.harvester.oai import discovery
+from modoai.harvester.oai.session import Identity, NotARepository, Session
+from modoai.registry import client, urls
 
 _INDEX_PAGE = re.compile(r"(?<=[^/]/)(?:index|default)\.\w+$")
 _STATUS = re.compile(r"the server answered ([0-9]{3})")
-_TOO_SLOW = f"it did not answer within {calling.SECONDS} seconds"
+_TOO_SLOW = f"it did not answer within {client.SECONDS} seconds"
 # The first that is among the causes of a failure gives its reason.
 _REASONS: dict[type[BaseException], str] = {
-    guard.NotPublic: "its address is not public, and this node calls only public addresses",
+    public_address.NotPublic: "its address is not public, and this node calls only public addresses",
     socket.gaierror: "no host has that name; check the spelling",
     ssl.SSLCertVerificationError: "its HTTPS certificate is not trusted, has expired or is for another host",
     TimeoutError: _TOO_SLOW,
@@ -31,16 +32,16 @@ _REASONS: dict[type[BaseException], str] = {
 
 def find_repository(url: str, allow_private: bool) -> tuple[str, str]:
     """The base URL and the name of the repository that `url` is, redirects to, or is the home page of."""
-    with closing(Exchange(spelling.without_slash(url), calling.limits(allow_private))) as exchange:
+    with closing(Session(urls.without_slash(url), client.limits(allow_private))) as exchange:
         identity = _identify(exchange, url)
-        return _after_redirects(exchange), calling.name_in(identity)
+        return _after_redirects(exchange), client.name_in(identity)
 
 
-def _identify(exchange: Exchange, url: str) -> Identity:
+def _identify(exchange: Session, url: str) -> Identity:
     """The first try is without a final slash, so that one is kept only where the repository needs it."""
     try:
         return exchange.identify()
-    except Failure as fault:
+    except ModoaiError as fault:
         if exchange.connection.last_url is None:
             raise
         starts = [url, _INDEX_PAGE.sub("", url)]
@@ -48,26 +49,26 @@ def _identify(exchange: Exchange, url: str) -> Identity:
             starts.append(_INDEX_PAGE.sub("", target))
         if not isinstance(fault, NotARepository) and "?" not in url:
             # Discovery gives up on a home page that is empty, very long or behind a login.
-            starts.append(f"{spelling.without_slash(url)}/modoai")
+            starts.append(f"{urls.without_slash(url)}/modoai")
         for start in dict.fromkeys(starts):
             exchange.url = start
-            with suppress(Failure):
+            with suppress(ModoaiError):
                 return discovery.identify(exchange)
         raise
 
 
-def _after_redirects(exchange: Exchange) -> str:
+def _after_redirects(exchange: Session) -> str:
     """Where the last answer came from. A redirect that only adds arguments, such as a session's, does not count."""
     try:
-        asked = spelling.canonical(exchange.url)
-        target = spelling.canonical(exchange.connection.last_url or asked)
+        asked = urls.canonical(exchange.url)
+        target = urls.canonical(exchange.connection.last_url or asked)
     except ValueError as error:
-        raise Failure(f"it leads to an address that cannot be registered: {error}") from None
+        raise ModoaiError(f"it leads to an address that cannot be registered: {error}") from None
     only_adds_arguments = target.startswith(f"{asked}{'&' if '?' in asked else '?'}")
     return asked if only_adds_arguments else target
 
 
-def plain_reason(fault: Failure) -> str:
+def plain_reason(fault: ModoaiError) -> str:
     """For whoever submitted the address. The fault's own message is for an operator, and may quote a library."""
     causes, message = list(_causes(fault)), str(fault)
     if message.startswith("no whole answer within"):

@@ -9,10 +9,10 @@ from ipaddress import ip_address
 from typing import Any, NamedTuple
 from urllib.parse import quote, urlencode, urlsplit
 
-from modoai.failure import Failure
-from modoai.harvester import guard
-from modoai.harvester.connection import Connection, refusal
-from modoai.registry import bencoding, calling, spelling
+from modoai.exceptions import ModoaiError
+from modoai.harvester.http import public_address
+from modoai.harvester.http.connection import Connection, refusal
+from modoai.registry import bencoding, client, urls
 from modoai.registry.key import Key
 
 WANTED = 50
@@ -40,15 +40,15 @@ def announce(key: Key, node: str, port: int, allow_private: bool, event: Event =
     try:
         return over(key, node.encode(), port, allow_private, event)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, struct.error):
-        raise Failure("its answer makes no sense") from None
+        raise ModoaiError("its answer makes no sense") from None
     except OSError as error:
-        raise Failure(error.strerror or str(error)) from None
+        raise ModoaiError(error.strerror or str(error)) from None
 
 
 def ask(key: Key, node: str, allow_private: bool) -> Answer:
     """For one who cannot be called. The protocol has no way to ask without joining, so we join and leave."""
     answer = announce(key, node, _NO_PORT, allow_private)
-    with suppress(Failure):
+    with suppress(ModoaiError):
         announce(key, node, _NO_PORT, allow_private, Event.STOPPED)
     return answer._replace(peers=[peer for peer in answer.peers if not peer.endswith(f":{_NO_PORT}")])
 
@@ -60,19 +60,19 @@ def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, event: 
         query["event"] = event.name.lower()
     url = f"{key.tracker}{'&' if '?' in key.tracker else '?'}{urlencode(query, quote_via=quote)}"
     with (
-        closing(Connection(url, calling.limits(allow_private))) as connection,
+        closing(Connection(url, client.limits(allow_private))) as connection,
         connection.get(url, encoding="identity") as response,
     ):
         if response.status != 200:
             raise refusal(response)
         answer: Any = bencoding.decode(response.read(_MAX_BYTES, decode_content=False))
     if reason := answer.get(b"failure reason"):
-        raise Failure(f"it refuses: {reason[:200].decode(errors='replace')}")
+        raise ModoaiError(f"it refuses: {reason[:200].decode(errors='replace')}")
     listed = answer.get(b"peers", b"")
     peers = (
         _compact(listed, 4)
         if isinstance(listed, bytes)
-        else [spelling.of_address(each[b"ip"].decode(), each[b"port"]) for each in listed]
+        else [urls.of_address(each[b"ip"].decode(), each[b"port"]) for each in listed]
     )
     return Answer([*peers, *_compact(answer.get(b"peers6", b""), 16)][:WANTED], int(answer.get(b"interval", 0)))
 
@@ -80,16 +80,16 @@ def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, event: 
 def _over_udp(key: Key, peer_id: bytes, port: int, allow_private: bool, event: Event) -> Answer:
     url = urlsplit(key.tracker)
     host = url.hostname or ""
-    address = socket.getaddrinfo(host, None)[0][4][0] if allow_private else guard.resolve(host)[0]
+    address = socket.getaddrinfo(host, None)[0][4][0] if allow_private else public_address.resolve(host)[0]
     is_ipv6, transaction = ":" in str(address), os.urandom(4)
     with socket.socket(socket.AF_INET6 if is_ipv6 else socket.AF_INET, socket.SOCK_DGRAM) as link:
-        link.settimeout(calling.SECONDS / 2)
+        link.settimeout(client.SECONDS / 2)
         link.connect((address, url.port or 6969))
 
         def exchange(connection: bytes, action: int, rest: bytes) -> bytes:
             link.send(connection + (head := action.to_bytes(4) + transaction) + rest)
             if not (reply := link.recv(_MAX_BYTES)).startswith(head):
-                raise Failure(f"it refuses: {reply[8:200].decode(errors='replace')}")
+                raise ModoaiError(f"it refuses: {reply[8:200].decode(errors='replace')}")
             return reply[8:]
 
         connection = exchange(_UDP_MAGIC.to_bytes(8), _CONNECT, b"")[:8]
@@ -100,6 +100,5 @@ def _over_udp(key: Key, peer_id: bytes, port: int, allow_private: bool, event: E
 
 def _compact(packed: bytes, size: int) -> list[str]:
     return [
-        spelling.of_address(str(ip_address(address)), port)
-        for address, port in struct.iter_unpack(f"!{size}sH", packed)
+        urls.of_address(str(ip_address(address)), port) for address, port in struct.iter_unpack(f"!{size}sH", packed)
     ]

@@ -19,7 +19,7 @@ SUMS = ("length", "postings")
 _DIGITS = Memo[int, str](str, 2000)
 
 
-class Marks(NamedTuple):
+class DuplicateKeys(NamedTuple):
     """Digests, by which hits are ordered and told from their copies without being loaded."""
 
     path: int = 0
@@ -28,11 +28,11 @@ class Marks(NamedTuple):
     content: int = 0
 
 
-NUMBERS = (*RANGES, *SUMS, *(f"{name}_mark" for name in Marks._fields))
+NUMBERS = (*RANGES, *SUMS, *(f"{name}_mark" for name in DuplicateKeys._fields))
 
 
 @dataclass(frozen=True)
-class Document:
+class IndexDocument:
     key: str
     words: Mapping[str, int]
     """As they were written, each with its count."""
@@ -42,7 +42,7 @@ class Document:
     """Further tokens, each with its scope."""
     facets: Mapping[str, Collection[str]] = field(default_factory=dict)
     ranges: Mapping[str, int] = field(default_factory=dict)
-    marks: Marks = field(default_factory=Marks)
+    marks: DuplicateKeys = field(default_factory=DuplicateKeys)
     display: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -84,7 +84,7 @@ class Removal(NamedTuple):
 @dataclass(eq=False)
 class Hit:
     score: float
-    marks: Marks
+    marks: DuplicateKeys
     load: Callable[[str], str]
     """Gives a part of what `Document.stored` gave. Most hits are never looked at."""
     copies: Sequence["Hit"] = ()
@@ -123,7 +123,7 @@ class Order(NamedTuple):
 
 
 class Engine(Protocol):
-    def apply(self, changes: Iterable[Document | Removal]) -> None:
+    def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
         """No key comes twice, and a document replaces the one with its key. A batch that fails may come again."""
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from math import log2
 
-from modoai.search import analysis, copies, ranking
+from modoai.search import analysis, duplicates, ranking
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Hit, Matches
 from modoai.search.query import Boolean, Query, Word, weights
@@ -76,7 +76,7 @@ def more_like(corpus: Corpus, hit: Hit, limit: int) -> list[Hit]:
         return []
     query = Boolean(should=tuple(Word(stem, scores[stem]) for stem in _best(scores, LIKENESS_WORDS)))
     others = [each for each in ranking.rank(corpus, query, "bm25", limit).hits if each.marks != hit.marks]
-    return copies.fold(Matches([hit, *others], 0)).hits[1 : limit + 1]
+    return duplicates.fold(Matches([hit, *others], 0)).hits[1 : limit + 1]
 
 
 def with_feedback(corpus: Corpus, query: Query, model: str) -> Query:

@@ -7,10 +7,10 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from modoai.extractors import words
-from modoai.search import analysis, box
+from modoai.search import analysis, query_parser
 from modoai.search.corpus import Corpus
 from modoai.search.query import ANYWHERE, Word, all_of, any_of
-from modoai.search.wording import Wording
+from modoai.search.query_builder import QueryBuilder
 
 MAX_CORRECTED = 8
 _RIVALS = 5
@@ -24,7 +24,7 @@ class Speller:
         """The whole query with its unknown words replaced, and its quotes, fields and operators kept."""
         typed = [
             (match, word)
-            for match in box.typed_words(text)
+            for match in query_parser.typed_words(text)
             for word in words.split(match[0])[:1]
             if analysis.is_content(word)
         ]
@@ -36,7 +36,7 @@ class Speller:
             if better := self._best(word, known):
                 corrected = corrected[: match.start()] + better + corrected[match.end() :]
                 known += analysis.stems([better])
-        query = corrected != text and box.parse(corrected, Wording(self._corpus))
+        query = corrected != text and query_parser.parse(corrected, QueryBuilder(self._corpus))
         return corrected if query and self._corpus.count(query) else None
 
     def alternatives(self, word: str) -> list[tuple[int, str]]:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 from modoai.extractors import words
 from modoai.search import analysis
 from modoai.search.corpus import Corpus
-from modoai.search.wording import Wording
+from modoai.search.query_builder import QueryBuilder
 
 FOLDER = Path(os.environ.get("WNSEARCHDIR", "/usr/share/wordnet"))
 MAX_SENSES = 3
@@ -39,7 +39,7 @@ class Thesaurus:
         by_stems = {tuple(analysis.stems([word])): word}
         for other in _look_up(self._folder, word):
             by_stems.setdefault(tuple(analysis.stems(words.split(other))), other)
-        wording = Wording(self._corpus)
+        wording = QueryBuilder(self._corpus)
         queries = ((other, wording.phrase(other)) for other in list(by_stems.values())[1 : MAX_TRIED + 1])
         return [other for other, query in queries if query and self._corpus.count(query)]
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from modoai.failure import Failure
-from modoai.harvester.archive.holdings import Holding, Holdings
-from modoai.harvester.archive.package import Packed
+from modoai.exceptions import ModoaiError
+from modoai.harvester.archive.didl import DidlFile
+from modoai.harvester.archive.manifest import ArchivedFile, Manifest
 from modoai.harvester.archive.staging import Staged
-from modoai.harvester.store import Store
+from modoai.harvester.store.store import Store
 
 
 class Archive(ABC):
@@ -22,8 +22,8 @@ class Archive(ABC):
     def __init__(self, path: Path) -> None:
         self.path, self.lock = path.resolve(), threading.Lock()
 
-    def holdings(self, store: Store) -> Holdings:
-        return Holdings(store, self.kind, self.path)
+    def holdings(self, store: Store) -> Manifest:
+        return Manifest(store, self.kind, self.path)
 
     @contextmanager
     def opened(self, store: Store) -> Iterator[None]:
@@ -33,7 +33,7 @@ class Archive(ABC):
         staging.mkdir()
         try:
             yield
-        except Failure:
+        except ModoaiError:
             self._end(holdings)  # Another archive's fault is no reason to leave this one unfinished.
             raise
         finally:
@@ -45,21 +45,21 @@ class Archive(ABC):
         """A folder on the archive's own disk."""
 
     @abstractmethod
-    def is_intact(self, holding: Holding) -> bool:
+    def is_intact(self, holding: ArchivedFile) -> bool:
         """As far as can be told without reading it."""
 
     @abstractmethod
-    def has(self, holding: Holding, file: Packed) -> bool:
+    def has(self, holding: ArchivedFile, file: DidlFile) -> bool:
         """Whether the bytes need not be fetched."""
 
     @abstractmethod
-    def put(self, holdings: Holdings, files: Sequence[tuple[Holding, Staged]]) -> None: ...
+    def put(self, holdings: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None: ...
 
     @abstractmethod
-    def remove(self, holdings: Holdings, lost: Sequence[Holding]) -> None: ...
+    def remove(self, holdings: Manifest, lost: Sequence[ArchivedFile]) -> None: ...
 
     @abstractmethod
-    def _begin(self, holdings: Holdings) -> None: ...
+    def _begin(self, holdings: Manifest) -> None: ...
 
     @abstractmethod
-    def _end(self, holdings: Holdings) -> None: ...
+    def _end(self, holdings: Manifest) -> None: ...

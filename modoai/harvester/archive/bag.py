@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from modoai import __version__
-from modoai.failure import Failure, printable
-from modoai.harvester.archive.holdings import Holdings
+from modoai.exceptions import ModoaiError, printable
+from modoai.harvester.archive.manifest import Manifest
 from modoai.harvester.archive.mirror import Mirror
 
 _TAG_FILES = ("bagit.txt", "bag-info.txt", "manifest-sha256.txt", "tagmanifest-sha256.txt", "urls.txt")
@@ -27,16 +27,16 @@ class Bag(Mirror):
         is_plain = name.isprintable() and "%" not in name and name == name.strip()
         return super()._allows(name) and is_plain and unicodedata.is_normalized("NFC", name)
 
-    def _begin(self, holdings: Holdings) -> None:
+    def _begin(self, holdings: Manifest) -> None:
         is_new = holdings.state is None and not any(holdings)
         if is_new and (any(self.strays(holdings)) or any((self.path / name).exists() for name in _TAG_FILES)):
-            raise Failure(
+            raise ModoaiError(
                 f"{self.path} has a bag that this store did not write, so it is not touched: name a new folder"
             )
         super()._begin(holdings)
         holdings.state = "begun"
 
-    def _end(self, holdings: Holdings) -> None:
+    def _end(self, holdings: Manifest) -> None:
         super()._end(holdings)
         info = {
             "Bag-Software-Agent": f"modoai {__version__}",
@@ -51,11 +51,11 @@ class Bag(Mirror):
         }
         self._write("tagmanifest-sha256.txt", [f"{self._write(*each)}  {each[0]}" for each in tag_files.items()])
         if (stray := next(self.strays(holdings), None)) is not None:
-            raise Failure(
+            raise ModoaiError(
                 f"the bag is not valid, since {printable(f'{self.top}/{stray}')} is not a site's: move it out"
             )
         if lost := next((each for each in holdings if not self._status(each.path)), None):
-            raise Failure(f"the bag is not valid, since it lacks {lost.url}: harvest that source into it")
+            raise ModoaiError(f"the bag is not valid, since it lacks {lost.url}: harvest that source into it")
 
     def _write(self, name: str, lines: Iterable[str]) -> str:
         """Gives the file's digest."""

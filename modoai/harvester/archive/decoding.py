@@ -9,8 +9,9 @@ from urllib.parse import urlsplit
 
 from urllib3 import BaseHTTPResponse, HTTPResponse, exceptions
 
-from modoai.harvester.archive.package import Packed
-from modoai.harvester.connection import CHUNK_BYTES, HarvestError
+from modoai.harvester.archive.didl import DidlFile
+from modoai.harvester.errors import HarvestError
+from modoai.harvester.http.connection import CHUNK_BYTES
 
 MAX_CODINGS = 4
 _GZIP = ("gzip", "x-gzip")
@@ -31,7 +32,7 @@ def declared(response: BaseHTTPResponse) -> list[str]:
     return [coding for coding in codings if coding in (*_GZIP, "deflate", "zstd", "br", "compress")]
 
 
-def next_coding(file: Packed, path: str, codings: list[str], undone: int) -> str | None:
+def next_coding(file: DidlFile, path: str, codings: list[str], undone: int) -> str | None:
     """The coding to undo next in the bytes at `path`, or None if they are the file itself."""
     with open(path, "rb") as stream:
         is_gzip = stream.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
@@ -43,7 +44,7 @@ def next_coding(file: Packed, path: str, codings: list[str], undone: int) -> str
     return "gzip" if codings and is_gzip and may_be_packed else None
 
 
-def is_mislabelled(file: Packed, path: str, coding: str) -> bool:
+def is_mislabelled(file: DidlFile, path: str, coding: str) -> bool:
     """Whether these bytes are a real gzip file that the server calls a coding, as Apache's `AddEncoding` does."""
     if coding not in _GZIP or not _is_named_gzip(file):
         return False
@@ -81,5 +82,5 @@ def _inflate(stream: BinaryIO) -> Iterator[bytes]:
         pending = inflater.unconsumed_tail or stream.read(CHUNK_BYTES)
 
 
-def _is_named_gzip(file: Packed) -> bool:
+def _is_named_gzip(file: DidlFile) -> bool:
     return "gzip" in file.mime or urlsplit(file.url).path.lower().endswith(_GZIP_SUFFIXES)

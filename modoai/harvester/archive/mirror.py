@@ -11,14 +11,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from modoai.failure import UsageError, printable
+from modoai.exceptions import UsageError, printable
 from modoai.harvester.archive import names
 from modoai.harvester.archive.archive import Archive
-from modoai.harvester.archive.holdings import Holding, Holdings
-from modoai.harvester.archive.package import Packed
+from modoai.harvester.archive.didl import DidlFile
+from modoai.harvester.archive.manifest import ArchivedFile, Manifest
 from modoai.harvester.archive.staging import Staged
-from modoai.harvester.store import Store
-from modoai.reporting import log
+from modoai.harvester.store.store import Store
+from modoai.logs import log
 
 _NAME_REFUSED = (errno.ENAMETOOLONG, errno.EILSEQ, errno.EINVAL)
 _DATE_SLACK = 2
@@ -38,16 +38,16 @@ class Mirror(Archive):
     def staging(self, store: Store) -> Path:
         return self.path / f".modoai-{store.id[:8]}"
 
-    def is_intact(self, holding: Holding) -> bool:
+    def is_intact(self, holding: ArchivedFile) -> bool:
         status = self._status(holding.path)
         if not (status and stat.S_ISREG(status.st_mode) and self.lies_inside(holding.path)):
             return False
         return status.st_size == holding.size and abs(status.st_mtime - holding.modified) < _DATE_SLACK
 
-    def has(self, holding: Holding, file: Packed) -> bool:
+    def has(self, holding: ArchivedFile, file: DidlFile) -> bool:
         return holding.sha256 == file.sha256 and self.is_intact(holding)
 
-    def put(self, holdings: Holdings, files: Sequence[tuple[Holding, Staged]]) -> None:
+    def put(self, holdings: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None:
         placed, before = [], [holdings.get(holding.source, holding.url) for holding, _ in files]
         with holdings.store.transaction():
             for (holding, staged), old in zip(files, before, strict=True):
@@ -62,7 +62,7 @@ class Mirror(Archive):
             else:
                 self._move_in(holdings, holding, staged.path)
 
-    def remove(self, holdings: Holdings, lost: Sequence[Holding]) -> None:
+    def remove(self, holdings: Manifest, lost: Sequence[ArchivedFile]) -> None:
         for holding in lost:
             if self.lies_inside(holding.path):
                 with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
@@ -81,7 +81,7 @@ class Mirror(Archive):
             self._real_folders.add(folder)
         return True
 
-    def strays(self, holdings: Holdings) -> Iterator[str]:
+    def strays(self, holdings: Manifest) -> Iterator[str]:
         """The files and symlinks that are no holding, and the folders that cannot be looked into."""
         waiting, store_folder = [""], os.path.realpath(holdings.store.folder)
         while waiting:
@@ -102,7 +102,7 @@ class Mirror(Archive):
                 elif all(each.path != path for each in holdings.named_like(path)):
                     yield path
 
-    def _begin(self, holdings: Holdings) -> None:
+    def _begin(self, holdings: Manifest) -> None:
         self._store_folder = os.path.realpath(holdings.store.folder)
         if self._store_folder == self.top:
             raise UsageError(f"{self.top} is the store's own folder: give the {self.kind} another")
@@ -112,7 +112,7 @@ class Mirror(Archive):
         self._folders.clear()
         self._real_folders.clear()
 
-    def _end(self, holdings: Holdings) -> None:
+    def _end(self, holdings: Manifest) -> None:
         """A file that became a folder, or the reverse, may have come before the tombstone that makes room for it."""
         for holding in holdings.displaced():
             moved = self._new_place(holdings, holding, names.wanted(holding.url))
@@ -124,7 +124,7 @@ class Mirror(Archive):
     def _allows(self, name: str) -> bool:
         return names.is_possible(name) and not name.startswith(".modoai-")
 
-    def _dated(self, holding: Holding, staged: str) -> Holding:
+    def _dated(self, holding: ArchivedFile, staged: str) -> ArchivedFile:
         """Gives the holding a date that this disk can keep, and that the file to be replaced does not have."""
         holding = holding._replace(modified=int(os.stat(staged).st_mtime))
         if self.is_intact(holding):  # Or after a crash the old bytes would pass for the new.
@@ -132,7 +132,7 @@ class Mirror(Archive):
             os.utime(f"{self.top}/{holding.path}", (other, other))
         return holding
 
-    def _place(self, holdings: Holdings, holding: Holding, old: Holding | None) -> Holding:
+    def _place(self, holdings: Manifest, holding: ArchivedFile, old: ArchivedFile | None) -> ArchivedFile:
         """A file stays where it is, unless something has been put in its way."""
         if old and self._make_way(holdings, old.path) and self._is_free(holdings, old.path, holding):
             return holding.at(old.path, displaced=old.displaced)
@@ -141,7 +141,7 @@ class Mirror(Archive):
             log.warning("%s is kept as %s, since its own name cannot be used", holding.url, printable(holding.path))
         return holding
 
-    def _new_place(self, holdings: Holdings, holding: Holding, wanted: Sequence[str]) -> Holding:
+    def _new_place(self, holdings: Manifest, holding: ArchivedFile, wanted: Sequence[str]) -> ArchivedFile:
         above, displaced = "", False
         for depth, own in enumerate(wanted, 1):
             is_file, name = depth == len(wanted), own
@@ -155,7 +155,7 @@ class Mirror(Archive):
             above += f"{name}/"
         return holding.at(above[:-1], displaced=displaced)
 
-    def _make_way(self, holdings: Holdings, path: str) -> bool:
+    def _make_way(self, holdings: Manifest, path: str) -> bool:
         folder = path.rpartition("/")[0]
         return (
             not folder
@@ -163,7 +163,7 @@ class Mirror(Archive):
             or (self._make_way(holdings, folder) and self._enter(holdings, folder))
         )
 
-    def _enter(self, holdings: Holdings, folder: str) -> bool:
+    def _enter(self, holdings: Manifest, folder: str) -> bool:
         """Makes the folder. False if a file, a symlink or the store is there, or the disk refuses the name."""
         if folder not in self._folders:
             if f"{self.top}/{folder}" == self._store_folder:
@@ -182,7 +182,7 @@ class Mirror(Archive):
             self._folders.add(folder)
         return True
 
-    def _is_free(self, holdings: Holdings, path: str, holding: Holding) -> bool:
+    def _is_free(self, holdings: Manifest, path: str, holding: ArchivedFile) -> bool:
         status = self._status(path)
         rivals = [each.path for each in holdings.named_like(path) if each[:2] != holding[:2]]
         return not (status and stat.S_ISDIR(status.st_mode)) and not (rivals and (path in rivals or self._folds_case()))
@@ -195,7 +195,7 @@ class Mirror(Archive):
         finally:
             probe.unlink()
 
-    def _move_in(self, holdings: Holdings, holding: Holding, staged: str) -> None:
+    def _move_in(self, holdings: Manifest, holding: ArchivedFile, staged: str) -> None:
         try:
             os.replace(staged, f"{self.top}/{holding.path}")
         except OSError as error:

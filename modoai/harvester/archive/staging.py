@@ -13,8 +13,9 @@ from typing import NamedTuple
 from pybase64 import b64decode
 
 from modoai.harvester.archive import decoding
-from modoai.harvester.archive.package import Packed
-from modoai.harvester.connection import Connection, HarvestError, refusal
+from modoai.harvester.archive.didl import DidlFile
+from modoai.harvester.errors import HarvestError
+from modoai.harvester.http.connection import Connection, refusal
 
 _numbers = count()
 
@@ -24,7 +25,7 @@ class Mismatch(HarvestError):
 
 
 class Staged(NamedTuple):
-    file: Packed
+    file: DidlFile
     """With its true size and digest."""
     path: str | None
     """None if the archive has these bytes already."""
@@ -35,13 +36,13 @@ class _Written(NamedTuple):
     sha256: str
 
 
-def stage(file: Packed, folder: Path, connection: Connection) -> Staged:
+def stage(file: DidlFile, folder: Path, connection: Connection) -> Staged:
     if file.sha256 == "":
         raise Mismatch("its package has no digest: it kept changing, or the repository cannot read it")
     path = f"{folder}/{next(_numbers)}"
     try:
         if file.base64 is None:
-            return connection.persist(partial(_download, file, path, connection))
+            return connection.with_retries(partial(_download, file, path, connection))
         content = _decode(file.base64)
         return _checked(file, path, _write(path, [content]))
     except BaseException:
@@ -59,7 +60,7 @@ def _decode(text: str) -> bytes:
             raise Mismatch("its base64 is damaged") from None
 
 
-def _download(file: Packed, path: str, connection: Connection) -> Staged:
+def _download(file: DidlFile, path: str, connection: Connection) -> Staged:
     max_bytes = connection.options.max_bytes
     if file.size and file.size > max_bytes and file.size > shutil.disk_usage(os.path.dirname(path)).free:
         raise HarvestError(f"its package states {file.size} bytes, for which the disk has no room")
@@ -75,7 +76,7 @@ def _download(file: Packed, path: str, connection: Connection) -> Staged:
         raise Mismatch(str(fault)) from None
 
 
-def _undo_codings(file: Packed, path: str, written: _Written, codings: list[str], max_bytes: int) -> _Written:
+def _undo_codings(file: DidlFile, path: str, written: _Written, codings: list[str], max_bytes: int) -> _Written:
     """Decode the bytes at `path` until they are the file itself. Where there is a digest, it decides when that is."""
     for undone in range(decoding.MAX_CODINGS + 1):
         if not codings or written.sha256 == file.sha256:
@@ -92,7 +93,7 @@ def _undo_codings(file: Packed, path: str, written: _Written, codings: list[str]
     raise HarvestError(f"it was compressed more than {decoding.MAX_CODINGS} times")
 
 
-def _capped(chunks: Iterable[bytes], file: Packed, max_bytes: int, *, is_coded: bool) -> Iterator[bytes]:
+def _capped(chunks: Iterable[bytes], file: DidlFile, max_bytes: int, *, is_coded: bool) -> Iterator[bytes]:
     """Stops at the file's stated size, or else at `max_bytes`."""
     limit = max_bytes if file.size is None else file.size
     if is_coded and file.size is not None:
@@ -117,7 +118,7 @@ def _write(path: str, chunks: Iterable[bytes]) -> _Written:
     return _Written(size, digest.hexdigest())
 
 
-def _checked(file: Packed, path: str, written: _Written) -> Staged:
+def _checked(file: DidlFile, path: str, written: _Written) -> Staged:
     if file.size is not None and written.size > file.size:
         raise _longer_than_stated(file)
     if file.sha256 not in (None, written.sha256):
@@ -126,5 +127,5 @@ def _checked(file: Packed, path: str, written: _Written) -> Staged:
     return Staged(file._replace(size=written.size, sha256=written.sha256, base64=None), path)
 
 
-def _longer_than_stated(file: Packed) -> Mismatch:
+def _longer_than_stated(file: DidlFile) -> Mismatch:
     return Mismatch(f"it has more than the {file.size} bytes that its package states")

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from modoai.failure import Failure
-from modoai.harvester.archive import holdings
+from modoai.exceptions import ModoaiError
+from modoai.harvester.archive import manifest
 from modoai.harvester.archive.bag import Bag
-from modoai.harvester.archive.holdings import Holding, Holdings
+from modoai.harvester.archive.manifest import ArchivedFile, Manifest
 from modoai.harvester.archive.mirror import Mirror
-from modoai.harvester.store import Store
+from modoai.harvester.store.store import Store
 
 _KINDS = {kind.kind: kind for kind in (Mirror, Bag)}
 INTACT = "intact"
@@ -25,26 +25,26 @@ class Finding(NamedTuple):
 
 def verify(store: Store, folder: Path | None) -> Iterator[Finding]:
     """One folder, or all that the store knows. A folder that it does not know is taken for a copy of its only one."""
-    known = holdings.archives(store, *_KINDS)
+    known = manifest.archives(store, *_KINDS)
     if not known:
-        raise Failure(f"{store.folder} has no mirror yet: make one with `modoai harvest --mirror DIR`")
+        raise ModoaiError(f"{store.folder} has no mirror yet: make one with `modoai harvest --mirror DIR`")
     chosen = [(kind, path) for kind, path in known if folder is None or path == folder.resolve()]
     if not chosen and len(known) > 1:
-        raise Failure(f"{folder} is none of this store's mirrors: {', '.join(str(path) for _, path in known)}")
+        raise ModoaiError(f"{folder} is none of this store's mirrors: {', '.join(str(path) for _, path in known)}")
     if folder and not chosen and not folder.is_dir():
-        raise Failure(f"{folder} is not a folder: name a mirror or a bag, or use `warcio check` for a WARC file")
+        raise ModoaiError(f"{folder} is not a folder: name a mirror or a bag, or use `warcio check` for a WARC file")
     for kind, path in chosen or known:
-        yield from _compare(_KINDS[kind](folder or path), Holdings(store, kind, path))
+        yield from _compare(_KINDS[kind](folder or path), Manifest(store, kind, path))
 
 
-def _compare(mirror: Mirror, held: Holdings) -> Iterator[Finding]:
+def _compare(mirror: Mirror, held: Manifest) -> Iterator[Finding]:
     for holding in held:
         yield Finding(f"{mirror.top}/{holding.path}", _check(mirror, holding), holding.url)
     for path in mirror.strays(held):
         yield Finding(f"{mirror.top}/{path}", "unreadable" if f"/{path}".endswith("/") else "unexpected")
 
 
-def _check(mirror: Mirror, holding: Holding) -> str:
+def _check(mirror: Mirror, holding: ArchivedFile) -> str:
     file = f"{mirror.top}/{holding.path}"
     if not os.path.isfile(file) or os.path.islink(file) or not mirror.lies_inside(holding.path):
         return "missing"

@@ -19,13 +19,13 @@ from urllib.parse import quote
 from isal import igzip
 
 from modoai import __version__
-from modoai.failure import Failure
+from modoai.exceptions import ModoaiError
 from modoai.harvester.archive.archive import Archive
-from modoai.harvester.archive.holdings import Holding, Holdings
-from modoai.harvester.archive.package import Packed
+from modoai.harvester.archive.didl import DidlFile
+from modoai.harvester.archive.manifest import ArchivedFile, Manifest
 from modoai.harvester.archive.staging import Staged
-from modoai.harvester.connection import CHUNK_BYTES
-from modoai.harvester.store import Store
+from modoai.harvester.http.connection import CHUNK_BYTES
+from modoai.harvester.store.store import Store
 from modoai.protocol import datestamps
 
 _FIELDS = "application/warc-fields"
@@ -48,13 +48,13 @@ class Warc(Archive):
     def staging(self, store: Store) -> Path:
         return self.path.with_name(f".{self.path.name[:100]}.modoai-{store.id[:8]}")
 
-    def is_intact(self, holding: Holding) -> bool:
+    def is_intact(self, holding: ArchivedFile) -> bool:
         return True
 
-    def has(self, holding: Holding, file: Packed) -> bool:
+    def has(self, holding: ArchivedFile, file: DidlFile) -> bool:
         return (holding.sha256, holding.modified) == (file.sha256, file.modified)
 
-    def put(self, holdings: Holdings, files: Sequence[tuple[Holding, Staged]]) -> None:
+    def put(self, holdings: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None:
         with self._appending(holdings) as output:
             for holding, (file, path) in files:
                 if path is not None:
@@ -68,14 +68,14 @@ class Warc(Archive):
                     Path(path).unlink()
                 holdings.put(holding)
 
-    def remove(self, holdings: Holdings, lost: Sequence[Holding]) -> None:
+    def remove(self, holdings: Manifest, lost: Sequence[ArchivedFile]) -> None:
         with self._appending(holdings) as output:
             for holding in lost:
                 fields = {"WARC-Target-URI": _uri(holding.url)}
                 self._write(output, "metadata", _FIELDS, fields, lambda: [b"status: deleted\r\n"])
                 holdings.drop(holding)
 
-    def _begin(self, holdings: Holdings) -> None:
+    def _begin(self, holdings: Manifest) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.path.touch()
         length, start, is_open = _State(*holdings.state or (0, "", False))
@@ -92,16 +92,16 @@ class Warc(Archive):
         with self._appending(holdings) as output:
             self._write(output, "warcinfo", _FIELDS, {}, lambda: [about.encode()])
 
-    def _end(self, holdings: Holdings) -> None:
+    def _end(self, holdings: Manifest) -> None:
         with self._appending(holdings):
             pass
         holdings.state = _State(*holdings.state)._replace(is_open=False)
 
-    def _refusal(self) -> Failure:
-        return Failure(f"{self.path} is not as this store left it, so it is not touched: name a new WARC file")
+    def _refusal(self) -> ModoaiError:
+        return ModoaiError(f"{self.path} is not as this store left it, so it is not touched: name a new WARC file")
 
     @contextmanager
-    def _appending(self, holdings: Holdings) -> Iterator[BinaryIO]:
+    def _appending(self, holdings: Manifest) -> Iterator[BinaryIO]:
         with holdings.store.transaction():
             with self.path.open("r+b") as output:
                 if (size := output.seek(0, 2)) < (length := _State(*holdings.state).length):
@@ -140,7 +140,7 @@ class Warc(Archive):
             member.write(b"\r\n\r\n")
 
 
-def _response(file: Packed, path: str) -> Iterator[bytes]:
+def _response(file: DidlFile, path: str) -> Iterator[bytes]:
     """The headers are the original ones, except those that would misstate how the bytes are framed or coded here."""
     headers = [
         (name, str(file.size) if name.lower() == "content-length" else value)

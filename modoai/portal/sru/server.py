@@ -10,13 +10,13 @@ from werkzeug import Request
 
 from modoai.extractors import words
 from modoai.portal.aggregator import set_spec
-from modoai.portal.library import Edition
+from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.rendering import render
-from modoai.portal.sru import cql, indexes, meaning, sorting
+from modoai.portal.sru import cql, indexes, sorting, translate
 from modoai.portal.sru.diagnostics import Code, Diagnostic
 from modoai.protocol import transport
 from modoai.protocol.errors import BadArgument
-from modoai.search import analysis, box, ranking
+from modoai.search import analysis, query_parser, ranking
 from modoai.search.corpus import Corpus
 from modoai.search.fields import DUBLIN_CORE
 from modoai.search.query import ANYWHERE, NOTHING, Facet
@@ -46,7 +46,7 @@ _REFUSED = {"stylesheet": Code.STYLESHEETS_NOT_SUPPORTED, "recordXPath": Code.XP
 Parameters = Mapping[str, str]
 
 
-def answer(request: Request, edition: Edition, name: str, endpoint: str) -> str:
+def answer(request: Request, edition: IndexSnapshot, name: str, endpoint: str) -> str:
     diagnostic = None
     try:
         given = {key: value for key, value in transport.pairs(request) if value}
@@ -95,7 +95,7 @@ def _is_escaped(given: Parameters, version: str) -> bool:
     return packing == "string"
 
 
-def _database(edition: Edition, name: str) -> Corpus:
+def _database(edition: IndexSnapshot, name: str) -> Corpus:
     """A label, or a source by its URL, its set or its name."""
     corpus = edition.corpus
     if not name:
@@ -108,7 +108,7 @@ def _database(edition: Edition, name: str) -> Corpus:
     raise Diagnostic(Code.DATABASE_DOES_NOT_EXIST, name)
 
 
-def _search(given: Parameters, edition: Edition, corpus: Corpus) -> dict[str, Any]:
+def _search(given: Parameters, edition: IndexSnapshot, corpus: Corpus) -> dict[str, Any]:
     text, kind = _required(given, "query"), given.get("queryType", "cql")
     start, size = _number(given, "startRecord", 1, least=1), _number(given, "maximumRecords", DEFAULT_RECORDS)
     if given.get("recordSchema", "dc").lower() not in ("dc", "oai_dc", SCHEMA, "info:srw/schema/1/dc-schema"):
@@ -116,7 +116,11 @@ def _search(given: Parameters, edition: Edition, corpus: Corpus) -> dict[str, An
     if kind not in ("cql", "searchTerms"):
         raise Diagnostic(Code.UNSUPPORTED_PARAMETER_VALUE, "queryType")
     tree, sort_keys = cql.parse(text if kind == "cql" else '"{}"'.format(re.sub(r'["\\]', " ", text)))
-    query = meaning.translate(tree, edition.wording) if kind == "cql" else box.parse(text, edition.wording) or NOTHING
+    query = (
+        translate.translate(tree, edition.wording)
+        if kind == "cql"
+        else query_parser.parse(text, edition.wording) or NOTHING
+    )
     if sort_keys and "sortKeys" in given:
         raise Diagnostic(Code.SORT_SPEC_INCLUDED_BOTH_IN_QUERY_AND_PROTOCOL)
     keys = sorting.check(sort_keys or sorting.from_parameter(given.get("sortKeys", "")), tree.prefixes)
@@ -132,9 +136,9 @@ def _search(given: Parameters, edition: Edition, corpus: Corpus) -> dict[str, An
     return found
 
 
-def _suggestions(given: Parameters, edition: Edition, tree: cql.Node) -> dict[str, Any]:
+def _suggestions(given: Parameters, edition: IndexSnapshot, tree: cql.Node) -> dict[str, Any]:
     """Each parameter says how many thirds of all suggestions are wanted."""
-    typed, found = list(dict.fromkeys(meaning.typed_words(tree)))[:10], dict[str, dict[str, list[str]]]()
+    typed, found = list(dict.fromkeys(translate.typed_words(tree)))[:10], dict[str, dict[str, list[str]]]()
     for name, kind, suggest in (
         ("x-spell", "spelling", lambda word: [other for _, other in edition.speller.alternatives(word)]),
         ("x-thesaurus", "synonyms", edition.thesaurus.synonyms),
@@ -146,14 +150,14 @@ def _suggestions(given: Parameters, edition: Edition, tree: cql.Node) -> dict[st
     return {"suggestions": found, "corrected": corrected}
 
 
-def _scan(given: Parameters, edition: Edition, corpus: Corpus) -> dict[str, Any]:
+def _scan(given: Parameters, edition: IndexSnapshot, corpus: Corpus) -> dict[str, Any]:
     clause, sort_keys = cql.parse(_required(given, "scanClause"))
     position, size = _number(given, "responsePosition", 1), _number(given, "maximumTerms", DEFAULT_TERMS, least=1)
     if not isinstance(clause, cql.Clause) or sort_keys:
         raise Diagnostic(Code.QUERY_SYNTAX_ERROR, "a scan takes one clause")
     if (scope := indexes.resolve(clause.index, clause.prefixes)) in ("date", indexes.ALL_RECORDS):
         raise Diagnostic(Code.UNSUPPORTED_INDEX, clause.index)
-    if meaning.relation_of(clause) not in ("=", "any", "all", "adj"):
+    if translate.relation_of(clause) not in ("=", "any", "all", "adj"):
         raise Diagnostic(Code.UNSUPPORTED_RELATION, clause.relation)
     if clause.modifiers:
         raise Diagnostic(Code.UNSUPPORTED_RELATION_MODIFIER, clause.modifiers[0].name)

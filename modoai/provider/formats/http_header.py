@@ -7,7 +7,7 @@ from werkzeug.http import is_hop_by_hop_header
 
 from modoai.protocol.namespaces import HEADERS
 from modoai.protocol.xmltext import escape
-from modoai.provider.resource import Resource
+from modoai.provider.content.resource import Resource
 
 _PERSONAL = ("set-cookie", "set-cookie2", "authentication-info")
 

@@ -4,7 +4,7 @@ A word holds only letters, digits and marks, so it needs no escaping.
 """
 
 from modoai.protocol.namespaces import TERMS
-from modoai.provider.resource import Resource
+from modoai.provider.content.resource import Resource
 
 
 def write_counts(resource: Resource) -> str:

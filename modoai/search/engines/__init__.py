@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from modoai.failure import Failure
+from modoai.exceptions import ModoaiError
 from modoai.search.engines.cluster import Cluster
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def open_shared(url: str, *, create: bool = False) -> "OpenSearchEngine":
     try:
         from modoai.search.engines.opensearch import OpenSearchEngine
     except ImportError:
-        raise Failure("OpenSearch needs opensearch-py: run `pip install 'modoai[opensearch]'`") from None
+        raise ModoaiError("OpenSearch needs opensearch-py: run `pip install 'modoai[opensearch]'`") from None
     return OpenSearchEngine(Cluster.read(url), create=create)
 
 
@@ -40,7 +40,7 @@ def open_engine(name: str, folder: Path) -> "Engine":
     try:
         from modoai.search.engines.tantivy import TantivyEngine
     except ImportError:
-        raise Failure("tantivy is not installed: run `pip install tantivy`, or use --engine whoosh") from None
+        raise ModoaiError("tantivy is not installed: run `pip install tantivy`, or use --engine whoosh") from None
     return TantivyEngine(folder)
 
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from modoai.failure import UsageError
+from modoai.exceptions import UsageError
 
 _NODE = re.compile(r"(https?://(?:[\w.-]+|\[[0-9a-fA-F:]+\])(?::[0-9]{1,5})?)(?:/([a-z0-9][a-z0-9._-]*)?/?)?", re.ASCII)
 

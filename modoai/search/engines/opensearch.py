@@ -10,9 +10,20 @@ from typing import Any
 
 from opensearchpy import OpenSearch, TransportError
 
-from modoai.failure import Failure
+from modoai.exceptions import ModoaiError
 from modoai.search import analysis
-from modoai.search.engine import FACETS, NUMBERS, SUMS, Document, Hit, Marks, Matches, Order, Removal, Totals
+from modoai.search.engine import (
+    FACETS,
+    NUMBERS,
+    SUMS,
+    DuplicateKeys,
+    Hit,
+    IndexDocument,
+    Matches,
+    Order,
+    Removal,
+    Totals,
+)
 from modoai.search.engines.cluster import Cluster
 from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word
 
@@ -21,7 +32,7 @@ BULK_BYTES = 5_000_000
 PAUSES = (0.5, 1, 2, 4, 8, 15, 15, 15)
 """Of a write. A cluster takes some seconds to get over the loss of a node."""
 _PAGE, _WORDS_AT_ONCE, _MAX_BUCKETS = 5000, 50, 10_000
-_MARKS = [f"{name}_mark" for name in Marks._fields]
+_MARKS = [f"{name}_mark" for name in DuplicateKeys._fields]
 _GAP = "_"
 
 _INDEX = {
@@ -68,7 +79,7 @@ class OpenSearchEngine:
         about = self._about()
         if (found := about["mappings"].get("_meta", {}).get("modoai")) != FORMAT:
             advice = "upgrade modoai" if isinstance(found, int) and found > FORMAT else "name another one"
-            raise Failure(f"the index {cluster} has format {found}, and this modoai reads {FORMAT}: {advice}")
+            raise ModoaiError(f"the index {cluster} has format {found}, and this modoai reads {FORMAT}: {advice}")
         self.identity: str = about["settings"]["index"]["uuid"]
         """An index that is deleted and made again has another."""
 
@@ -76,20 +87,22 @@ class OpenSearchEngine:
         about = self._about()
         return about["settings"]["index"]["uuid"], about["mappings"]["_meta"].get("changed")
 
-    def apply(self, changes: Iterable[Document | Removal]) -> None:
+    def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
         refused: dict[str, object] = {}
         for bulk in _bulks(changes, self._client.transport.serializer.dumps):
             refused |= self._send(bulk)
         self._publish()
         if refused:
             key, reason = next(iter(refused.items()))
-            raise Failure(f"{self._cluster} refused {len(refused)} records, the first of them {key}: {reason!s:.300}")
+            raise ModoaiError(
+                f"{self._cluster} refused {len(refused)} records, the first of them {key}: {reason!s:.300}"
+            )
 
     def forget(self, key_prefix: str) -> None:
         self._persist("POST", "/_refresh")
         done = self._persist("POST", "/_delete_by_query", {"query": {"prefix": {"key": key_prefix}}})
         if done["failures"] or done["timed_out"]:
-            raise Failure(f"{self._cluster} could not remove this store's records: {done['failures']!s:.300}")
+            raise ModoaiError(f"{self._cluster} could not remove this store's records: {done['failures']!s:.300}")
         self._publish()
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
@@ -103,7 +116,7 @@ class OpenSearchEngine:
             body["search_after"] = found[-1]["sort"]
         load = partial(_load, found, cache(partial(self._words, [each["_id"] for each in found])))
         hits = [
-            Hit(each["_score"] or 0, Marks(*map(each["_source"].get, _MARKS)), partial(load, at))
+            Hit(each["_score"] or 0, DuplicateKeys(*map(each["_source"].get, _MARKS)), partial(load, at))
             for at, each in enumerate(found)
         ]
         return Matches(hits, page["total"]["value"])
@@ -177,12 +190,12 @@ class OpenSearchEngine:
             if error.error == tolerate:
                 return None
             if error.error == "index_not_found_exception":
-                raise Failure(f"there is no index {self._cluster}: a harvest with this --engine makes it") from None
-            kind = _Passing if _is_passing(error.status_code) else Failure
+                raise ModoaiError(f"there is no index {self._cluster}: a harvest with this --engine makes it") from None
+            kind = _Passing if _is_passing(error.status_code) else ModoaiError
             raise kind(f"the index {self._cluster} cannot be used: {error!s:.300}") from None
 
 
-class _Passing(Failure):
+class _Passing(ModoaiError):
     pass
 
 
@@ -195,12 +208,12 @@ def _load(found: Sequence[Any], words: Callable[[int], list[str]], at: int, part
     return words(block)[place] if part == "words" else str(found[at]["_source"]["display"])
 
 
-def _bulks(changes: Iterable[Document | Removal], dumps: Callable[[Any], str]) -> Iterator[dict[str, str]]:
+def _bulks(changes: Iterable[IndexDocument | Removal], dumps: Callable[[Any], str]) -> Iterator[dict[str, str]]:
     """Each item's lines, by its key."""
     bulk, size = {}, 0
     for change in changes:
         target = {"_id": change.key}
-        lines = [{"index": target}, _source(change)] if isinstance(change, Document) else [{"delete": target}]
+        lines = [{"index": target}, _source(change)] if isinstance(change, IndexDocument) else [{"delete": target}]
         bulk[change.key] = "".join(f"{dumps(line)}\n" for line in lines)
         if (size := size + len(bulk[change.key])) > BULK_BYTES:
             yield bulk
@@ -209,7 +222,7 @@ def _bulks(changes: Iterable[Document | Removal], dumps: Callable[[Any], str]) -
         yield bulk
 
 
-def _source(document: Document) -> dict[str, object]:
+def _source(document: IndexDocument) -> dict[str, object]:
     return {
         "key": document.key,
         "text": " ".join([f"{stem}|{count}" for stem, count in analysis.stem_counts(document.words).items()]),

@@ -9,8 +9,19 @@ from typing import Any
 import tantivy
 from tantivy import Occur
 
-from modoai.failure import Failure
-from modoai.search.engine import FACETS, NUMBERS, SUMS, Document, Hit, Marks, Matches, Order, Removal, Totals
+from modoai.exceptions import ModoaiError
+from modoai.search.engine import (
+    FACETS,
+    NUMBERS,
+    SUMS,
+    DuplicateKeys,
+    Hit,
+    IndexDocument,
+    Matches,
+    Order,
+    Removal,
+    Totals,
+)
 from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word, all_of
 
 WRITER_BYTES = 60_000_000
@@ -38,14 +49,14 @@ class TantivyEngine:
             self._index = tantivy.Index(self._schema, str(folder))
             self._index.config_reader("Manual")
 
-    def apply(self, changes: Iterable[Document | Removal]) -> None:
+    def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
         with self._explaining():
             writer, is_new = self._index.writer(WRITER_BYTES, 1), not self._index.searcher().num_docs
             try:
                 for change in changes:
                     if not is_new:
                         writer.delete_documents_by_term("key", change.key)
-                    if isinstance(change, Document):
+                    if isinstance(change, IndexDocument):
                         writer.add_document(_document(change))
                 writer.commit()
             finally:
@@ -63,9 +74,9 @@ class TantivyEngine:
             result: Any = searcher.search(self._query(query), max(1, min(limit, searcher.num_docs)), **sorting)
             found = result.hits[:limit]
             addresses = [address for _, address in found]
-            columns: Any = [searcher.fast_field_values(f"{name}_mark", addresses) for name in Marks._fields]
+            columns: Any = [searcher.fast_field_values(f"{name}_mark", addresses) for name in DuplicateKeys._fields]
         hits = [
-            Hit(0 if order else score, Marks._make(marks), partial(_load, searcher, address))
+            Hit(0 if order else score, DuplicateKeys._make(marks), partial(_load, searcher, address))
             for (score, address), *marks in zip(found, *columns, strict=True)
         ]
         return Matches(hits, result.count)
@@ -128,14 +139,14 @@ class TantivyEngine:
             yield
         except ValueError as error:
             advice = "if it is damaged, run `modoai reindex`"
-            raise Failure(f"the index in {self._folder} cannot be used ({error}); {advice}") from error
+            raise ModoaiError(f"the index in {self._folder} cannot be used ({error}); {advice}") from error
 
 
 def _load(searcher: tantivy.Searcher, address: tantivy.DocAddress, part: str) -> str:
     return str(searcher.doc(address)[part][0], "utf-8")
 
 
-def _document(document: Document) -> tantivy.Document:
+def _document(document: IndexDocument) -> tantivy.Document:
     made = tantivy.Document()
     made.add_text("key", document.key)
     made.add_text("text", document.repeated())

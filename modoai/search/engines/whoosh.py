@@ -8,7 +8,19 @@ from whoosh import analysis, fields, index, matching
 from whoosh import query as make
 from whoosh.query import spans
 
-from modoai.search.engine import FACETS, NUMBERS, RANGES, SUMS, Document, Hit, Marks, Matches, Order, Removal, Totals
+from modoai.search.engine import (
+    FACETS,
+    NUMBERS,
+    RANGES,
+    SUMS,
+    DuplicateKeys,
+    Hit,
+    IndexDocument,
+    Matches,
+    Order,
+    Removal,
+    Totals,
+)
 from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word
 
 WRITER_MEGABYTES = 48
@@ -33,11 +45,11 @@ class WhooshEngine:
     def __init__(self, folder: Path) -> None:
         self._index = index.open_dir(folder) if index.exists_in(folder) else index.create_in(folder, _schema())
 
-    def apply(self, changes: Iterable[Document | Removal]) -> None:
+    def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
         with self._index.searcher() as before, self._index.writer(limitmb=WRITER_MEGABYTES) as writer:
             for change in changes:
                 writer.delete_by_term("key", change.key, before)
-                if isinstance(change, Document):
+                if isinstance(change, IndexDocument):
                     writer.add_document(**_fields(change))
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
@@ -49,9 +61,9 @@ class WhooshEngine:
             if order:
                 column = searcher.reader().column_reader(order.by)
                 found.sort(key=lambda each: column[each[0]], reverse=order.descending)
-            columns = [searcher.reader().column_reader(f"{name}_mark") for name in Marks._fields]
+            columns = [searcher.reader().column_reader(f"{name}_mark") for name in DuplicateKeys._fields]
             hits = [
-                Hit(score, Marks(*(each[at] for each in columns)), searcher.stored_fields(at)["stored"].get)
+                Hit(score, DuplicateKeys(*(each[at] for each in columns)), searcher.stored_fields(at)["stored"].get)
                 for at, score in found[:limit]
             ]
         return Matches(hits, len(found))
@@ -85,7 +97,7 @@ def _counts(searcher: Any, field: str, terms: Iterable[str], among: set[int]) ->
     return {term: count for term, count in counted if count}
 
 
-def _fields(document: Document) -> dict[str, object]:
+def _fields(document: IndexDocument) -> dict[str, object]:
     numbers = document.numbers()
     return {
         "key": document.key,

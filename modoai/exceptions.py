@@ -1,0 +1,26 @@
+"""Errors whose message is written for the user: one line, with the cause and the repair."""
+
+
+class ModoaiError(Exception):
+    """The work could not be done."""
+
+
+class UsageError(ModoaiError, ValueError):
+    """An argument or a setting is wrong."""
+
+
+class Unavailable(ModoaiError):
+    """No true answer can be given now. The message goes to the log, never to the caller."""
+
+
+class Busy(Unavailable):
+    """Nothing is wrong, but the caller has to wait `retry_after` seconds for its turn."""
+
+    def __init__(self, reason: str, retry_after: float) -> None:
+        super().__init__(reason)
+        self.retry_after = retry_after
+
+
+def printable(text: str) -> str:
+    """Spell out the characters with which a stranger's text could steer a terminal or forge a log line."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -1,0 +1,1 @@
+"""HTTP for the harvester. No other part of it touches the network."""

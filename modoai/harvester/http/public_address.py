@@ -1,0 +1,98 @@
+"""Keeps a URL that a stranger has named from reaching this machine or its network, or from holding us for long."""
+
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from typing import Any
+
+from urllib3 import HTTPConnectionPool, HTTPSConnectionPool
+from urllib3.exceptions import NewConnectionError
+
+from modoai.exceptions import ModoaiError
+
+_GLOBAL_UNICAST, _NAT64 = ip_network("2000::/3"), ip_network("64:ff9b::/96")
+# Python's tables have not always had these.
+_SPECIAL = tuple(map(ip_network, ("192.0.0.0/24", "192.88.99.0/24", "2001::/23", "3fff::/20")))
+
+
+class NotPublic(ModoaiError):
+    pass
+
+
+def is_public(address: IPv4Address | IPv6Address) -> bool:
+    if isinstance(address, IPv6Address):
+        inner = IPv4Address(address.packed[-4:]) if address in _NAT64 else address.ipv4_mapped or address.sixtofour
+        if inner or address not in _GLOBAL_UNICAST:
+            return inner is not None and is_public(inner)
+    return address.is_global and not address.is_multicast and not any(address in each for each in _SPECIAL)
+
+
+def resolve(host: str) -> list[str]:
+    """Its addresses, if all are public."""
+    found = dict.fromkeys(
+        str(each[4][0]) for each in socket.getaddrinfo(host.strip("[]"), None, type=socket.SOCK_STREAM)
+    )
+    if not all(is_public(ip_address(address)) for address in found):
+        raise NotPublic(f"{host} has an address that is not public; --allow-private permits that")
+    return list(found)
+
+
+class Guard:
+    """For the connections of one PoolManager."""
+
+    def __init__(self, *, public_only: bool, seconds: float | None) -> None:
+        self._public_only, self._end = public_only, seconds and time.monotonic() + seconds
+        self._watched: list[tuple[threading.Timer, socket.socket]] = []
+
+    @property
+    def is_overdue(self) -> bool:
+        return bool(self._end and time.monotonic() >= self._end)
+
+    def pool_classes(self, *, through_proxy: bool) -> dict[str, Any]:
+        """A proxy is the operator's own, so its address is not checked."""
+        connect = partial(self._connect, self._public_only and not through_proxy)
+        return {"http": _pool_class(HTTPConnectionPool, connect), "https": _pool_class(HTTPSConnectionPool, connect)}
+
+    def close(self) -> None:
+        for timer, twin in self._watched:
+            timer.cancel()
+            twin.close()
+
+    def _connect(self, checked: bool, connection: Any) -> socket.socket:
+        """To the very addresses that were checked, since a second look-up could give others."""
+        fault = OSError("timed out")
+        try:
+            addresses = resolve(connection.host) if checked else [connection.host.strip("[]")]
+        except OSError as error:
+            addresses, fault = [], error
+        for address in addresses:
+            left = self._end - time.monotonic() if self._end else connection.timeout
+            try:
+                return self._watch(socket.create_connection((address, connection.port), max(left, 0.001)))
+            except OSError as error:
+                fault = error
+        raise NewConnectionError(connection, str(fault)) from fault
+
+    def _watch(self, link: socket.socket) -> socket.socket:
+        """A timeout would not do: a server can send one byte just before each."""
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self._end:
+            timer = threading.Timer(self._end - time.monotonic(), _cut, [twin := link.dup()])
+            timer.daemon = True
+            timer.start()
+            self._watched.append((timer, twin))
+        return link
+
+
+def _pool_class(pool: Any, connect: Callable[[Any], socket.socket]) -> type:
+    connection = type(pool.ConnectionCls.__name__, (pool.ConnectionCls,), {"_new_conn": lambda self: connect(self)})
+    return type(pool.__name__, (pool,), {"ConnectionCls": connection})
+
+
+def _cut(link: socket.socket) -> None:
+    with suppress(OSError):
+        link.shutdown(socket.SHUT_RDWR)

@@ -1,0 +1,1 @@
+"""The OAI-PMH client: requests, paging, and parsing of responses."""

@@ -1,0 +1,1 @@
+"""The store database. All of its SQL is in this package."""

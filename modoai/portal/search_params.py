@@ -1,0 +1,80 @@
+"""A search as a URL carries it. A value that makes no sense is passed over."""
+
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+from urllib.parse import urlencode
+
+from werkzeug.datastructures import MultiDict
+
+from modoai.exceptions import UsageError
+from modoai.search import dates, query_parser, ranking
+from modoai.search.query import EVERYTHING, NOTHING, Facet, Query, Range, all_of
+from modoai.search.query_builder import QueryBuilder
+
+FACETS = ("source", "type", "year", "label")
+MAX_QUERY_LENGTH, MAX_FILTERS = 2000, 20
+MAX_PAGE, MAX_DAYS = 500, 36_500
+ALERT_DAYS = 30
+
+
+@dataclass(frozen=True)
+class SearchParams:
+    q: str = ""
+    filters: tuple[tuple[str, str], ...] = ()
+    model: str = "bm25"
+    page: int = 1
+    days: int | None = None
+    """Only what this harvester first saw within that many."""
+    written: str = ""
+    """Only documents whose own date is this or later."""
+
+    @classmethod
+    def read(cls, arguments: "MultiDict[str, str]") -> "SearchParams":
+        filters = tuple(dict.fromkeys((name, value) for name in FACETS for value in arguments.getlist(name) if value))
+        text, model, written = (arguments.get(name, "").strip() for name in ("q", "model", "written"))
+        if len(text) > MAX_QUERY_LENGTH or len(filters) > MAX_FILTERS:
+            raise UsageError(f"A search may have {MAX_QUERY_LENGTH:,} characters and {MAX_FILTERS} filters.")
+        return cls(
+            " ".join(text.split()),
+            filters,
+            model if model in ranking.MODELS else cls.model,
+            _number(arguments.get("page"), MAX_PAGE) or 1,
+            _number(arguments.get("days"), MAX_DAYS),
+            written if is_date(written) else "",
+        )
+
+    def query(self, wording: QueryBuilder) -> Query:
+        parts: list[Query] = [(query_parser.parse(self.q, wording) or NOTHING) if self.q else EVERYTHING]
+        parts += (Facet(*each) for each in self.filters)
+        parts += [Range("seen", max(0, int(time.time()) - self.days * 86_400))] if self.days else []
+        parts += [Range("date", dates.start(self.written))] if self.written else []
+        return all_of(*parts)
+
+    def pairs(self) -> Sequence[tuple[str, object]]:
+        plain: Mapping[str, object] = {name: getattr(self, name) for name in ("q", "model", "days", "written", "page")}
+        return [
+            *((name, value) for name, value in plain.items() if value != getattr(SearchParams, name)),
+            *self.filters,
+        ]
+
+    def but(self, **changes: Any) -> str:
+        """The query string of a search that differs in these. Any other change leads back to the first page."""
+        return urlencode(replace(self, **{"page": 1, **changes}).pairs())
+
+    def toggling(self, name: str, value: str) -> str:
+        others = tuple(each for each in self.filters if each != (name, value))
+        return self.but(filters=others if others != self.filters else (*others, (name, value)))
+
+
+def is_date(text: str) -> bool:
+    with suppress(ValueError):
+        return bool(dates.span(text))
+    return False
+
+
+def _number(text: str | None, most: int) -> int | None:
+    digits = (text or "").strip()
+    return min(int(digits[:12]), most) or None if digits.isascii() and digits.isdigit() else None

@@ -1,0 +1,216 @@
+"""From a CQL tree to a query. Whatever cannot be answered truly gets its diagnostic."""
+
+import re
+from collections.abc import Iterator
+
+from modoai.extractors import words
+from modoai.portal.sru import indexes
+from modoai.portal.sru.cql import Clause, Node, Prefixes, Triple, without_own_prefix
+from modoai.portal.sru.diagnostics import Code, Diagnostic
+from modoai.search import analysis, dates, fields
+from modoai.search.query import (
+    ANYWHERE,
+    EVERYTHING,
+    MAX_GAP,
+    NOTHING,
+    Boolean,
+    Mask,
+    Query,
+    Range,
+    Token,
+    all_of,
+    any_of,
+)
+from modoai.search.query_builder import QueryBuilder
+
+MAX_MASKS = 4
+"""In one word."""
+MAX_MASKED_WORDS, MAX_PROXIMITIES = 16, 8
+"""In one query. Each of the first reads a whole vocabulary, and each of the second is up to 200 phrases."""
+_SAME = {"scr": "=", "exact": "=="}
+_WORD_RELATIONS = ("=", "adj", "any", "all")
+_AS_WE_DO = ("stem", "relevant", "word", "masked", "ignorecase", "ignoreaccents")
+_STAND_INS = {"*": "\u02ad", "?": "\u02ac"}
+"""Letters that no language uses, so that a masked word is split and folded like any other."""
+
+
+def translate(tree: Node, wording: QueryBuilder) -> Query:
+    if _proximities(tree) > MAX_PROXIMITIES:
+        raise Diagnostic(Code.TOO_MANY_BOOLEAN_OPERATORS_IN_QUERY, f"{MAX_PROXIMITIES} of prox")
+    if _masks(query := _translate(tree, wording, ())) > MAX_MASKED_WORDS:
+        raise Diagnostic(Code.TOO_MANY_MASKING_CHARACTERS_IN_TERM, f"{MAX_MASKED_WORDS} masked words")
+    return query
+
+
+def _proximities(node: Node) -> int:
+    if isinstance(node, Clause):
+        return 0
+    return (node.operator == "prox") + _proximities(node.left) + _proximities(node.right)
+
+
+def _masks(query: Query) -> int:
+    if isinstance(query, Boolean):
+        return sum(map(_masks, query.must + query.should + query.must_not))
+    return int(isinstance(query, Mask))
+
+
+def _translate(node: Node, wording: QueryBuilder, prefixes: Prefixes) -> Query:
+    prefixes += node.prefixes
+    if isinstance(node, Clause):
+        return _clause(node, indexes.resolve(node.index, prefixes), wording)
+    if node.operator == "prox":
+        return _proximity(node, wording, prefixes)
+    if node.modifiers:
+        raise Diagnostic(Code.UNSUPPORTED_BOOLEAN_MODIFIER, node.modifiers[0].name)
+    left, right = (_translate(each, wording, prefixes) for each in (node.left, node.right))
+    if node.operator == "not":
+        return Boolean((left,), (), (right,))
+    return all_of(left, right) if node.operator == "and" else any_of(left, right)
+
+
+def typed_words(node: Node) -> Iterator[str]:
+    if isinstance(node, Triple):
+        for each in (node.left, node.right)[: 1 if node.operator == "not" else 2]:
+            yield from typed_words(each)
+    elif relation_of(node) in _WORD_RELATIONS and not re.search(r"[*?]", node.term):
+        yield from filter(analysis.is_content, words.split(node.term))
+
+
+def relation_of(clause: Clause) -> str:
+    relation = without_own_prefix(clause.relation.lower())
+    return _SAME.get(relation, relation)
+
+
+def _clause(clause: Clause, field: str, wording: QueryBuilder) -> Query:
+    relation = relation_of(clause)
+    if field == indexes.ALL_RECORDS:
+        return EVERYTHING
+    if relation not in (*_WORD_RELATIONS, "==", "<>", "<", ">", "<=", ">=", "within"):
+        raise Diagnostic(Code.UNSUPPORTED_RELATION, clause.relation)
+    allowed = (
+        ("isodate",) if field == "date" else _AS_WE_DO if relation in _WORD_RELATIONS else ("string", "ignorecase")
+    )
+    text = _text(clause, allowed)
+    if field == "date":
+        return _dates(relation, text)
+    if relation == "==" and field != ANYWHERE:
+        if _is_masked(text):
+            raise Diagnostic(Code.MASKING_CHARACTER_NOT_SUPPORTED, "with ==")
+        return fields.exactly(field, text)
+    if relation not in _WORD_RELATIONS:
+        raise Diagnostic(Code.UNSUPPORTED_COMBINATION_OF_RELATION_AND_INDEX, f"{clause.index} {clause.relation}")
+    typed, named = words.split(text), None if field == ANYWHERE else field
+    if len(typed) > 1 and (relation == "adj" or (relation == "=" and clause.is_quoted)):
+        return _in_order(wording.phrase(_unmasked(text), named, whole=True))
+    # A word is not cut into its pairs of characters, nor an e-mail into its halves, as if those were alternatives.
+    units = [each for each in map(words.split, text.split()) if each]
+    units = [each for each in units if any(map(analysis.is_content, each))] or units
+    parts = [all_of(*(_word(word, field, wording) for word in unit)) for unit in units]
+    return NOTHING if not parts else any_of(*parts) if relation == "any" else all_of(*parts)
+
+
+def _text(clause: Clause, allowed: tuple[str, ...]) -> str:
+    """The term without its escapes, and with stand-ins for its masks."""
+    names = [without_own_prefix(each.name) for each in clause.modifiers]
+    for name, modifier in zip(names, clause.modifiers, strict=True):
+        if name not in (*allowed, "unmasked") or modifier.comparison:
+            raise Diagnostic(Code.UNSUPPORTED_RELATION_MODIFIER, modifier.name)
+    if not clause.term.strip():
+        raise Diagnostic(Code.EMPTY_TERM_UNSUPPORTED)
+
+    def read(match: re.Match[str]) -> str:
+        if match[0] == "^":
+            raise Diagnostic(Code.ANCHORING_CHARACTER_NOT_SUPPORTED, "^")
+        if match[0] not in _STAND_INS and match[0][1:] not in tuple('*?^"\\'):
+            raise Diagnostic(Code.NON_SPECIAL_CHARACTER_ESCAPED_IN_TERM, match[0])
+        return _STAND_INS.get(match[0], match[0][1:])
+
+    text = clause.term if "unmasked" in names else re.sub(r"\\.?|[*?^]", read, clause.term, flags=re.DOTALL)
+    if _is_masked(text) and (unmet := [name for name in names if name in ("stem", "ignoreaccents")]):
+        raise Diagnostic(Code.UNSUPPORTED_RELATION_MODIFIER, f"{unmet[0]} with a mask")
+    return text
+
+
+def _is_masked(text: str) -> bool:
+    return any(each in text for each in _STAND_INS.values())
+
+
+def _unmasked(text: str) -> str:
+    if _is_masked(text):
+        raise Diagnostic(Code.COMBINATION_OF_PROXIMITY_AND_MASKING_NOT_SUPPORTED)
+    return text
+
+
+def _in_order(query: Query | None) -> Query:
+    if query is None:
+        raise Diagnostic(Code.TERM_CONTAINS_ONLY_STOPWORDS)
+    return query
+
+
+def _word(word: str, field: str, wording: QueryBuilder) -> Query:
+    if not _is_masked(word):
+        return wording.phrase(word, None if field == ANYWHERE else field) or Token(field, word)
+    pattern = re.sub(r"\*+", "*", word.translate({ord(stand_in): mask for mask, stand_in in _STAND_INS.items()}))
+    if len(pattern.strip("*?")) == 0:
+        raise Diagnostic(Code.MASKED_WORDS_TOO_SHORT, 1)
+    if pattern.count("*") > MAX_MASKS or pattern.count("?") > MAX_MASKS * 2 or re.search(r"\*.*(\?.*){5}", pattern):
+        raise Diagnostic(Code.TOO_MANY_MASKING_CHARACTERS_IN_TERM, MAX_MASKS)
+    return Mask(field, pattern)
+
+
+def _dates(relation: str, text: str) -> Query:
+    typed = text.split()
+    try:
+        spans, start = list(map(dates.span, typed)), dates.start(typed[0])
+    except ValueError:
+        raise Diagnostic(
+            Code.TERM_IN_INVALID_FORMAT_FOR_INDEX_OR_RELATION, "write YYYY, YYYY-MM or YYYY-MM-DD"
+        ) from None
+    if relation != "any" and len(spans) != (2 if relation == "within" else 1):
+        raise Diagnostic(Code.TERM_IN_INVALID_FORMAT_FOR_INDEX_OR_RELATION, "the number of dates")
+    first, last = spans[0][0], spans[-1][1]
+    compared: dict[str, Query] = {
+        "<": Range("date", most=start - 1),
+        "<=": Range("date", most=last),
+        ">": Range("date", last + 1),
+        ">=": Range("date", start),
+        "<>": Boolean((Range("date"),), (), (Range("date", first, last),)),
+        "within": Range("date", start, last) if start <= last else NOTHING,
+    }
+    return compared.get(relation) or any_of(*(Range("date", *span) for span in spans))
+
+
+def _proximity(node: Triple, wording: QueryBuilder, prefixes: Prefixes) -> Query:
+    comparison, distance, is_ordered = "<=", "1", False
+    for name, sign, value in node.modifiers:
+        match without_own_prefix(name).removeprefix("prox."):
+            case "distance":
+                comparison, distance = sign, value
+            case "unit" if value.lower() != "word":
+                raise Diagnostic(Code.UNSUPPORTED_PROXIMITY_UNIT, value)
+            case "ordered" | "unordered" as order:
+                is_ordered = order == "ordered"
+            case other if other != "unit":
+                raise Diagnostic(Code.UNSUPPORTED_BOOLEAN_MODIFIER, name)
+    if comparison not in ("<", "<=", "=", "=="):
+        raise Diagnostic(Code.UNSUPPORTED_PROXIMITY_RELATION, comparison)
+    most = int(distance) - (comparison == "<") if re.fullmatch("[0-9]{1,4}", distance) else 0
+    if not 1 <= most <= MAX_GAP:
+        raise Diagnostic(Code.UNSUPPORTED_PROXIMITY_DISTANCE, distance)
+    gaps = range(0 if "<" in comparison else most - 1, most)
+
+    (field, first), (other_field, second) = (_operand(each, prefixes) for each in (node.left, node.right))
+    if ANYWHERE not in (field, other_field) and field != other_field:
+        raise Diagnostic(Code.UNSUPPORTED_COMBINATION_OF_INDEXES, f"{field} prox {other_field}")
+    named = next((each for each in (field, other_field) if each != ANYWHERE), None)
+    orders = [(first, second), (second, first)][: 1 if is_ordered else 2]
+    return any_of(*(_in_order(wording.near(*pair, gaps, named)) for pair in orders))
+
+
+def _operand(node: Node, prefixes: Prefixes) -> tuple[str, str]:
+    if isinstance(node, Clause):
+        field, text = indexes.resolve(node.index, prefixes + node.prefixes), _unmasked(_text(node, _AS_WE_DO))
+        is_one_run = relation_of(node) in ("=", "adj") or (relation_of(node) in _WORD_RELATIONS and " " not in text)
+        if is_one_run and field not in ("date", indexes.ALL_RECORDS):
+            return field, text
+    raise Diagnostic(Code.QUERY_FEATURE_UNSUPPORTED, "prox takes a word or a phrase on each side")

@@ -1,0 +1,163 @@
+"""Tells an answer about one file from an answer that the app gives to everything.
+
+A redirect for one file means that the file has moved. The same redirect for every file means that the site is
+down, or is set up wrongly. To find out which it is, we ask the app about *control files*: files that it has
+given to this visitor before.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+from werkzeug.http import parse_date
+
+from modoai.exceptions import Busy, Unavailable
+from modoai.filters import answer
+from modoai.filters.answer import Reply, Verdict
+from modoai.provider.access.app_requests import CHANGING, OTHER_CONTENT, AppRequests, Replies
+from modoai.provider.catalog.catalog import Catalog, Entry
+
+CONTROL_FILES = 16
+ENOUGH_CONTROLS = 4
+"""If the app answers this many control files properly, the others are not asked for."""
+REPEATS = 2
+"""How often an unclear answer must come again before it counts as a no."""
+DEFAULT_WAIT, LONGEST_WAIT = 2, 3600
+
+_CLEAR = (Verdict.GRANTED, Verdict.REFUSED, Verdict.CHALLENGED)
+
+
+class AppHealth:
+    """Checks the app as one visitor.
+
+    Args:
+        held: Gives up to that many entries which the visitor was given, spread over the site.
+        may_ask: Says whether the access rules let this visitor ask for an entry.
+    """
+
+    def __init__(
+        self,
+        requests: AppRequests,
+        catalog: Catalog,
+        held: Callable[[int], list[Entry]],
+        may_ask: Callable[[Entry], bool],
+    ) -> None:
+        self._requests, self._catalog, self._held, self._may_ask = requests, catalog, held, may_ask
+
+    def confirm_throttling(self, entry: Entry, reply: Reply) -> Reply:
+        """Call after a 429. Raises Busy if it is a rate limit, and otherwise returns the reply for this one file.
+
+        Limits are often set for one route, so files in the same folder are the controls here. Two answers in a
+        row must be free of the limit, because a limit that is refilled steadily lets a single request through.
+        """
+        for neighbour in filter(self._may_ask, self._catalog.neighbours(entry, 3)):
+            if all(self._requests.send_one(neighbour).verdict is not Verdict.THROTTLED for _ in range(2)):
+                again = self._requests.send_one(entry)
+                return again._replace(verdict=Verdict.FAILED) if again.verdict is Verdict.THROTTLED else again
+        raise rate_limit(reply)
+
+    def confirm(self, doubtful: Replies, granted: Sequence[Entry], *, sparingly: bool = False) -> Replies:
+        """Returns new replies for files that failed or had an unclear answer. None of them is unclear any more.
+
+        Args:
+            granted: Files that the app gave out along with the doubtful ones.
+            sparingly: Send as few requests as possible, because the app has a rate limit.
+
+        Raises:
+            Unavailable: The app gives no file at all just now.
+        """
+        controls = self._ask_controls(doubtful, 1 if sparingly else ENOUGH_CONTROLS)
+        if not any(reply.verdict in _CLEAR for reply in controls) and not self._answers_any(granted, not controls):
+            raise Unavailable(_describe_outage(next(iter(doubtful.values()))))
+        # A maintenance page often spares itself and its style sheets, so one good answer is not enough.
+        is_widespread = sum(map(_may_be_maintenance, controls)) > len(controls) / 2
+        replies = dict(doubtful)
+        for _ in range(1 if sparingly else REPEATS):
+            replies |= self._send([entry for entry, reply in replies.items() if _is_worth_repeating(reply)])
+        return {entry: _decide(reply, is_widespread) for entry, reply in replies.items()}
+
+    @cached_property
+    def _controls(self) -> list[Entry]:
+        return list(filter(self._may_ask, self._held(CONTROL_FILES)))
+
+    def _ask_controls(self, doubtful: Replies, enough: int) -> list[Reply]:
+        # A file that has just failed may have hung, and would hang again.
+        failed = {entry.path: reply for entry, reply in doubtful.items() if reply.verdict is Verdict.FAILED}
+        others = [entry for entry in self._controls if entry.path not in failed]
+        step = max(1, len(others) // enough)
+        replies = self._send(others[::step][:enough])
+        if any(reply.verdict not in _CLEAR for reply in replies.values()):
+            replies |= self._send([entry for entry in others if entry not in replies])
+        return [*replies.values(), *(failed[entry.path] for entry in self._controls if entry.path in failed)]
+
+    def _answers_any(self, granted: Sequence[Entry], search_the_site: bool) -> bool:
+        """The last resort. With no control files, as at the first harvest, any file of the site will do."""
+        if any(reply.verdict in _CLEAR for reply in self._send(granted[-1:]).values()):
+            return True
+        if search_the_site:
+            for batch in self._all_entries():
+                verdicts = {reply.verdict for reply in self._send(batch).values()}
+                if verdicts.intersection(_CLEAR):
+                    return True
+                if verdicts == {Verdict.FAILED}:
+                    break  # A broken app is spared a request for every file.
+        return False
+
+    def _all_entries(self) -> Iterator[list[Entry]]:
+        yield list(filter(self._may_ask, self._catalog.spread(CONTROL_FILES)))
+        after = ""
+        while batch := self._catalog.entries_by_path(after, 100):
+            yield list(filter(self._may_ask, batch))
+            after = batch[-1].path
+
+    def _send(self, entries: Sequence[Entry]) -> Replies:
+        replies: Replies = {}
+        while len(replies) < len(entries):
+            replies |= self._requests.send(entries[len(replies) :])
+            entry, reply = next(reversed(replies.items()))
+            if reply.verdict is Verdict.THROTTLED:
+                replies[entry] = self.confirm_throttling(entry, reply)
+        return replies
+
+
+def _is_worth_repeating(reply: Reply) -> bool:
+    return reply.verdict is Verdict.UNCLEAR or reply is CHANGING
+
+
+def _may_be_maintenance(reply: Reply) -> bool:
+    return reply.verdict is Verdict.UNCLEAR and reply.status != 404
+
+
+def _decide(reply: Reply, is_widespread: bool) -> Reply:
+    if is_widespread and _may_be_maintenance(reply):
+        return reply._replace(verdict=Verdict.FAILED, reason=f"{reply.reason}, as for most files. {_repair(reply)}")
+    return reply._replace(verdict=Verdict.REFUSED) if reply.verdict is Verdict.UNCLEAR else reply
+
+
+def rate_limit(reply: Reply) -> Busy:
+    """The error for a reply that shows a rate limit, with the pause that the app asks for."""
+    value = answer.header(reply.headers, "retry-after").strip()
+    if value.isdecimal():
+        seconds = float(value)
+    elif date := parse_date(value):
+        seconds = date.timestamp() - time.time()
+    else:
+        seconds = DEFAULT_WAIT
+    return Busy("the wrapped app limits this harvester's rate", min(seconds, LONGEST_WAIT))
+
+
+def _describe_outage(reply: Reply) -> str:
+    return f"the wrapped app gives out no file ({reply.reason}), so nothing is reported as deleted. {_repair(reply)}"
+
+
+def _repair(reply: Reply) -> str:
+    if reply.verdict is Verdict.FAILED:
+        return "See the app's own log"
+    if reply is OTHER_CONTENT:
+        return "If that is a login page, have the app answer 401 or 403. If it is a maintenance page, wait"
+    if location := answer.header(reply.headers, "location"):
+        repair = "If that is the login page, name it in `login_url`"
+        return f"If the site has a new scheme or host, set `base_url`. {repair}" if "://" in location else repair
+    if reply.status == 404:
+        return "Check that `root` maps each folder to the URL prefix at which the app serves it"
+    return "Check that the app accepts the site's host name, and set `base_url` to that name"

@@ -1,0 +1,1 @@
+"""The catalog database. All of its SQL is in this package."""

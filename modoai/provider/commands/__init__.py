@@ -1,0 +1,1 @@
+"""The work behind `modoai audit` and `modoai scan`."""

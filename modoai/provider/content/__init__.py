@@ -1,0 +1,1 @@
+"""A file's bytes, digests and extracted text."""

@@ -1,0 +1,1 @@
+"""The site's files, on the local disk or on remote storage."""

@@ -1,0 +1,1 @@
+"""The site as an OAI-PMH repository, as one caller sees it."""

@@ -1,0 +1,1 @@
+"""Compares the files with the catalog, and records what has changed."""

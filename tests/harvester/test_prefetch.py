@@ -1,0 +1,70 @@
+"""The next pages of a modoai repository are fetched while earlier ones are worked on."""
+
+import threading
+import time
+from contextlib import closing
+
+import pytest
+from werkzeug.exceptions import Forbidden, InternalServerError, ServiceUnavailable
+
+from modoai.harvester.errors import HarvestError
+from modoai.harvester.http.connection import Options
+from modoai.harvester.oai import prefetch
+from modoai.harvester.oai.session import Session
+from modoai.protocol import server
+from tests.support.servers import eventually
+
+FILES = [f"{number:02}.txt" for number in range(20)]
+
+
+@pytest.fixture
+def listed(make_site, host, monkeypatch, waits):
+    """Gives a list with one record to a page, and the requests so far. `faults` has an answer for some, by number."""
+    monkeypatch.setattr(server, "PAGE_SECONDS", 0)
+    site, asked = make_site(FILES), []
+
+    def start(faults=None):
+        def app(environ, start_response):
+            asked.append(environ["QUERY_STRING"])
+            return (faults or {}).get(len(asked), site.app)(environ, start_response)
+
+        exchange = Session(f"{host(app)}/modoai", Options())
+        exchange.reads_ahead = True
+        return exchange, exchange.pages("ListIdentifiers", {"metadataPrefix": "oai_dc"}), asked
+
+    return start
+
+
+def names(pages):
+    return sorted(record.identifier.rpartition("/")[2] for page in pages for record in page.records)
+
+
+def test_only_so_many_pages_are_fetched_and_none_after_closing(listed):
+    exchange, pages, asked = listed()
+    with closing(exchange):
+        next(pages)
+        assert eventually(lambda: len(asked) > prefetch.PAGES + 1)
+        time.sleep(0.2)
+    assert len(asked) == prefetch.PAGES + 2
+    assert "modoai-download" not in [thread.name for thread in threading.enumerate()]
+
+
+def test_a_page_that_fails_is_asked_for_again_and_no_other(listed):
+    exchange, pages, asked = listed({5: InternalServerError()})
+    with closing(exchange):
+        assert names(pages) == FILES
+    assert len(asked) == len(FILES) + 1 and asked[4] == asked[5]
+
+
+def test_the_pages_before_a_refusal_are_handed_on(listed):
+    (exchange, pages, _), received = listed({5: Forbidden()}), []
+    with closing(exchange), pytest.raises(HarvestError, match="403"):
+        received += pages
+    assert len(received) == 4
+
+
+def test_a_busy_site_is_read_to_the_end(listed, waits):
+    exchange, pages, asked = listed(dict.fromkeys(range(2, 40, 2), ServiceUnavailable(retry_after=1)))
+    with closing(exchange):
+        assert names(pages) == FILES
+    assert len(asked) == len(FILES) + 19 and len(waits) == 19
