@@ -1,11 +1,11 @@
 """XML to a tree, and a tree to text. No DTD, external entity or URL is ever read."""
 
 from collections.abc import Iterable, Iterator
-from io import BytesIO
 from typing import TypeAlias
 
 from lxml import etree
 
+from modoai import safe_xml
 from modoai.extractors.document import Unreadable
 
 Element: TypeAlias = etree._Element
@@ -14,17 +14,8 @@ _LONGEST_ENTITY = 200
 
 def parse(content: bytes, *, encoding: str | None = None, cut: bool = False) -> Element:
     """`cut` says that the end is missing because we left it off."""
-    parser = etree.XMLParser(
-        resolve_entities=False,
-        load_dtd=False,
-        no_network=True,
-        remove_comments=True,
-        remove_pis=True,
-        encoding=encoding,
-        recover=cut,
-    )
     try:
-        root: Element | None = etree.fromstring(content, parser)
+        root: Element | None = safe_xml.parse(content, recover=cut, remove_comments=True, encoding=encoding)
     except etree.XMLSyntaxError as error:
         raise _damaged(error) from error
     if root is None:
@@ -36,11 +27,7 @@ def parse(content: bytes, *, encoding: str | None = None, cut: bool = False) -> 
 def stream(content: bytes, name: str) -> Iterator[Element]:
     """The elements of this name, each dropped after its turn, for XML too large to hold as a tree."""
     try:
-        for _, element in etree.iterparse(
-            BytesIO(content), tag=f"{{*}}{name}", resolve_entities=False, load_dtd=False, no_network=True
-        ):
-            yield element
-            element.clear()
+        yield from safe_xml.iter_elements(content, name)
     except etree.XMLSyntaxError as error:
         raise _damaged(error) from error
 

@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote, urlsplit
 
 from lxml import etree
 
-from modoai import database
+from modoai import database, safe_xml
 from modoai.harvester.index import dublin_core
 from modoai.harvester.store.store import RecordVariant, Store, StoredRecord
 from modoai.protocol import datestamps, responses
@@ -183,7 +183,7 @@ def _version(record: StoredRecord, prefix: str) -> RecordVariant | None:
 
 
 def _vocabulary(xml: str) -> Vocabulary:
-    root = etree.fromstring(xml, etree.XMLParser(resolve_entities=False, huge_tree=True))
+    root = safe_xml.parse(xml, huge_tree=True)
     namespace, located = etree.QName(root).namespace or "", root.get(f"{{{XSI}}}schemaLocation", "").split()
     return Vocabulary(namespace, dict(zip(located[::2], located[1::2], strict=False)).get(namespace, namespace))
 
@@ -191,7 +191,7 @@ def _vocabulary(xml: str) -> Vocabulary:
 def _earlier_origin(version: RecordVariant) -> str:
     """Where the source has it from, if the source is an aggregator too."""
     for xml in json.loads(version.about):
-        root = etree.fromstring(xml, etree.XMLParser(resolve_entities=False))
+        root = safe_xml.parse(xml)
         for origin in root.iterchildren(f"{{{ORIGIN.namespace}}}originDescription"):
             return etree.tostring(origin, encoding="unicode", with_tail=False)
     return ""

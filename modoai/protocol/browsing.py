@@ -8,6 +8,7 @@ from lxml import etree
 from lxml.builder import E
 from lxml.etree import _Element as Element
 
+from modoai import safe_xml
 from modoai.protocol.page_query import NEWEST_FIRST, Subject
 from modoai.protocol.xmltext import legal
 
@@ -46,7 +47,7 @@ class Login(NamedTuple):
 
 def page(response: bytes, here: str, subject: Subject, login: Login | None = None) -> str:
     """`here` is the URL at which the pages answer."""
-    root = etree.fromstring(response, etree.XMLParser(huge_tree=True))
+    root = safe_xml.parse(response, huge_tree=True)
     return _Page(root, here, subject).write(login)
 
 

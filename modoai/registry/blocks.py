@@ -10,6 +10,7 @@ from typing import NamedTuple
 from lxml import etree
 from lxml.etree import _Element as Element
 
+from modoai import safe_xml
 from modoai.exceptions import ModoaiError
 from modoai.protocol import datestamps
 from modoai.protocol.xmltext import element
@@ -87,7 +88,7 @@ def solve(puzzle: str, difficulty: int, nonces: range) -> int | None:
 
 def parse_xml(content: bytes) -> Element:
     try:
-        root = etree.fromstring(content, etree.XMLParser(resolve_entities=False, no_network=True))
+        root = safe_xml.parse(content)
     except etree.XMLSyntaxError as error:
         raise Refused(f"it is not well-formed XML ({error.msg})") from None
     if root.getroottree().docinfo.doctype:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 from lxml import etree
 from lxml.etree import _Element as Element
 
+from modoai import safe_xml
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.connection import http_time
 from modoai.harvester.oai.parser import LOCAL, text_of
 from modoai.harvester.records import Record
 from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS
 
-_PARSER = etree.XMLParser(resolve_entities=False, huge_tree=True, remove_comments=True, remove_pis=True)
 _is_size = re.compile("[0-9]{1,18}").fullmatch
 _END_OF_TIME = 1 << 38
 _FIELD, _FIXITY, _IDENTIFIER = f"{{{HEADERS.namespace}}}field", f"{{{FIXITY.namespace}}}fixity", f"{{{DII}}}Identifier"
@@ -35,7 +35,7 @@ class DidlFile(NamedTuple):
 
 def unpack(record: Record) -> tuple[Record, list[DidlFile]]:
     """The record without the bytes that it holds by value, and its files."""
-    root = etree.fromstring(record.metadata or "<none/>", _PARSER)
+    root = safe_xml.parse(record.metadata or "<none/>", huge_tree=True, remove_comments=True)
     if LOCAL[root.tag] != "DIDL":
         raise HarvestError(f"its metadata is not a package in {DIDL.namespace}")
     files = {each.url: each for each in _files(root, record)}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from lxml import etree
 
+from modoai import safe_xml
 from modoai.harvester.oai.parser import LOCAL
 from modoai.harvester.store.store import RecordVariant
 from modoai.protocol.namespaces import DIDL, HEADERS, TERMS
@@ -13,7 +14,6 @@ _WORDLESS = (DIDL.namespace, HEADERS.namespace, TERMS.namespace)
 _ALIASES = {"abstract": "description", "author": "creator", "keyword": "subject", "topic": "subject"}
 MAX_LENGTH = 10_000_000
 """Only this many characters of a record's XML are indexed, since words take far more memory than their text."""
-_PARSER = etree.XMLParser(resolve_entities=False, no_network=True, huge_tree=True, recover=True)
 
 
 def fields_of(versions: Sequence[RecordVariant]) -> dict[str, list[str]]:
@@ -27,7 +27,7 @@ def fields_of(versions: Sequence[RecordVariant]) -> dict[str, list[str]]:
 
 def _fields(xml: str) -> dict[str, list[str]]:
     fields: dict[str, list[str]] = {}
-    root: etree._Element | None = etree.fromstring(xml, _PARSER)
+    root: etree._Element | None = safe_xml.parse(xml, huge_tree=True, recover=True)
     for element in () if root is None else root.iter("*"):
         own = " ".join([element.text or "", *(child.tail or "" for child in element)]) if len(element) else element.text
         if own and (text := " ".join(own.split())):

@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import filterfalse
 from typing import NamedTuple
 
-from lxml import etree
 from lxml.etree import _Element as Element
 
+from modoai import safe_xml
 from modoai.extractors import words
 from modoai.extractors.analysis import STEMMED, stemmers
 from modoai.memo import Memo
@@ -50,7 +50,7 @@ def read(xml: str | None) -> Terms:
 
 def _batches(xml: str) -> Iterator[tuple[Element, list[Element]]]:
     """The root with some of its children at a time, since a tree of a million terms would take a gigabyte."""
-    parser = etree.XMLPullParser(events=("start",), tag="{*}terms", resolve_entities=False, huge_tree=True)
+    parser = safe_xml.pull_parser("terms")
     root = None
     for start in range(0, len(xml), _SLICE_LENGTH):
         parser.feed(xml[start : start + _SLICE_LENGTH])

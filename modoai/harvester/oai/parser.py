@@ -12,6 +12,7 @@ from itertools import chain
 from lxml import etree
 from lxml.etree import _Element as Element
 
+from modoai import safe_xml
 from modoai.harvester.errors import HarvestError, TransientError
 from modoai.harvester.oai import record_size, repair
 from modoai.harvester.oai.bulk import Bulk
@@ -157,9 +158,7 @@ def _parse(chunks: Iterable[bytes], page: Page, max_record_bytes: int) -> Page:
 
 def _build_tree(chunks: Iterator[bytes], page: Page, max_record_bytes: int) -> Element:
     """Gives the root. Records are moved to the page as soon as they are whole, so the tree stays small."""
-    parser = etree.XMLPullParser(
-        events=("start",), tag="{*}OAI-PMH", resolve_entities=False, no_network=True, huge_tree=True
-    )
+    parser = safe_xml.pull_parser("OAI-PMH")
     meter = record_size.Meter(max_record_bytes)
     body = root = current = None
     for chunk in chunks:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
+from modoai import safe_xml
 from modoai.exceptions import ModoaiError
 from modoai.extractors.document import Unreadable
 from modoai.extractors.program import Program
@@ -55,9 +56,8 @@ def checked(form: MetadataFormat, resource: "Resource") -> str:
     encoding = None if isinstance(written, bytes) else "utf-8"
     if isinstance(written, etree._Element):
         written = etree.tostring(written, with_tail=False)
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, encoding=encoding)
     try:
-        root = etree.fromstring((written.encode() if isinstance(written, str) else written).lstrip(), parser)
+        root = safe_xml.parse((written.encode() if isinstance(written, str) else written).lstrip(), encoding=encoding)
     except etree.XMLSyntaxError as error:
         raise Unreadable(f"its XML is not well-formed ({error.msg})") from None
     if etree.QName(root).namespace != form.namespace or form.namespace == OAI.namespace:
