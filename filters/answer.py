@@ -33,7 +33,7 @@ class Reply(NamedTuple):
     verdict: Verdict
     reason: str = ""
     headers: Headers = ()
-    proof: str = ""
+    verified_validators: str = ""
     """The validators of an answer whose bytes are known to be the file's."""
     body: bytes | None = None
     """Kept for a dynamic page only."""

@@ -55,13 +55,13 @@ class Rule:
     user_file: str = ""
     accounts: dict[str, str] = field(default_factory=dict)
 
-    def decide(self, caller: Caller, address: Address, vouched: bool) -> Result:
+    def decide(self, caller: Caller, address: Address, is_verified: bool) -> Result:
         try:
-            return self._decide(caller, address, vouched)
+            return self._decide(caller, address, is_verified)
         except TimeoutError:  # A caller must not get in by a header that makes a regular expression slow.
             return Result.DENIED
 
-    def _decide(self, caller: Caller, address: Address, vouched: bool) -> Result:
+    def _decide(self, caller: Caller, address: Address, is_verified: bool) -> Result:
         from_allowed_host = _evaluate(self.hosts, caller, address, None) is Result.GRANTED
         if from_allowed_host and self.satisfy_any:
             return Result.GRANTED
@@ -73,7 +73,7 @@ class Rule:
             return Result.GRANTED if result is Result.GRANTED else Result.DENIED
         if self.realm is None:
             return Result.DENIED
-        known = caller.user in self.accounts and (vouched or self.authenticates(caller))
+        known = caller.user in self.accounts and (is_verified or self.authenticates(caller))
         granted = known and _evaluate(self.require, caller, address, caller.user) is Result.GRANTED
         return Result.GRANTED if granted else Result.NEEDS_USER
 
@@ -115,10 +115,10 @@ class Audience:
     """
     outage_reason: str = field(default="", compare=False)
 
-    def admits(self, caller: Caller, vouching_files: frozenset[str] = frozenset()) -> bool:
-        """`vouching_files` are password files that are known to accept the caller today."""
+    def admits(self, caller: Caller, verified_files: frozenset[str] = frozenset()) -> bool:
+        """`verified_files` are password files that are known to accept the caller today."""
         return all(
-            rule.decide(caller, address, rule.user_file in vouching_files) is Result.GRANTED
+            rule.decide(caller, address, rule.user_file in verified_files) is Result.GRANTED
             for rule in self.rules
             for address in caller.addresses
         )
@@ -138,7 +138,7 @@ class Audience:
             return None
         return next((rule.realm for result, rule in results if result is Result.NEEDS_USER), None)
 
-    def takes_in(self, other: "Audience") -> bool:
+    def includes(self, other: "Audience") -> bool:
         """Whether all whom `other` admits are plainly admitted here too."""
         return (not self.key and not other.index_only) or _only_adds_accounts(other.text, self.text)
 
@@ -167,7 +167,7 @@ class Audience:
         return replace(self, outages=(GRANTED,))
 
     @cached_property
-    def findable(self) -> "Audience":
+    def with_index_only(self) -> "Audience":
         return replace(self, index_only=True)
 
     @cached_property

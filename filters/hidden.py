@@ -46,7 +46,7 @@ _any_file_rule = lru_cache(maxsize=20_000)(re.compile("|".join(_DEFAULTS.values(
 _WORKING_FOLDERS = frozenset(["__pycache__", "__MACOSX", "CVS"])
 
 
-class Names:
+class NameRules:
     """The default rules for names, with the webmaster's additions and exceptions."""
 
     def __init__(self, exclude: Iterable[str | re.Pattern[str]], include: Iterable[str | re.Pattern[str]]):

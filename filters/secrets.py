@@ -25,7 +25,7 @@ _CONTENT = {
 _PATTERNS = {what: re.compile(pattern) for what, pattern in _CONTENT.items()}
 
 
-def suspicion(path: str, start: bytes) -> str:
+def secret_warning(path: str, start: bytes) -> str:
     for what, pattern in _PATTERNS.items():
         if pattern.search(start):
             return f"looks like a secret: it seems to hold {what}"

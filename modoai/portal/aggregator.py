@@ -38,7 +38,7 @@ class Aggregator:
     def secret(self) -> bytes:
         return bytes(self._db.execute("SELECT secret FROM store").fetchone()[0])
 
-    def catch_up(self, new_list: Selection | None) -> None:
+    def refresh(self, new_list: Selection | None) -> None:
         pass
 
     def now(self) -> int:

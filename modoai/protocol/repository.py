@@ -51,7 +51,7 @@ class Repository(Protocol):
     def secret(self) -> bytes:
         """The key that signs resumption tokens."""
 
-    def catch_up(self, new_list: Selection | None) -> None:
+    def refresh(self, new_list: Selection | None) -> None:
         """Take in recent changes, before `now` is read."""
 
     def now(self) -> int:

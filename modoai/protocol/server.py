@@ -39,7 +39,7 @@ class Server:
             return self.refuse(error, arguments, extended=extended)
 
         if arguments["verb"] != "Identify":
-            self.repository.catch_up(bookmark.selection if bookmark and not bookmark.after else None)
+            self.repository.refresh(bookmark.selection if bookmark and not bookmark.after else None)
         now = self.repository.now()
         try:
             body = self._page(arguments["verb"], bookmark) if bookmark else [self._single(arguments).encode()]

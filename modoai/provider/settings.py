@@ -17,7 +17,7 @@ from modoai.exceptions import Unavailable
 from modoai.extractors.analysis import Analysis
 from modoai.extractors.builtin import EXTRACTORS
 from modoai.extractors.extractor import Extractor
-from modoai.filters.hidden import Names
+from modoai.filters.hidden import NameRules
 from modoai.filters.patterns import Patterns
 from modoai.provider import coverage, urls
 from modoai.provider.coverage import Coverage, Pattern
@@ -129,8 +129,8 @@ class Settings:
         return _digest([form.version for form in self.formats])
 
     @cached_property
-    def names(self) -> Names:
-        return Names(self.exclude, self.include)
+    def names(self) -> NameRules:
+        return NameRules(self.exclude, self.include)
 
     @cached_property
     def index_only_patterns(self) -> Patterns:

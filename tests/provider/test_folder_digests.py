@@ -2,7 +2,7 @@
 
 import pytest
 
-from modoai.filters.hidden import Hidden, Names
+from modoai.filters.hidden import Hidden, NameRules
 from modoai.provider.catalog import catalog
 from modoai.provider.files import folder_digest
 from modoai.provider.scan import scanner
@@ -15,8 +15,10 @@ def site(make_site):
 
 @pytest.fixture
 def judged(monkeypatch):
-    names, hide_file = [], Names.hide_file
-    monkeypatch.setattr(Names, "hide_file", lambda self, path, name: names.append(name) or hide_file(self, path, name))
+    names, hide_file = [], NameRules.hide_file
+    monkeypatch.setattr(
+        NameRules, "hide_file", lambda self, path, name: names.append(name) or hide_file(self, path, name)
+    )
     return names
 
 
@@ -100,7 +102,7 @@ def test_entries_that_changed_during_the_sweep_are_not_sealed(site, monkeypatch)
 
 def test_a_new_process_judges_every_file_by_its_own_rules(site, monkeypatch):
     site.changes()
-    monkeypatch.setattr(Names, "hide_file", lambda self, path, name: Hidden("new") if name == "c.txt" else None)
+    monkeypatch.setattr(NameRules, "hide_file", lambda self, path, name: Hidden("new") if name == "c.txt" else None)
     site.restart()
     assert site.changes() == {"/d/e/c.txt": False}
 

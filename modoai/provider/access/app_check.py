@@ -124,8 +124,8 @@ class AppCheck:
         for entry, reply in replies.items():
             if reply.verdict is not Verdict.FAILED and not marks[entry.path].expect(reply):
                 news[entry] = reply
-            if reply.proof and reply.proof != entry.proof:
-                learnt.append(entry._replace(proof=reply.proof))
+            if reply.verified_validators and reply.verified_validators != entry.proof:
+                learnt.append(entry._replace(proof=reply.verified_validators))
             elif reply.body is not None and entry.mime != (kind := listed_pages.type_of(reply)):
                 learnt.append(entry._replace(mime=kind))
         if not news and not learnt:

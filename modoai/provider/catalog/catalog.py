@@ -401,7 +401,7 @@ class CatalogWriter:
         if not self._ever_asked or old.shown_to is None:
             return new
         holders = self._catalog.audience(old.shown_to).without_outages
-        if admitted.key == holders.key or admitted.takes_in(holders):
+        if admitted.key == holders.key or admitted.includes(holders):
             return new._replace(shown_to=old.shown_to)
         self.bury(old._replace(audience=old.shown_to))
         return new._replace(shown_to=None)

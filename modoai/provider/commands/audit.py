@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from modoai.filters.caller import Caller
 from modoai.filters.hidden import Hidden
-from modoai.filters.secrets import SAMPLE_BYTES, suspicion
+from modoai.filters.secrets import SAMPLE_BYTES, secret_warning
 from modoai.provider.access.visibility import Access, access_by_rules
 from modoai.provider.files import disk
 from modoai.provider.files.tree import File, FileTree
@@ -51,7 +51,7 @@ def _of_file(file: File, caller: Caller) -> AuditLine:
         reason = f"unavailable for now, so it gets neither a record nor a tombstone: {audience.outage_reason}"
         return AuditLine(file.path, Access.NONE, "; ".join([reason, *audience.doubts]))
     try:
-        warning = suspicion(file.path, file.start(SAMPLE_BYTES))
+        warning = secret_warning(file.path, file.start(SAMPLE_BYTES))
     except disk.Gone as gone:
         return AuditLine(file.path, Access.NONE, f"cannot be opened ({gone})")
     return AuditLine(file.path, access, reason, warning)

@@ -151,7 +151,7 @@ class FileTree:
             for place in next((found.places for found in along if isinstance(found, Folder)), ()):
                 verdict = place.scope.judge(path, names[-1], as_file=False)
                 audience &= NOBODY if isinstance(verdict, Hidden) else verdict
-        return audience.findable if self._settings.index_only_patterns.match(path) else audience
+        return audience.with_index_only if self._settings.index_only_patterns.match(path) else audience
 
     def _locate(self, path: str) -> tuple[Root | None, tuple[str, ...]]:
         if urls.names(path) is not None:
@@ -264,7 +264,7 @@ class FileTree:
             if verdict is not EVERYONE:
                 audience &= verdict
             if settings.index_only and settings.index_only_patterns.match(path):
-                audience = audience.findable
+                audience = audience.with_index_only
         return File(folder.path + name, where, status, audience, stand_in)
 
     def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> UnopenedFolder | Hidden:

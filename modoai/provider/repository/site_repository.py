@@ -44,7 +44,7 @@ class SiteRepository:
     def secret(self) -> bytes:
         return self._catalog.status().secret
 
-    def catch_up(self, new_list: Selection | None) -> None:
+    def refresh(self, new_list: Selection | None) -> None:
         self._keeper.catch_up(self._catalog, starts_a_list=new_list is not None)
         self._caught_up = True
         record_versions.adopt(
@@ -71,7 +71,7 @@ class SiteRepository:
         # A list is about to follow with a sweep of its own, so an older one will do for the earliest datestamp.
         status = self._catalog.status()
         if not status.fresh_at or status.rules != settings.rules or status.sweep_seconds < TRIVIAL_SWEEP_SECONDS:
-            self.catch_up(None)
+            self.refresh(None)
         self._caught_up = True
         first = next(self.records(_EVERYTHING, None), None)
         return RepositoryInfo(

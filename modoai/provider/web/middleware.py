@@ -176,7 +176,7 @@ class ModOAI:
             if route in routes.SITEMAPS:
                 response = _send_sitemap(request, Sitemaps(view, desk, site_url, route))
             elif login_page.is_asked_for(request):
-                view.catch_up(None)
+                view.refresh(None)
                 is_accepted = logins.verdict(sight, ask_app=True, search=True) == headers.LOGIN_ACCEPTED
                 return login_page.respond(is_accepted, endpoint, next(iter(settings.login_url), None))
             else:

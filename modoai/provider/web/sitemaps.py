@@ -50,7 +50,7 @@ class Sitemaps:
         after, upto = (_read_position(request.args.get(name)) for name in ("after", "upto"))
         is_part = bool(after or upto)
         # For a change list, the app is asked again about every file, as for an incremental harvest.
-        self._view.catch_up(None if is_part else Selection("", start=0 if self._route == routes.CHANGE_LIST else None))
+        self._view.refresh(None if is_part else Selection("", start=0 if self._route == routes.CHANGE_LIST else None))
         namespaces = _NAMESPACES if self._route == routes.SITEMAP else _WITH_RESOURCESYNC
         head = self._head(is_part)
         if not is_part and (bounds := self._bounds()):
