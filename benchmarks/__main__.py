@@ -27,7 +27,7 @@ def main() -> int:
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown.pop()}")
     for package in ("modoai", "filters", "extractors"):
-        compileall.compile_dir(PAGE.parents[1] / package, quiet=1)  # As pip does, whatever Python is told to write.
+        compileall.compile_dir(PAGE.parents[1] / package, quiet=1)  # As pip does, even with PYTHONDONTWRITEBYTECODE.
     all_met = True
     for name in arguments.names or NAMES:
         with tempfile.TemporaryDirectory() as scratch:

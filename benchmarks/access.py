@@ -1,4 +1,4 @@
-"""What it costs to judge every file: by `.htaccess`, and by asking Flask."""
+"""The cost of checking access to every file: by `.htaccess` rules, and by sub-requests to Flask."""
 
 from collections.abc import Iterator
 from pathlib import Path

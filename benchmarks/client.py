@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sickle import Sickle
 
-from benchmarks import canned, sites
+from benchmarks import sites, stub_repository
 from benchmarks.measure import Row, faster, side_by_side, within
 from modoai import Client, ModOAI
 
@@ -15,8 +15,8 @@ RECORDS, FILE_BYTES = 500_000, 2_000_000_000
 WITHOUT_INDEX = [
     sys.executable,
     "-c",
-    "import sys; from modoai import cli; from modoai.harvester import indexing;"
-    "indexing.open_index = lambda *given, **options: None; sys.exit(cli.main())",
+    "import sys; from modoai import cli; from modoai.harvester.index import sync;"
+    "sync.open_index = lambda *given, **options: None; sys.exit(cli.main())",
 ]
 
 
@@ -25,7 +25,7 @@ def run(scratch: Path) -> Iterator[Row]:
     pages = list(sites.pages_of(app, "ListRecords", metadataPrefix="oai_dc"))
     tokens = [None, *(re.search(rb">([^<]+)</resumptionToken>", page)[1].decode() for page in pages[:-1])]
     recorded = dict(zip(tokens, pages, strict=True))
-    with canned.answering(lambda arguments: recorded[arguments.get("resumptionToken")]) as url:
+    with stub_repository.answering(lambda arguments: recorded[arguments.get("resumptionToken")]) as url:
         works = (
             lambda: sum(1 for _ in Client(url).list_records()),
             lambda: sum(1 for _ in Sickle(url).ListRecords(metadataPrefix="oai_dc")),
@@ -34,7 +34,9 @@ def run(scratch: Path) -> Iterator[Row]:
         ours, theirs = side_by_side(*works)
     yield faster("Reading recorded `oai_dc` pages", ours, "Sickle", theirs, 2)
 
-    with canned.answering(canned.papers(RECORDS, lambda n: (f"Paper {n}", f"On topic{n % 999} and tides."))) as url:
+    with stub_repository.answering(
+        stub_repository.papers(RECORDS, lambda n: (f"Paper {n}", f"On topic{n % 999} and tides."))
+    ) as url:
         peak = sites.peak_megabytes("harvest", url, "--store", scratch / "long", program=WITHOUT_INDEX)
     yield within(f"Harvesting {RECORDS:,} records", peak, 200)
     yield Row("Indexing them", f"{sites.peak_megabytes('reindex', '--store', scratch / 'long'):.0f} MB", "", "")

@@ -1,4 +1,4 @@
-"""A shared index on two OpenSearch nodes: its ranking beside the embedded engine's, and what a record costs."""
+"""Compares a shared index on two OpenSearch nodes with the embedded engine: ranking, speed and size."""
 
 from collections.abc import Iterator
 from functools import partial

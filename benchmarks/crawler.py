@@ -1,4 +1,4 @@
-"""The peer of a harvest: wget against nginx, then lxml and Whoosh."""
+"""The crawler that a harvest is compared with: wget against nginx, then lxml and Whoosh."""
 
 import socket
 import subprocess
@@ -38,7 +38,7 @@ def wget(url: str, folder: Path) -> None:
 
 
 def index_pages(crawled: Path, folder: Path) -> None:
-    """The pages and the text files, which is what a harvest indexes."""
+    """Indexes the HTML pages and the text files, which are the files that a harvest indexes."""
     folder.mkdir()
     schema = fields.Schema(path=fields.STORED, text=fields.TEXT(analysis.StemmingAnalyzer(), phrase=False))
     with index.create_in(folder, schema).writer(limitmb=512) as writer:

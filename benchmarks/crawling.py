@@ -1,4 +1,4 @@
-"""The experiment of the mod_oai paper: harvesting beside crawling."""
+"""Repeats the experiment of the mod_oai paper, which compares harvesting with crawling."""
 
 import gzip
 import os
@@ -39,7 +39,7 @@ def run(scratch: Path) -> Iterator[Row]:
                 taken = harvest(job, cold, scratch / f"from-cold{number}")
             yield faster(f"{job}, with no catalog yet", taken, peer_of(job), theirs[job], None)
 
-        far, far_peer = far_harvests(site, state, endpoint, scratch / "far"), far_crawls(site, home, scratch)
+        far, far_peer = remote_harvests(site, state, endpoint, scratch / "far"), remote_crawls(site, home, scratch)
     far_peer |= {URLS: far_peer[FIRST], INDEX: (far_peer[FIRST][0] + indexing, *far_peer[FIRST][1:])}
     for job in TARGETS:
         (own, *traffic), (other, *peers_traffic) = far[job], far_peer[job]
@@ -64,7 +64,10 @@ def harvest(job: str, endpoint: str, folder: Path) -> float:
 
 
 def touch_a_quarter(site: Path, state: Path | None) -> None:
-    """wget knows whole seconds, so the new time is well after the old. Then the catalog is scanned again."""
+    """Makes every fourth file newer, and scans the site again.
+
+    It adds ten seconds, since wget compares whole seconds.
+    """
     for file in sites.files_in(site)[::4]:
         os.utime(file, (later := file.stat().st_mtime + 10, later))
     if state:
@@ -86,7 +89,7 @@ def one_round(site: Path, state: Path, endpoint: str, home: str, folder: Path) -
     return ours | {job: harvest(job, endpoint, folder / job) for job in (URLS, INDEX)}, theirs
 
 
-def far_harvests(site: Path, state: Path, endpoint: str, folder: Path) -> dict[str, tuple[float, int, int]]:
+def remote_harvests(site: Path, state: Path, endpoint: str, folder: Path) -> dict[str, tuple[float, int, int]]:
     found = {}
     with relay.relayed(endpoint, ROUND_TRIP) as far:
         for job in (URLS, INDEX, FIRST, UNCHANGED, TOUCHED):
@@ -96,8 +99,8 @@ def far_harvests(site: Path, state: Path, endpoint: str, folder: Path) -> dict[s
     return found
 
 
-def far_crawls(site: Path, home: str, scratch: Path) -> dict[str, tuple[float, int, int]]:
-    """Side by side, since each takes minutes and nearly all of that is waiting."""
+def remote_crawls(site: Path, home: str, scratch: Path) -> dict[str, tuple[float, int, int]]:
+    """Times the crawls over a slow link. They run at once, since each takes minutes and mostly waits."""
     crawler.wget(home, scratch / TOUCHED)
     touch_a_quarter(site, None)
     crawler.wget(home, shutil.copytree(scratch / TOUCHED, scratch / UNCHANGED))

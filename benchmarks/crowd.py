@@ -1,4 +1,4 @@
-"""A visitor's wait beside a crowd of harvesters, on two sync workers with default options."""
+"""How long a visitor waits while many harvesters run, on two sync workers with default options."""
 
 import shutil
 import statistics
@@ -17,7 +17,7 @@ HARVESTERS, SIDE_BY_SIDE, SECONDS, ROUNDS = 30, 4, 15, 3
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    """Call once linux-doc has been scanned into `scratch / "state"`."""
+    """Yields the rows of this benchmark. linux-doc must already be scanned into `scratch / "state"`."""
     site, state = sites.linux_doc(), scratch / "state"
     call = f"site({str(site)!r}, {str(state)!r}"
     with (
@@ -48,7 +48,10 @@ def harvest(endpoint: str, scratch: Path, number: int) -> tuple[float, int]:
 
 
 def median_wait(endpoint: str, harvesters: int = HARVESTERS) -> float:
-    """In milliseconds. Each harvester asks for a first page again and again, and obeys `Retry-After`."""
+    """Returns a visitor's median wait in milliseconds.
+
+    Meanwhile each harvester requests the first page of a list again and again, and obeys `Retry-After`.
+    """
     end, waits = time.monotonic() + SECONDS, []
 
     def keep_harvesting() -> None:

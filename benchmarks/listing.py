@@ -1,4 +1,4 @@
-"""Whole lists, beside the oai-repo library."""
+"""Compares the time for a whole list with that of the oai-repo library."""
 
 from collections.abc import Iterator
 from functools import partial

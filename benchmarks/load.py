@@ -1,4 +1,4 @@
-"""What is left for the site's own visitors, beside four harvesters or four crawlers."""
+"""The request rate that the site's own visitors get while four harvesters or four crawlers run."""
 
 import os
 import re
@@ -14,18 +14,18 @@ from pathlib import Path
 from benchmarks import crawler, crowd, sites
 from benchmarks.measure import Row
 
-SECONDS, ROUNDS, GUESTS = 4, 7, 4
+SECONDS, ROUNDS, CLIENTS = 4, 7, 4
 
 
 def run(scratch: Path) -> Iterator[Row]:
     site = sites.linux_doc()
     sites.run("scan", site, "--state", scratch / "state")
     cores = sorted(os.sched_getaffinity(0))
-    with on(cores[:1]), sites.served(site, scratch / "state") as (endpoint, _), on(cores[1:] or cores):
-        home, folders = endpoint.removesuffix("modoai"), [scratch / f"guest{number}" for number in range(GUESTS)]
+    with on_cores(cores[:1]), sites.served(site, scratch / "state") as (endpoint, _), on_cores(cores[1:] or cores):
+        home, folders = endpoint.removesuffix("modoai"), [scratch / f"client{number}" for number in range(CLIENTS)]
         harvest = [*sites.MODOAI, "harvest", endpoint, "--store", "store"]
-        guests = [], [crawler.wget_command(home, Path("."))], [harvest], [[*harvest, "--mirror", "mirror"]]
-        rounds = [[throughput(home, guest * GUESTS, folders) for guest in guests] for _ in range(ROUNDS)]
+        clients = [], [crawler.wget_command(home, Path("."))], [harvest], [[*harvest, "--mirror", "mirror"]]
+        rounds = [[throughput(home, client * CLIENTS, folders) for client in clients] for _ in range(ROUNDS)]
     alone, crawled, *harvested = map(statistics.median, zip(*rounds, strict=True))
     for job, left in zip(("word counts", "`--mirror`"), harvested, strict=True):
         figures = f"{left:,.0f} requests/s", f"beside four crawls: {crawled:,.0f}; alone: {alone:,.0f}"
@@ -34,8 +34,8 @@ def run(scratch: Path) -> Iterator[Row]:
 
 
 @contextmanager
-def on(cores: Sequence[int]) -> Iterator[None]:
-    """Where the processes run that are started meanwhile. The server and its callers each stand for a machine."""
+def on_cores(cores: Sequence[int]) -> Iterator[None]:
+    """Pins the processes started inside the block to these cores, as if server and clients had separate machines."""
     before = os.sched_getaffinity(0)
     os.sched_setaffinity(0, cores)
     try:
@@ -45,8 +45,11 @@ def on(cores: Sequence[int]) -> Iterator[None]:
 
 
 def throughput(home: str, commands: Sequence[Sequence[str]], folders: Sequence[Path]) -> float:
-    """Each guest starts afresh whenever it has finished. It takes no time that wrk could use."""
-    guests = [
+    """Returns the requests per second that wrk gets while the commands run in a loop.
+
+    The commands run at idle priority, so they take no processor time from wrk.
+    """
+    clients = [
         subprocess.Popen(
             [
                 *("chrt", "--idle", "0"),
@@ -64,8 +67,8 @@ def throughput(home: str, commands: Sequence[Sequence[str]], folders: Sequence[P
         time.sleep(2)
         report = subprocess.check_output(["wrk", "-t1", "-c8", f"-d{SECONDS}s", f"{home}index.html"], text=True)
     finally:
-        for guest in guests:
-            os.killpg(guest.pid, signal.SIGKILL)
-            guest.wait()
+        for client in clients:
+            os.killpg(client.pid, signal.SIGKILL)
+            client.wait()
     assert "Non-2xx" not in report
     return float(re.search(r"Requests/sec:\s*(\S+)", report)[1])

@@ -27,7 +27,7 @@ def seconds(work: Work) -> float:
 
 
 def side_by_side(*works: Work, rounds: int = 7) -> list[float]:
-    """The median time of each. They take turns, so that a busy spell of the machine hits them alike."""
+    """Returns the median time of each function. They take turns, so that load on the machine affects all alike."""
     timings = [[seconds(work) for work in works] for _ in range(rounds + 1)]
     return [statistics.median(column) for column in zip(*timings[1:], strict=True)]
 

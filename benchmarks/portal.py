@@ -1,4 +1,4 @@
-"""A whole page of results, beside Whoosh's bare query."""
+"""Compares the time for a whole page of results with that of Whoosh's query alone."""
 
 import itertools
 import random
@@ -10,7 +10,7 @@ from pathlib import Path
 from werkzeug.test import create_environ
 from whoosh import analysis, fields, index, qparser
 
-from benchmarks import canned, sites
+from benchmarks import sites, stub_repository
 from benchmarks.measure import Row, duration, faster, seconds
 from modoai import Portal
 from modoai.extractors import html
@@ -35,19 +35,19 @@ def run(scratch: Path) -> Iterator[Row]:
     yield faster("A page of results with facets, on linux-doc", ours, "Whoosh, the bare query", theirs, 1)
 
     words = [*{word: None for query in QUERIES for word in query.split()}, *(f"word{n}" for n in range(50_000))]
-    chance, shares = random.Random(1), list(itertools.accumulate(1 / (rank + 20) for rank in range(len(words))))
+    rng, shares = random.Random(1), list(itertools.accumulate(1 / (rank + 20) for rank in range(len(words))))
 
     def describe(number: int) -> tuple[str, str]:
-        return tuple(" ".join(chance.choices(words, cum_weights=shares, k=length)) for length in (6, 80))
+        return tuple(" ".join(rng.choices(words, cum_weights=shares, k=length)) for length in (6, 80))
 
-    with canned.answering(canned.papers(RECORDS, describe)) as url:
+    with stub_repository.answering(stub_repository.papers(RECORDS, describe)) as url:
         sites.run("harvest", url, "--store", scratch / "large")
     (large,) = medians(partial(render, Portal(scratch / "large")))
     yield Row(f"The same, on {RECORDS:,} made-up abstracts", duration(large), "", f"{large / ours:.2f} times as long")
 
 
 def whoosh_index(folder: Path) -> index.Index:
-    """Of the pages alone, which is half of what ours holds."""
+    """Indexes only the HTML pages, which are half of the records in our index."""
     folder.mkdir()
     made = index.create_in(folder, fields.Schema(text=fields.TEXT(analysis.StemmingAnalyzer(), phrase=False)))
     with made.writer(limitmb=512) as writer:

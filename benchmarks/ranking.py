@@ -1,4 +1,4 @@
-"""Mean average precision on judged collections, each served from three sites and harvested, beside bm25s."""
+"""Compares mean average precision with bm25s. Each test collection is served from three sites and harvested."""
 
 import html
 import json
@@ -67,7 +67,7 @@ def search(folder: Path, *flags: object) -> Run:
 
 
 def peer(folder: Path) -> Run:
-    """With its English stop words and stemmer, on title and text."""
+    """Runs the queries with bm25s on title and text, using its English stop words and stemmer."""
     listed, options = (
         documents(folder),
         {"stopwords": "en", "stemmer": Stemmer.Stemmer("english"), "show_progress": False},

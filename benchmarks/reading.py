@@ -1,4 +1,4 @@
-"""Reading every file of a site, and what its word counts weigh."""
+"""The time to read every file of a site, and the size of its word counts."""
 
 import gzip
 import re

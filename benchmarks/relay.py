@@ -1,4 +1,4 @@
-"""A proxy on loopback that counts what passes, and may hold it back as a real network would."""
+"""A proxy on loopback that counts requests and bytes, and delays them as a real network would."""
 
 import asyncio
 import multiprocessing
@@ -15,7 +15,7 @@ class Relay(NamedTuple):
     counts: Any
 
     def take_counts(self) -> tuple[int, int]:
-        """The requests, and the bytes of their responses, since the last call."""
+        """Returns the number of requests and of response bytes since the last call."""
         found, self.counts[:] = tuple(self.counts), (0, 0)
         return found
 

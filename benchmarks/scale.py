@@ -1,4 +1,4 @@
-"""From 100,000 files to 1,000,000."""
+"""How times and memory grow from 100,000 files to 1,000,000."""
 
 import re
 import statistics
@@ -27,8 +27,8 @@ class Figures(NamedTuple):
 
 
 def run(scratch: Path) -> Iterator[Row]:
-    small = measure(grown(scratch / "site", range(SMALL)), scratch / "small", SMALL)
-    large = measure(grown(scratch / "site", range(SMALL, LARGE)), scratch / "large", LARGE)
+    small = measure(add_files(scratch / "site", range(SMALL)), scratch / "small", SMALL)
+    large = measure(add_files(scratch / "site", range(SMALL, LARGE)), scratch / "large", LARGE)
     yield slower(f"A scan of {LARGE:,} files", large.scan, f"of {SMALL:,}", small.scan, 12)
     yield slower("Their full list", sum(large.pages), f"of {SMALL:,}", sum(small.pages), 12)
     first, last = statistics.median(large.pages[:9]), statistics.median(large.pages[-10:-1])
@@ -41,11 +41,11 @@ def run(scratch: Path) -> Iterator[Row]:
         workers, started = sites.workers_of(master), time.monotonic()
         response = urllib3.request("GET", f"{url}?{LIST}", retries=False, timeout=60)
         outcome = f"{response.status} after {duration(time.monotonic() - started)}"
-        is_sound = response.status == 503 and "Retry-After" in response.headers and sites.workers_of(master) == workers
-    yield Row("The first request, with no scan before", outcome, "", "", "503, and no worker killed", is_sound)
+        is_met = response.status == 503 and "Retry-After" in response.headers and sites.workers_of(master) == workers
+    yield Row("The first request, with no scan before", outcome, "", "", "503, and no worker killed", is_met)
 
 
-def grown(site: Path, numbers: range) -> Path:
+def add_files(site: Path, numbers: range) -> Path:
     for number in numbers:
         folder = site / f"part{number // 20_000}/folder{number // IN_A_FOLDER}"
         if number % IN_A_FOLDER == 0:

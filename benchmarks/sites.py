@@ -1,4 +1,4 @@
-"""The site that is measured, and the ways in which it is served and asked."""
+"""The site that is measured, and functions that serve it and send requests to it."""
 
 import gzip
 import hashlib
@@ -34,7 +34,7 @@ def files_in(site: Path) -> list[Path]:
 
 
 def contents(folder: Path) -> dict[Path, tuple[bytes, int]]:
-    """Each file's digest and date."""
+    """Returns the digest and the modification time of each file."""
     return {
         file.relative_to(folder): (hashlib.sha256(file.read_bytes()).digest(), int(file.stat().st_mtime))
         for file in files_in(folder)
@@ -61,7 +61,7 @@ def full_list(app: WSGIApplication, verb: str = "ListIdentifiers", auth: Login =
 
 @contextmanager
 def served(site: Path, state: Path, *flags: str) -> Iterator[tuple[str, int]]:
-    """The endpoint's URL, and the id of gunicorn's master."""
+    """Runs `modoai serve`, and yields the endpoint's URL and the process id of gunicorn's master."""
     command = [*MODOAI, "serve", site, "--state", state, "--port", "0", *flags]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:

@@ -1,4 +1,4 @@
-"""Files change, the app misbehaves, and processes are killed, all at random. In the end nothing may be amiss."""
+"""Changes files, makes the app fail and kills processes at random. Then checks every mirror and index."""
 
 import os
 import random
@@ -31,11 +31,11 @@ def run(scratch: Path) -> Iterator[Row]:
 
 
 def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int]]) -> Row:
-    chance, site, kills = random.Random(os.environ.get("SEED", "1")), scratch / "site", Counter[str]()
+    rng, site, kills = random.Random(os.environ.get("SEED", "1")), scratch / "site", Counter[str]()
     for _ in range(FILES):
-        write(site, chance)
+        write(site, rng)
     for number in range(STEADY_FILES):
-        (site / f"steady{number}.txt").write_text(text(chance, 10))
+        (site / f"steady{number}.txt").write_text(text(rng, 10))
     (scratch / "misbehave").touch()
     with server as (url, master):
         folders = [scratch / f"harvester{number}" for number in range(HARVESTERS)]
@@ -54,18 +54,18 @@ def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int
             present = set(scratch.glob("harvester*/mirror/*/steady*.txt"))
             wrongly_deleted |= {file for file in steady - present if not file.exists()}
             steady |= present
-            for _ in range(chance.randrange(1, 20)):
+            for _ in range(rng.randrange(1, 20)):
                 changes += 1
-                change(site, chance)
+                change(site, rng)
                 time.sleep(0.04)
-            if chance.random() < 0.4:
-                harvesters[number := chance.randrange(HARVESTERS)].kill()
+            if rng.random() < 0.4:
+                harvesters[number := rng.randrange(HARVESTERS)].kill()
                 assert harvesters[number].wait() == -signal.SIGKILL
                 harvesters[number] = start(number)
                 kills["harvesters"] += 1
             else:
                 with suppress(ProcessLookupError):
-                    os.kill(chance.choice(sites.workers_of(master)), signal.SIGKILL)
+                    os.kill(rng.choice(sites.workers_of(master)), signal.SIGKILL)
                     kills["workers"] += 1
         for harvester in harvesters:
             harvester.kill()
@@ -85,40 +85,43 @@ def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int
     return Row(work, during, "", outcome, f"all {HARVESTERS}; none", is_met)
 
 
-def new_path(site: Path, chance: random.Random) -> Path:
-    (folder := site / f"part{chance.randrange(40)}").mkdir(parents=True, exist_ok=True)
-    return folder / f"{chance.getrandbits(40):x}.txt"
+def new_path(site: Path, rng: random.Random) -> Path:
+    (folder := site / f"part{rng.randrange(40)}").mkdir(parents=True, exist_ok=True)
+    return folder / f"{rng.getrandbits(40):x}.txt"
 
 
-def text(chance: random.Random, words: int) -> str:
-    return "".join(f"w{chance.randrange(1000):03} " for _ in range(words))
+def text(rng: random.Random, words: int) -> str:
+    return "".join(f"w{rng.randrange(1000):03} " for _ in range(words))
 
 
-def write(site: Path, chance: random.Random) -> Path:
-    (file := new_path(site, chance)).write_text(text(chance, chance.choice([1, 100, 1000, 6000])))
+def write(site: Path, rng: random.Random) -> Path:
+    (file := new_path(site, rng)).write_text(text(rng, rng.choice([1, 100, 1000, 6000])))
     return file
 
 
-def change(site: Path, chance: random.Random) -> None:
-    """One of the six kinds, or a whole folder renamed."""
-    file = chance.choice(sorted(site.glob("*/*.txt")))
+def change(site: Path, rng: random.Random) -> None:
+    """Makes one random change: adds, rewrites, adds with an old date, renames, deletes or edits a file in place.
+
+    The edit in place keeps the file's size and times. Rarely, a whole folder is renamed.
+    """
+    file = rng.choice(sorted(site.glob("*/*.txt")))
     before = file.stat()
-    match chance.choices(range(7), [5, 5, 5, 5, 10, 5, 1])[0]:
+    match rng.choices(range(7), [5, 5, 5, 5, 10, 5, 1])[0]:
         case 0:
-            write(site, chance)
+            write(site, rng)
         case 1:
-            file.write_text(text(chance, chance.randrange(1, 6000)))
+            file.write_text(text(rng, rng.randrange(1, 6000)))
         case 2:
-            os.utime(write(site, chance), (1e9, 1e9))
+            os.utime(write(site, rng), (1e9, 1e9))
         case 3:
-            file.rename(new_path(site, chance))
+            file.rename(new_path(site, rng))
         case 4:
             file.unlink()
         case 5:
-            file.write_text(text(chance, before.st_size // 5))
+            file.write_text(text(rng, before.st_size // 5))
             os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
         case 6:
-            file.parent.rename(site / f"moved{chance.getrandbits(40):x}")
+            file.parent.rename(site / f"moved{rng.getrandbits(40):x}")
 
 
 def index_equals_store(folder: Path, files: int) -> bool:

@@ -13,8 +13,8 @@ import flask
 
 from modoai import ModOAI
 
-SPELL_SECONDS = 0.5
-"""How long one kind of site-wide trouble lasts."""
+OUTAGE_SECONDS = 0.5
+"""How long one kind of site-wide failure lasts."""
 
 
 def site(root: str, state: str, **options: int) -> flask.Flask:
@@ -24,25 +24,25 @@ def site(root: str, state: str, **options: int) -> flask.Flask:
 
 
 def misbehaving_site(root: str, state: str, switch: str) -> flask.Flask:
-    """While the file `switch` exists, it fails for single requests, and at times for all of them."""
+    """Returns a site that fails single requests, and sometimes all requests, while the file `switch` exists."""
     app = site(root, state, page_bytes=60_000, inline_limit=20_000)
 
     @app.before_request
     def misbehave() -> object:
         if not Path(switch).exists():
             return None
-        troubles = [
+        failures = [
             ("Slow down", 429, {"Retry-After": "1"}),
             ("Try later", 503),
             flask.redirect("/maintenance"),
             ("Unknown host", 400),
             ("<h1>Back soon</h1>", 200),
         ]
-        # All workers draw the same trouble for the same half second.
-        spell = random.Random(time.time() // SPELL_SECONDS)
-        if spell.random() < 0.2:
-            return spell.choice(troubles)
-        return random.choice(troubles[:3]) if random.random() < 0.001 else None
+        # All workers choose the same failure for the same half second.
+        outage = random.Random(time.time() // OUTAGE_SECONDS)
+        if outage.random() < 0.2:
+            return outage.choice(failures)
+        return random.choice(failures[:3]) if random.random() < 0.001 else None
 
     return app
 

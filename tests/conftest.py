@@ -11,7 +11,7 @@ from modoai.harvester.http import connection
 from modoai.registry import background
 from tests.support import needs, opensearch, schemas, servers
 from tests.support.chains import Node, key_file
-from tests.support.shelf import Shelf
+from tests.support.portal_site import PortalSite
 from tests.support.site import Site
 
 settings.register_profile(
@@ -114,7 +114,7 @@ def exported(modoai, store):
 
 @pytest.fixture
 def make_node(tmp_path, monkeypatch):
-    """Makes a registry node of two networks, with no chores running."""
+    """Makes a registry node of two networks, with no background tasks running."""
     monkeypatch.setattr(background, "start", lambda membership: None)
     return lambda **options: Node([key_file(tmp_path), key_file(tmp_path, "second")], tmp_path / "state", **options)
 
@@ -131,8 +131,8 @@ def cluster():
 
 
 @pytest.fixture
-def shelf(host, harvest, store):
-    return Shelf(host, harvest, store)
+def portal(host, harvest, store):
+    return PortalSite(host, harvest, store)
 
 
 @pytest.fixture

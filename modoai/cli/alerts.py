@@ -20,13 +20,17 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    path, failed = arguments.config, False
-    portal, smtp, wanted = portal_file.portal_options(path), portal_file.smtp(path), portal_file.subscriptions(path)
-    name, home = portal.get("name", "modoai"), portal.get("base_url", "").rstrip("/")
+    path = arguments.config
+    failed = False
+    portal = portal_file.portal_options(path)
+    smtp = portal_file.smtp(path)
+    subscriptions = portal_file.subscriptions(path)
+    name = portal.get("name", "modoai")
+    home = portal.get("base_url", "").rstrip("/")
     with Store(arguments.store) as store, lock(store.folder / "alerts.lock"):
         portal_file.describe_sources(path, store)
-        edition = IndexSnapshot(Corpus(sync.open_index(store, store.engine), PUBLIC), synonyms.FOLDER)
-        for delivery in alerts.send_all(store, edition, wanted, smtp, name, home):
+        snapshot = IndexSnapshot(Corpus(sync.open_index(store, store.engine), PUBLIC), synonyms.FOLDER)
+        for delivery in alerts.send_all(store, snapshot, subscriptions, smtp, name, home):
             if delivery.error:
                 failed = True
                 terminal.complain(f"the digest for {delivery.email} waits for the next run: {delivery.error}")

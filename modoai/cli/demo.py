@@ -30,18 +30,18 @@ def run(arguments: Namespace) -> int:
         with _serving(ModOAI(None, site, state="state")) as url:
             endpoint = f"{url}/modoai"
             print(f"Serving a copy of the example site at {url}/")
-            _show(
+            _run_step(
                 "These are its files. It also has a .env, which stays hidden.",
                 f"harvest {endpoint} --store central --urls",
             )
-            _show("Harvest titles and word counts. No file is downloaded.", f"harvest {endpoint} --store central")
-            _show("Search them.", "search 'spring tides' --store central --limit 3")
+            _run_step("Harvest titles and word counts. No file is downloaded.", f"harvest {endpoint} --store central")
+            _run_step("Search them.", "search 'spring tides' --store central --limit 3")
 
             (site / "notes/fog.txt").write_text("In fog, the horn sounds twice every minute.\n")
             (site / "notes/log.txt").unlink()
-            _show("One file has now been added, and one deleted.", "harvest --store central")
-            _show("The new file is found.", "search 'fog horn' --store central --limit 3")
-            _show("Nothing has changed since.", "harvest --store central")
+            _run_step("One file has now been added, and one deleted.", "harvest --store central")
+            _run_step("The new file is found.", "search 'fog horn' --store central --limit 3")
+            _run_step("Nothing has changed since.", "harvest --store central")
             if arguments.serve:
                 with _serving(Portal("central", name="modoai demo")) as portal, suppress(KeyboardInterrupt):
                     print(f"\nThe portal is at {portal}/ until you press Ctrl-C", flush=True)
@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _show(comment: str, command: str) -> None:
+def _run_step(comment: str, command: str) -> None:
     print(f"\n# {comment}\n$ modoai {command}", flush=True)
     if main(shlex.split(command)):
         raise ModoaiError("the demo stopped at that command")

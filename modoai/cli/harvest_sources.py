@@ -100,11 +100,11 @@ def _with_views(sources: list[Source], listed: list[Source]) -> list[Source]:
 
 def _registered(arguments: Namespace, defaults: Source, chosen: list[Source]) -> list[Source]:
     """One that the operator has removed stays away."""
-    from modoai.registry import following
+    from modoai.registry import repository_list
 
     known = [source for source in _known(arguments.store, defaults) if source.is_strangers]
     try:
-        urls = following.listed(arguments.registry, replace(defaults.options, headers={}), arguments.allow_private)
+        urls = repository_list.fetch(arguments.registry, replace(defaults.options, headers={}), arguments.allow_private)
     except UsageError:
         raise
     except ModoaiError as fault:

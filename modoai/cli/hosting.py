@@ -10,6 +10,7 @@ from gunicorn.app.base import BaseApplication
 
 from modoai.cli.values import whole_number
 from modoai.exceptions import ModoaiError
+from modoai.registry import urls
 
 THREADS = 8
 
@@ -25,8 +26,12 @@ def configure(parser: ArgumentParser, port: int, workers: int = 2) -> None:
 
 
 def listen(arguments: Namespace) -> tuple[socket.socket, str]:
-    """We bind the socket ourselves, to fail at once and in one line where gunicorn would keep trying."""
-    host, is_ipv6 = arguments.host.strip("[]"), ":" in arguments.host
+    """Returns a listening socket and its URL.
+
+    We bind the socket ourselves to fail at once, with a message of one line. Gunicorn would keep trying.
+    """
+    host = arguments.host.strip("[]")
+    is_ipv6 = ":" in host
     try:
         listener = socket.create_server((host, arguments.port), family=socket.AF_INET6 if is_ipv6 else socket.AF_INET)
     except OSError as error:
@@ -34,15 +39,15 @@ def listen(arguments: Namespace) -> tuple[socket.socket, str]:
         raise ModoaiError(
             f"cannot listen on {host} port {arguments.port} ({reason}): choose another --host or --port"
         ) from None
-    # Connections inherit it. Without it, a short body waits 40 ms for its headers to be acknowledged.
+    # Connections inherit this option. Without it, a short body waits 40 ms for its headers to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener, f"http://{f'[{host}]' if is_ipv6 else host}:{listener.getsockname()[1]}"
+    return listener, urls.of_address(host, listener.getsockname()[1])
 
 
 def serve(
     app: WSGIApplication, listener: socket.socket, arguments: Namespace, started: Callable[[], None] = lambda: None
 ) -> None:
-    """`started` is called in each worker."""
+    """Serves the app until gunicorn is stopped. `started` is called once in each worker process."""
     settings = {
         "post_worker_init": lambda worker: started(),
         "bind": f"fd://{listener.detach()}",

@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> int:
             portal_file.describe_sources(arguments.config, store)
             sync.catch_up_apart(store, arguments.engine or store.engine)
     else:
-        engines.open_shared(arguments.engine)  # A mistyped one is named now, and not with each request.
+        engines.open_shared(arguments.engine)  # Report a wrong URL now, and not on every request.
     listener, url = hosting.listen(arguments)
     terminal.say(f"The portal is at {url}/")
     hosting.serve(app, listener, arguments)

@@ -1,4 +1,4 @@
-"""The tables `[portal]`, `[smtp]` and `[[subscriptions]]`, which share a file with the sources."""
+"""Reads the tables `[portal]`, `[smtp]` and `[[subscriptions]]` from the TOML file that also lists the sources."""
 
 import os
 import re
@@ -44,17 +44,19 @@ def portal_options(path: Path | None) -> dict[str, Any]:
 
 
 def describe_sources(path: Path | None, store: Store) -> None:
-    """Labels and `public` take effect without waiting for a harvest."""
+    """Copies each source's labels and `public` from the file to the store, so they apply without a harvest."""
     for source in sources_file.read(path)[1] if path else ():
         if (known := store.source_id(source.url)) and source.labels is not None:
             store.describe_source(known, source.labels, source.public)
 
 
 def smtp(path: Path) -> Smtp:
-    given = config.checked(config.read(path).get("smtp", {}), _SMTP, where := f"{path}, [smtp]")
-    if not (match := re.fullmatch(rf"{_ADDRESS}|([^<>]*)<({_ADDRESS})>", sender := given.pop("from", "").strip())):
+    where = f"{path}, [smtp]"
+    given = config.checked(config.read(path).get("smtp", {}), _SMTP, where)
+    sender = given.pop("from", "").strip()
+    if not (match := re.fullmatch(rf"{_ADDRESS}|([^<>]*)<({_ADDRESS})>", sender)):
         raise UsageError(f"{where}: from must be the sender's address")
-    if match[2]:  # Unquoted, a comma or a colon in the name would make it a list of addresses.
+    if match[2]:  # Quote the name. Otherwise a comma or a colon in it would make it a list of addresses.
         sender = f'"{quote(unquote(" ".join(match[1].split())))}" <{match[2]}>'
     if (security := given.get("security", "none")) not in _PORTS:
         raise UsageError(f"{where}: security must be one of {', '.join(_PORTS)}")
@@ -62,7 +64,8 @@ def smtp(path: Path) -> Smtp:
         raise UsageError(f"{where}: the environment variable {variable} is not set")
     if not 0 < (port := int(given.pop("port", _PORTS[security]))) < 65536:
         raise UsageError(f"{where}: port must be from 1 to 65535")
-    if not (given.get("user", "") + (password := os.environ[variable] if variable else "")).isascii():
+    password = os.environ[variable] if variable else ""
+    if not (given.get("user", "") + password).isascii():
         raise UsageError(f"{where}: the user and the password must be ASCII, since Python's smtplib sends no other")
     given["ca_file"] = config.beside(path, given.get("ca_file"))
     return Smtp(sender, port=port, password=password, **given)
@@ -81,9 +84,9 @@ def subscriptions(path: Path) -> list[Subscription]:
             raise UsageError(
                 f"{where}: written must be YYYY, YYYY-MM or YYYY-MM-DD, and days from 1 to {search_params.MAX_DAYS}"
             )
-        asked = search_params.SearchParams.read(MultiDict({**given, "q": given.get("query", ""), "days": ""}))
+        params = search_params.SearchParams.read(MultiDict({**given, "q": given.get("query", ""), "days": ""}))
         found.append(
-            Subscription(given["email"], replace(asked, days=int(given.get("days", search_params.ALERT_DAYS))))
+            Subscription(given["email"], replace(params, days=int(given.get("days", search_params.ALERT_DAYS))))
         )
     if not found:
         raise UsageError(f"{path} has no [[subscriptions]]")

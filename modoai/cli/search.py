@@ -33,17 +33,17 @@ def run(arguments: Namespace) -> int:
     queries = _read_queries(arguments.queries) if arguments.queries else {}
     corpus = Corpus(_open(arguments))
     if arguments.query:
-        wanted = query_parser.parse(" ".join(arguments.query), QueryBuilder(corpus))
-        hits = _search(corpus, wanted, arguments, arguments.limit or 10)
-        for place, hit in enumerate(hits, 1):
-            print(_as_json(hit) if arguments.json else _as_text(place, hit))
+        query = query_parser.parse(" ".join(arguments.query), QueryBuilder(corpus))
+        hits = _search(corpus, query, arguments, arguments.limit or 10)
+        for rank, hit in enumerate(hits, 1):
+            print(_as_json(hit) if arguments.json else _as_text(rank, hit))
         if not hits:
-            terminal.say("No record matches." if wanted else "The query has no words, or only very common ones.")
+            terminal.say("No record matches." if query else "The query has no words, or only very common ones.")
     for name, text in queries.items():
         hits = _search(corpus, QueryBuilder(corpus).best_match(text), arguments, arguments.limit or 1000)
-        for place, hit in enumerate(hits, 1):
+        for rank, hit in enumerate(hits, 1):
             identifier = printable(hit.display["identifier"]).replace(" ", "%20")
-            line = f"{name} Q0 {identifier} {place} {hit.score:.6g} modoai-{arguments.model}"
+            line = f"{name} Q0 {identifier} {rank} {hit.score:.6g} modoai-{arguments.model}"
             print(_as_json(hit, query=name) if arguments.json else line)
     return 0
 
@@ -66,7 +66,7 @@ def _search(corpus: Corpus, query: Query | None, arguments: Namespace, limit: in
         return matches.hits[:limit]
     by_identifier: dict[str, Hit] = {}
     for hit in matches.hits[:limit]:
-        by_identifier.setdefault(hit.display["identifier"], hit)  # A run may name each just once.
+        by_identifier.setdefault(hit.display["identifier"], hit)  # A TREC run lists a document only once.
     return list(by_identifier.values())
 
 
@@ -93,7 +93,7 @@ def _as_json(hit: Hit, **more: str) -> str:
     return json.dumps({**more, **shown, "score": hit.score})
 
 
-def _as_text(place: int, hit: Hit) -> str:
+def _as_text(rank: int, hit: Hit) -> str:
     identifier, title = hit.display["identifier"], hit.display["title"]
     heading = printable(title or identifier.rpartition("/")[2])
-    return f"{place:3}. {heading}  ({hit.score:.3g})\n     {printable(identifier)}"
+    return f"{rank:3}. {heading}  ({hit.score:.3g})\n     {printable(identifier)}"

@@ -1,1 +1,1 @@
-"""The face of a store: pages, feeds, mail, SRU and OAI-PMH."""
+"""The public web interface of a store: search pages, feeds, e-mail alerts, SRU and OAI-PMH."""

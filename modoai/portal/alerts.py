@@ -1,16 +1,17 @@
-"""E-mail digests of what is new. A record is noted as sent only once the mail server has taken its digest."""
+"""E-mail digests of new records. A record counts as sent only after the mail server has accepted its digest."""
 
 import os
 import smtplib
 import ssl
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid, parseaddr
 from typing import NamedTuple
 
+from modoai.harvester.store.sent_alerts import SentAlerts
 from modoai.harvester.store.store import Store
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.rendering import render
@@ -21,7 +22,7 @@ from modoai.search.fields import digest
 from modoai.search.query import Range, all_of
 
 DIGEST_SIZE = 500
-"""More than this wait for the next digest."""
+"""The most records in one digest. The others wait for the next digest."""
 MAX_CONSIDERED = 200_000
 PAUSES = (1, 4)
 TIMEOUT_SECONDS = 30
@@ -33,7 +34,7 @@ class Smtp:
     host: str = "localhost"
     port: int = 25
     security: str = "none"
-    """Or "starttls", or "tls"."""
+    """One of "none", "starttls" and "tls"."""
     user: str | None = None
     password: str = field(default="", repr=False)
     ca_file: str | None = None
@@ -41,17 +42,12 @@ class Smtp:
 
 class Subscription(NamedTuple):
     email: str
-    asked: SearchParams
+    params: SearchParams
 
     @property
     def key(self) -> str:
-        """Without the days, so that a wider window repeats nothing."""
-        return digest(self.email.lower(), self.asked.but(days=None, written=""))
-
-    @property
-    def backlog_key(self) -> str:
-        """Under this is noted when the oldest record that still waits was first seen."""
-        return f"{self.key} backlog"
+        """Identifies the subscription in the store. It ignores the dates, so widening them sends nothing twice."""
+        return digest(self.email.lower(), self.params.query_string(days=None, written=""))
 
 
 class Delivery(NamedTuple):
@@ -62,61 +58,69 @@ class Delivery(NamedTuple):
 
 
 def send_all(
-    store: Store, edition: IndexSnapshot, subscriptions: Sequence[Subscription], smtp: Smtp, name: str, home: str | None
+    store: Store,
+    snapshot: IndexSnapshot,
+    subscriptions: Sequence[Subscription],
+    smtp: Smtp,
+    name: str,
+    home: str | None,
 ) -> Iterator[Delivery]:
     for subscription in subscriptions:
-        new = _unsent(store, edition, subscription)
+        sent = SentAlerts(store, subscription.key)
+        new, known = _new_and_known(snapshot, subscription.params, sent)
+        # Record the copies of sent records. Otherwise a later copy would look new once the sent one is too old.
+        with store.transaction():
+            sent.add(_record_ids(hit for hit in known if hit.copies))
         hits, waiting = new[-DIGEST_SIZE:], new[:-DIGEST_SIZE]
         error = _deliver(_compose(subscription, hits, len(waiting), smtp.sender, name, home), smtp) if hits else None
+        unsent = new if error else waiting
         with store.transaction():
-            _note(store, subscription.key, () if error else hits)
-            store.db.execute("DELETE FROM alerted WHERE subscription = ?", (subscription.backlog_key,))
-            for oldest in (new if error else waiting)[-1:]:
-                row = subscription.backlog_key, str(oldest.display["seen"])
-                store.db.execute("INSERT INTO alerted VALUES (?, ?)", row)
-        yield Delivery(subscription.email, subscription.asked.q, len(hits), error)
+            if not error:
+                sent.add(_record_ids(hits))
+            sent.set_backlog_start(unsent[-1].display["seen"] if unsent else None)
+        yield Delivery(subscription.email, subscription.params.q, len(hits), error)
 
 
-def _unsent(store: Store, edition: IndexSnapshot, subscription: Subscription) -> list[Hit]:
-    """The newest first. What an earlier run had to leave stays due, even when it is no longer new."""
-    asked, sent = subscription.asked, _noted(store, subscription.key)
-    window = int(time.time()) - (asked.days or ALERT_DAYS) * 86_400
-    since = min([max(0, window), *map(int, _noted(store, subscription.backlog_key))])
-    query = all_of(replace(asked, days=None).query(edition.wording), Range("seen", since))
+def _new_and_known(snapshot: IndexSnapshot, params: SearchParams, sent: SentAlerts) -> tuple[list[Hit], list[Hit]]:
+    """Returns the matches that were not sent yet and those that were, each with the newest first.
+
+    A record that an earlier run could not send is included, even if it is now older than the subscription's days.
+    """
+    since = max(0, int(time.time()) - (params.days or ALERT_DAYS) * 86_400)
+    if (backlog_start := sent.backlog_start()) is not None:
+        since = min(since, backlog_start)
+    query = all_of(replace(params, days=None).query(snapshot.query_builder), Range("seen", since))
+    sent_ids = sent.record_ids()
     new, known = list[Hit](), list[Hit]()
-    for hit in duplicates.fold(edition.corpus.match(query, MAX_CONSIDERED, Order("seen"))).hits:
-        (new if sent.isdisjoint(_names(hit)) else known).append(hit)
-    # A later copy would otherwise pass for new once the one that was mailed has left the window.
-    with store.transaction():
-        _note(store, subscription.key, [hit for hit in known if hit.copies])
-    return new
+    for hit in duplicates.fold(snapshot.corpus.match(query, MAX_CONSIDERED, Order("seen"))).hits:
+        (new if sent_ids.isdisjoint(_record_ids([hit])) else known).append(hit)
+    return new, known
 
 
-def _noted(store: Store, key: str) -> set[str]:
-    return {record for (record,) in store.db.execute("SELECT record FROM alerted WHERE subscription = ?", (key,))}
+def _record_ids(hits: Iterable[Hit]) -> Iterator[str]:
+    """Yields two ids for each hit and for each of its copies.
 
-
-def _note(store: Store, key: str, hits: Sequence[Hit]) -> None:
-    rows = [(key, each) for hit in hits for each in _names(hit)]
-    store.db.executemany("INSERT OR IGNORE INTO alerted VALUES (?, ?)", rows)
-
-
-def _names(hit: Hit) -> Iterator[str]:
-    """Marks tell most records without loading them, but change with a title or a link. The name never does."""
-    for each in (hit, *hit.copies):
-        yield f"{each.marks.source:x} {each.marks.path:x} {each.marks.address:x}"
-        yield each.display["name"]
+    The first id needs no stored fields to be loaded, but changes with the record's title or link. The second never
+    changes.
+    """
+    for hit in hits:
+        for each in (hit, *hit.copies):
+            keys = each.duplicate_keys
+            yield f"{keys.source:x} {keys.path:x} {keys.address:x}"
+            yield each.display["name"]
 
 
 def _compose(
     subscription: Subscription, hits: Sequence[Hit], waiting: int, sender: str, name: str, home: str | None
 ) -> EmailMessage:
-    text = render("digest.txt", name=name, home=home, asked=subscription.asked, hits=hits, waiting=waiting)
+    text = render("digest.txt", name=name, home=home, params=subscription.params, hits=hits, waiting=waiting)
     subject, _, body = text.partition("\n")
     message = EmailMessage()
     # A subject that looks like an encoded word would be decoded, and could then hold a line break.
     message["Subject"] = subject.replace("=?", "= ?")
-    message["From"], message["To"], message["Date"] = sender, subscription.email, formatdate(usegmt=True)
+    message["From"] = sender
+    message["To"] = subscription.email
+    message["Date"] = formatdate(usegmt=True)
     message["Message-ID"] = make_msgid(domain=parseaddr(sender)[1].rpartition("@")[2])
     message["Auto-Submitted"] = "auto-generated"
     message.set_content(body, cte="quoted-printable")
@@ -124,25 +128,29 @@ def _compose(
 
 
 def _deliver(message: EmailMessage, smtp: Smtp) -> str | None:
-    """Gives the reason if it failed. A refusal for good is not tried again before the next run."""
+    """Sends the message, with retries. Returns None, or the reason why it failed.
+
+    A permanent refusal (5xx) is not retried before the next run.
+    """
     for pause in (*PAUSES, None):
         try:
-            _hand_over(message, smtp)
+            _send_once(message, smtp)
         except smtplib.SMTPRecipientsRefused as refusal:
             ((code, reason),) = refusal.recipients.values()
         except smtplib.SMTPResponseException as refusal:
             code, reason = refusal.smtp_code, os.fsencode(refusal.smtp_error)
-        except (OSError, UnicodeError) as fault:  # The second is for a host's name that cannot be one.
-            code, reason = 0, str(fault).encode()
+        except (OSError, UnicodeError) as error:  # An invalid host name raises UnicodeError.
+            code, reason = 0, str(error).encode()
         else:
             return None
         if pause is None or code >= 500:
             break
         time.sleep(pause)
-    return f"{smtp.host} port {smtp.port}: {f'{code} ' * bool(code)}{reason.decode(errors='replace')}"
+    status = f"{code} " if code else ""
+    return f"{smtp.host} port {smtp.port}: {status}{reason.decode(errors='replace')}"
 
 
-def _hand_over(message: EmailMessage, smtp: Smtp) -> None:
+def _send_once(message: EmailMessage, smtp: Smtp) -> None:
     context = ssl.create_default_context(cafile=smtp.ca_file) if smtp.security != "none" else None
     if smtp.security == "tls":
         server: smtplib.SMTP = smtplib.SMTP_SSL(smtp.host, smtp.port, timeout=TIMEOUT_SECONDS, context=context)
@@ -154,7 +162,7 @@ def _hand_over(message: EmailMessage, smtp: Smtp) -> None:
         if smtp.user:
             server.login(smtp.user, smtp.password)
         server.send_message(message)
-        with suppress(OSError):  # The mail has been taken, whatever becomes of the goodbye.
+        with suppress(OSError):  # The server has accepted the mail, even if QUIT fails.
             server.quit()
     finally:
         server.close()

@@ -36,10 +36,10 @@ class Portal:
 
     Args:
         store: The store's folder. With a shared index as the `engine`, it may be None.
-        name: What the portal calls itself.
-        base_url: Its public URL, for feeds and protocols. By default it is taken from each request.
-        admin_email: The address to write to, for Identify.
-        engine: The search engine, if not the store's own.
+        name: The name shown on the portal's pages.
+        base_url: The portal's public URL, for feeds and protocols. By default it is taken from each request.
+        admin_email: The contact address that Identify gives.
+        engine: The search engine. By default it is the one that the store uses.
         wordnet: The folder of WordNet's database.
     """
 
@@ -55,16 +55,17 @@ class Portal:
     ) -> None:
         if store is None and not (engine and engines.is_shared(engine)):
             raise UsageError("store: give its folder, or the URL of a shared index as the engine")
-        self._library = IndexReader(
-            None if store is None else Path(store).absolute(), engine and engines.checked(engine), Path(wordnet)
-        )
-        self._name, self._base_url, self._admin_email = name, base_url and base_url.rstrip("/"), admin_email
+        self._folder = None if store is None else Path(store).absolute()
+        self._index_reader = IndexReader(self._folder, engines.checked(engine) if engine else None, Path(wordnet))
+        self._name = name
+        self._base_url = base_url.rstrip("/") if base_url else None
+        self._admin_email = admin_email
         self._routes: dict[str, Callable[[Request], Response]] = {
             "/": self._search,
             "/record": self._record,
             "/status": self._status,
             "/feed": self._feed,
-            "/opensearch.xml": self._description,
+            "/opensearch.xml": self._opensearch_description,
             "/style.css": self._style,
             "/sru": self._sru,
             "/oai": self._oai,
@@ -88,26 +89,27 @@ class Portal:
             return self._page(request, "message.html", 400, message=str(refusal))
         except HTTPException as refusal:
             return refusal
-        except (ModoaiError, OSError, sqlite3.Error) as fault:
-            log_once(f"answering 503: {fault}")
+        except (ModoaiError, OSError, sqlite3.Error) as error:
+            log_once(f"answering 503: {error}")
             return ServiceUnavailable("The portal cannot answer just now.", retry_after=5)
 
     def _search(self, request: Request) -> Response:
-        asked, edition = SearchParams.read(request.args), self._library.edition()
-        found = results.search(edition, asked)
-        return self._page(request, "search.html", asked=asked, has_wordnet=edition.thesaurus.is_installed, **found)
+        params = SearchParams.read(request.args)
+        snapshot = self._index_reader.snapshot()
+        found = results.search(snapshot, params)
+        return self._page(request, "search.html", params=params, has_wordnet=snapshot.thesaurus.is_installed, **found)
 
     def _record(self, request: Request) -> Response:
         name = request.path.removeprefix("/record/")
-        if not name.isalnum() or not (found := results.record(self._library.edition(), name)):
+        if not name.isalnum() or not (found := results.record(self._index_reader.snapshot(), name)):
             raise NotFound("There is no such record. Its source may have deleted it.")
         return self._page(request, "record.html", **found)
 
     def _status(self, request: Request) -> Response:
-        edition = self._library.edition()
+        snapshot = self._index_reader.snapshot()
         rows, chart, failed_private = [], None, 0
-        if self._library.folder:
-            with Store(self._library.folder, reading=True) as store:
+        if self._folder:
+            with Store(self._folder, reading=True) as store:
                 rows, chart, failed_private = (
                     status.rows(store),
                     status.chart(store),
@@ -116,22 +118,25 @@ class Portal:
         return self._page(
             request,
             "status.html",
-            rows=status.with_other_stores(rows, edition),
+            rows=status.with_other_stores(rows, snapshot),
             chart=chart,
             failed_private=failed_private,
-            has_wordnet=edition.thesaurus.is_installed,
+            has_wordnet=snapshot.thesaurus.is_installed,
             home=self._home(request),
         )
 
     def _feed(self, request: Request) -> Response:
-        asked, kind = SearchParams.read(request.args), "atom" if request.args.get("format") == "atom" else "rss"
-        asked = replace(asked, days=asked.days or ALERT_DAYS)
-        hits = results.newest(self._library.edition(), asked, FEED_SIZE)
+        params = SearchParams.read(request.args)
+        kind = "atom" if request.args.get("format") == "atom" else "rss"
+        params = replace(params, days=params.days or ALERT_DAYS)
+        hits = results.newest(self._index_reader.snapshot(), params, FEED_SIZE)
         updated = hits[0].display["seen"] if hits else int(time.time())
-        xml = render(f"{kind}.xml", name=self._name, home=self._home(request), asked=asked, hits=hits, updated=updated)
+        xml = render(
+            f"{kind}.xml", name=self._name, home=self._home(request), params=params, hits=hits, updated=updated
+        )
         return transport.send(request, xml, f"application/{kind}+xml")
 
-    def _description(self, request: Request) -> Response:
+    def _opensearch_description(self, request: Request) -> Response:
         xml = render("opensearch.xml", name=self._name, home=self._home(request))
         return transport.send(request, xml, "application/opensearchdescription+xml")
 
@@ -139,17 +144,17 @@ class Portal:
         return Response(_STYLE.read_bytes(), mimetype="text/css", headers={"Cache-Control": "max-age=3600"})
 
     def _sru(self, request: Request) -> Response:
-        xml = sru.answer(request, self._library.edition(), self._name, f"{self._home(request)}/sru")
+        xml = sru.answer(request, self._index_reader.snapshot(), self._name, f"{self._home(request)}/sru")
         return transport.send(request, xml, "text/xml")
 
     def _oai(self, request: Request) -> Response:
         route = request.path.removeprefix("/oai")
         if route in transport.SCHEMAS:
             return transport.schema(route)
-        if route not in ("", "/", transport.BROWSE) or not self._library.folder:
+        if route not in ("", "/", transport.BROWSE) or not self._folder:
             raise NotFound("There is no such page.")
-        with Store(self._library.folder) as store:
-            endpoint = f"{self._home(request)}/oai{'/' * (route == '/')}"
+        with Store(self._folder) as store:
+            endpoint = f"{self._home(request)}/oai{'/' if route == '/' else ''}"
             server = Server(Aggregator(store, self._name, self._admin_email, endpoint), endpoint, PAGE_BYTES)
             return transport.respond(request, server, for_a_person=route == transport.BROWSE)
 
@@ -157,15 +162,16 @@ class Portal:
         return self._base_url or request.root_url.rstrip("/")
 
     def _page(self, request: Request, template: str, code: int = 200, **values: Any) -> Response:
-        # Links are relative, so that they hold behind any proxy.
+        # Links are relative, so that they work behind any proxy.
         root = "../" * request.path[1:].count("/") or "./"
         if not request.environ.get("PATH_INFO") and request.root_path:
             root = f"./{request.root_path.rpartition('/')[2]}/"
         html = render(
             template,
-            **{"name": self._name, "root": root, "asked": SearchParams(), "has_store": self._library.folder, **values},
+            **{"name": self._name, "root": root, "params": SearchParams(), "has_store": self._folder, **values},
         )
         response = transport.send(request, html, "text/html")
-        response.status_code, response.headers["Content-Security-Policy"] = code, _POLICY
+        response.status_code = code
+        response.headers["Content-Security-Policy"] = _POLICY
         response.headers["Cache-Control"] = "no-cache"
         return response

@@ -1,4 +1,4 @@
-"""A text cut to the part that matters, in pieces that are marked or not."""
+"""Makes a snippet of a text, with the words of the query highlighted."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -7,14 +7,15 @@ from modoai.extractors import words
 from modoai.search import analysis
 
 _WORD = re.compile(r"[^\W_][^\W_\u0300-\u036f]*(?:[\u0300-\u036f]+[^\W_]*)*")
-_LEAD = 60
+_CONTEXT_BEFORE = 60
 
 
 def pieces(text: str, stems: Collection[str], length: int) -> Iterator[tuple[str, bool]]:
+    """Yields about `length` characters around the first match, in pieces. Each comes with True if it is a match."""
     spans = list(_spans(text[:3000], stems)) if stems else []
     start = 0
-    if spans and spans[0][1] > length - _LEAD and len(text) > length:
-        start = text.find(" ", spans[0][0] - _LEAD, spans[0][0]) + 1 or spans[0][0]
+    if spans and spans[0][1] > length - _CONTEXT_BEFORE and len(text) > length:
+        start = text.find(" ", spans[0][0] - _CONTEXT_BEFORE, spans[0][0]) + 1 or spans[0][0]
         yield "… ", False
     end = len(text) if len(text) <= start + length else max(text.rfind(" ", start, start + length), start + length - 20)
     for first, last in spans:
@@ -22,15 +23,15 @@ def pieces(text: str, stems: Collection[str], length: int) -> Iterator[tuple[str
             yield text[start:first], False
             yield text[max(first, start) : last], True
             start = last
-    yield text[start:end] + " …" * (end < len(text)), False
+    yield text[start:end] + (" …" if end < len(text) else ""), False
 
 
 def _spans(text: str, stems: Collection[str]) -> Iterator[tuple[int, int]]:
     for match in _WORD.finditer(text):
         run = match[0]
         found = [stem for stem in analysis.stems([run.lower()] if run.isascii() else words.split(run)) if stem in stems]
-        # Chinese and Japanese have no spaces, so there the pair of characters is marked and not the run.
-        pairs = [at for stem in found if stem >= "\u2e80" for at in re.finditer(re.escape(stem), run)]
+        # Chinese and Japanese have no spaces, so highlight only the matching pair of characters.
+        pairs = [at for stem in found if analysis.is_cjk(stem) for at in re.finditer(re.escape(stem), run)]
         if pairs:
             yield from sorted((match.start() + at.start(), match.start() + at.end()) for at in pairs)
         elif found:

@@ -1,4 +1,4 @@
-"""The public part of the index, as it is now."""
+"""Gives the portal the public part of the index, and reopens the index when it has changed."""
 
 import os
 import threading
@@ -21,14 +21,14 @@ from modoai.search.synonyms import Thesaurus
 
 @dataclass
 class IndexSnapshot:
-    """One state of the index, with all that has been worked out from it."""
+    """One version of the index, and the cached objects that are computed from it."""
 
     corpus: Corpus
     wordnet: Path
     _names: dict[str, str] = field(default_factory=dict)
 
     @cached_property
-    def wording(self) -> QueryBuilder:
+    def query_builder(self) -> QueryBuilder:
         return QueryBuilder(self.corpus)
 
     @cached_property
@@ -42,42 +42,47 @@ class IndexSnapshot:
     def name_of(self, source: str) -> str:
         if source not in self._names:
             hits = self.corpus.match(Facet("source", source), 1).hits
-            self._names[source] = (hits and hits[0].display["source_name"]) or source
+            name = hits[0].display["source_name"] if hits else None
+            self._names[source] = name or source
         return self._names[source]
 
 
-class _Opened(NamedTuple):
+class _OpenIndex(NamedTuple):
     process: int
     version: object
     read_version: Callable[[], object]
-    edition: IndexSnapshot
+    snapshot: IndexSnapshot
 
 
 class IndexReader:
-    """Nothing is opened before the first request, so nothing crosses a fork."""
+    """Opens the index at the first request of each process, so that no open index is shared across a fork."""
 
     def __init__(self, folder: Path | None, engine: str | None, wordnet: Path) -> None:
-        self.folder, self._chosen, self._wordnet = folder, engine, wordnet
-        self._current: _Opened | None = None
+        self._folder = folder
+        self._engine_name = engine
+        self._wordnet = wordnet
+        self._current: _OpenIndex | None = None
         self._opening = threading.Lock()
 
-    def edition(self) -> IndexSnapshot:
+    def snapshot(self) -> IndexSnapshot:
         current = self._current
         if not current or current.process != os.getpid() or current.read_version() != current.version:
             with self._opening:
                 if self._current is current:
                     self._current = self._open()
         assert self._current
-        return self._current.edition
+        return self._current.snapshot
 
-    def _open(self) -> _Opened:
+    def _open(self) -> _OpenIndex:
         read_version: Callable[[], object]
-        with Store(self.folder, reading=True) if self.folder else nullcontext() as store:
-            name = self._chosen or (store.engine if store else "")
+        with Store(self._folder, reading=True) if self._folder else nullcontext() as store:
+            name = self._engine_name or (store.engine if store else "")
             if store and not engines.is_shared(name):
-                version = (read_version := partial(sync.version, store.folder, name))()
+                read_version = partial(sync.version, store.folder, name)
+                version = read_version()
                 engine = sync.open_index(store, name, wait=False)
             else:
                 engine = shared = engines.open_shared(name)
-                version = (read_version := shared.version)()
-        return _Opened(os.getpid(), version, read_version, IndexSnapshot(Corpus(engine, PUBLIC), self._wordnet))
+                read_version = shared.version
+                version = read_version()
+        return _OpenIndex(os.getpid(), version, read_version, IndexSnapshot(Corpus(engine, PUBLIC), self._wordnet))

@@ -1,4 +1,4 @@
-"""The templates. Whatever goes into one is escaped, and loses the characters that XML cannot hold."""
+"""Renders the templates. Values are escaped in HTML and XML, and characters that XML forbids are removed."""
 
 from email.utils import formatdate
 from functools import cache
@@ -18,7 +18,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def heading(hit: Hit) -> str:
-    """The title, or else the file's name."""
+    """Returns the record's title, or its file name if it has no title."""
     return str(hit.display["title"] or unquote(hit.display["identifier"].rstrip("/").rpartition("/")[2]))
 
 
@@ -41,11 +41,11 @@ def _environment() -> Environment:
         summary=summary,
         pieces=highlight.pieces,
         # RSS does not say whether a title is text or HTML. With no angle brackets, it is the same as either.
-        inert=lambda text: text.replace("<", "‹").replace(">", "›"),
+        without_angle_brackets=lambda text: text.replace("<", "‹").replace(">", "›"),
         number="{:,}".format,
         datestamp=datestamps.write,
         mail_date=lambda seconds: formatdate(seconds, usegmt=True),
-        moment=lambda seconds: strftime("%Y-%m-%d %H:%M UTC", gmtime(seconds)),
+        utc_time=lambda seconds: strftime("%Y-%m-%d %H:%M UTC", gmtime(seconds)),
         one_line=lambda text: " ".join("".join(each if each.isprintable() else " " for each in text).split()),
     )
     return environment

@@ -1,4 +1,4 @@
-"""What a page of results, or a record's page, has to show."""
+"""Computes the values for the page of results and for the page of one record."""
 
 from math import ceil
 from typing import Any, NamedTuple
@@ -11,35 +11,40 @@ from modoai.search.engine import Hit, Matches, Order
 from modoai.search.query import weights
 
 PAGE_SIZE = 10
-BM25_CANDIDATES, EXACT_TOTAL = 20, 200
-"""BM25 scores nothing again. Up to so many hits are all looked at, so that no copy is counted."""
+BM25_CANDIDATES = 20
+"""BM25 needs no rescoring, so it takes fewer candidates than the other models."""
+EXACT_TOTAL = 200
+"""If a search has at most this many hits, all are fetched, so that the total counts no duplicate."""
 MAX_FACET_VALUES = 30
-MAX_SYNONYMS, MAX_WORDS_WITH_SYNONYMS = 5, 4
-ALIKE = 5
+MAX_SYNONYMS = 5
+MAX_WORDS_WITH_SYNONYMS = 4
+MAX_SIMILAR = 5
 
 
-class Choice(NamedTuple):
+class FacetChoice(NamedTuple):
     value: str
     text: str
     hits: int
 
 
-def search(edition: IndexSnapshot, asked: SearchParams) -> dict[str, Any]:
-    query, wanted = asked.query(edition.wording), asked.page * PAGE_SIZE
-    rescored = BM25_CANDIDATES if asked.model == "bm25" else ranking.CANDIDATES
-    stems, limit = weights(query), max(rescored, wanted)
+def search(snapshot: IndexSnapshot, params: SearchParams) -> dict[str, Any]:
+    query = params.query(snapshot.query_builder)
+    wanted = params.page * PAGE_SIZE
+    rescored = BM25_CANDIDATES if params.model == "bm25" else ranking.CANDIDATES
+    stems = weights(query)
+    limit = max(rescored, wanted)
     while True:
         if stems:
-            found = ranking.rank(edition.corpus, query, asked.model, limit, rescored=rescored)
+            found = ranking.rank(snapshot.corpus, query, params.model, limit, rescored=rescored)
         else:
-            found = edition.corpus.match(query, limit, Order("seen"))
+            found = snapshot.corpus.match(query, limit, Order("seen"))
         hits, total = duplicates.fold(found)
         if len(found.hits) >= found.total or (len(hits) >= wanted and found.total > EXACT_TOTAL):
             break
         limit = max(2 * limit, EXACT_TOTAL)
     pages = min(MAX_PAGE, ceil(total / PAGE_SIZE))
-    page = max(1, min(asked.page, pages))
-    counted = edition.corpus.facet_counts(query, FACETS)
+    page = max(1, min(params.page, pages))
+    counted = snapshot.corpus.facet_counts(query, FACETS)
     return {
         "hits": hits[(page - 1) * PAGE_SIZE : page * PAGE_SIZE],
         "first": (page - 1) * PAGE_SIZE + 1,
@@ -47,37 +52,39 @@ def search(edition: IndexSnapshot, asked: SearchParams) -> dict[str, Any]:
         "page": page,
         "pages": pages,
         "stems": stems,
-        "facets": {name: _choices(edition, asked, name, counted[name]) for name in FACETS},
-        "correction": edition.speller.correct(asked.q),
-        "synonyms": _synonyms(edition, asked.q),
+        "facets": {name: _choices(snapshot, params, name, counted[name]) for name in FACETS},
+        "correction": snapshot.speller.correct(params.q),
+        "synonyms": _synonyms(snapshot, params.q),
     }
 
 
-def _choices(edition: IndexSnapshot, asked: SearchParams, name: str, counts: dict[str, int]) -> list[Choice]:
-    """The chosen values are always among them, so that they can be taken back."""
-    chosen = [value for facet, value in asked.filters if facet == name]
+def _choices(snapshot: IndexSnapshot, params: SearchParams, name: str, counts: dict[str, int]) -> list[FacetChoice]:
+    """Returns the values to offer for a facet. The selected ones are always included, so they can be deselected."""
+    chosen = [value for facet, value in params.filters if facet == name]
     values = sorted(counts, reverse=True) if name == "year" else sorted(counts, key=lambda each: (-counts[each], each))
     return [
-        Choice(value, edition.name_of(value) if name == "source" and value in counts else value, counts.get(value, 0))
+        FacetChoice(
+            value, snapshot.name_of(value) if name == "source" and value in counts else value, counts.get(value, 0)
+        )
         for value in dict.fromkeys([*chosen, *values[:MAX_FACET_VALUES]])
     ]
 
 
-def _synonyms(edition: IndexSnapshot, text: str) -> dict[str, dict[str, str]]:
-    """For each word, its synonyms, each with the whole query that has it in that word's place."""
+def _synonyms(snapshot: IndexSnapshot, text: str) -> dict[str, dict[str, str]]:
+    """Maps each word of the query to its synonyms, and each synonym to the query with that word replaced."""
     found: dict[str, dict[str, str]] = {}
     for match in list(query_parser.typed_words(text))[: MAX_WORDS_WITH_SYNONYMS * 3]:
         before, after = text[: match.start()], text[match.end() :]
-        others = edition.thesaurus.synonyms(match[0].lower()) if len(found) < MAX_WORDS_WITH_SYNONYMS else []
+        others = snapshot.thesaurus.synonyms(match[0].lower()) if len(found) < MAX_WORDS_WITH_SYNONYMS else []
         if others:
-            quote = '"' * (before.count('"') % 2 == 0)
-            spelt = {other: f"{quote}{other}{quote}" if " " in other else other for other in others[:MAX_SYNONYMS]}
-            found.setdefault(match[0], {other: before + each + after for other, each in spelt.items()})
+            quote = "" if before.count('"') % 2 else '"'  # Inside a phrase, no further quotes are needed.
+            quoted = {other: f"{quote}{other}{quote}" if " " in other else other for other in others[:MAX_SYNONYMS]}
+            found.setdefault(match[0], {other: before + each + after for other, each in quoted.items()})
     return found
 
 
-def record(edition: IndexSnapshot, name: str) -> dict[str, Any] | None:
-    corpus = edition.corpus
+def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:
+    corpus = snapshot.corpus
     if not (hit := next(iter(corpus.match(fields.record(name), 1).hits), None)):
         return None
     described = hit.display["fields"]
@@ -92,10 +99,10 @@ def record(edition: IndexSnapshot, name: str) -> dict[str, Any] | None:
         "hit": hit,
         "keywords": keywords.keywords(corpus, hit),
         "phrases": keywords.key_phrases(corpus, counts),
-        "alike": keywords.more_like(corpus, hit, ALIKE),
+        "similar": keywords.more_like(corpus, hit, MAX_SIMILAR),
     }
 
 
-def newest(edition: IndexSnapshot, asked: SearchParams, limit: int) -> list[Hit]:
-    found: Matches = edition.corpus.match(asked.query(edition.wording), limit, Order("seen"))
+def newest(snapshot: IndexSnapshot, params: SearchParams, limit: int) -> list[Hit]:
+    found: Matches = snapshot.corpus.match(params.query(snapshot.query_builder), limit, Order("seen"))
     return duplicates.fold(found).hits

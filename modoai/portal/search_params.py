@@ -1,4 +1,4 @@
-"""A search as a URL carries it. A value that makes no sense is passed over."""
+"""The parameters of a search, as they appear in a URL. An invalid value is ignored."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -15,8 +15,10 @@ from modoai.search.query import EVERYTHING, NOTHING, Facet, Query, Range, all_of
 from modoai.search.query_builder import QueryBuilder
 
 FACETS = ("source", "type", "year", "label")
-MAX_QUERY_LENGTH, MAX_FILTERS = 2000, 20
-MAX_PAGE, MAX_DAYS = 500, 36_500
+MAX_QUERY_LENGTH = 2000
+MAX_FILTERS = 20
+MAX_PAGE = 500
+MAX_DAYS = 36_500
 ALERT_DAYS = 30
 
 
@@ -27,9 +29,9 @@ class SearchParams:
     model: str = "bm25"
     page: int = 1
     days: int | None = None
-    """Only what this harvester first saw within that many."""
+    """Limits the search to records that this harvester first saw within this many days."""
     written: str = ""
-    """Only documents whose own date is this or later."""
+    """Limits the search to documents whose own date is this date or later."""
 
     @classmethod
     def read(cls, arguments: "MultiDict[str, str]") -> "SearchParams":
@@ -46,11 +48,13 @@ class SearchParams:
             written if is_date(written) else "",
         )
 
-    def query(self, wording: QueryBuilder) -> Query:
-        parts: list[Query] = [(query_parser.parse(self.q, wording) or NOTHING) if self.q else EVERYTHING]
+    def query(self, query_builder: QueryBuilder) -> Query:
+        parts: list[Query] = [(query_parser.parse(self.q, query_builder) or NOTHING) if self.q else EVERYTHING]
         parts += (Facet(*each) for each in self.filters)
-        parts += [Range("seen", max(0, int(time.time()) - self.days * 86_400))] if self.days else []
-        parts += [Range("date", dates.start(self.written))] if self.written else []
+        if self.days:
+            parts.append(Range("seen", max(0, int(time.time()) - self.days * 86_400)))
+        if self.written:
+            parts.append(Range("date", dates.start(self.written)))
         return all_of(*parts)
 
     def pairs(self) -> Sequence[tuple[str, object]]:
@@ -60,13 +64,14 @@ class SearchParams:
             *self.filters,
         ]
 
-    def but(self, **changes: Any) -> str:
-        """The query string of a search that differs in these. Any other change leads back to the first page."""
+    def query_string(self, **changes: Any) -> str:
+        """Returns the query string for this search with `changes` applied. The page is 1 unless it is given."""
         return urlencode(replace(self, **{"page": 1, **changes}).pairs())
 
-    def toggling(self, name: str, value: str) -> str:
+    def query_string_toggling(self, name: str, value: str) -> str:
+        """Returns the query string with this filter added, or removed if it is already set."""
         others = tuple(each for each in self.filters if each != (name, value))
-        return self.but(filters=others if others != self.filters else (*others, (name, value)))
+        return self.query_string(filters=others if others != self.filters else (*others, (name, value)))
 
 
 def is_date(text: str) -> bool:
@@ -77,4 +82,6 @@ def is_date(text: str) -> bool:
 
 def _number(text: str | None, most: int) -> int | None:
     digits = (text or "").strip()
-    return min(int(digits[:12]), most) or None if digits.isascii() and digits.isdigit() else None
+    if not (digits.isascii() and digits.isdigit()):
+        return None
+    return min(int(digits[:12]), most) or None

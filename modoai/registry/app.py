@@ -1,4 +1,4 @@
-"""A node as a WSGI app."""
+"""A registry node as a WSGI app."""
 
 import json
 import logging
@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterable, Sequence
 from functools import cache
+from math import ceil
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
@@ -26,10 +27,10 @@ from modoai.protocol import datestamps, transport
 from modoai.protocol.xmltext import escape, legal
 from modoai.registry import background, gossip, key, submission, urls
 from modoai.registry.background import Membership
-from modoai.registry.blocks import Refused, Transaction, sha512
-from modoai.registry.chain import Chain, Registration
-from modoai.registry.peers import MAX_MEMBERS, Peers
-from modoai.registry.rate import WINDOW_SECONDS, Rate
+from modoai.registry.blocks import InvalidMessage, Transaction, sha512
+from modoai.registry.rate_limit import WINDOW_SECONDS, RateLimiter
+from modoai.registry.state.chain import Chain, Registration
+from modoai.registry.state.peers import MAX_MEMBERS
 
 MAX_FORM_BYTES = 10_000
 CHECKS_AT_ONCE = 4
@@ -39,11 +40,11 @@ REPEAT_SECONDS = 30
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; base-uri 'none'"
 
 
-Name = str | os.PathLike[str]
+PathName = str | os.PathLike[str]
 
 
-class _Outcome(NamedTuple):
-    """What came of a submission. `url` is its entry's URL, if it has an entry."""
+class _SubmissionResult(NamedTuple):
+    """The HTTP status and the message for a submitted URL. `url` is the URL of its entry, if it has one."""
 
     status: int
     notice: str
@@ -51,21 +52,21 @@ class _Outcome(NamedTuple):
 
 
 class Registry:
-    """A node of one or more networks. The first answers at `/`, and each also at `/<its id>/`.
+    """A node of one or more networks. The first network is served at `/`, and every network at `/<its id>/`.
 
     Args:
         keys: The key file, or several.
-        state: The folder for its chains.
-        port: The port on which it answers at `/`, to be told to the tracker and to peers.
-        base_url: Its public URL, to be told to peers in place of the port.
+        state: The folder for the node's databases.
+        port: The port on which the node answers at `/`. It is announced to the tracker and to peers.
+        base_url: The node's public URL. It is announced to peers in place of the port.
         peers: URLs of nodes to start from.
-        allow_private: Whether it may call loopback, private and link-local addresses.
+        allow_private: Whether the node may call loopback, private and link-local addresses.
     """
 
     def __init__(
         self,
-        keys: Name | Sequence[Name],
-        state: Name,
+        keys: PathName | Sequence[PathName],
+        state: PathName,
         *,
         port: int | None = None,
         base_url: str | None = None,
@@ -73,16 +74,19 @@ class Registry:
         allow_private: bool = False,
     ) -> None:
         loaded = [key.load(Path(each)) for each in ([keys] if isinstance(keys, str | os.PathLike) else keys)]
-        seeds, own, folder = list(map(_node_url, peers)), base_url and _node_url(base_url), Path(state).absolute()
+        seeds = list(map(_node_url, peers))
+        own = _node_url(base_url) if base_url else None
+        folder = Path(state).absolute()
         folder.mkdir(parents=True, exist_ok=True)
         self._networks = {each.network: Membership(each, folder, port, own, seeds, allow_private) for each in loaded}
         for membership in self._networks.values():
-            membership.chain().db.close()  # A newer format is refused now, and not with the first request.
-        self._rate, self._checks = Rate(), threading.Semaphore(CHECKS_AT_ONCE)
+            membership.chain().close()  # A newer format is refused now, and not with the first request.
+        self._rate_limiter = RateLimiter()
+        self._check_slots = threading.Semaphore(CHECKS_AT_ONCE)
         self._started: dict[int, object] = {}
 
     def start(self) -> None:
-        """Begin mining and gossiping in this process. Otherwise the first request does so."""
+        """Starts mining and gossiping in this process. If you do not call it, the first request does."""
         if self._started.setdefault(os.getpid(), token := object()) is token:
             for membership in self._networks.values():
                 background.start(membership)
@@ -94,8 +98,8 @@ class Registry:
             response = self._respond(Request(environ))
         except HTTPException as refusal:
             response = refusal
-        except (ModoaiError, OSError, sqlite3.Error) as fault:
-            log_once(f"answering 500: {fault}")
+        except (ModoaiError, OSError, sqlite3.Error) as error:
+            log_once(f"answering 500: {error}")
             response = InternalServerError("The node cannot use its state just now.")
         return response(environ, start_response)
 
@@ -115,7 +119,7 @@ class Registry:
             if not route or "added" in request.args:
                 # The notice is made from the entry, so that a link cannot put its own words on the page.
                 added = chain.entry(request.args.get("added", ""))
-                return self._page(request, chain, _accepted(added.url) if added else "")
+                return self._page(request, chain, _accepted_notice(added.url) if added else "")
             if (
                 route == "urls.json"
                 or request.accept_mimetypes["application/json"] > request.accept_mimetypes["text/xml"]
@@ -131,13 +135,14 @@ class Registry:
         try:
             given = request.form.getlist("baseURL")
         except RequestEntityTooLarge:
-            given, outcome = [], _Outcome(400, "That is not accepted: the form is too long.")
+            given = []
+            outcome = _SubmissionResult(400, "That is not accepted: the form is too long.")
         else:
             outcome = self._submit(given, request, membership, chain)
         if request.accept_mimetypes["text/html"] <= request.accept_mimetypes["text/plain"]:
-            response = _plain(outcome.notice)
-        elif _is_new(chain.entry(outcome.url)):
-            # A browser is sent on to a page that it can reload. The second request of a double click goes there too.
+            response = _text_response(outcome.notice)
+        elif _was_just_added(chain.entry(outcome.url)):
+            # Redirect a browser to a page that is safe to reload. The second request of a double click goes there too.
             return redirect(f"?{urlencode({'added': outcome.url})}", 303)
         else:
             response = self._page(request, chain, outcome.notice, typed=given[0] if given else "")
@@ -146,56 +151,61 @@ class Registry:
             response.headers["Retry-After"] = str(WINDOW_SECONDS)
         return response
 
-    def _submit(self, given: list[str], request: Request, membership: Membership, chain: Chain) -> _Outcome:
+    def _submit(self, given: list[str], request: Request, membership: Membership, chain: Chain) -> _SubmissionResult:
         if len(given) != 1:
-            return _Outcome(400, "That is not accepted: give the form field baseURL, once.")
+            return _SubmissionResult(400, "That is not accepted: give the form field baseURL, once.")
         try:
             url = urls.canonical(given[0])
         except ValueError as error:
-            return _Outcome(400, f"That is not accepted: {error}.")
-        if chain.knows(url):
-            return _Outcome(409, f"{url} is registered already.", url)
+            return _SubmissionResult(400, f"That is not accepted: {error}.")
+        if chain.entry(url):
+            return _SubmissionResult(409, f"{url} is registered already.", url)
         caller = parse_address(request.remote_addr or "")
         is_trusted = membership.allow_private and not public_address.is_public(caller)
-        is_allowed = is_trusted or self._rate.allows(str(caller.packed[:8]), urlsplit(url).hostname or "")
-        if not is_allowed or not self._checks.acquire(timeout=2):
-            return _Outcome(429, "Too many URLs have been submitted just now. Try again in a minute.")
+        is_allowed = is_trusted or self._rate_limiter.allows(str(caller.packed[:8]), urlsplit(url).hostname or "")
+        if not is_allowed or not self._check_slots.acquire(timeout=2):
+            return _SubmissionResult(429, "Too many URLs have been submitted just now. Try again in a minute.")
         try:
             base_url, name = submission.find_repository(url, membership.allow_private)
-        except ModoaiError as fault:
-            log_once(f"{url} is refused: {fault}", logging.INFO)
-            return _Outcome(400, f"{url} does not answer as an OAI-PMH repository: {submission.plain_reason(fault)}.")
+        except ModoaiError as error:
+            log_once(f"{url} is refused: {error}", logging.INFO)
+            return _SubmissionResult(
+                400, f"{url} does not answer as an OAI-PMH repository: {submission.plain_reason(error)}."
+            )
         finally:
-            self._checks.release()
+            self._check_slots.release()
         if not chain.submit(Transaction(base_url, datestamps.write(int(time.time())))):
             subject = url if base_url == url else f"{url} leads to {base_url}, which"
-            return _Outcome(409, f"{subject} is registered already.", base_url)
-        chain.note_check(base_url, name)
-        membership.to_mine.set()
-        return _Outcome(200, _accepted(base_url), base_url)
+            return _SubmissionResult(409, f"{subject} is registered already.", base_url)
+        chain.record_check(base_url, name)
+        membership.wake_miner.set()
+        return _SubmissionResult(200, _accepted_notice(base_url), base_url)
 
     def _gossip(self, request: Request) -> Response:
-        """One route serves all networks, since a tracker knows only addresses and ports."""
+        """Answers a peer's message. All networks share this route, because a tracker knows only hosts and ports."""
         request.max_content_length = gossip.MAX_BYTES
         try:
-            theirs = gossip.read(request.get_data())
-            membership = self._networks.get(theirs.network) or next(iter(self._networks.values()))
+            message = gossip.read(request.get_data())
+            membership = self._networks.get(message.network) or next(iter(self._networks.values()))
             with membership.chain() as chain:
-                before, address = chain.tip, theirs.card.address
-                answer = gossip.answer(chain, theirs, membership.card(chain))
+                before = chain.tip
+                address = message.contacts.address
+                answer = gossip.answer(chain, message, membership.contacts(chain))
                 host = parse_address(request.remote_addr or "")
                 caller = urls.of_address(str(host), address) if address.isdigit() else address
-                Peers(chain.db).hear_of([caller])
+                chain.peers.add([caller])
                 if chain.tip != before:
-                    membership.stir()
-        except Refused as refusal:
+                    membership.notify_chain_changed()
+        except InvalidMessage as refusal:
             log_once(f"a message from {request.remote_addr} is refused: {refusal}", logging.INFO)
-            return _plain(f"The message is refused: {refusal}.", 400)
+            return _text_response(f"The message is refused: {refusal}.", 400)
         return Response(answer, mimetype="application/xml")
 
     def _page(self, request: Request, chain: Chain, notice: str, typed: str = "") -> Response:
-        count, asked = chain.count(), request.args.get("page", 1, int)
-        page = max(1, min(asked, pages := -(-count // PAGE_SIZE)))
+        count = chain.count()
+        requested = request.args.get("page", 1, int)
+        pages = ceil(count / PAGE_SIZE)
+        page = max(1, min(requested, pages))
         html = _template().render(
             key=chain.key,
             tip=chain.tip,
@@ -206,7 +216,7 @@ class Registry:
             typed=typed,
             entries=list(map(_as_json, chain.entries(skip=(page - 1) * PAGE_SIZE, limit=PAGE_SIZE))),
             waiting=list(chain.entries(waiting=True, limit=PAGE_SIZE)),
-            peers=len(Peers(chain.db).members(MAX_MEMBERS)),
+            peers=len(chain.peers.members(MAX_MEMBERS)),
             others=[each.key for each in self._networks.values() if each.key != chain.key],
             root="../" * request.path[1:].count("/"),
         )
@@ -222,16 +232,16 @@ def _node_url(text: str) -> str:
         raise UsageError(f"{text} is not a node's URL: {error}") from None
 
 
-def _accepted(url: str) -> str:
+def _accepted_notice(url: str) -> str:
     return f"{url} is accepted. It is listed as soon as its block is mined."
 
 
-def _is_new(entry: Registration | None) -> bool:
+def _was_just_added(entry: Registration | None) -> bool:
     return entry is not None and 0 <= time.time() - datestamps.first_second(entry.created_at) < REPEAT_SECONDS
 
 
 def _as_json(entry: Registration) -> dict[str, object]:
-    answered = entry.answered and datestamps.write(entry.answered)
+    answered = datestamps.write(entry.answered) if entry.answered else None
     return {
         "id": sha512(entry.url),
         "baseURL": entry.url,
@@ -241,7 +251,7 @@ def _as_json(entry: Registration) -> dict[str, object]:
     }
 
 
-def _plain(text: str, status: int = 200) -> Response:
+def _text_response(text: str, status: int = 200) -> Response:
     return Response(f"{printable(text)}\n", status, {"X-Content-Type-Options": "nosniff"}, mimetype="text/plain")
 
 

@@ -1,4 +1,4 @@
-"""What a node does between requests: it mines, gossips, asks the tracker, and looks in on the repositories."""
+"""What a node does between requests: it mines, gossips, asks the tracker for peers, and checks the repositories."""
 
 import io
 import logging
@@ -17,22 +17,24 @@ from modoai.extractors.sandbox import Died, Sandbox
 from modoai.locks import lock
 from modoai.logs import log, log_once
 from modoai.registry import blocks, client, tracker
-from modoai.registry.chain import Chain, Tip
-from modoai.registry.gossip import Card
+from modoai.registry.gossip import MAX_PEERS, Contacts
 from modoai.registry.key import Key
-from modoai.registry.peers import Peers
+from modoai.registry.state.chain import Chain, Tip
 
 FANOUT = 6
+"""The number of members that a node calls when its chain has changed."""
 ROUND_SECONDS = 2.0
-"""With no news, a node still calls one member this often. That mends whatever was lost."""
+"""While its chain is unchanged, a node still calls one member this often. That makes up for lost messages."""
 NONCES_AT_ONCE = 100_000
-CHECK_EVERY, CHECK_PAUSE = 86_400, 1.0
+CHECK_EVERY = 86_400
+CHECK_PAUSE = 1.0
 TRACKER_SECONDS = (60, 1800)
+"""The shortest and the longest interval that we accept from a tracker."""
 
 
 @dataclass
 class Membership:
-    """One node's part in one network."""
+    """The settings of this node for one network, and the events that wake its background threads."""
 
     key: Key
     folder: Path
@@ -40,123 +42,139 @@ class Membership:
     base_url: str | None
     seeds: Sequence[str]
     allow_private: bool
-    to_mine: threading.Event = field(default_factory=threading.Event)
-    to_tell: threading.Event = field(default_factory=threading.Event)
+    wake_miner: threading.Event = field(default_factory=threading.Event)
+    wake_gossiper: threading.Event = field(default_factory=threading.Event)
 
     def chain(self) -> Chain:
         return Chain(self.key, self.folder)
 
-    def card(self, chain: Chain) -> Card:
-        return Card(self.base_url or str(self.port or ""), Peers(chain.db).members())
+    def contacts(self, chain: Chain) -> Contacts:
+        return Contacts(self.base_url or str(self.port or ""), chain.peers.members(MAX_PEERS))
 
-    def stir(self) -> None:
-        self.to_mine.set()
-        self.to_tell.set()
+    def notify_chain_changed(self) -> None:
+        self.wake_miner.set()
+        self.wake_gossiper.set()
 
 
 def start(membership: Membership) -> None:
-    threading.Thread(target=_when_elected, args=(membership,), name="modoai-registry", daemon=True).start()
+    threading.Thread(target=_run_under_lock, args=(membership,), name="modoai-registry", daemon=True).start()
 
 
-def _when_elected(membership: Membership) -> None:
-    """Of several workers, one does the chores. If it dies, the lock passes to the next."""
+def _run_under_lock(membership: Membership) -> None:
+    """Runs the background tasks in the worker that holds the lock. If it dies, another worker gets the lock."""
     with lock(membership.folder / f"{membership.key.network}.lock"):
-        chores = [
+        tasks = [
             _Miner(membership).run,
             _Gossiper(membership).run,
             _Announcer(membership).run,
-            _Checker(membership).run,
+            _RepositoryChecker(membership).run,
         ]
-        threads = [threading.Thread(target=_forever, args=(membership, each), daemon=True) for each in chores]
+        threads = [threading.Thread(target=_repeat_forever, args=(membership, each), daemon=True) for each in tasks]
         for thread in threads:
             thread.start()
         for thread in threads:
             thread.join()
 
 
-def _forever(membership: Membership, chore: Callable[[Chain], None]) -> None:
+def _repeat_forever(membership: Membership, task: Callable[[Chain], None]) -> None:
     while True:
         try:
             with membership.chain() as chain:
                 while True:
-                    chore(chain)
-        except (ModoaiError, Died, OSError, sqlite3.Error) as fault:
-            log_once(f"the node's work is held up: {fault}")
+                    task(chain)
+        except (ModoaiError, Died, OSError, sqlite3.Error) as error:
+            log_once(f"the node's work is held up: {error}")
         except Exception:
             log.exception("the node's work is held up")
         time.sleep(ROUND_SECONDS)
 
 
 class _Miner:
-    """The hashing is done in a process of its own, at low priority, so that it takes nothing from the API."""
+    """Mines a block for the waiting URLs. It hashes in a child process at low priority, so requests stay fast."""
 
     def __init__(self, membership: Membership) -> None:
         self._membership = membership
+        self._difficulty = membership.key.difficulty
         self._sandbox = Sandbox(self._solve, seconds=600)
 
     def run(self, chain: Chain) -> None:
-        self._membership.to_mine.clear()
+        self._membership.wake_miner.clear()
         if not (block := chain.candidate()):
-            self._membership.to_mine.wait(ROUND_SECONDS / 4)
-        elif (nonce := self._sandbox.submit((block.puzzle, random.getrandbits(60)), io.BytesIO())()) is not None:
+            self._membership.wake_miner.wait(ROUND_SECONDS / 4)
+        elif (nonce := self._sandbox.submit((block.hash_prefix, random.getrandbits(60)), io.BytesIO())()) is not None:
             chain.receive([replace(block, nonce=nonce)])
-            self._membership.to_tell.set()
+            self._membership.wake_gossiper.set()
 
     def _solve(self, task: tuple[str, int], content: bytes) -> int | None:
         os.nice(19)
-        return blocks.solve(task[0], self._membership.key.difficulty, range(task[1], task[1] + NONCES_AT_ONCE))
+        hash_prefix, first_nonce = task
+        return blocks.solve(hash_prefix, self._difficulty, range(first_nonce, first_nonce + NONCES_AT_ONCE))
 
 
 class _Gossiper:
+    """Exchanges blocks and addresses with peers, each call in its own thread."""
+
     def __init__(self, membership: Membership) -> None:
-        self._membership, self._busy = membership, set[str]()
-        self._told: Tip | None = None
+        self._membership = membership
+        self._calls_in_progress: set[str] = set()
+        self._announced_tip: Tip | None = None
         self._round_due = 0.0
 
     def run(self, chain: Chain) -> None:
-        membership, peers = self._membership, Peers(chain.db)
-        membership.to_tell.clear()
-        peers.hear_of(membership.seeds)
-        called = peers.doubtful(max(0, FANOUT - len(self._busy)))
-        if chain.tip != self._told or time.monotonic() > self._round_due:
-            called += peers.members(1 if chain.tip == self._told else FANOUT)
-            self._told, self._round_due = chain.tip, time.monotonic() + ROUND_SECONDS
-        for peer in set(called) - self._busy:
-            self._busy.add(peer)
+        membership = self._membership
+        peers = chain.peers
+        membership.wake_gossiper.clear()
+        peers.add(membership.seeds)
+        to_call = peers.unconfirmed(max(0, FANOUT - len(self._calls_in_progress)))
+        if chain.tip != self._announced_tip or time.monotonic() > self._round_due:
+            to_call += peers.members(1 if chain.tip == self._announced_tip else FANOUT)
+            self._announced_tip = chain.tip
+            self._round_due = time.monotonic() + ROUND_SECONDS
+        for peer in set(to_call) - self._calls_in_progress:
+            self._calls_in_progress.add(peer)
             threading.Thread(target=self._call, args=(peer,), daemon=True).start()
-        membership.to_tell.wait(ROUND_SECONDS / 4)
+        membership.wake_gossiper.wait(ROUND_SECONDS / 4)
 
     def _call(self, peer: str) -> None:
         membership = self._membership
         try:
             with membership.chain() as chain:
-                peers, before = Peers(chain.db), chain.tip
+                peers = chain.peers
+                before = chain.tip
                 try:
-                    theirs = client.converse(chain, peer, membership.card(chain), membership.allow_private)
-                except ModoaiError as fault:
-                    peers.note_failure(peer)
+                    reply = client.sync_with_peer(chain, peer, membership.contacts(chain), membership.allow_private)
+                except ModoaiError as error:
+                    peers.record_failure(peer)
                     log_once(
-                        f"the peer {peer} cannot be used: {fault}",
+                        f"the peer {peer} cannot be used: {error}",
                         logging.WARNING if peer in membership.seeds else logging.INFO,
                     )
                 else:
-                    (peers.note_own if theirs.node == chain.node else peers.note_answer)(peer)
-                    peers.hear_of(theirs.card.peers)
+                    if reply.node == chain.node:
+                        peers.mark_as_self(peer)
+                    else:
+                        peers.record_answer(peer)
+                    peers.add(reply.contacts.peers)
                 if chain.tip != before:
-                    membership.stir()
-        except (ModoaiError, OSError, sqlite3.Error) as fault:
-            log_once(f"the node's work is held up: {fault}")
+                    membership.notify_chain_changed()
+        except (ModoaiError, OSError, sqlite3.Error) as error:
+            log_once(f"the node's work is held up: {error}")
         finally:
-            self._busy.discard(peer)
+            self._calls_in_progress.discard(peer)
 
 
 class _Announcer:
+    """Announces this node to the tracker, and adds the peers that the tracker names."""
+
     def __init__(self, membership: Membership) -> None:
-        self._membership, self._pause = membership, 2.0
+        self._membership = membership
+        self._pause = 2.0
         self._event = tracker.Event.STARTED
 
     def run(self, chain: Chain) -> None:
-        membership, peers, interval = self._membership, Peers(chain.db), 0
+        membership = self._membership
+        peers = chain.peers
+        interval = 0
         try:
             if membership.port:
                 found, interval = tracker.announce(
@@ -164,26 +182,28 @@ class _Announcer:
                 )
             else:
                 found, interval = tracker.ask(membership.key, chain.node, membership.allow_private)
-        except ModoaiError as fault:
-            log_once(f"the tracker {membership.key.tracker} cannot be used, so only known peers are: {fault}")
+        except ModoaiError as error:
+            log_once(f"the tracker {membership.key.tracker} cannot be used, so only known peers are: {error}")
             self._event = tracker.Event.STARTED  # The tracker may have forgotten this node.
         else:
             self._event = tracker.Event.NONE
-            peers.hear_of(found)
-            membership.to_tell.set()
+            peers.add(found)
+            membership.wake_gossiper.set()
         least, most = TRACKER_SECONDS
         self._pause = min(self._pause * 2, most)
         time.sleep(min(max(interval, least), most) if interval and peers.members(1) else self._pause)
 
 
-class _Checker:
+class _RepositoryChecker:
+    """Sends Identify to each registered repository once a day, and saves its name."""
+
     def __init__(self, membership: Membership) -> None:
         self._membership = membership
 
     def run(self, chain: Chain) -> None:
-        sql = "SELECT url FROM entries WHERE checked < ? ORDER BY checked LIMIT 1"
-        for (url,) in chain.db.execute(sql, (time.time() - CHECK_EVERY,)).fetchall():
-            chain.note_check(url, None)  # First, so that no fault of any kind keeps the others from their turn.
+        if url := chain.next_to_check(time.time() - CHECK_EVERY):
+            # Record the attempt first, so that an unexpected error here cannot block the other repositories.
+            chain.record_check(url, None)
             with suppress(ModoaiError):
-                chain.note_check(url, client.identify(url, self._membership.allow_private))
+                chain.record_check(url, client.identify(url, self._membership.allow_private))
         time.sleep(CHECK_PAUSE)

@@ -12,7 +12,7 @@ _LENGTH = re.compile(rb"([0-9]+):")
 
 
 def decode(content: bytes) -> Any:
-    """Raises ValueError if the content is no bencoded value. White space around the value is ignored."""
+    """Raises ValueError if the content is not a bencoded value. White space around the value is ignored."""
     content = content.lstrip()
     value, end = _read(content, 0)
     if content[end:].strip():
@@ -21,7 +21,7 @@ def decode(content: bytes) -> Any:
 
 
 def _read(content: bytes, start: int) -> tuple[Any, int]:
-    """The value that begins at `start`, and the position after it."""
+    """Returns the value that begins at `start`, and the position after it."""
     if integer := _INTEGER.match(content, start):
         return int(integer[1]), integer.end()
     if length := _LENGTH.match(content, start):

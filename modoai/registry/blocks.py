@@ -1,4 +1,4 @@
-"""Transactions and blocks: their XML, their hashes, and the work that a block must show."""
+"""Transactions and blocks: their XML, their hashes, and the proof of work."""
 
 import hashlib
 import re
@@ -20,8 +20,8 @@ MAX_TRANSACTIONS = 500
 is_hash = re.compile(r"[0-9a-f]{128}").fullmatch
 
 
-class Refused(ModoaiError):
-    """What a peer sent breaks a rule."""
+class InvalidMessage(ModoaiError):
+    """A message or a block from another node breaks a rule of the protocol."""
 
 
 def sha512(text: str) -> str:
@@ -57,12 +57,13 @@ class Block:
         return sha512(self._transactions_xml)
 
     @property
-    def puzzle(self) -> str:
+    def hash_prefix(self) -> str:
+        """The text that is hashed together with the nonce to give the block's hash."""
         return self.previous + self.transactions_hash
 
     @cached_property
     def hash(self) -> str:
-        return sha512(f"{self.puzzle}{self.nonce}")
+        return sha512(f"{self.hash_prefix}{self.nonce}")
 
     @property
     def xml(self) -> str:
@@ -72,12 +73,14 @@ class Block:
             f"<transactions>{self._transactions_xml}</transactions></block>"
         )
 
-    def shows_work(self, difficulty: int) -> bool:
+    def has_proof_of_work(self, difficulty: int) -> bool:
         return int(self.hash, 16) < 1 << (512 - difficulty)
 
 
-def solve(puzzle: str, difficulty: int, nonces: range) -> int | None:
-    start, limit = hashlib.sha512(puzzle.encode()), ((1 << (512 - difficulty)) - 1).to_bytes(64)
+def solve(hash_prefix: str, difficulty: int, nonces: range) -> int | None:
+    """Returns the first of the nonces that gives a hash with `difficulty` leading zero bits, or None."""
+    start = hashlib.sha512(hash_prefix.encode())
+    limit = ((1 << (512 - difficulty)) - 1).to_bytes(64)
     for nonce in nonces:
         attempt = start.copy()
         attempt.update(b"%d" % nonce)
@@ -90,34 +93,35 @@ def parse_xml(content: bytes) -> Element:
     try:
         root = safe_xml.parse(content)
     except etree.XMLSyntaxError as error:
-        raise Refused(f"it is not well-formed XML ({error.msg})") from None
+        raise InvalidMessage(f"it is not well-formed XML ({error.msg})") from None
     if root.getroottree().docinfo.doctype:
-        raise Refused("it has a DOCTYPE")
+        raise InvalidMessage("it has a DOCTYPE")
     return root
 
 
 def read(block: Element) -> Block:
-    """Every hash that it states is worked out afresh."""
-    previous, nonce = _text(block, "previous-hash"), _text(block, "nonce")
+    """Reads a `<block>` element. Computes every hash again, and raises InvalidMessage if one differs."""
+    previous = _text(block, "previous-hash")
+    nonce = _text(block, "nonce")
     listed = block.findall("transactions/transaction")
     if not is_hash(previous) or not re.fullmatch(r"0|[1-9][0-9]{0,19}", nonce) or len(listed) > MAX_TRANSACTIONS:
-        raise Refused("a block is malformed, or has too many transactions")
+        raise InvalidMessage("a block is malformed, or has too many transactions")
     found = Block(previous, tuple(map(_transaction, listed)), int(nonce))
     if (found.hash, found.transactions_hash) != (_text(block, "hash"), _text(block, "transactions-hash")):
-        raise Refused("a block has a wrong hash")
+        raise InvalidMessage("a block has a wrong hash")
     return found
 
 
 def _transaction(transaction: Element) -> Transaction:
     found = Transaction(_text(transaction, "baseURL"), _text(transaction, "created-at"))
     try:
-        is_sound = urls.canonical(found.url) == found.url and datestamps.is_valid(found.created_at)
+        is_valid = urls.canonical(found.url) == found.url and datestamps.is_valid(found.created_at)
     except ValueError:
-        is_sound = False
-    if not is_sound:
-        raise Refused("a transaction has a malformed URL or date")
+        is_valid = False
+    if not is_valid:
+        raise InvalidMessage("a transaction has a malformed URL or date")
     if found.hash != _text(transaction, "tx-hash"):
-        raise Refused("a transaction has a wrong hash")
+        raise InvalidMessage("a transaction has a wrong hash")
     return found
 
 

@@ -1,4 +1,4 @@
-"""A node's requests to strangers: to peers, and to the repositories that are submitted."""
+"""The requests that a node sends to untrusted hosts: to peers, and to submitted repositories."""
 
 from contextlib import closing, suppress
 
@@ -7,8 +7,8 @@ from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.connection import Connection, Options
 from modoai.harvester.oai.session import Identity, Session
 from modoai.registry import gossip
-from modoai.registry.chain import Chain
-from modoai.registry.gossip import Card, Message
+from modoai.registry.gossip import Contacts, Message
+from modoai.registry.state.chain import Chain
 
 SECONDS = 10
 IDENTIFY_BYTES = 1_000_000
@@ -27,10 +27,10 @@ def limits(allow_private: bool) -> Options:
 
 
 def identify(url: str, allow_private: bool) -> str:
-    """The repository's name. Raises a Failure if it is none."""
-    exchange = Session(url, limits(allow_private))
-    with closing(exchange):
-        return name_in(exchange.identify())
+    """Returns the name of the repository at `url`. Raises ModoaiError if no repository answers there."""
+    session = Session(url, limits(allow_private))
+    with closing(session):
+        return name_in(session.identify())
 
 
 def name_in(identity: Identity) -> str:
@@ -39,14 +39,14 @@ def name_in(identity: Identity) -> str:
     return " ".join(identity.name.split())[:MAX_NAME_LENGTH]
 
 
-def converse(chain: Chain, peer: str, card: Card, allow_private: bool) -> Message:
-    """Brings one of the two chains level with the other. Gives the peer's last message."""
-    talk = gossip.conversation(chain, card)
-    theirs = _send(peer, next(talk), allow_private)
+def sync_with_peer(chain: Chain, peer: str, contacts: Contacts, allow_private: bool) -> Message:
+    """Exchanges blocks until both nodes have the better of their two chains. Returns the peer's last message."""
+    conversation = gossip.conversation(chain, contacts)
+    reply = _send(peer, next(conversation), allow_private)
     with suppress(StopIteration):
         while True:
-            theirs = _send(peer, talk.send(theirs), allow_private)
-    return theirs
+            reply = _send(peer, conversation.send(reply), allow_private)
+    return reply
 
 
 def _send(peer: str, message: bytes, allow_private: bool) -> Message:

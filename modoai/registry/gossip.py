@@ -1,7 +1,7 @@
-"""What two nodes say to each other. It knows nothing of HTTP, so a simulation can carry the messages too.
+"""The messages that two nodes exchange. This module does not use HTTP, so a simulation can carry them too.
 
-There is one kind of message, in both directions: this is where my chain stands, and here are blocks
-that you lack. Whoever has the better chain sends blocks, so a node that cannot be called still takes part.
+Requests and responses are the same kind of message. It gives the tip of the sender's chain, and blocks that the
+receiver lacks. The node with the better chain sends the blocks, so a node that cannot be called still takes part.
 """
 
 import re
@@ -10,21 +10,22 @@ from typing import NamedTuple
 
 from modoai.protocol.xmltext import element, escape
 from modoai.registry import blocks
-from modoai.registry.blocks import Block, Refused
-from modoai.registry.chain import Chain, Tip
+from modoai.registry.blocks import Block, InvalidMessage
+from modoai.registry.state.chain import Chain, Tip
 
 VERSION = "1"
 MAX_BYTES = 4_000_000
 BLOCK_BYTES = 500_000
-"""A message takes no further block once it has this much."""
-MAX_LOCATOR, MAX_PEERS = 80, 20
+"""No further block is added to a message once its blocks have this many bytes."""
+MAX_LOCATOR = 80
+MAX_PEERS = 20
 
 
-class Card(NamedTuple):
-    """What a node says of itself and of others."""
+class Contacts(NamedTuple):
+    """The sender's own address, and the addresses of some of its peers."""
 
     address: str = ""
-    """Its URL, or just its port, or nothing if it cannot be called."""
+    """The sender's URL, or only its port. It is empty if the sender cannot be called."""
     peers: Sequence[str] = ()
 
 
@@ -34,62 +35,73 @@ class Message(NamedTuple):
     tip: Tip
     locator: Sequence[str]
     blocks: Sequence[Block]
-    card: Card
+    contacts: Contacts
 
 
 def read(content: bytes) -> Message:
     if len(content) > MAX_BYTES:
-        raise Refused(f"a message may have {MAX_BYTES:,} bytes")
+        raise InvalidMessage(f"a message may have {MAX_BYTES:,} bytes")
     root = blocks.parse_xml(content)
     if root.tag != "gossip" or root.get("version") != VERSION:
-        raise Refused(f"it is no message of version {VERSION}")
-    height, locator = root.get("height", ""), [each.text or "" for each in root.iterfind("have")][:MAX_LOCATOR]
-    if not re.fullmatch("[0-9]{1,15}", height) or not all(map(blocks.is_hash, [tip := root.get("tip", ""), *locator])):
-        raise Refused("a message is malformed")
-    card = Card(root.get("address", ""), [each.text or "" for each in root.iterfind("peer")][:MAX_PEERS])
-    run = list(map(blocks.read, root.iterfind("block")))
-    return Message(root.get("network", ""), root.get("node", ""), Tip(int(height), tip), locator, run, card)
+        raise InvalidMessage(f"it is no message of version {VERSION}")
+    height = root.get("height", "")
+    tip = root.get("tip", "")
+    locator = [each.text or "" for each in root.iterfind("have")][:MAX_LOCATOR]
+    if not re.fullmatch("[0-9]{1,15}", height) or not all(map(blocks.is_hash, [tip, *locator])):
+        raise InvalidMessage("a message is malformed")
+    contacts = Contacts(root.get("address", ""), [each.text or "" for each in root.iterfind("peer")][:MAX_PEERS])
+    sent_blocks = list(map(blocks.read, root.iterfind("block")))
+    return Message(root.get("network", ""), root.get("node", ""), Tip(int(height), tip), locator, sent_blocks, contacts)
 
 
-def answer(chain: Chain, theirs: Message, card: Card) -> bytes:
-    _take_in(chain, theirs)
-    return _write(chain, theirs, _lacking(chain, theirs), card)
+def answer(chain: Chain, theirs: Message, contacts: Contacts) -> bytes:
+    _receive_blocks(chain, theirs)
+    return _write(chain, theirs, _missing_blocks(chain, theirs), contacts)
 
 
-def conversation(chain: Chain, card: Card) -> Generator[bytes, Message, None]:
-    """The caller's side: yields each message and is sent its answer, until neither has more for the other."""
-    theirs = yield _write(chain, None, [], card)
-    reached, sent = -1, list[str]()
+def conversation(chain: Chain, contacts: Contacts) -> Generator[bytes, Message, None]:
+    """Runs the caller's side of an exchange.
+
+    The generator yields each message, and must be sent the peer's answer. It ends when neither node has blocks for the
+    other.
+    """
+    theirs = yield _write(chain, None, [], contacts)
+    reached = -1
+    sent: list[str] = []
     while True:
-        height, lacking = _take_in(chain, theirs), _lacking(chain, theirs)
-        # A peer that boasts of blocks and repeats the same ones, or ignores ours, gets no further turn.
-        if not (lacking and lacking != sent) and not (theirs.tip.beats(chain.tip) and height > reached):
+        height = _receive_blocks(chain, theirs)
+        missing = _missing_blocks(chain, theirs)
+        # Stop if nothing progresses: the peer ignores our blocks, or claims a better chain but sends no new block.
+        if not (missing and missing != sent) and not (theirs.tip.beats(chain.tip) and height > reached):
             return
-        reached, sent = max(height, reached), lacking
-        theirs = yield _write(chain, theirs, lacking, card)
+        reached = max(height, reached)
+        sent = missing
+        theirs = yield _write(chain, theirs, missing, contacts)
 
 
-def _take_in(chain: Chain, theirs: Message) -> int:
+def _receive_blocks(chain: Chain, theirs: Message) -> int:
+    """Stores the blocks of a message. Returns the height of the last one, or -1 if there are none."""
     if theirs.network != chain.key.network or chain.key.genesis.hash not in theirs.locator:
-        raise Refused("it belongs to another network, with another genesis block")
+        raise InvalidMessage("it belongs to another network, with another genesis block")
     return chain.receive(theirs.blocks) if theirs.blocks else -1
 
 
-def _lacking(chain: Chain, theirs: Message) -> list[str]:
-    return chain.after(theirs.locator, BLOCK_BYTES) if chain.tip.beats(theirs.tip) else []
+def _missing_blocks(chain: Chain, theirs: Message) -> list[str]:
+    return chain.blocks_after(theirs.locator, BLOCK_BYTES) if chain.tip.beats(theirs.tip) else []
 
 
-def _write(chain: Chain, theirs: Message | None, run: Sequence[str], card: Card) -> bytes:
-    # The last block that they sent may be on a branch which has not overtaken our chain yet.
+def _write(chain: Chain, theirs: Message | None, sent_blocks: Sequence[str], contacts: Contacts) -> bytes:
+    # Name the last block that the peer sent too. It may be on a side branch that is still shorter than our chain.
     locator = [*(block.hash for block in (theirs.blocks[-1:] if theirs else ())), *chain.locator()]
-    tip, network = chain.tip, chain.key.network
+    tip = chain.tip
+    network = chain.key.network
     return "".join(
         [
-            f'<gossip version="{VERSION}" network="{network}" node="{chain.node}" address="{escape(card.address)}"',
+            f'<gossip version="{VERSION}" network="{network}" node="{chain.node}" address="{escape(contacts.address)}"',
             f' height="{tip.height}" tip="{tip.hash}">',
             *(element("have", each) for each in locator),
-            *(element("peer", each) for each in card.peers),
-            *run,
+            *(element("peer", each) for each in contacts.peers),
+            *sent_blocks,
             "</gossip>",
         ]
     ).encode()

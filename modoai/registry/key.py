@@ -1,4 +1,4 @@
-"""A network's key: a torrent of one file, the genesis block, which it also holds."""
+"""A network's key file. It is a torrent whose only file is the genesis block, and it also contains that block."""
 
 import hashlib
 import secrets
@@ -11,7 +11,7 @@ from fastbencode import bdecode, bencode
 from modoai import __version__
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.registry import blocks
-from modoai.registry.blocks import Block, Refused
+from modoai.registry.blocks import Block, InvalidMessage
 
 FORMAT = 1
 MAX_DIFFICULTY = 32
@@ -25,7 +25,7 @@ class Key:
     difficulty: int
     genesis: Block
     info_hash: bytes
-    """It covers the genesis block and the difficulty, so it names the network."""
+    """The torrent's info hash. It covers the genesis block and the difficulty, so it identifies the network."""
 
     @property
     def network(self) -> str:
@@ -34,7 +34,7 @@ class Key:
 
 def make(name: str, tracker: str, difficulty: int) -> bytes:
     genesis = Block(secrets.token_hex(64), ())
-    content = replace(genesis, nonce=blocks.solve(genesis.puzzle, difficulty, range(2**64)) or 0).xml.encode()
+    content = replace(genesis, nonce=blocks.solve(genesis.hash_prefix, difficulty, range(2**64)) or 0).xml.encode()
     info = {
         b"name": name.encode(errors="replace"),
         b"length": len(content),
@@ -58,15 +58,17 @@ def load(path: Path) -> Key:
 def read(content: bytes, where: str = "it") -> Key:
     try:
         torrent: Any = bdecode(content)
-        info, ours = torrent[b"info"], torrent[b"info"][b"modoai"]
+        info = torrent[b"info"]
+        ours = info[b"modoai"]
         if ours[b"format"] > FORMAT:
             raise ModoaiError(
                 f"{where} has format {ours[b'format']}, and this modoai reads up to {FORMAT}: upgrade modoai"
             )
-        genesis, difficulty = blocks.read(blocks.parse_xml(ours[b"genesis"])), ours[b"difficulty"]
-        if 0 <= difficulty <= MAX_DIFFICULTY and genesis.shows_work(difficulty) and not genesis.transactions:
+        genesis = blocks.read(blocks.parse_xml(ours[b"genesis"]))
+        difficulty = ours[b"difficulty"]
+        if 0 <= difficulty <= MAX_DIFFICULTY and genesis.has_proof_of_work(difficulty) and not genesis.transactions:
             name, tracker = (text.decode(errors="replace") for text in (info[b"name"], torrent[b"announce"]))
             return Key(name, tracker, difficulty, genesis, hashlib.sha1(bencode(info)).digest())
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, Refused):
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, InvalidMessage):
         pass
     raise UsageError(f"{where} is damaged, or is no key file: `modoai registry init` makes one")

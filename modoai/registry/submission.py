@@ -17,7 +17,7 @@ from modoai.registry import client, urls
 _INDEX_PAGE = re.compile(r"(?<=[^/]/)(?:index|default)\.\w+$")
 _STATUS = re.compile(r"the server answered ([0-9]{3})")
 _TOO_SLOW = f"it did not answer within {client.SECONDS} seconds"
-# The first that is among the causes of a failure gives its reason.
+# The order matters: the first class that is among the causes of an error gives the reason.
 _REASONS: dict[type[BaseException], str] = {
     public_address.NotPublic: "its address is not public, and this node calls only public addresses",
     socket.gaierror: "no host has that name; check the spelling",
@@ -31,46 +31,59 @@ _REASONS: dict[type[BaseException], str] = {
 
 
 def find_repository(url: str, allow_private: bool) -> tuple[str, str]:
-    """The base URL and the name of the repository that `url` is, redirects to, or is the home page of."""
-    with closing(Session(urls.without_slash(url), client.limits(allow_private))) as exchange:
-        identity = _identify(exchange, url)
-        return _after_redirects(exchange), client.name_in(identity)
+    """Returns the base URL and the name of a repository.
+
+    `url` may be its base URL, a URL that redirects there, or the home page of its site.
+    """
+    with closing(Session(urls.without_slash(url), client.limits(allow_private))) as session:
+        identity = _identify(session, url)
+        return _after_redirects(session), client.name_in(identity)
 
 
-def _identify(exchange: Session, url: str) -> Identity:
-    """The first try is without a final slash, so that one is kept only where the repository needs it."""
+def _identify(session: Session, url: str) -> Identity:
+    """Sends Identify to the URL, and then to other likely addresses until one answers.
+
+    The first try has no final slash, so that a slash is registered only where the repository needs it.
+    """
     try:
-        return exchange.identify()
-    except ModoaiError as fault:
-        if exchange.connection.last_url is None:
+        return session.identify()
+    except ModoaiError as error:
+        if session.connection.last_url is None:
             raise
         starts = [url, _INDEX_PAGE.sub("", url)]
-        if (target := _after_redirects(exchange)) != exchange.url:
+        if (target := _after_redirects(session)) != session.url:
             starts.append(_INDEX_PAGE.sub("", target))
-        if not isinstance(fault, NotARepository) and "?" not in url:
+        if not isinstance(error, NotARepository) and "?" not in url:
             # Discovery gives up on a home page that is empty, very long or behind a login.
             starts.append(f"{urls.without_slash(url)}/modoai")
         for start in dict.fromkeys(starts):
-            exchange.url = start
+            session.url = start
             with suppress(ModoaiError):
-                return discovery.identify(exchange)
+                return discovery.identify(session)
         raise
 
 
-def _after_redirects(exchange: Session) -> str:
-    """Where the last answer came from. A redirect that only adds arguments, such as a session's, does not count."""
+def _after_redirects(session: Session) -> str:
+    """Returns the URL that gave the last response.
+
+    A redirect that only adds query arguments, such as a session id, is ignored.
+    """
     try:
-        asked = urls.canonical(exchange.url)
-        target = urls.canonical(exchange.connection.last_url or asked)
+        requested = urls.canonical(session.url)
+        target = urls.canonical(session.connection.last_url or requested)
     except ValueError as error:
         raise ModoaiError(f"it leads to an address that cannot be registered: {error}") from None
-    only_adds_arguments = target.startswith(f"{asked}{'&' if '?' in asked else '?'}")
-    return asked if only_adds_arguments else target
+    only_adds_arguments = target.startswith(f"{requested}{'&' if '?' in requested else '?'}")
+    return requested if only_adds_arguments else target
 
 
-def plain_reason(fault: ModoaiError) -> str:
-    """For whoever submitted the address. The fault's own message is for an operator, and may quote a library."""
-    causes, message = list(_causes(fault)), str(fault)
+def plain_reason(error: ModoaiError) -> str:
+    """Explains an error to the person who submitted the address.
+
+    The error's own message is meant for an operator, and may quote a library.
+    """
+    causes = list(_causes(error))
+    message = str(error)
     if message.startswith("no whole answer within"):
         return _TOO_SLOW
     for kind, reason in _REASONS.items():
@@ -84,7 +97,7 @@ def plain_reason(fault: ModoaiError) -> str:
     return "it gave no valid answer to the request Identify; give the base URL, such as https://example.org/modoai"
 
 
-def _causes(fault: BaseException | None) -> Iterator[BaseException]:
-    while fault is not None:
-        yield fault
-        fault = fault.__cause__ or fault.__context__
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__

@@ -1,4 +1,4 @@
-"""One spelling for each URL."""
+"""Normalizes URLs, so that each repository and each node has exactly one."""
 
 import posixpath
 import re
@@ -16,7 +16,10 @@ _NUMERIC = re.compile(r"(?:.*\.)?(?:[0-9]+|0x[0-9a-f]*)")
 
 
 def canonical(text: str) -> str:
-    """By RFC 3986, 6.2.2 and 6.2.3, and without the arguments of a request. Raises ValueError with the reason."""
+    """Returns the URL in normal form (RFC 3986, 6.2.2 and 6.2.3), without any OAI-PMH arguments.
+
+    Raises ValueError with the reason if the text is not an acceptable URL.
+    """
     if len(text) > MAX_LENGTH or re.search(r"[\x00-\x1f\x7f\\]", text := text.strip()):
         raise ValueError(f"a URL may have {MAX_LENGTH} characters, and no control characters or backslashes")
     if re.search(r"[\ud800-\udfff]", text):
@@ -32,15 +35,19 @@ def canonical(text: str) -> str:
     except ValueError:
         raise ValueError("the port, after the colon, has to be a number up to 65535") from None
     path = _escaped(url.path)
-    path = posixpath.normpath("/" + path.lstrip("/")).rstrip("/") + "/" * path.endswith("/")
+    final_slash = "/" if path.endswith("/") else ""
+    path = posixpath.normpath("/" + path.lstrip("/")).rstrip("/") + final_slash
     query = "&".join(each for each in _escaped(url.query).split("&") if each and each.partition("=")[0] not in NAMES)
-    if len(spelt := f"{url.scheme}://{_host(url.hostname)}{port}{path}{query and '?'}{query}") > MAX_LENGTH:
+    if len(result := f"{url.scheme}://{_host(url.hostname)}{port}{path}{'?' if query else ''}{query}") > MAX_LENGTH:
         raise ValueError(f"a URL may have {MAX_LENGTH} characters")
-    return spelt
+    return result
 
 
 def without_slash(url: str) -> str:
-    """Some repositories insist on a final slash, so it is kept. But it makes no other entry."""
+    """Returns the URL without a final slash on its path. Entries are compared in this form.
+
+    `canonical` keeps the slash, because some repositories need it.
+    """
     start, mark, query = url.partition("?")
     return start.rstrip("/") + mark + query
 
@@ -54,25 +61,28 @@ def of_address(host: str, port: int | str) -> str:
 
 
 def _host(name: str) -> str:
-    """What this gives has to pass it again unchanged, on any node, or no block could hold the URL."""
+    """Returns the host in normal form.
+
+    Normalizing the result again must not change it, on any node. Otherwise nodes would refuse a block with the URL.
+    """
     if ":" in name and "%" in name:
         raise ValueError("an address with a zone means nothing to other hosts")
     with suppress(ValueError):
         if ":" in name:
             address = IPv6Address(name)
-            # Pythons differ in how they write a mapped address.
+            # Python versions differ in how they write an IPv4-mapped address.
             return str(address.ipv4_mapped or f"[{address}]")
         if _NUMERIC.fullmatch(name := name.encode("idna").decode().removesuffix(".")):
-            return str(ip_address(name))  # It refuses the spellings of an address that only resolvers know.
+            return str(ip_address(name))  # This refuses unusual forms such as 0x7f.1, which resolvers accept.
         if _HOST.fullmatch(name) and name.encode("idna").decode() == name:
             return name
     raise ValueError(_BAD_HOST)
 
 
 def _escaped(part: str) -> str:
-    def settle(match: re.Match[str]) -> str:
+    def normalize_escape(match: re.Match[str]) -> str:
         if not match[1]:
             return "%25"
         return char if _UNRESERVED.fullmatch(char := chr(int(match[1], 16))) else match[0].upper()
 
-    return quote(re.sub(r"%([0-9A-Fa-f]{2})?", settle, part), safe="%/?:@!$&'()*+,;=")
+    return quote(re.sub(r"%([0-9A-Fa-f]{2})?", normalize_escape, part), safe="%/?:@!$&'()*+,;=")

@@ -1,6 +1,5 @@
-"""From a provider's words to the index's: stop words go, accents go, and the rest are stemmed."""
+"""Turns words into the terms of the index: drops stop words, removes accents, and stems the rest."""
 
-import re
 import threading
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -10,17 +9,15 @@ import Stemmer
 from modoai.extractors.analysis import stop_lists
 from modoai.memo import Memo
 
-_is_cjk = re.compile(r"[\u3040-\ud7af]+").fullmatch
-_STEMMER, _STEMMING = Stemmer.Stemmer("english", 0), threading.Lock()
+_STEMMER = Stemmer.Stemmer("english", 0)
+_STEMMER_LOCK = threading.Lock()
 
 
 def _stem(word: str) -> str:
-    """Empty for a stop word."""
-    if _is_cjk(word):
-        return word
+    """Returns the stem of a word, or "" for a stop word."""
     if word in stop_lists()["english"]:
         return ""
-    with _STEMMING:
+    with _STEMMER_LOCK:
         stem: str = _STEMMER.stemWord(_without_accents(word))
     return stem
 
@@ -32,13 +29,19 @@ def stems(words: Iterable[str]) -> list[str]:
     return [stem for word in words if (stem := _STEMS[word])]
 
 
-def in_place(words: Iterable[str]) -> list[str]:
-    """A stop word becomes empty, so that the others keep their distances."""
+def stems_by_position(words: Iterable[str]) -> list[str]:
+    """Returns one stem for each word. A stop word gives "", so the other words keep their positions."""
     return list(_STEMS.each(words))
 
 
-def is_content(word: str) -> bool:
+def is_content_word(word: str) -> bool:
+    """Returns True unless the word is a stop word."""
     return bool(_STEMS[word])
+
+
+def is_cjk(word: str) -> bool:
+    """Returns True if the word starts at U+2E80 or above, where the Chinese, Japanese and Korean scripts begin."""
+    return word >= "\u2e80"
 
 
 def stem_counts(counts: Mapping[str, int]) -> dict[str, int]:
@@ -50,7 +53,7 @@ def stem_counts(counts: Mapping[str, int]) -> dict[str, int]:
 
 
 def _without_accents(word: str) -> str:
-    """Only for the Latin script. In others, a mark may make a different letter."""
+    """Removes accents from a word in the Latin script. In other scripts, a mark may make a different letter."""
     if word.isascii():
         return word
     bare = "".join(char for char in unicodedata.normalize("NFD", word) if not unicodedata.combining(char))

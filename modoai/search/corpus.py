@@ -1,4 +1,4 @@
-"""The part of an index that somebody may search. No other document shows in any answer from here."""
+"""The part of an index that a caller may search. No other document affects the hits, counts or words given here."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
@@ -12,10 +12,14 @@ MAX_VOCABULARY = 500_000
 
 
 class Corpus:
-    """It remembers its statistics, so a changed index needs a new one."""
+    """The documents of an engine that match `within`.
+
+    Statistics are cached, so make a new one when the index changes.
+    """
 
     def __init__(self, engine: Engine, within: Query = EVERYTHING) -> None:
-        self._engine, self._within = engine, within
+        self._engine = engine
+        self._within = within
         self._vocabularies: dict[str, list[tuple[str, int]]] = {}
 
     def narrowed(self, query: Query) -> "Corpus":
@@ -39,14 +43,14 @@ class Corpus:
 
     @cached_property
     def values(self) -> dict[str, dict[str, int]]:
-        """Of the facets that have few, with their counts."""
+        """The values of the facets `source`, `label` and `stemmer`, each with its number of documents."""
         return self.facet_counts(EVERYTHING, ("source", "label", "stemmer"))
 
     def vocabulary(self, scope: str) -> list[tuple[str, int]]:
-        """In alphabetical order, with frequencies."""
+        """Returns the words of a field, or of ANYWHERE, in alphabetical order, each with its number of documents."""
         if scope not in self._vocabularies:
             self._vocabularies[scope] = sorted(self._engine.words_with_prefix(scope, "", MAX_VOCABULARY, self._within))
         return self._vocabularies[scope]
 
-    def place_in_vocabulary(self, scope: str, word: str) -> int:
+    def position_in_vocabulary(self, scope: str, word: str) -> int:
         return bisect_left(self.vocabulary(scope), (word, 0))

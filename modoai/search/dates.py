@@ -8,7 +8,7 @@ _TYPED = re.compile(r"([0-9]{4})(?:-([0-9]{2})(?:-([0-9]{2}))?)?")
 
 
 def find(text: str) -> str:
-    """The first date in a record's text, as `YYYY`, `YYYY-MM` or `YYYY-MM-DD`."""
+    """Returns the first date in the text as `YYYY`, `YYYY-MM` or `YYYY-MM-DD`, or "" if there is none."""
     match = _IN_TEXT.search(text)
     return match[0] if match else ""
 
@@ -18,7 +18,7 @@ def number(found: str) -> int:
 
 
 def span(typed: str) -> tuple[int, int]:
-    """The first and the last number within a year, a month or a day. Raises ValueError for any other text."""
+    """Returns the first and the last number of a year, a month or a day. Raises ValueError for any other text."""
     if not (match := _TYPED.fullmatch(typed)):
         raise ValueError(typed)
     date(*(int(part or 1) for part in match.groups()))
@@ -26,6 +26,9 @@ def span(typed: str) -> tuple[int, int]:
 
 
 def start(typed: str) -> int:
-    """As a lower bound, the first of January takes in what is known only by that year."""
+    """Returns the number to use when a date is a lower bound.
+
+    A bound of 2024-01-01 gives 20240000, so that it includes records that are dated only "2024".
+    """
     span(typed)
     return number(typed.removesuffix("-01").removesuffix("-01") if typed.endswith("-01") else typed)

@@ -1,27 +1,28 @@
-"""The same document from several sources, as one hit."""
+"""Merges the hits that are the same document from several sources."""
 
 from modoai.search.engine import Hit, Matches
 
 
 def fold(matches: Matches) -> Matches:
-    """Two hits are one document if they have the same address, or the same words at different sources.
+    """Keeps the first hit of each document, and moves the others into its `copies`.
 
-    The total loses the copies among the hits at hand, so it is exact only where those are all.
+    Hits from different sources are the same document if they have the same address or the same words. Only the copies
+    among the given hits are subtracted from the total, so the total is exact only if all hits are given.
     """
     by_address: dict[int, Hit] = {}
     by_content: dict[int, list[Hit]] = {}
     kept = []
     for hit in matches.hits:
-        _, source, address, content = hit.marks
+        _, source, address, content = hit.duplicate_keys
         first = by_address.get(address) or next(
             (
                 each
                 for each in by_content.get(content, ())
-                if all(known.marks.source != source for known in (each, *each.copies))
+                if all(known.duplicate_keys.source != source for known in (each, *each.copies))
             ),
             None,
         )
-        if first and first.marks.source != source:
+        if first and first.duplicate_keys.source != source:
             first.copies = [*first.copies, hit]
         else:
             kept.append(hit)

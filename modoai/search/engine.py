@@ -1,4 +1,7 @@
-"""What an inverted index has to do for us. `tests/test_engines.py` is the contract."""
+"""The interface of a search engine, and the data that it takes and returns.
+
+`tests/search/test_engines.py` checks every engine against it.
+"""
 
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -20,7 +23,7 @@ _DIGITS = Memo[int, str](str, 2000)
 
 
 class DuplicateKeys(NamedTuple):
-    """Digests, by which hits are ordered and told from their copies without being loaded."""
+    """Hashes of a record. They break ties and detect duplicates without loading the stored fields."""
 
     path: int = 0
     source: int = 0
@@ -28,51 +31,61 @@ class DuplicateKeys(NamedTuple):
     content: int = 0
 
 
-NUMBERS = (*RANGES, *SUMS, *(f"{name}_mark" for name in DuplicateKeys._fields))
+DUPLICATE_KEY_FIELDS = tuple(f"{name}_mark" for name in DuplicateKeys._fields)
+NUMBERS = (*RANGES, *SUMS, *DUPLICATE_KEY_FIELDS)
 
 
 @dataclass(frozen=True)
 class IndexDocument:
     key: str
     words: Mapping[str, int]
-    """As they were written, each with its count."""
+    """The words before stemming, each with its count."""
     passages: Sequence[tuple[str, Sequence[str]]] = ()
-    """Each run of written words whose order is known, with its field."""
+    """The texts whose word order is known, each as the name of its field and its words before stemming."""
     tags: Iterable[tuple[str, str]] = ()
-    """Further tokens, each with its scope."""
+    """Extra tokens to match exactly, each as a scope and a word. See `query.Token`."""
     facets: Mapping[str, Collection[str]] = field(default_factory=dict)
     ranges: Mapping[str, int] = field(default_factory=dict)
-    marks: DuplicateKeys = field(default_factory=DuplicateKeys)
+    duplicate_keys: DuplicateKeys = field(default_factory=DuplicateKeys)
     display: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def _stems(self) -> list[str]:
-        return analysis.in_place(self.words)
+        return analysis.stems_by_position(self.words)
 
-    def repeated(self) -> str:
-        """Each stem, as often as its words occur."""
+    def repeated_stems(self) -> str:
+        """Returns a text that has each stem as many times as its words occur."""
         return "".join(map(mul, map(add, self._stems, repeat(" ")), self.words.values()))
 
-    def ordered(self) -> str:
-        """All fields share one in the engine, so each stem carries its field's name. Dots keep two values apart."""
-        parts, last = [], None
+    def ordered_stems(self) -> str:
+        """Returns the passages as one text for phrase queries, such as `title:spring title:tide`.
+
+        All passages share one field of the engine, so each stem has its own field's name as a prefix. Dots separate two
+        values of the same field, so that no phrase matches across them.
+        """
+        parts: list[str] = []
+        last = None
         for name, words in self.passages:
-            parts += ["."] * (MAX_GAP + 1) * (name == last)
-            parts.append(f"{name}:" + f" {name}:".join(analysis.in_place(words)))
+            if name == last:
+                parts += ["."] * (MAX_GAP + 1)
+            parts.append(f"{name}:" + f" {name}:".join(analysis.stems_by_position(words)))
             last = name
         return " ".join(parts)
 
     def tokens(self) -> str:
+        """Returns the unstemmed words and the tags, each as `scope:word`, for Token and Mask queries."""
         scoped = [(ANYWHERE, self.words), *((name, words) for name, words in self.passages if name != "body")]
         runs = [f"{scope}:" + f" {scope}:".join(words) for scope, words in scoped if words]
         return " ".join([*runs, *(f"{scope}:{word}" for scope, word in self.tags)])
 
     def numbers(self) -> dict[str, int]:
-        sums = sum(compress(self.words.values(), self._stems)), len({"", *self._stems}) - 1
-        return dict(zip(NUMBERS, (*(self.ranges.get(name, 0) for name in RANGES), *sums, *self.marks), strict=True))
+        length = sum(compress(self.words.values(), self._stems))
+        postings = len({"", *self._stems}) - 1
+        ranges = (self.ranges.get(name, 0) for name in RANGES)
+        return dict(zip(NUMBERS, (*ranges, length, postings, *self.duplicate_keys), strict=True))
 
     def stored(self) -> dict[str, str]:
-        """What a Hit is made from."""
+        """Returns the fields that the engine must store and give back through `Hit.load`."""
         words = f"{' '.join(self.words)}\n{' '.join(_DIGITS.each(self.words.values()))}"
         return {"display": json.dumps({**self.display, "key": self.key}), "words": words}
 
@@ -84,9 +97,9 @@ class Removal(NamedTuple):
 @dataclass(eq=False)
 class Hit:
     score: float
-    marks: DuplicateKeys
+    duplicate_keys: DuplicateKeys
     load: Callable[[str], str]
-    """Gives a part of what `Document.stored` gave. Most hits are never looked at."""
+    """Returns one field of `IndexDocument.stored()` by name. Loading is lazy, since most hits are never shown."""
     copies: Sequence["Hit"] = ()
 
     @cached_property
@@ -100,6 +113,7 @@ class Hit:
 
     @cached_property
     def counts(self) -> dict[str, int]:
+        """The count of each stem in the document."""
         return analysis.stem_counts(self.words)
 
 
@@ -111,30 +125,33 @@ class Matches(NamedTuple):
 class Totals(NamedTuple):
     documents: int
     length: int
-    """All their words, repeats included."""
+    """The number of words in all documents, including repeats."""
     postings: int
-    """Each document's different words, added up."""
+    """The number of different stems in each document, summed over all documents."""
 
 
 class Order(NamedTuple):
     by: str
-    """One of RANGES."""
+    """The field to sort by, which is one of RANGES."""
     descending: bool = True
 
 
 class Engine(Protocol):
     def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
-        """No key comes twice, and a document replaces the one with its key. A batch that fails may come again."""
+        """Adds, replaces and removes documents by key.
+
+        No key occurs twice in a batch. A batch that fails may be applied again.
+        """
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
-        """The best by BM25, or the first in that order."""
+        """Returns the best hits by BM25, or the first hits in `order` if it is given."""
 
     def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]: ...
 
     def totals(self, within: Query) -> Totals: ...
 
     def frequencies(self, stems: Iterable[str], within: Query) -> dict[str, int]:
-        """In how many documents each occurs."""
+        """Returns the number of documents that contain each stem."""
 
     def words_with_prefix(self, scope: str, prefix: str, limit: int, within: Query) -> list[tuple[str, int]]:
-        """Words as they were written, with their frequencies, the most frequent first."""
+        """Returns unstemmed words, each with its number of documents, the most frequent first."""

@@ -1,4 +1,4 @@
-"""The fields of an indexed record, and how a whole value is matched."""
+"""The fields of an indexed record, and the queries that match a whole value."""
 
 import hashlib
 import unicodedata
@@ -11,7 +11,7 @@ DUBLIN_CORE = (
 )
 SEARCHABLE = tuple(name for name in DUBLIN_CORE if name != "date")
 PROSE = ("title", "creator", "subject", "description", "body")
-"""Where a phrase that names no field is looked for."""
+"""The fields that are searched for a phrase when the query names no field."""
 
 
 def digest(*texts: str) -> str:
@@ -19,10 +19,10 @@ def digest(*texts: str) -> str:
 
 
 def exactly(field: str, value: str) -> Token:
-    """The whole of one value, in any case and spacing."""
+    """Returns a query that matches one whole value of a field, ignoring case and spacing."""
     return Token("is", digest(field, " ".join(unicodedata.normalize("NFKC", value).casefold().split())))
 
 
 def record(name: str) -> Token:
-    """`name` is the digest of its source and its identifier."""
+    """Returns a query for one record. `name` is the digest of the record's source and identifier."""
     return Token("record", name)

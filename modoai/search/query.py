@@ -1,4 +1,4 @@
-"""The tree of a query, which every engine understands. Its words are the index's own: stems."""
+"""The nodes of a query tree, which every engine can run. Words in it are stems, unless a node says otherwise."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,12 @@ class Word:
     weight: float = 1
 
 
-# All the kinds of query below select, and add nothing to the score.
+# Only a Word adds to the score. The kinds of query below only select documents.
 
 
 @dataclass(frozen=True)
 class Phrase:
-    """Words next to each other in one field whose order is known. An empty one stands for any stop word."""
+    """Matches adjacent words in a field whose word order is known. An empty word matches any stop word."""
 
     field: str
     words: tuple[str, ...]
@@ -29,7 +29,7 @@ class Phrase:
 
 @dataclass(frozen=True)
 class Near:
-    """One phrase after another of the same field, with exactly `gap` words between them."""
+    """Matches one phrase followed by another in the same field, with exactly `gap` words between them."""
 
     first: Phrase
     second: Phrase
@@ -38,7 +38,7 @@ class Near:
 
 @dataclass(frozen=True)
 class Token:
-    """A word as it was written, and not its stem. Its scope is a field, or ANYWHERE."""
+    """Matches a word as it was written, without stemming. The scope is the name of a field, or ANYWHERE."""
 
     scope: str
     word: str
@@ -53,7 +53,7 @@ class Mask:
 
     @property
     def expression(self) -> str:
-        """Words hold only letters, digits and marks, so every engine reads this alike."""
+        """The pattern as a regular expression. Words hold only letters, digits and marks, so nothing is escaped."""
         return f"{self.scope}:{self.pattern.replace('?', '.').replace('*', '.*')}"
 
 
@@ -65,7 +65,7 @@ class Facet:
 
 @dataclass(frozen=True)
 class Range:
-    """Both ends count."""
+    """Matches a number from `least` to `most`, both included."""
 
     name: str
     least: int = 1
@@ -74,7 +74,7 @@ class Range:
 
 @dataclass(frozen=True)
 class Boolean:
-    """With no `must`, one `should` has to match. With neither, everything does."""
+    """Combines queries. If `must` is empty, one of `should` has to match. If both are empty, everything matches."""
 
     must: tuple["Query", ...] = ()
     should: tuple["Query", ...] = ()
@@ -91,18 +91,22 @@ def all_of(*queries: Query) -> Query:
 
 
 def any_of(*queries: Query) -> Query:
-    return queries[0] if len(queries) == 1 else Boolean(should=queries) if queries else NOTHING
+    if not queries:
+        return NOTHING
+    return queries[0] if len(queries) == 1 else Boolean(should=queries)
 
 
 NOTHING = Facet("source", "")
 
 
 def weights(query: Query) -> dict[str, float]:
-    """The words that speak for a match."""
+    """Returns the total weight of each Word in the query, except for those under `must_not`."""
     if isinstance(query, Word):
         return {query.word: query.weight}
+    if not isinstance(query, Boolean):
+        return {}
     total: dict[str, float] = {}
-    for part in query.must + query.should if isinstance(query, Boolean) else ():
+    for part in query.must + query.should:
         for word, weight in weights(part).items():
             total[word] = total.get(word, 0) + weight
     return total

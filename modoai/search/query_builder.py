@@ -1,4 +1,4 @@
-"""From a person's words to queries."""
+"""Builds queries from the words that a user typed."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,60 +15,70 @@ MAX_WORDS = 1000
 
 
 class QueryBuilder:
-    """Some sources send their words stemmed. For their records, a query's words are stemmed the same way first.
+    """Builds queries for one corpus. Each method returns None if the text has no word to search for.
 
-    Each method returns None for a text with nothing to search for.
+    Some sources send their words already stemmed. To match their records, a query's words first go through the same
+    stemmer.
     """
 
     def __init__(self, corpus: Corpus) -> None:
         self._stemmers = list(corpus.values["stemmer"])
 
     def best_match(self, text: str) -> Query | None:
-        counts = Counter(word for word in words.split(text) if analysis.is_content(word))
+        """Returns a query that matches any of the words, and ranks by all of them."""
+        counts = Counter(word for word in words.split(text) if analysis.is_content_word(word))
         if len(counts) > MAX_WORDS:
             raise UsageError(f"a query may have at most {MAX_WORDS} different words")
         options = [
-            self._where_stemmed(stemmer, Word(spelt[0], count))
+            self._limit_to_stemmer(stemmer, Word(stems[0], count))
             for word, count in counts.items()
-            for stemmer, spelt in self._spellings([word])
+            for stemmer, stems in self._stem_variants([word])
         ]
         return Boolean(should=tuple(options)) if options else None
 
     def phrase(self, text: str, field: str | None = None, *, whole: bool = False) -> Query | None:
-        """In that field, or in any. A single word needs no known order. Stop words at the ends count if `whole`."""
+        """Returns a query for the words in order, in `field` or in any field.
+
+        A single word with no field also matches where the word order is not known. Stop words at either end are ignored
+        unless `whole` is true.
+        """
         options = []
-        for stemmer, spelt in self._spellings(words.split(text) if whole else _trimmed(words.split(text))):
-            fields = [field] if field else PROSE if len(spelt) > 1 else []
-            in_order = [any_of(*(Phrase(name, tuple(spelt)) for name in fields))] if fields else []
-            scored = tuple(Word(stem) for stem in spelt if stem)
+        for stemmer, stems in self._stem_variants(
+            words.split(text) if whole else _without_outer_stop_words(words.split(text))
+        ):
+            fields = [field] if field else PROSE if len(stems) > 1 else []
+            in_order = [any_of(*(Phrase(name, tuple(stems)) for name in fields))] if fields else []
+            scored = tuple(Word(stem) for stem in stems if stem)
             found = Boolean(tuple(in_order), scored) if in_order else scored[0]
-            options.append(self._where_stemmed(stemmer, found))
+            options.append(self._limit_to_stemmer(stemmer, found))
         return any_of(*options) if options else None
 
     def near(self, first: str, second: str, gaps: Sequence[int], field: str | None) -> Query | None:
-        """One text after the other, with that many words between them."""
-        before, after = self._spellings(words.split(first)), self._spellings(words.split(second))
+        """Returns a query for `first` followed by `second`. `gaps` lists how many words may be between them."""
+        before, after = self._stem_variants(words.split(first)), self._stem_variants(words.split(second))
+        if not before or not after:
+            return None
         options = []
-        for stemmer in {stemmer: None for stemmer, _ in before + after} if before and after else ():
+        for stemmer in dict(before + after):
             one, two = (dict(each).get(stemmer, each[0][1]) for each in (before, after))
             phrases = [(Phrase(name, tuple(one)), Phrase(name, tuple(two))) for name in ([field] if field else PROSE)]
             found = any_of(*(Near(*pair, gap) for pair in phrases for gap in gaps))
             scored = tuple(Word(stem) for stem in one + two if stem)
-            options.append(self._where_stemmed(stemmer, Boolean((found,), scored)))
-        return any_of(*options) if options else None
+            options.append(self._limit_to_stemmer(stemmer, Boolean((found,), scored)))
+        return any_of(*options)
 
-    def _spellings(self, typed: Sequence[str]) -> list[tuple[str | None, list[str]]]:
-        if not any(map(analysis.is_content, typed)):
+    def _stem_variants(self, typed: Sequence[str]) -> list[tuple[str | None, list[str]]]:
+        """Returns the usual stems with None, and then each source's stemmer that gives other stems, with those."""
+        if not any(map(analysis.is_content_word, typed)):
             return []
-        usual = analysis.in_place(typed)
-        others = ((stemmer, analysis.in_place(stem(typed, stemmer))) for stemmer in self._stemmers)
-        return [(None, usual), *((stemmer, spelt) for stemmer, spelt in others if any(spelt) and spelt != usual)]
+        usual = analysis.stems_by_position(typed)
+        others = ((stemmer, analysis.stems_by_position(stem(typed, stemmer))) for stemmer in self._stemmers)
+        return [(None, usual), *((stemmer, stems) for stemmer, stems in others if any(stems) and stems != usual)]
 
-    def _where_stemmed(self, stemmer: str | None, query: Query) -> Query:
+    def _limit_to_stemmer(self, stemmer: str | None, query: Query) -> Query:
         return all_of(query, Facet("stemmer", stemmer)) if stemmer else query
 
 
-def _trimmed(typed: Sequence[str]) -> Sequence[str]:
-    """Without the stop words at either end."""
-    content = [place for place, word in enumerate(typed) if analysis.is_content(word)]
+def _without_outer_stop_words(typed: Sequence[str]) -> Sequence[str]:
+    content = [position for position, word in enumerate(typed) if analysis.is_content_word(word)]
     return typed[content[0] : content[-1] + 1] if content else []

@@ -1,4 +1,4 @@
-"""What people type into a search box. Any text is some query: a typing mistake is never an error."""
+"""Parses what people type into a search box. Every text is a valid query, so a typing mistake is never an error."""
 
 import re
 from collections.abc import Iterator
@@ -35,32 +35,38 @@ class Term(NamedTuple):
         return not (self.sign or self.field or self.is_quoted)
 
 
-def parse(text: str, wording: QueryBuilder) -> Query | None:
-    """Phrases and fields have to match. Plain words only rank, unless there is nothing else."""
+def parse(text: str, query_builder: QueryBuilder) -> Query | None:
+    """Returns the query, or None if the text has nothing to search for.
+
+    Phrases and terms with a field have to match. Plain words only affect the ranking, unless the query has nothing
+    else.
+    """
     must: list[Query] = []
     must_not: list[Query] = []
     plain: list[str] = []
     for group in groups(text):
         if all(term.is_plain for term in group):
             plain += (term.text for term in group)
-        elif options := [query for term in group if (query := wording.phrase(term.text, term.field))]:
+        elif options := [query for term in group if (query := query_builder.phrase(term.text, term.field))]:
             (must_not if group[0].sign == "-" else must).append(any_of(*options))
-    ranked = wording.best_match(" ".join(plain))
+    ranked = query_builder.best_match(" ".join(plain))
     if not must and not must_not:
         return ranked
     return Boolean(tuple(must), (ranked,) if ranked else (), tuple(must_not))
 
 
 def groups(text: str) -> list[list[Term]]:
-    """The terms, with those that `OR` joins in one group."""
+    """Returns the terms in groups. Terms that are joined by `OR` share a group."""
     found: list[list[Term]] = []
     operator = ""
     for match in _TERM.finditer(" ".join(text.split())):
         if match[0] in _OPERATORS:
             operator = match[0]
             continue
-        sign = "-" if operator == "NOT" else match["sign"] or "+" * (operator == "AND")
-        field = match["field"] and _FIELDS[match["field"].lower()]
+        sign = "-" if operator == "NOT" else match["sign"]
+        if operator == "AND" and not sign:
+            sign = "+"
+        field = _FIELDS[match["field"].lower()] if match["field"] else None
         term = Term(sign, field, match["quoted"] or match["bare"] or "", match["quoted"] is not None)
         if operator == "AND" and found:
             found[-1] = [each._replace(sign=each.sign or "+") for each in found[-1]]
@@ -73,7 +79,7 @@ def groups(text: str) -> list[list[Term]]:
 
 
 def typed_words(text: str) -> Iterator[re.Match[str]]:
-    """Where the words that are searched for stand, apart from operators, fields' names and what is excluded."""
+    """Yields a match for each word that is searched for. Skips operators, field names and excluded terms."""
     excluded = False
     for term in _TERM.finditer(text):
         if term[0] not in _OPERATORS and term["sign"] != "-" and not excluded:

@@ -1,4 +1,4 @@
-"""Synonyms from WordNet's database files, which are sorted so that they can be searched in place."""
+"""Synonyms from WordNet's database files. The files are sorted, so they are searched without being loaded."""
 
 import os
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from modoai.search.query_builder import QueryBuilder
 
 FOLDER = Path(os.environ.get("WNSEARCHDIR", "/usr/share/wordnet"))
 MAX_SENSES = 3
-"""For each part of speech. The commonest come first, and the rare ones would only mislead."""
+"""How many senses of a word are used for each part of speech. WordNet lists rare senses last, and those mislead."""
 MAX_TRIED = 12
 
 _ENDINGS = {
@@ -26,21 +26,22 @@ _ENDINGS = {
 
 class Thesaurus:
     def __init__(self, corpus: Corpus, folder: Path) -> None:
-        self._corpus, self._folder = corpus, folder
+        self._corpus = corpus
+        self._folder = folder
         self.is_installed = all(
             (folder / f"{kind}.{part}").is_file() for kind in ("index", "data") for part in _ENDINGS
         )
         self.synonyms = lru_cache(maxsize=4096)(self._synonyms)
 
     def _synonyms(self, word: str) -> list[str]:
-        """Those that find something."""
-        if not self.is_installed or not word.isascii() or not analysis.is_content(word):
+        """Returns the synonyms of a word that have hits in the corpus."""
+        if not self.is_installed or not word.isascii() or not analysis.is_content_word(word):
             return []
         by_stems = {tuple(analysis.stems([word])): word}
         for other in _look_up(self._folder, word):
             by_stems.setdefault(tuple(analysis.stems(words.split(other))), other)
-        wording = QueryBuilder(self._corpus)
-        queries = ((other, wording.phrase(other)) for other in list(by_stems.values())[1 : MAX_TRIED + 1])
+        query_builder = QueryBuilder(self._corpus)
+        queries = ((other, query_builder.phrase(other)) for other in list(by_stems.values())[1 : MAX_TRIED + 1])
         return [other for other, query in queries if query and self._corpus.count(query)]
 
 
@@ -57,6 +58,8 @@ def _look_up(folder: Path, word: str) -> Iterator[str]:
 
 
 def _entry(index: BinaryIO, lemma: bytes) -> list[bytes] | None:
+    """Finds the lemma's line in an index file by binary search, and returns its fields."""
+
     def line_after(offset: int) -> bytes:
         index.seek(offset)
         index.readline()
@@ -66,6 +69,9 @@ def _entry(index: BinaryIO, lemma: bytes) -> list[bytes] | None:
     while low < high:
         middle = (low + high) // 2
         line = line_after(middle)
-        low, high = (middle + 1, high) if line and line.partition(b" ")[0] < lemma else (low, middle)
+        if line and line.partition(b" ")[0] < lemma:
+            low = middle + 1
+        else:
+            high = middle
     fields = line_after(low).split()
     return fields if fields and fields[0] == lemma else None

@@ -48,13 +48,13 @@ def members(make_site, host, tmp_path, modoai):
 
 
 @pytest.fixture
-def public(shelf):
+def public(portal):
     """The files that the portal shows. Its pages, its feed, SRU and the aggregator have to agree."""
 
     def names():
         paths = ["/?q=tides", "/feed?q=tides", "/sru?query=tides"]
-        texts = [shelf.get(path).text for path in paths]
-        records = shelf.get("/oai?verb=ListIdentifiers&metadataPrefix=oai_dc").text.split("<header")
+        texts = [portal.get(path).text for path in paths]
+        records = portal.get("/oai?verb=ListIdentifiers&metadataPrefix=oai_dc").text.split("<header")
         texts.append(" ".join(each for each in records if 'status="deleted"' not in each))
         (shown,) = {tuple(name for name in ("open.html", "secret.txt") if name in text) for text in texts}
         return list(shown)
@@ -108,14 +108,14 @@ def test_a_redirect_that_drops_the_login_deletes_nothing(members, host):
 
 @pytest.mark.parametrize("login", [ANN, BY_HEADER, WRONG[ANN], 'user = "ann"\npassword_env = "NOT_SET"'])
 @pytest.mark.parametrize("locked", ["*", "secret.*"])
-def test_pages_leave_the_portal_when_their_source_gets_a_login(members, public, shelf, exported, login, locked):
+def test_pages_leave_the_portal_when_their_source_gets_a_login(members, public, portal, exported, login, locked):
     members.harvest("")
     assert public() == ["open.html", "secret.txt"]
     members.lock(locked)
     assert members.harvest(login) == (0 if login in (ANN, BY_HEADER) else 1, 0)
     assert public() == [] and len(exported()) == 2
-    assert shelf.get("/oai?verb=ListIdentifiers&metadataPrefix=oai_dc").text.count('status="deleted"') == 2
-    assert members.url not in shelf.get("/status").text
+    assert portal.get("/oai?verb=ListIdentifiers&metadataPrefix=oai_dc").text.count('status="deleted"') == 2
+    assert members.url not in portal.get("/status").text
 
 
 def test_pages_leave_the_portal_after_a_harvest_into_an_archive_too(members, public, tmp_path):

@@ -57,48 +57,48 @@ def reading(store, tmp_path):
 
 
 @pytest.mark.parametrize("engine", engines.NAMES)
-def test_a_read_only_store_can_be_searched_even_if_its_index_is_behind(shelf, reading, store, engine):
-    repository = shelf.add(flags=["--engine", engine])
+def test_a_read_only_store_can_be_searched_even_if_its_index_is_behind(portal, reading, store, engine):
+    repository = portal.add(flags=["--engine", engine])
     said = reading(*MODOAI, "search", "walls", "--store")
     assert "Harbour walls" in said and "temporary" not in said
     (store / "index").rename(store / "earlier")
-    shelf.put(repository, {"sea": {"title": "Sea walls"}, "harbour": None})
-    shelf.harvest()
+    portal.put(repository, {"sea": {"title": "Sea walls"}, "harbour": None})
+    portal.harvest()
     (store / "index").rename(store / "later")
     (store / "earlier").rename(store / "index")
     said = reading(*MODOAI, "search", "walls", "--store")
     assert "Sea walls" in said and "Harbour" not in said and "modoai reindex" in said
 
 
-def test_whoever_may_read_the_store_may_read_its_index(shelf, store):
-    shelf.add()
+def test_whoever_may_read_the_store_may_read_its_index(portal, store):
+    portal.add()
     assert {file.stat().st_mode for file in (store / "index/tantivy").iterdir()} == {
         (store / "store.sqlite").stat().st_mode
     }
 
 
-def test_a_reader_sees_what_a_running_harvest_has_committed(shelf, reading, store):
-    shelf.add()
+def test_a_reader_sees_what_a_running_harvest_has_committed(portal, reading, store):
+    portal.add()
     with closing(sqlite3.connect(store / "store.sqlite", isolation_level=None)) as db:
         db.execute("UPDATE sources SET name = 'Renamed'")
         assert "Renamed" in reading(*MODOAI, "sources", "--store")
 
 
-def test_a_read_only_store_in_format_1_can_be_exported_and_shown(shelf, reading, store):
-    shelf.add()
+def test_a_read_only_store_in_format_1_can_be_exported_and_shown(portal, reading, store):
+    portal.add()
     to_format_1(store)
     assert len(reading(*MODOAI, "export", "--store").splitlines()) == 4
     pages = reading(sys.executable, "-c", PORTAL)
     assert "walls" in pages and "4 records from 1 source" in pages
 
 
-def test_a_store_in_format_1_goes_on_from_its_checkpoint(shelf, store, exported, tmp_path):
-    repository = shelf.source()
+def test_a_store_in_format_1_goes_on_from_its_checkpoint(portal, store, exported, tmp_path):
+    repository = portal.source()
     (tmp_path / "c.toml").write_text(f'[[sources]]\nurl = "{repository.url}"\nheaders = {{ X-Key = "k" }}')
-    shelf.harvest("--config", tmp_path / "c.toml")
+    portal.harvest("--config", tmp_path / "c.toml")
     with closing(sqlite3.connect(store / "store.sqlite", isolation_level=None)) as db:
         db.execute("UPDATE checkpoints SET basis = ''")  # Format 1 kept no digest of the headers.
     to_format_1(store)
-    shelf.put(repository, {"cars": None})
-    assert shelf.harvest("--config", tmp_path / "c.toml", "--max-deletions", "25%") == (0, 0, 1)
+    portal.put(repository, {"cars": None})
+    assert portal.harvest("--config", tmp_path / "c.toml", "--max-deletions", "25%") == (0, 0, 1)
     assert len(exported()) == 3 and "from" in repository.lists[-1]

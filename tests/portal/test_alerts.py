@@ -11,44 +11,44 @@ from aiosmtpd.controller import Controller
 
 from modoai.portal import alerts, search_params
 from tests.portal.test_portal import HARBOUR, HOSTILE, TIDES
+from tests.support.portal_site import PAPERS
 from tests.support.servers import free_port
-from tests.support.shelf import PAPERS
 
 each_format = pytest.mark.parametrize("kind", ["rss", "atom"])
 
 
-def feed(shelf, **query):
-    parsed = feedparser.parse(shelf.get("/feed", **query).data)
+def feed(portal, **query):
+    parsed = feedparser.parse(portal.get("/feed", **query).data)
     assert not parsed.bozo and parsed.version.startswith(query.get("format", "rss"))
     return parsed.entries
 
 
-def age(shelf, modoai, days):
-    with closing(sqlite3.connect(shelf.store / "store.sqlite")) as db, db:
+def age(portal, modoai, days):
+    with closing(sqlite3.connect(portal.store / "store.sqlite")) as db, db:
         db.execute("UPDATE records SET first_seen = first_seen - ? * 86400", (days,))
-    modoai("reindex", "--store", shelf.store)
+    modoai("reindex", "--store", portal.store)
 
 
 @each_format
-def test_a_feed_has_what_was_first_seen_lately(shelf, modoai, kind):
-    repository = shelf.add()
-    assert {entry.title for entry in feed(shelf, q="tides", format=kind)} == {TIDES, HARBOUR}
-    assert [entry.link for entry in feed(shelf, q="tides", written="2020", format=kind)] == [
+def test_a_feed_has_what_was_first_seen_lately(portal, modoai, kind):
+    repository = portal.add()
+    assert {entry.title for entry in feed(portal, q="tides", format=kind)} == {TIDES, HARBOUR}
+    assert [entry.link for entry in feed(portal, q="tides", written="2020", format=kind)] == [
         "https://example.org/tides"
     ]
-    age(shelf, modoai, 40)
+    age(portal, modoai, 40)
     repository.now = "2020-07-01T00:00:00Z"
-    shelf.put(repository, {"tides": {**PAPERS["tides"], "subject": "restamped"}, "new": {"title": "New tides"}})
-    shelf.harvest()
-    assert [entry.title for entry in feed(shelf, q="tides", format=kind)] == ["New tides"]
-    newest, *others = feed(shelf, q="tides", days=50, format=kind)
-    assert newest.title == "New tides" and len(others) == 2 and shelf.get(newest.link[16:]).status_code == 200
+    portal.put(repository, {"tides": {**PAPERS["tides"], "subject": "restamped"}, "new": {"title": "New tides"}})
+    portal.harvest()
+    assert [entry.title for entry in feed(portal, q="tides", format=kind)] == ["New tides"]
+    newest, *others = feed(portal, q="tides", days=50, format=kind)
+    assert newest.title == "New tides" and len(others) == 2 and portal.get(newest.link[16:]).status_code == 200
 
 
 @each_format
-def test_harvested_text_stays_text_in_a_feed(shelf, kind):
-    shelf.add({"x": HOSTILE})
-    (entry,) = feed(shelf, q="reef \x01<b>", format=kind)
+def test_harvested_text_stays_text_in_a_feed(portal, kind):
+    portal.add({"x": HOSTILE})
+    (entry,) = feed(portal, q="reef \x01<b>", format=kind)
     assert (
         entry.link.startswith("http://localhost/record/") and "alert(1)" in entry.title and "onerror" in entry.summary
     )
@@ -56,7 +56,7 @@ def test_harvested_text_stays_text_in_a_feed(shelf, kind):
         assert detail.type == "text/plain" or "<" not in detail.value
 
 
-class Postbox:
+class MailServer:
     def __init__(self):
         self.mail, self.refusals = [], []
 
@@ -68,105 +68,105 @@ class Postbox:
 
 
 @pytest.fixture
-def postbox(shelf, modoai, tmp_path, monkeypatch):
+def mail_server(portal, modoai, tmp_path, monkeypatch):
     monkeypatch.setattr(alerts, "PAUSES", (0, 0))
-    box, port = Postbox(), free_port()
+    mailbox, port = MailServer(), free_port()
 
     def send(subscription='query = "tides"', smtp='from = "Coast <alerts@example.org>"'):
         (tmp_path / "c.toml").write_text(
             f'[smtp]\n{smtp}\nhost = "127.0.0.1"\nport = {port}\n'
             f'[[subscriptions]]\nemail = "reader@example.org"\n{subscription}'
         )
-        return modoai("alerts", "--store", shelf.store, "--config", tmp_path / "c.toml")
+        return modoai("alerts", "--store", portal.store, "--config", tmp_path / "c.toml")
 
-    box.send, server = send, Controller(box, hostname="127.0.0.1", port=port)
+    mailbox.send, server = send, Controller(mailbox, hostname="127.0.0.1", port=port)
     server.start()
-    yield box
+    yield mailbox
     server.stop()
 
 
-def test_each_record_is_mailed_once(shelf, postbox):
-    repository = shelf.add()
-    assert postbox.send().status == postbox.send().status == 0
-    ((recipients, message),) = postbox.mail
+def test_each_record_is_mailed_once(portal, mail_server):
+    repository = portal.add()
+    assert mail_server.send().status == mail_server.send().status == 0
+    ((recipients, message),) = mail_server.mail
     assert recipients == ["reader@example.org"] and TIDES in message.get_content() and "2 new" in message["Subject"]
     repository.now = "2020-07-01T00:00:00Z"
-    shelf.put(repository, {"tides": {**PAPERS["tides"], "subject": "edited"}, "new": {"title": "Gezeiten für tides"}})
-    shelf.harvest()
-    postbox.send()
-    text = postbox.mail[1][1].get_content()
+    portal.put(repository, {"tides": {**PAPERS["tides"], "subject": "edited"}, "new": {"title": "Gezeiten für tides"}})
+    portal.harvest()
+    mail_server.send()
+    text = mail_server.mail[1][1].get_content()
     assert "Gezeiten für" in text and TIDES not in text
 
 
-def test_a_subscription_can_filter(shelf, postbox):
-    shelf.add()
-    postbox.send('written = 2020\ntype = "Article"\ndays = 7')
-    assert "1 new" in postbox.mail[0][1]["Subject"]
+def test_a_subscription_can_filter(portal, mail_server):
+    portal.add()
+    mail_server.send('written = 2020\ntype = "Article"\ndays = 7')
+    assert "1 new" in mail_server.mail[0][1]["Subject"]
 
 
 @pytest.mark.parametrize(("refusals", "status"), [(["451 later"] * 2, 0), (["451 later"] * 3, 1), (["554 never"], 1)])
-def test_a_failed_delivery_is_tried_again(shelf, postbox, refusals, status):
-    shelf.add()
-    postbox.refusals = list(refusals)
-    outcome = postbox.send()
-    assert (outcome.status, len(postbox.mail), refusals[0] in outcome.err) == (status, 1 - status, bool(status))
-    assert postbox.send().status == 0 and len(postbox.mail) == 1
+def test_a_failed_delivery_is_tried_again(portal, mail_server, refusals, status):
+    portal.add()
+    mail_server.refusals = list(refusals)
+    outcome = mail_server.send()
+    assert (outcome.status, len(mail_server.mail), refusals[0] in outcome.err) == (status, 1 - status, bool(status))
+    assert mail_server.send().status == 0 and len(mail_server.mail) == 1
 
 
-def test_no_text_becomes_a_mail_header(shelf, postbox):
-    shelf.add({"x": HOSTILE})
-    assert postbox.send('query = "reef\\nBcc: y@example.org =?utf-8?q?=0ABcc:_z@example.org?="').status == 0
-    ((recipients, message),) = postbox.mail
+def test_no_text_becomes_a_mail_header(portal, mail_server):
+    portal.add({"x": HOSTILE})
+    assert mail_server.send('query = "reef\\nBcc: y@example.org =?utf-8?q?=0ABcc:_z@example.org?="').status == 0
+    ((recipients, message),) = mail_server.mail
     assert recipients == ["reader@example.org"] and "Bcc" not in message and "\n" not in message["Subject"]
     assert message.get_content_type() == "text/plain" and "\nBcc" not in message.get_content()
 
 
 @pytest.mark.parametrize(("text", "message"), [("qery = 'a'", "did you mean query?"), ("written = 'May'", "YYYY")])
-def test_a_mistake_in_a_subscription_is_named(shelf, postbox, text, message):
-    outcome = postbox.send(text)
+def test_a_mistake_in_a_subscription_is_named(portal, mail_server, text, message):
+    outcome = mail_server.send(text)
     assert outcome.status == 2 and message in outcome.err
 
 
-def test_a_record_with_a_new_title_or_link_is_not_mailed_again(shelf, postbox):
-    repository = shelf.add()
-    postbox.send()
+def test_a_record_with_a_new_title_or_link_is_not_mailed_again(portal, mail_server):
+    repository = portal.add()
+    mail_server.send()
     repository.now = "2020-07-01T00:00:00Z"
-    shelf.put(repository, {"harbour": {"title": "Walls and tides"}, "tides": {"title": "Tides"}})
-    shelf.harvest()
-    assert postbox.send().status == 0 and len(postbox.mail) == 1
+    portal.put(repository, {"harbour": {"title": "Walls and tides"}, "tides": {"title": "Tides"}})
+    portal.harvest()
+    assert mail_server.send().status == 0 and len(mail_server.mail) == 1
 
 
-def test_a_later_copy_is_not_mailed_when_the_first_grows_old(shelf, postbox, modoai):
-    shelf.add()
-    postbox.send()
-    age(shelf, modoai, 20)
-    shelf.add()
-    postbox.send()
-    age(shelf, modoai, 20)
-    assert postbox.send().status == 0 and len(postbox.mail) == 1
+def test_a_later_copy_is_not_mailed_when_the_first_grows_old(portal, mail_server, modoai):
+    portal.add()
+    mail_server.send()
+    age(portal, modoai, 20)
+    portal.add()
+    mail_server.send()
+    age(portal, modoai, 20)
+    assert mail_server.send().status == 0 and len(mail_server.mail) == 1
 
 
 @pytest.mark.parametrize(("refusals", "size"), [(["554 never"], 2), ([], 1)])
-def test_what_had_to_wait_is_mailed_even_when_no_longer_new(shelf, postbox, monkeypatch, refusals, size):
+def test_what_had_to_wait_is_mailed_even_when_no_longer_new(portal, mail_server, monkeypatch, refusals, size):
     monkeypatch.setattr(alerts, "DIGEST_SIZE", size)
-    shelf.add()
-    postbox.refusals = list(refusals)
-    postbox.send()
+    portal.add()
+    mail_server.refusals = list(refusals)
+    mail_server.send()
     for module in (alerts, search_params):
         monkeypatch.setattr(module, "time", SimpleNamespace(time=lambda: time.time() + 40 * 86_400))
-    assert postbox.send().status == postbox.send().status == 0
-    text = "".join(message.get_content() for _, message in postbox.mail)
+    assert mail_server.send().status == mail_server.send().status == 0
+    text = "".join(message.get_content() for _, message in mail_server.mail)
     assert text.count(TIDES) == text.count(HARBOUR) == 1
 
 
 @pytest.mark.parametrize("name", ["Küste, Inc.: news", '"Küste, Inc.: news"'])
-def test_the_senders_name_may_hold_punctuation(shelf, postbox, name):
-    shelf.add()
-    postbox.send(smtp=f"from = '{name} <alerts@example.org>'")
-    (sender,) = postbox.mail[0][1]["From"].addresses
+def test_the_senders_name_may_hold_punctuation(portal, mail_server, name):
+    portal.add()
+    mail_server.send(smtp=f"from = '{name} <alerts@example.org>'")
+    (sender,) = mail_server.mail[0][1]["From"].addresses
     assert (sender.display_name, sender.addr_spec) == ("Küste, Inc.: news", "alerts@example.org")
 
 
-def test_a_login_that_cannot_be_sent_is_named(shelf, postbox):
-    outcome = postbox.send(smtp='from = "a@example.org"\nuser = "jürgen"')
+def test_a_login_that_cannot_be_sent_is_named(portal, mail_server):
+    outcome = mail_server.send(smtp='from = "a@example.org"\nuser = "jürgen"')
     assert outcome.status == 2 and "ASCII" in outcome.err

@@ -18,9 +18,9 @@ def schema(name):
     return etree.XMLSchema(file=STANDARD / name)
 
 
-def ask(shelf, operation="searchRetrieve", version="1.2", **parameters):
+def ask(portal, operation="searchRetrieve", version="1.2", **parameters):
     parameters = {name.replace("_", "-"): value for name, value in parameters.items()}
-    root = etree.fromstring(shelf.get("/sru", operation=operation, version=version, **parameters).data)
+    root = etree.fromstring(portal.get("/sru", operation=operation, version=version, **parameters).data)
     if version != "2.0" and are_available():
         schema("srw-types.xsd").assertValid(root)
     return root
@@ -40,9 +40,9 @@ def diagnostic(root):
 
 
 @pytest.fixture
-def filled(shelf):
-    shelf.add()
-    return shelf
+def filled_portal(portal):
+    portal.add()
+    return portal
 
 
 ANSWERS = {
@@ -90,12 +90,12 @@ ANSWERS = {
 
 
 @pytest.mark.parametrize("engine", engines.NAMES)
-def test_cql_finds_what_it_says(shelf, engine):
-    shelf.add(flags=("--engine", engine))
-    assert {query: " ".join(sorted(names(ask(shelf, query=query)))) for query in ANSWERS} == ANSWERS
+def test_cql_finds_what_it_says(portal, engine):
+    portal.add(flags=("--engine", engine))
+    assert {query: " ".join(sorted(names(ask(portal, query=query)))) for query in ANSWERS} == ANSWERS
 
 
-def test_sorting(filled):
+def test_sorting(filled_portal):
     for order, expected in {
         "dc.title": "birds harbour tides cars",
         "dc.date/sort.descending": "birds tides harbour cars",
@@ -103,8 +103,8 @@ def test_sorting(filled):
         "dc.date/sort.missingOmit": "harbour tides birds",
         "dc.date/sort.missingValue=2000": "harbour cars tides birds",
     }.items():
-        assert names(ask(filled, query=f"cql.allRecords=1 sortby {order}")) == expected.split()
-    assert names(ask(filled, version="1.1", query="tides", sortKeys="title,dc,0")) == ["tides", "harbour"]
+        assert names(ask(filled_portal, query=f"cql.allRecords=1 sortby {order}")) == expected.split()
+    assert names(ask(filled_portal, version="1.1", query="tides", sortKeys="title,dc,0")) == ["tides", "harbour"]
 
 
 REFUSALS = {
@@ -142,8 +142,8 @@ REFUSALS = {
 }
 
 
-def test_what_is_not_supported_gets_its_diagnostic(filled):
-    assert {query: diagnostic(ask(filled, query=query))[0] for query in REFUSALS} == REFUSALS
+def test_what_is_not_supported_gets_its_diagnostic(filled_portal):
+    assert {query: diagnostic(ask(filled_portal, query=query))[0] for query in REFUSALS} == REFUSALS
     for parameters, code in (
         *(({"operation": "update"}, 4), ({"version": "3"}, 5), ({"startRecord": "0"}, 6), ({"query": ""}, 7)),
         *(({"colour": "red"}, 8), ({"startRecord": "9"}, 61), ({"recordSchema": "marcxml"}, 66)),
@@ -154,7 +154,7 @@ def test_what_is_not_supported_gets_its_diagnostic(filled):
             ({"x_database": "no"}, 235),
         ),
     ):
-        assert diagnostic(ask(filled, **{"query": "tides", **parameters})) == [code]
+        assert diagnostic(ask(filled_portal, **{"query": "tides", **parameters})) == [code]
 
 
 WORDS = [
@@ -176,59 +176,61 @@ WORDS = [
 
 
 @given(st.lists(st.sampled_from(WORDS) | st.text(max_size=3), max_size=7))
-def test_any_query_gets_a_valid_response(filled, pieces):
-    assert texts(ask(filled, query=" ".join(pieces)), "numberOfRecords")
-    assert ask(filled, "scan", scanClause=" ".join(pieces)).tag.endswith("scanResponse")
+def test_any_query_gets_a_valid_response(filled_portal, pieces):
+    assert texts(ask(filled_portal, query=" ".join(pieces)), "numberOfRecords")
+    assert ask(filled_portal, "scan", scanClause=" ".join(pieces)).tag.endswith("scanResponse")
 
 
-def test_paging_and_packing(filled):
-    first = ask(filled, query="cql.allRecords=1", maximumRecords=3)
-    rest = ask(filled, query="cql.allRecords=1", startRecord=texts(first, "nextRecordPosition")[0])
+def test_paging_and_packing(filled_portal):
+    first = ask(filled_portal, query="cql.allRecords=1", maximumRecords=3)
+    rest = ask(filled_portal, query="cql.allRecords=1", startRecord=texts(first, "nextRecordPosition")[0])
     assert len({*names(first), *names(rest)}) == 4 and not texts(rest, "nextRecordPosition")
-    assert etree.fromstring(texts(ask(filled, query="moon", recordPacking="string"), "recordData")[0]).tag.endswith(
-        "dc"
-    )
-    assert texts(ask(filled, query="tides", maximumRecords=0), "numberOfRecords") == ["2"]
+    assert etree.fromstring(
+        texts(ask(filled_portal, query="moon", recordPacking="string"), "recordData")[0]
+    ).tag.endswith("dc")
+    assert texts(ask(filled_portal, query="tides", maximumRecords=0), "numberOfRecords") == ["2"]
 
 
-def test_version_2_needs_neither_version_nor_operation(filled):
-    root = etree.fromstring(filled.get("/sru", query="tides -moon", queryType="searchTerms").data)
+def test_version_2_needs_neither_version_nor_operation(filled_portal):
+    root = etree.fromstring(filled_portal.get("/sru", query="tides -moon", queryType="searchTerms").data)
     assert etree.QName(root).namespace == "http://docs.oasis-open.org/ns/search-ws/sruResponse"
     assert (names(root), texts(root, "recordXMLEscaping")) == (["harbour"], ["xml"])
 
 
-def test_explain_validates(filled):
-    (explain,) = ask(filled, "explain").iter("{*}explain")
+def test_explain_validates(filled_portal):
+    (explain,) = ask(filled_portal, "explain").iter("{*}explain")
     etree.XMLSchema(file=needs.shared("outside/schemas/zeerex-2.0.xsd")).assertValid(explain)
 
 
-def test_scan_lists_words_with_the_counts_that_a_search_gives(filled):
-    root = ask(filled, "scan", scanClause="dc.title = coast", responsePosition=2, maximumTerms=3)
+def test_scan_lists_words_with_the_counts_that_a_search_gives(filled_portal):
+    root = ask(filled_portal, "scan", scanClause="dc.title = coast", responsePosition=2, maximumTerms=3)
     assert texts(root, "value") == ["birds", "coast", "computing"]
     for position, expected in ((0, "harbour"), (1, "harbour")):
-        assert texts(ask(filled, "scan", scanClause="title = d", responsePosition=position), "value")[0] == expected
-    root = ask(filled, "scan", scanClause='""', maximumTerms=100)
+        assert (
+            texts(ask(filled_portal, "scan", scanClause="title = d", responsePosition=position), "value")[0] == expected
+        )
+    root = ask(filled_portal, "scan", scanClause='""', maximumTerms=100)
     assert "tides" in texts(root, "value")
     for word, count in zip(texts(root, "value"), texts(root, "numberOfRecords"), strict=True):
-        assert texts(ask(filled, query=f'"{word}"'), "numberOfRecords") == [count]
+        assert texts(ask(filled_portal, query=f'"{word}"'), "numberOfRecords") == [count]
 
 
-def test_the_extensions(filled):
+def test_the_extensions(filled_portal):
     needs.installed("/usr/share/wordnet/index.noun", "wordnet-base")
-    filled.add({"x": {"title": "More tides"}}, "Second")
-    assert names(ask(filled, query="tides", x_database="Second")) == ["x"]
-    root = ask(filled, query="harbuor or car", x_spell=3, x_thesaurus=1)
+    filled_portal.add({"x": {"title": "More tides"}}, "Second")
+    assert names(ask(filled_portal, query="tides", x_database="Second")) == ["x"]
+    root = ask(filled_portal, query="harbuor or car", x_spell=3, x_thesaurus=1)
     assert {"harbour", "automobile"} <= set(texts(root, "word")) and texts(root, "didYouMean") == ["harbour car"]
-    assert not texts(ask(filled, query="harbuor", x_spell=0), "word")
+    assert not texts(ask(filled_portal, query="harbuor", x_spell=0), "word")
 
 
-def test_harvested_text_stays_text(shelf):
-    shelf.add({"x": HOSTILE})
-    assert texts(ask(shelf, query="reef"), "description") == [HOSTILE["description"]]
+def test_harvested_text_stays_text(portal):
+    portal.add({"x": HOSTILE})
+    assert texts(ask(portal, query="reef"), "description") == [HOSTILE["description"]]
 
 
-def test_sruthi(filled, host):
-    url = host(filled.app) + "/sru"
+def test_sruthi(filled_portal, host):
+    url = host(filled_portal.app) + "/sru"
     for version in ("1.1", "1.2"):
         records = sruthi.searchretrieve(url, query="cql.allRecords=1", maximum_records=3, sru_version=version)
         assert records.count == len(list(records)) == 4
@@ -236,8 +238,8 @@ def test_sruthi(filled, host):
 
 
 @pytest.mark.parametrize("mode", ["get 1.1", "post 1.2", "get 2.0"])
-def test_yaz_client(filled, host, mode):
-    script = f"sru {mode}\nopen {host(filled.app)}/sru\nquerytype cql\n"
+def test_yaz_client(filled_portal, host, mode):
+    script = f"sru {mode}\nopen {host(filled_portal.app)}/sru\nquerytype cql\n"
     script += "find tides\nshow 1+2\nscan moon\nfind x.y=z\nexplain\n"
     out = subprocess.run([needs.program("yaz-client", "yaz")], input=script, capture_output=True, text=True).stdout
     assert all(
@@ -258,10 +260,10 @@ def test_yaz_client(filled, host, mode):
         ('> x = "http://www.loc.gov/zing/cql/srw-indexes/v1.0/" x.serverChoice = tides', "tides"),
     ],
 )
-def test_the_older_names_of_cql_find_the_same(filled, older, current):
-    assert names(ask(filled, query=older)) == names(ask(filled, query=current)) != []
+def test_the_older_names_of_cql_find_the_same(filled_portal, older, current):
+    assert names(ask(filled_portal, query=older)) == names(ask(filled_portal, query=current)) != []
 
 
-def test_an_accent_does_not_sort_a_title_last(shelf):
-    shelf.add({"z": {"title": "Zebras"}, "e": {"title": "Études"}, "a": {"title": "ants"}})
-    assert names(ask(shelf, query="cql.allRecords=1 sortby dc.title")) == ["a", "e", "z"]
+def test_an_accent_does_not_sort_a_title_last(portal):
+    portal.add({"z": {"title": "Zebras"}, "e": {"title": "Études"}, "a": {"title": "ants"}})
+    assert names(ask(portal, query="cql.allRecords=1 sortby dc.title")) == ["a", "e", "z"]

@@ -12,7 +12,7 @@ from modoai.provider.catalog import catalog
 from modoai.provider.scan import scanner
 from tests.support import needs
 from tests.support.apps import Scripted, status
-from tests.support.shelf import link
+from tests.support.portal_site import link
 from tests.support.site import HOME
 
 MANY = [f"f{number:03}.txt" for number in range(120)]
@@ -155,17 +155,17 @@ def test_a_damaged_address_gets_a_page(make_site, query):
     assert "(bad" in opened(make_site(["a.txt"]), f"/modoai/browse?verb=ListRecords&{query}").text_content()
 
 
-def test_the_aggregator_has_recent_changes_and_names_its_sets(shelf, monkeypatch):
+def test_the_aggregator_has_recent_changes_and_names_its_sets(portal, monkeypatch):
     monkeypatch.setenv("MODOAI_PASSWORD", "pw")
-    source = shelf.add({f"n{number}": {"title": "Tides"} for number in range(60)})
-    shelf.add({"secret": {"title": "Private"}}, "Members", flags=["--user", "ann"])
+    source = portal.add({f"n{number}": {"title": "Tides"} for number in range(60)})
+    portal.add({"secret": {"title": "Private"}}, "Members", flags=["--user", "ann"])
     source.now = "2020-07-01T00:00:00Z"
-    shelf.put(source, {"n30": {"title": "Edited"}})
-    shelf.harvest(source.url)
-    page = shelf.follow(link(shelf.page("/oai/browse"), "Recent changes"))
+    portal.put(source, {"n30": {"title": "Edited"}})
+    portal.harvest(source.url)
+    page = portal.follow(link(portal.page("/oai/browse"), "Recent changes"))
     assert names(page)[0] == "oai:test:n30" and "secret" not in page.text_content()
-    listed = shelf.follow(link(shelf.page("/oai/browse", verb="ListSets"), "Papers"))
-    following = facts(shelf.follow(link(listed, "Next page")))
+    listed = portal.follow(link(portal.page("/oai/browse", verb="ListSets"), "Papers"))
+    following = facts(portal.follow(link(listed, "Next page")))
     assert following["Set"].startswith("Papers (") and following["Position"].startswith(f"{len(names(listed)) + 1} to")
 
 

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from modoai.exceptions import ModoaiError
 from modoai.registry import blocks, gossip, key, urls
 from modoai.registry.background import FANOUT
-from modoai.registry.blocks import Block, Refused, Transaction
-from modoai.registry.chain import Chain
-from modoai.registry.gossip import Card
+from modoai.registry.blocks import Block, InvalidMessage, Transaction
+from modoai.registry.gossip import Contacts
+from modoai.registry.state.chain import Chain
 from tests.support.chains import DATE, block_of, key_file, mine, solved
 
 
@@ -29,12 +29,15 @@ def listed(chain):
     return [entry.url for entry in chain.entries()]
 
 
-def meet(caller, called):
-    talk, rounds = gossip.conversation(caller, Card()), 1
-    message = next(talk)
+def sync(caller, called):
+    conversation, rounds = gossip.conversation(caller, Contacts()), 1
+    message = next(conversation)
     try:
         while True:
-            message, rounds = talk.send(gossip.read(gossip.answer(called, gossip.read(message), Card()))), rounds + 1
+            message, rounds = (
+                conversation.send(gossip.read(gossip.answer(called, gossip.read(message), Contacts()))),
+                rounds + 1,
+            )
     except StopIteration:
         return rounds
 
@@ -61,20 +64,22 @@ def test_the_key_is_a_torrent_of_the_genesis_block(tmp_path, modoai):
 
 def test_a_damaged_key_and_newer_formats_are_refused(tmp_path, network):
     content = (tmp_path / "net.torrent").read_bytes()
-    for spoilt in (b"", content[:-9], b"l" * 50_000, b"i1e", content.replace(b"difficultyi4e", b"difficultyi32e")):
+    for damaged in (b"", content[:-9], b"l" * 50_000, b"i1e", content.replace(b"difficultyi4e", b"difficultyi32e")):
         with pytest.raises(ModoaiError, match="damaged"):
-            key.read(spoilt)
+            key.read(damaged)
     with pytest.raises(ModoaiError, match="upgrade modoai"):
         key.read(content.replace(b"formati1e", b"formati2e"))
-    Chain(network, tmp_path).db.close()
+    Chain(network, tmp_path).close()
     sqlite3.connect(tmp_path / f"{network.network}.sqlite").execute("PRAGMA user_version = 2").connection.close()
     with pytest.raises(ModoaiError, match="upgrade modoai"):
         Chain(network, tmp_path)
 
 
-def lazy(previous):
+def without_work(previous):
     block = Block(previous, [Transaction("http://b.example", DATE)])
-    return next(each for nonce in itertools.count() if not (each := replace(block, nonce=nonce)).shows_work(4)).xml
+    return next(
+        each for nonce in itertools.count() if not (each := replace(block, nonce=nonce)).has_proof_of_work(4)
+    ).xml
 
 
 @pytest.mark.parametrize(
@@ -83,7 +88,7 @@ def lazy(previous):
         (lambda tip: block_of(tip, "http://b.example").xml.replace("b.example", "c.example"), "wrong hash"),
         (lambda tip: block_of(tip, "http://b.example").xml.replace("2024", "2025"), "wrong hash"),
         (lambda tip: block_of(tip, "http://b.example").xml.replace("<nonce>", "<nonce>1"), "wrong hash|malformed"),
-        (lazy, "too little work"),
+        (without_work, "too little work"),
         (lambda tip: block_of("0" * 128, "http://b.example").xml, "follows none"),
         (lambda tip: block_of(tip).xml, "empty"),
         (lambda tip: block_of(tip, "http://b.example", "http://a.example/").xml, "repeats"),
@@ -97,39 +102,43 @@ def lazy(previous):
 def test_a_bad_message_is_refused_and_changes_nothing(network, forge, reason):
     chain = Chain(network, None)
     mine(chain, "http://a.example")
-    tip, opening = chain.tip, next(gossip.conversation(Chain(network, None), Card()))
-    with pytest.raises(Refused, match=reason):
-        gossip.answer(chain, gossip.read(opening.replace(b"</gossip>", f"{forge(tip.hash)}</gossip>".encode())), Card())
+    tip, opening = chain.tip, next(gossip.conversation(Chain(network, None), Contacts()))
+    with pytest.raises(InvalidMessage, match=reason):
+        gossip.answer(
+            chain, gossip.read(opening.replace(b"</gossip>", f"{forge(tip.hash)}</gossip>".encode())), Contacts()
+        )
     assert (chain.tip, listed(chain), chain.candidate()) == (tip, ["http://a.example"], None)
 
 
 def test_another_networks_genesis_is_refused(network, tmp_path):
     other = key.load(key_file(tmp_path, "other"))
     for impostor in (other, replace(other, info_hash=network.info_hash)):
-        with pytest.raises(Refused, match="another network"):
-            meet(Chain(impostor, None), Chain(network, None))
+        with pytest.raises(InvalidMessage, match="another network"):
+            sync(Chain(impostor, None), Chain(network, None))
 
 
 @pytest.mark.parametrize("lengths", [(1, 1), (9, 30), (30, 9), (0, 5)])
-def test_a_fork_resolves_across_many_messages_and_its_losers_are_submitted_again(network, monkeypatch, lengths):
+def test_a_fork_resolves_across_many_messages_and_urls_of_dropped_blocks_are_submitted_again(
+    network, monkeypatch, lengths
+):
     monkeypatch.setattr(gossip, "BLOCK_BYTES", 2000)
     chains = [Chain(network, None) for _ in lengths]
     for side, (chain, length) in enumerate(zip(chains, lengths, strict=True)):
         for number in range(length):
-            mine(chain, f"http://{side}-{number}.example", *["http://both.example"] * (number == 0))
-    meet(*chains)
+            mine(chain, f"http://{side}-{number}.example", *(["http://both.example"] if number == 0 else []))
+    sync(*chains)
     assert chains[0].tip == chains[1].tip and chains[0].tip.height == max(lengths)
     for chain in chains:
         if chain.candidate():
             mine(chain)
-    assert meet(*chains) <= 2 and listed(chains[0]) == listed(chains[1]) and len(listed(chains[0])) == sum(lengths) + 1
+    assert sync(*chains) <= 2 and listed(chains[0]) == listed(chains[1]) and len(listed(chains[0])) == sum(lengths) + 1
 
 
-def test_a_peer_that_only_boasts_gets_no_further_turn(network):
-    talk = gossip.conversation(Chain(network, None), Card())
-    boast = gossip.read(next(talk).replace(b'height="0"', b'height="99"'))
+def test_a_peer_that_claims_a_longer_chain_but_sends_no_block_is_left(network):
+    conversation = gossip.conversation(Chain(network, None), Contacts())
+    claim = gossip.read(next(conversation).replace(b'height="0"', b'height="99"'))
     with pytest.raises(StopIteration):
-        talk.send(boast)
+        conversation.send(claim)
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -147,50 +156,50 @@ def test_a_hundred_nodes_converge_although_messages_are_lost_doubled_and_reorder
         for _ in range(0 if is_cut else chance.choices([0, 1, 2], [20, 75, 5])[0]):
             later(chance.expovariate(4), *action)
 
-    def stir(at, count):
+    def notify_chain_changed(at, count):
         for other in chance.sample(neighbours[at], count):
-            talk = gossip.conversation(nodes[at], Card())
-            post(at, other, deliver, at, other, talk, next(talk))
+            conversation = gossip.conversation(nodes[at], Contacts())
+            post(at, other, deliver, at, other, conversation, next(conversation))
 
-    def watching(at, work):
+    def run_and_react(at, work):
         before, result = nodes[at].tip, work()
         if nodes[at].tip != before:
-            stir(at, FANOUT // 2)
+            notify_chain_changed(at, FANOUT // 2)
         if at not in mining and nodes[at].candidate():
             mining.add(at)
             later(chance.expovariate(0.3), found, at)
         return result
 
-    def deliver(at, other, talk, message):
-        answer = watching(other, lambda: gossip.answer(nodes[other], gossip.read(message), Card()))
-        post(at, other, answered, at, other, talk, answer)
+    def deliver(at, other, conversation, message):
+        answer = run_and_react(other, lambda: gossip.answer(nodes[other], gossip.read(message), Contacts()))
+        post(at, other, answered, at, other, conversation, answer)
 
-    def answered(at, other, talk, answer):
-        def go_on():
+    def answered(at, other, conversation, answer):
+        def continue_conversation():
             try:
-                post(at, other, deliver, at, other, talk, talk.send(gossip.read(answer)))
+                post(at, other, deliver, at, other, conversation, conversation.send(gossip.read(answer)))
             except StopIteration:
-                finished.add(talk)
+                finished.add(conversation)
 
-        if talk not in finished:
-            watching(at, go_on)
+        if conversation not in finished:
+            run_and_react(at, continue_conversation)
 
     def found(at):
         mining.remove(at)
         if block := nodes[at].candidate():
-            watching(at, lambda: nodes[at].receive([solved(block)]))
+            run_and_react(at, lambda: nodes[at].receive([solved(block)]))
 
     def accept(at, url):
-        watching(at, lambda: nodes[at].submit(Transaction(url, DATE)))
+        run_and_react(at, lambda: nodes[at].submit(Transaction(url, DATE)))
 
-    def round_of(at):
-        stir(at, 1)
-        later(4, round_of, at)
+    def periodic_round(at):
+        notify_chain_changed(at, 1)
+        later(4, periodic_round, at)
 
     for url in sorted(wanted):
         later(chance.uniform(0, 14), accept, chance.randrange(100), url)
     for at in range(100):
-        later(chance.uniform(0, 4), round_of, at)
+        later(chance.uniform(0, 4), periodic_round, at)
     for second in range(16, 200):
         while queue[0][0] < second:
             now, _, action, *arguments = heapq.heappop(queue)
@@ -198,7 +207,9 @@ def test_a_hundred_nodes_converge_although_messages_are_lost_doubled_and_reorder
         if not mining and len({each.tip for each in nodes}) == 1:
             break
     assert all(listed(each) == listed(nodes[0]) for each in nodes) and sorted(listed(nodes[0])) == sorted(wanted)
-    assert any(each.db.execute("SELECT 1 FROM blocks WHERE NOT on_chain").fetchone() for each in nodes), "no fork arose"
+    assert any(each._db.execute("SELECT 1 FROM blocks WHERE NOT on_chain").fetchone() for each in nodes), (
+        "no fork arose"
+    )
 
 
 @pytest.mark.parametrize(
@@ -236,18 +247,18 @@ def test_what_is_no_plain_url_is_refused(text):
 )
 def test_a_canonical_url_stays_as_it_is(pieces):
     text = "http://a.example/" + "".join(each for each in pieces if each.isprintable() and "\\" not in each)
-    assert urls.canonical(spelt := urls.canonical(text)) == spelt
-    assert blocks.read(blocks.parse_xml(block_of("0" * 128, spelt).xml.encode())).transactions[0].url == spelt
+    assert urls.canonical(normal := urls.canonical(text)) == normal
+    assert blocks.read(blocks.parse_xml(block_of("0" * 128, normal).xml.encode())).transactions[0].url == normal
 
 
 @given(st.lists(st.sampled_from([*"a1.\uff11\u3002\u2024\xad\xdf", "0x", "127.0.0.", "xn--"]), min_size=1))
 @example(["127.\uff11"])
 def test_a_canonical_host_stays_as_it_is(pieces):
     try:
-        spelt = urls.canonical(f"http://{''.join(pieces)}/")
+        normal = urls.canonical(f"http://{''.join(pieces)}/")
     except ValueError:
         return
-    assert urls.canonical(spelt) == spelt
+    assert urls.canonical(normal) == normal
 
 
 def test_an_address_has_one_spelling_and_no_zone():

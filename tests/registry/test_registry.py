@@ -1,4 +1,4 @@
-"""One node's API, with no chores running."""
+"""One node's API, with no background tasks running."""
 
 import hashlib
 from contextlib import suppress
@@ -8,8 +8,8 @@ from werkzeug import Response
 from werkzeug.test import Client
 
 from modoai.provider.web import announce
-from modoai.registry import background, gossip, rate
-from modoai.registry.chain import Chain
+from modoai.registry import background, gossip, rate_limit
+from modoai.registry.state.chain import Chain
 from tests.support.repository import Repository
 from tests.support.servers import eventually
 
@@ -51,7 +51,7 @@ def test_private_addresses_are_refused_by_default(make_node, host):
 
 def test_the_rate_is_capped(make_node, host):
     node, url = make_node(), host(Repository())
-    responses = [node.post(f"{url}/{number}") for number in range(rate.PER_CALLER + 1)]
+    responses = [node.post(f"{url}/{number}") for number in range(rate_limit.PER_CALLER + 1)]
     assert [each.status_code for each in responses[-2:]] == [400, 429] and responses[-1].headers["Retry-After"]
 
 
@@ -76,7 +76,7 @@ def test_one_installation_can_belong_to_several_networks(node, host):
     assert node.post(url := host(Repository()), second).status_code == 200
     node.mine(network=1)
     assert url in node.get(second).text and url not in node.get("/urls").text
-    opening = next(gossip.conversation(Chain(node.keys[1], None), gossip.Card()))
+    opening = next(gossip.conversation(Chain(node.keys[1], None), gossip.Contacts()))
     assert url in Client(node.app).post("/gossip", data=opening).text
 
 
@@ -125,12 +125,12 @@ def test_a_check_that_breaks_does_not_hold_up_the_others(node, monkeypatch):
     def identify(url, allow_private):
         return {"http://b.example": "B"}[url]
 
-    monkeypatch.setattr(background.calling, "identify", identify)
+    monkeypatch.setattr(background.client, "identify", identify)
     monkeypatch.setattr(background, "CHECK_PAUSE", 0)
     node.mine("http://a.example", "http://b.example")
     membership = background.Membership(node.keys[0], node.state, None, None, (), allow_private=True)
     with membership.chain() as chain:
         for _ in range(2):
             with suppress(KeyError):
-                background._Checker(membership).run(chain)
+                background._RepositoryChecker(membership).run(chain)
     assert [each["name"] for each in node.get("/urls.json").json] == [None, "B"]

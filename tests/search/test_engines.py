@@ -35,7 +35,7 @@ def title(words):
     return Phrase("title", tuple(words.split(" ")))
 
 
-@pytest.fixture(params=[*engines.NAMES, pytest.param("opensearch", marks=in_one_worker)])
+@pytest.fixture(params=[*engines.NAMES, pytest.param("opensearch", duplicate_keys=in_one_worker)])
 def reopen(request, tmp_path):
     if request.param == "opensearch":
         return partial(engines.open_shared, request.getfixturevalue("cluster").new_index(), create=True)
@@ -72,7 +72,11 @@ def test_counts_rarity_and_weights_decide_the_order(engine):
 
 def test_a_hit_has_its_fields_and_the_total_ignores_the_limit(engine):
     (hit,), total = engine.match(Word("tide"), 1)
-    assert (total, hit.display, hit.marks) == (2, {**DOCUMENTS[0].display, "key": "a"}, DOCUMENTS[0].marks)
+    assert (total, hit.display, hit.duplicate_keys) == (
+        2,
+        {**DOCUMENTS[0].display, "key": "a"},
+        DOCUMENTS[0].duplicate_keys,
+    )
     assert (hit.words, hit.counts) == ({"tides": 5, "moon": 1}, {"tide": 5, "moon": 1}) and hit.score > 0
     assert engine.match(Word("tide"), 0) == ([], 2)
 

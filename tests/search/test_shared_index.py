@@ -22,20 +22,22 @@ def count(modoai, engine):
     return len(modoai("search", "paper", "--engine", engine, "--limit", 100_000, "--json").lines)
 
 
-def test_harvesters_feed_one_index_and_a_portal_with_no_store_searches_it(cluster, shelf, tmp_path, monkeypatch):
+def test_harvesters_feed_one_index_and_a_portal_with_no_store_searches_it(cluster, portal, tmp_path, monkeypatch):
     engine = cluster.new_index()
-    shelf.add(flags=("--engine", engine))
-    shelf.app = Portal(None, engine=engine)
-    assert shelf.titles("harbour") == [HARBOUR, TIDES] and "moon" in details(shelf, "moon").text_content()
-    assert {query: " ".join(sorted(names(ask(shelf, query=query)))) for query in ANSWERS} == ANSWERS
+    portal.add(flags=("--engine", engine))
+    portal.app = Portal(None, engine=engine)
+    assert portal.titles("harbour") == [HARBOUR, TIDES] and "moon" in details(portal, "moon").text_content()
+    assert {query: " ".join(sorted(names(ask(portal, query=query)))) for query in ANSWERS} == ANSWERS
     monkeypatch.setenv("MODOAI_PASSWORD", "pw")
-    shelf.harvest(shelf.source(SECRET).url, "--engine", engine, "--user", "ann", store=tmp_path / "private")
-    shelf.harvest(shelf.source({"a": {"title": "Foghorn"}}, "Horns").url, "--engine", engine, store=tmp_path / "other")
-    assert shelf.titles("foghorn submarine") == ["Foghorn"]
-    assert [each[0].text for each in shelf.page(q="foghron submarime").find_class("suggestion")] == [
+    portal.harvest(portal.source(SECRET).url, "--engine", engine, "--user", "ann", store=tmp_path / "private")
+    portal.harvest(
+        portal.source({"a": {"title": "Foghorn"}}, "Horns").url, "--engine", engine, store=tmp_path / "other"
+    )
+    assert portal.titles("foghorn submarine") == ["Foghorn"]
+    assert [each[0].text for each in portal.page(q="foghron submarime").find_class("suggestion")] == [
         "foghorn submarime"
     ]
-    assert "5 records from 2 sources" in shelf.page("/status").text_content()
+    assert "5 records from 2 sources" in portal.page("/status").text_content()
 
 
 def test_a_rebuild_replaces_only_that_stores_records_and_a_lost_index_is_filled_again(
@@ -61,7 +63,7 @@ def test_items_refused_in_a_bulk_request_are_retried_or_reported(
     refusals = [status] * times
 
     @Request.application
-    def fussy(request):
+    def refusing_proxy(request):
         lines, refused = request.data.splitlines(keepends=True), []
         if request.path.endswith("_bulk") and refusals:
             item = {**json.loads(lines[0])["index"], "status": refusals.pop(), "error": {"type": "not_now"}}
@@ -75,7 +77,7 @@ def test_items_refused_in_a_bulk_request_are_retried_or_reported(
         body = json.dumps({"items": refused + answer.json()["items"]}) if refused else answer.data
         return Response(body, answer.status, headers)
 
-    engine = cluster.new_index().replace(cluster.urls[0], host(fussy))
+    engine = cluster.new_index().replace(cluster.urls[0], host(refusing_proxy))
     outcome = modoai("harvest", host(Repository(5)), "--store", store, "--engine", engine)
     assert (outcome.status == 0, "refused 1 records" in outcome.err) == (succeeds, not succeeds)
     assert modoai("harvest", "--store", store).status == 0 and count(modoai, engine) == 5

@@ -11,7 +11,7 @@ from werkzeug.test import Client
 from modoai import Registry
 from modoai.registry import blocks, key
 from modoai.registry.blocks import Block, Transaction
-from modoai.registry.chain import Chain
+from modoai.registry.state.chain import Chain
 from tests.support.servers import MODOAI, free_port, running
 
 DATE = "2024-01-01T00:00:00Z"
@@ -25,7 +25,7 @@ def key_file(folder, name="net", difficulty=4, tracker=None):
 
 
 def solved(block, difficulty=4):
-    return replace(block, nonce=blocks.solve(block.puzzle, difficulty, range(2**60)))
+    return replace(block, nonce=blocks.solve(block.hash_prefix, difficulty, range(2**60)))
 
 
 def block_of(previous, *urls):
@@ -39,10 +39,12 @@ def mine(chain, *urls):
 
 
 class Node:
-    """A node in this process."""
+    """A registry node that runs in the test's own process."""
 
     def __init__(self, files, state, **options):
-        self.app, self.keys, self.state = Registry(files, state, **options), list(map(key.load, files)), state
+        self.app = Registry(files, state, **options)
+        self.keys = list(map(key.load, files))
+        self.state = state
 
     def get(self, path, **options):
         return Client(LintMiddleware(self.app)).get(path, buffered=True, **options)

@@ -60,7 +60,7 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
             "stemmer": [body.stemmer] * bool(body.stemmer),
         },
         ranges={"date": dates.number(date), "seen": record.first_seen},
-        marks=_marks(record, texts, link, counts),
+        duplicate_keys=_marks(record, texts, link, counts),
         display={
             "name": name,
             "identifier": record.identifier,

@@ -60,7 +60,7 @@ def open_index(
             _drop(folder)
             folder.mkdir(parents=True)
             if shared:
-                shared.forget(f"{store.id}-")
+                shared.remove_by_key_prefix(f"{store.id}-")
         engine = shared or engines.open_engine(name, folder)
         _write_level(folder, IndexPosition(FORMAT, store.id, place, level := level or 0))
         while level < store.change:

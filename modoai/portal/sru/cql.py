@@ -1,4 +1,7 @@
-"""Parses CQL 1.2. Like other parsers it takes a little more: bare words in a row, and an index before parentheses."""
+"""Parses CQL 1.2.
+
+Like other parsers, it also accepts several unquoted words in a row, and an index before parentheses.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -24,7 +27,7 @@ class Modifier(NamedTuple):
 
 
 Prefixes = tuple[tuple[str, str], ...]
-"""Each short name, or nothing for the default, with its context set. The outermost come first."""
+"""Pairs of a prefix and the identifier of its context set, the outermost first. The default set has the prefix ""."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Clause:
     relation: str = "="
     modifiers: tuple[Modifier, ...] = ()
     term: str = ""
-    """With its backslashes."""
+    """The search term, with its backslash escapes still in it."""
     is_quoted: bool = False
     prefixes: Prefixes = ()
 
@@ -60,7 +63,7 @@ class Parsed(NamedTuple):
     sort_keys: list[SortKey]
 
 
-class _Token(NamedTuple):
+class _CqlToken(NamedTuple):
     text: str
     kind: str
     """One of "quoted", "symbol", "word" and "end"."""
@@ -74,7 +77,7 @@ class _Token(NamedTuple):
 
 
 def without_own_prefix(name: str) -> str:
-    """For example, `cql.any` and `srw.any` both give `any`. Any other prefix is kept."""
+    """Removes the prefix of CQL's own context set: `cql.any` and `srw.any` both give `any`."""
     prefix, dot, rest = name.partition(".")
     return rest if dot and prefix in OWN_PREFIXES else name
 
@@ -86,17 +89,18 @@ def parse(text: str) -> Parsed:
     for match in _TOKEN.finditer(text):
         if match[4]:
             raise Diagnostic(Code.QUERY_SYNTAX_ERROR, "a quotation mark is not closed")
-        tokens.append(_Token(match[match.lastindex or 0], ("quoted", "symbol", "word")[(match.lastindex or 1) - 1]))
-    return _Parser(tokens).whole()
+        tokens.append(_CqlToken(match[match.lastindex or 0], ("quoted", "symbol", "word")[(match.lastindex or 1) - 1]))
+    return _CqlParser(tokens).parse_all()
 
 
-class _Parser:
-    def __init__(self, tokens: list[_Token]) -> None:
-        self._left = [_Token("", "end")] * 3 + tokens[::-1]
+class _CqlParser:
+    def __init__(self, tokens: list[_CqlToken]) -> None:
+        self._remaining = [_CqlToken("", "end")] * 3 + tokens[::-1]
         self._booleans = 0
 
-    def whole(self) -> Parsed:
-        tree, keys = self._query(Clause(), 0), []
+    def parse_all(self) -> Parsed:
+        tree = self._query(Clause(), 0)
+        keys = []
         if self._take_if("sortby"):
             keys.append(SortKey(self._term().text, self._modifiers()))
             while self._next.is_term:
@@ -115,9 +119,10 @@ class _Parser:
             return replace(node, prefixes=(prefix, *node.prefixes))
         node = self._clause(inherited, depth)
         while self._next.is_one_of(*_BOOLEANS):
-            if (booleans := self._booleans + 1) > MAX_BOOLEANS:
+            self._booleans += 1
+            if self._booleans > MAX_BOOLEANS:
                 raise Diagnostic(Code.TOO_MANY_BOOLEAN_OPERATORS_IN_QUERY, MAX_BOOLEANS)
-            self._booleans, operator = booleans, self._left.pop().text.lower()
+            operator = self._remaining.pop().text.lower()
             node = Triple(operator, self._modifiers(), node, self._clause(inherited, depth))
         return node
 
@@ -132,17 +137,18 @@ class _Parser:
         terms = [self._term()]
         if may_have_index and self._is_at_relation():
             return self._clause(
-                Clause(terms[0].text, self._left.pop().text, self._modifiers()), depth, may_have_index=False
+                Clause(terms[0].text, self._remaining.pop().text, self._modifiers()), depth, may_have_index=False
             )
         while self._next.is_term and not self._next.is_one_of(*_BOOLEANS, "sortby"):
-            terms.append(self._left.pop())
+            terms.append(self._remaining.pop())
         is_quoted = len(terms) == 1 and terms[0].kind == "quoted"
         return replace(inherited, term=" ".join(each.text for each in terms), is_quoted=is_quoted)
 
     def _is_at_relation(self) -> bool:
-        token, following = self._next, self._left[-2]
+        token = self._next
+        following = self._remaining[-2]
         has_term = following.kind == "quoted" or following.is_one_of("/")
-        # An unknown name counts where no other reading is likely, so that it gets its diagnostic.
+        # Treat an unknown word as a relation if nothing else is likely, so that it is reported as unsupported.
         is_unknown = token.kind == "word" and not token.is_one_of(*_BOOLEANS, "sortby") and has_term
         is_prefixed = token.text.lower().startswith(tuple(f"{prefix}." for prefix in OWN_PREFIXES))
         return token.is_one_of(*_COMPARISONS, *_NAMED_RELATIONS) or is_prefixed or is_unknown
@@ -152,20 +158,23 @@ class _Parser:
         while self._take_if("/"):
             name = self._term().text.lower()
             has_value = self._next.is_one_of(*_COMPARISONS)
-            found.append(Modifier(name, self._left.pop().text, self._term().text) if has_value else Modifier(name))
+            found.append(Modifier(name, self._remaining.pop().text, self._term().text) if has_value else Modifier(name))
         return tuple(found)
 
     @property
-    def _next(self) -> _Token:
-        return self._left[-1]
+    def _next(self) -> _CqlToken:
+        return self._remaining[-1]
 
     def _take_if(self, keyword: str) -> bool:
-        return self._next.is_one_of(keyword) and bool(self._left.pop())
+        if not self._next.is_one_of(keyword):
+            return False
+        self._remaining.pop()
+        return True
 
-    def _term(self) -> _Token:
+    def _term(self) -> _CqlToken:
         if not self._next.is_term:
             raise self._expected("a term")
-        return self._left.pop()
+        return self._remaining.pop()
 
     def _expected(self, what: str) -> Diagnostic:
         return Diagnostic(Code.QUERY_SYNTAX_ERROR, f"{what} was expected at {self._next.text or 'the end'}")

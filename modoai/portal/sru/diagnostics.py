@@ -1,10 +1,10 @@
-"""The diagnostics that we give, out of the list at info:srw/diagnostic/1."""
+"""The SRU diagnostics that the portal uses, from the list at info:srw/diagnostic/1."""
 
 from enum import IntEnum
 
 
 class Code(IntEnum):
-    """Each name is also the message."""
+    """The number of each diagnostic. Its message is made from its name."""
 
     UNSUPPORTED_OPERATION = 4
     UNSUPPORTED_VERSION = 5
@@ -53,6 +53,7 @@ class Code(IntEnum):
 
 class Diagnostic(Exception):
     def __init__(self, code: Code, details: object = "") -> None:
-        self.code, self.details = code, str(details)[:200]
+        self.code = code
+        self.details = str(details)[:200]
         self.message = code.name.replace("_", " ").capitalize()
         super().__init__(f"{self.message}: {self.details}")

@@ -1,4 +1,4 @@
-"""Which of our fields a CQL index stands for."""
+"""Maps the name of a CQL index to one of our fields."""
 
 from modoai.portal.sru.cql import OWN_PREFIXES, Prefixes
 from modoai.portal.sru.diagnostics import Code, Diagnostic

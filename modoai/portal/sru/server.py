@@ -1,4 +1,4 @@
-"""The three operations."""
+"""Answers the three operations of SRU: explain, searchRetrieve and scan."""
 
 import re
 from collections.abc import Mapping
@@ -23,8 +23,11 @@ from modoai.search.query import ANYWHERE, NOTHING, Facet
 
 VERSIONS = ("1.1", "1.2", "2.0")
 SCHEMA = "info:srw/schema/1/dc-v1.1"
-DEFAULT_RECORDS, MAX_RECORDS, MAX_POSITION = 10, 200, 100_000
-DEFAULT_TERMS, MAX_TERMS = 20, 1000
+DEFAULT_RECORDS = 10
+MAX_RECORDS = 200
+MAX_POSITION = 100_000
+DEFAULT_TERMS = 20
+MAX_TERMS = 1000
 MAX_SUGGESTIONS = 12
 
 _COMMON = ("version", "operation", "httpAccept", "recordPacking", "recordXMLEscaping")
@@ -46,12 +49,13 @@ _REFUSED = {"stylesheet": Code.STYLESHEETS_NOT_SUPPORTED, "recordXPath": Code.XP
 Parameters = Mapping[str, str]
 
 
-def answer(request: Request, edition: IndexSnapshot, name: str, endpoint: str) -> str:
+def answer(request: Request, snapshot: IndexSnapshot, name: str, endpoint: str) -> str:
     diagnostic = None
     try:
         given = {key: value for key, value in transport.pairs(request) if value}
     except BadArgument:
-        given, diagnostic = {"query": ""}, Diagnostic(Code.TOO_MANY_CHARACTERS_IN_QUERY, cql.MAX_LENGTH)
+        given = {"query": ""}
+        diagnostic = Diagnostic(Code.TOO_MANY_CHARACTERS_IN_QUERY, cql.MAX_LENGTH)
     implied = "searchRetrieve" if "query" in given else "scan" if "scanClause" in given else "explain"
     operation = given.get("operation", implied)
     # Only SRU 2.0 leaves out both the version and the operation.
@@ -60,9 +64,9 @@ def answer(request: Request, edition: IndexSnapshot, name: str, endpoint: str) -
     try:
         _check(given, operation, version)
         found["escaped"] = _is_escaped(given, version)
-        corpus = _database(edition, given.get("x-database") or request.path.removeprefix("/sru").strip("/"))
+        corpus = _database(snapshot, given.get("x-database") or request.path.removeprefix("/sru").strip("/"))
         if operation != "explain" and not diagnostic:
-            found |= (_scan if operation == "scan" else _search)(given, edition, corpus)
+            found |= (_scan if operation == "scan" else _search)(given, snapshot, corpus)
     except Diagnostic as raised:
         diagnostic = raised
     return render(
@@ -88,38 +92,44 @@ def _check(given: Parameters, operation: str, version: str) -> None:
 
 
 def _is_escaped(given: Parameters, version: str) -> bool:
-    """SRU 2.0 gave `recordPacking` another meaning, which makes no difference to Dublin Core."""
+    """Returns True if records are wanted as escaped strings and not as XML.
+
+    SRU 2.0 gave `recordPacking` the values "packed" and "unpacked", which make no difference to Dublin Core.
+    """
     packing = given.get("recordXMLEscaping") or given.get("recordPacking", "xml")
-    if packing not in ("xml", "string", *("packed", "unpacked") * (version == "2.0")):
+    allowed = ("xml", "string", "packed", "unpacked") if version == "2.0" else ("xml", "string")
+    if packing not in allowed:
         raise Diagnostic(Code.UNSUPPORTED_RECORD_PACKING, packing)
     return packing == "string"
 
 
-def _database(edition: IndexSnapshot, name: str) -> Corpus:
-    """A label, or a source by its URL, its set or its name."""
-    corpus = edition.corpus
+def _database(snapshot: IndexSnapshot, name: str) -> Corpus:
+    """Returns the part of the corpus for a database name: a label, or the URL, set or name of a source."""
+    corpus = snapshot.corpus
     if not name:
         return corpus
     if name in corpus.values["label"]:
         return corpus.narrowed(Facet("label", name))
     for url in corpus.values["source"]:
-        if name in (url, set_spec(url), edition.name_of(url)):
+        if name in (url, set_spec(url), snapshot.name_of(url)):
             return corpus.narrowed(Facet("source", url))
     raise Diagnostic(Code.DATABASE_DOES_NOT_EXIST, name)
 
 
-def _search(given: Parameters, edition: IndexSnapshot, corpus: Corpus) -> dict[str, Any]:
-    text, kind = _required(given, "query"), given.get("queryType", "cql")
-    start, size = _number(given, "startRecord", 1, least=1), _number(given, "maximumRecords", DEFAULT_RECORDS)
+def _search(given: Parameters, snapshot: IndexSnapshot, corpus: Corpus) -> dict[str, Any]:
+    text = _required(given, "query")
+    kind = given.get("queryType", "cql")
+    start = _number(given, "startRecord", 1, least=1)
+    size = _number(given, "maximumRecords", DEFAULT_RECORDS)
     if given.get("recordSchema", "dc").lower() not in ("dc", "oai_dc", SCHEMA, "info:srw/schema/1/dc-schema"):
         raise Diagnostic(Code.UNKNOWN_SCHEMA_FOR_RETRIEVAL, given["recordSchema"])
     if kind not in ("cql", "searchTerms"):
         raise Diagnostic(Code.UNSUPPORTED_PARAMETER_VALUE, "queryType")
     tree, sort_keys = cql.parse(text if kind == "cql" else '"{}"'.format(re.sub(r'["\\]', " ", text)))
     query = (
-        translate.translate(tree, edition.wording)
+        translate.translate(tree, snapshot.query_builder)
         if kind == "cql"
-        else query_parser.parse(text, edition.wording) or NOTHING
+        else query_parser.parse(text, snapshot.query_builder) or NOTHING
     )
     if sort_keys and "sortKeys" in given:
         raise Diagnostic(Code.SORT_SPEC_INCLUDED_BOTH_IN_QUERY_AND_PROTOCOL)
@@ -129,30 +139,33 @@ def _search(given: Parameters, edition: IndexSnapshot, corpus: Corpus) -> dict[s
         raise Diagnostic(Code.TOO_MANY_RECORDS_TO_SORT, sorting.MAX_RECORDS)
     hits, total = ranking.rank(corpus, query, "bm25", sorting.MAX_RECORDS if keys else end, rescored=ranking.CANDIDATES)
     if keys:
-        total = len(hits := sorting.sort(hits, keys))
-    found = {"total": total, "start": start, "hits": hits[start - 1 : end], **_suggestions(given, edition, tree)}
+        hits = sorting.sort(hits, keys)
+        total = len(hits)
+    found = {"total": total, "start": start, "hits": hits[start - 1 : end], **_suggestions(given, snapshot, tree)}
     if size and start > max(1, min(total, MAX_POSITION)):
         found["diagnostic"] = Diagnostic(Code.FIRST_RECORD_POSITION_OUT_OF_RANGE, start)
     return found
 
 
-def _suggestions(given: Parameters, edition: IndexSnapshot, tree: cql.Node) -> dict[str, Any]:
-    """Each parameter says how many thirds of all suggestions are wanted."""
-    typed, found = list(dict.fromkeys(translate.typed_words(tree)))[:10], dict[str, dict[str, list[str]]]()
+def _suggestions(given: Parameters, snapshot: IndexSnapshot, tree: cql.Node) -> dict[str, Any]:
+    """Returns spelling suggestions and synonyms. `x-spell` and `x-thesaurus` ask for 0 to 3 thirds of them."""
+    typed = list(dict.fromkeys(translate.typed_words(tree)))[:10]
+    found: dict[str, dict[str, list[str]]] = {}
     for name, kind, suggest in (
-        ("x-spell", "spelling", lambda word: [other for _, other in edition.speller.alternatives(word)]),
-        ("x-thesaurus", "synonyms", edition.thesaurus.synonyms),
+        ("x-spell", "spelling", lambda word: [other for _, other in snapshot.speller.alternatives(word)]),
+        ("x-thesaurus", "synonyms", snapshot.thesaurus.synonyms),
     ):
         if thirds := _number(given, name, 0, most=3):
             listed = {word: suggest(word)[:MAX_SUGGESTIONS] for word in typed}
             found[kind] = {word: each[: ceil(len(each) * thirds / 3)] for word, each in listed.items() if each}
-    corrected = edition.speller.correct(" ".join(typed)) if "spelling" in found else None
+    corrected = snapshot.speller.correct(" ".join(typed)) if "spelling" in found else None
     return {"suggestions": found, "corrected": corrected}
 
 
-def _scan(given: Parameters, edition: IndexSnapshot, corpus: Corpus) -> dict[str, Any]:
+def _scan(given: Parameters, snapshot: IndexSnapshot, corpus: Corpus) -> dict[str, Any]:
     clause, sort_keys = cql.parse(_required(given, "scanClause"))
-    position, size = _number(given, "responsePosition", 1), _number(given, "maximumTerms", DEFAULT_TERMS, least=1)
+    position = _number(given, "responsePosition", 1)
+    size = _number(given, "maximumTerms", DEFAULT_TERMS, least=1)
     if not isinstance(clause, cql.Clause) or sort_keys:
         raise Diagnostic(Code.QUERY_SYNTAX_ERROR, "a scan takes one clause")
     if (scope := indexes.resolve(clause.index, clause.prefixes)) in ("date", indexes.ALL_RECORDS):
@@ -165,19 +178,28 @@ def _scan(given: Parameters, edition: IndexSnapshot, corpus: Corpus) -> dict[str
         raise Diagnostic(Code.TOO_MANY_TERMS_REQUESTED, MAX_TERMS)
     if position > size + 1:
         raise Diagnostic(Code.RESPONSE_POSITION_OUT_OF_RANGE, position)
-    word, vocabulary = next(iter(words.split(clause.term)), ""), corpus.vocabulary(scope)
-    at = corpus.place_in_vocabulary(scope, word)
+    word = next(iter(words.split(clause.term)), "")
+    vocabulary = corpus.vocabulary(scope)
+    at = corpus.position_in_vocabulary(scope, word)
     is_present = at < len(vocabulary) and vocabulary[at][0] == word
     first = max(0, at + 1 - position) if position or is_present else at
     terms = []
-    for place, (term, frequency) in enumerate(vocabulary[first : first + size], first):
+    for offset, (term, frequency) in enumerate(vocabulary[first : first + size], first):
         # The count is that of a search for the term, which finds its other forms too.
         query = (
-            edition.wording.phrase(term, None if scope == ANYWHERE else scope) if analysis.is_content(term) else None
+            snapshot.query_builder.phrase(term, None if scope == ANYWHERE else scope)
+            if analysis.is_content_word(term)
+            else None
         )
-        where = ("inner", "first", "last", "only")[(place == 0) + 2 * (place == len(vocabulary) - 1)]
+        where = _where_in_list(offset, len(vocabulary))
         terms.append((term, corpus.count(query) if query else frequency, where))
     return {"terms": terms}
+
+
+def _where_in_list(offset: int, length: int) -> str:
+    if offset == 0:
+        return "only" if length == 1 else "first"
+    return "last" if offset == length - 1 else "inner"
 
 
 def _required(given: Parameters, name: str) -> str:

@@ -1,4 +1,4 @@
-"""From a CQL tree to a query. Whatever cannot be answered truly gets its diagnostic."""
+"""Translates a CQL tree into a query. Anything that cannot be answered exactly raises a Diagnostic."""
 
 import re
 from collections.abc import Iterator
@@ -24,45 +24,49 @@ from modoai.search.query import (
 from modoai.search.query_builder import QueryBuilder
 
 MAX_MASKS = 4
-"""In one word."""
-MAX_MASKED_WORDS, MAX_PROXIMITIES = 16, 8
-"""In one query. Each of the first reads a whole vocabulary, and each of the second is up to 200 phrases."""
-_SAME = {"scr": "=", "exact": "=="}
+"""The most `*` characters in one word. Twice as many `?` are allowed."""
+MAX_MASKED_WORDS = 16
+"""The most masked words in one query. Each one makes the engine read a whole vocabulary."""
+MAX_PROXIMITIES = 8
+"""The most `prox` operators in one query. Each one becomes up to 200 phrase queries."""
+_RELATION_ALIASES = {"scr": "=", "exact": "=="}
 _WORD_RELATIONS = ("=", "adj", "any", "all")
-_AS_WE_DO = ("stem", "relevant", "word", "masked", "ignorecase", "ignoreaccents")
-_STAND_INS = {"*": "\u02ad", "?": "\u02ac"}
-"""Letters that no language uses, so that a masked word is split and folded like any other."""
+_WORD_MODIFIERS = ("stem", "relevant", "word", "masked", "ignorecase", "ignoreaccents")
+"""The relation modifiers that are accepted because they describe what a word search does anyway."""
+_MASK_PLACEHOLDERS = {"*": "\u02ad", "?": "\u02ac"}
+"""Letters that no language uses. They replace the masks while a word is split and case-folded."""
 
 
-def translate(tree: Node, wording: QueryBuilder) -> Query:
-    if _proximities(tree) > MAX_PROXIMITIES:
+def translate(tree: Node, query_builder: QueryBuilder) -> Query:
+    if _count_proximities(tree) > MAX_PROXIMITIES:
         raise Diagnostic(Code.TOO_MANY_BOOLEAN_OPERATORS_IN_QUERY, f"{MAX_PROXIMITIES} of prox")
-    if _masks(query := _translate(tree, wording, ())) > MAX_MASKED_WORDS:
+    if _count_masks(query := _translate(tree, query_builder, ())) > MAX_MASKED_WORDS:
         raise Diagnostic(Code.TOO_MANY_MASKING_CHARACTERS_IN_TERM, f"{MAX_MASKED_WORDS} masked words")
     return query
 
 
-def _proximities(node: Node) -> int:
+def _count_proximities(node: Node) -> int:
     if isinstance(node, Clause):
         return 0
-    return (node.operator == "prox") + _proximities(node.left) + _proximities(node.right)
+    own = 1 if node.operator == "prox" else 0
+    return own + _count_proximities(node.left) + _count_proximities(node.right)
 
 
-def _masks(query: Query) -> int:
+def _count_masks(query: Query) -> int:
     if isinstance(query, Boolean):
-        return sum(map(_masks, query.must + query.should + query.must_not))
+        return sum(map(_count_masks, query.must + query.should + query.must_not))
     return int(isinstance(query, Mask))
 
 
-def _translate(node: Node, wording: QueryBuilder, prefixes: Prefixes) -> Query:
+def _translate(node: Node, query_builder: QueryBuilder, prefixes: Prefixes) -> Query:
     prefixes += node.prefixes
     if isinstance(node, Clause):
-        return _clause(node, indexes.resolve(node.index, prefixes), wording)
+        return _clause(node, indexes.resolve(node.index, prefixes), query_builder)
     if node.operator == "prox":
-        return _proximity(node, wording, prefixes)
+        return _proximity(node, query_builder, prefixes)
     if node.modifiers:
         raise Diagnostic(Code.UNSUPPORTED_BOOLEAN_MODIFIER, node.modifiers[0].name)
-    left, right = (_translate(each, wording, prefixes) for each in (node.left, node.right))
+    left, right = (_translate(each, query_builder, prefixes) for each in (node.left, node.right))
     if node.operator == "not":
         return Boolean((left,), (), (right,))
     return all_of(left, right) if node.operator == "and" else any_of(left, right)
@@ -70,25 +74,30 @@ def _translate(node: Node, wording: QueryBuilder, prefixes: Prefixes) -> Query:
 
 def typed_words(node: Node) -> Iterator[str]:
     if isinstance(node, Triple):
-        for each in (node.left, node.right)[: 1 if node.operator == "not" else 2]:
-            yield from typed_words(each)
+        yield from typed_words(node.left)
+        if node.operator != "not":
+            yield from typed_words(node.right)
     elif relation_of(node) in _WORD_RELATIONS and not re.search(r"[*?]", node.term):
-        yield from filter(analysis.is_content, words.split(node.term))
+        yield from filter(analysis.is_content_word, words.split(node.term))
 
 
 def relation_of(clause: Clause) -> str:
     relation = without_own_prefix(clause.relation.lower())
-    return _SAME.get(relation, relation)
+    return _RELATION_ALIASES.get(relation, relation)
 
 
-def _clause(clause: Clause, field: str, wording: QueryBuilder) -> Query:
+def _clause(clause: Clause, field: str, query_builder: QueryBuilder) -> Query:
     relation = relation_of(clause)
     if field == indexes.ALL_RECORDS:
         return EVERYTHING
     if relation not in (*_WORD_RELATIONS, "==", "<>", "<", ">", "<=", ">=", "within"):
         raise Diagnostic(Code.UNSUPPORTED_RELATION, clause.relation)
     allowed = (
-        ("isodate",) if field == "date" else _AS_WE_DO if relation in _WORD_RELATIONS else ("string", "ignorecase")
+        ("isodate",)
+        if field == "date"
+        else _WORD_MODIFIERS
+        if relation in _WORD_RELATIONS
+        else ("string", "ignorecase")
     )
     text = _text(clause, allowed)
     if field == "date":
@@ -99,18 +108,21 @@ def _clause(clause: Clause, field: str, wording: QueryBuilder) -> Query:
         return fields.exactly(field, text)
     if relation not in _WORD_RELATIONS:
         raise Diagnostic(Code.UNSUPPORTED_COMBINATION_OF_RELATION_AND_INDEX, f"{clause.index} {clause.relation}")
-    typed, named = words.split(text), None if field == ANYWHERE else field
+    typed = words.split(text)
+    named_field = None if field == ANYWHERE else field
     if len(typed) > 1 and (relation == "adj" or (relation == "=" and clause.is_quoted)):
-        return _in_order(wording.phrase(_unmasked(text), named, whole=True))
-    # A word is not cut into its pairs of characters, nor an e-mail into its halves, as if those were alternatives.
+        return _require_words(query_builder.phrase(_unmasked(text), named_field, whole=True))
+    # One typed word can give several terms, as "e-mail" or a Chinese word does. All must match, even with `any`.
     units = [each for each in map(words.split, text.split()) if each]
-    units = [each for each in units if any(map(analysis.is_content, each))] or units
-    parts = [all_of(*(_word(word, field, wording) for word in unit)) for unit in units]
-    return NOTHING if not parts else any_of(*parts) if relation == "any" else all_of(*parts)
+    units = [each for each in units if any(map(analysis.is_content_word, each))] or units
+    parts = [all_of(*(_word(word, field, query_builder) for word in unit)) for unit in units]
+    if not parts:
+        return NOTHING
+    return any_of(*parts) if relation == "any" else all_of(*parts)
 
 
 def _text(clause: Clause, allowed: tuple[str, ...]) -> str:
-    """The term without its escapes, and with stand-ins for its masks."""
+    """Returns the clause's term with its escapes resolved, and with placeholders for its masks."""
     names = [without_own_prefix(each.name) for each in clause.modifiers]
     for name, modifier in zip(names, clause.modifiers, strict=True):
         if name not in (*allowed, "unmasked") or modifier.comparison:
@@ -121,9 +133,9 @@ def _text(clause: Clause, allowed: tuple[str, ...]) -> str:
     def read(match: re.Match[str]) -> str:
         if match[0] == "^":
             raise Diagnostic(Code.ANCHORING_CHARACTER_NOT_SUPPORTED, "^")
-        if match[0] not in _STAND_INS and match[0][1:] not in tuple('*?^"\\'):
+        if match[0] not in _MASK_PLACEHOLDERS and match[0][1:] not in tuple('*?^"\\'):
             raise Diagnostic(Code.NON_SPECIAL_CHARACTER_ESCAPED_IN_TERM, match[0])
-        return _STAND_INS.get(match[0], match[0][1:])
+        return _MASK_PLACEHOLDERS.get(match[0], match[0][1:])
 
     text = clause.term if "unmasked" in names else re.sub(r"\\.?|[*?^]", read, clause.term, flags=re.DOTALL)
     if _is_masked(text) and (unmet := [name for name in names if name in ("stem", "ignoreaccents")]):
@@ -132,7 +144,7 @@ def _text(clause: Clause, allowed: tuple[str, ...]) -> str:
 
 
 def _is_masked(text: str) -> bool:
-    return any(each in text for each in _STAND_INS.values())
+    return any(each in text for each in _MASK_PLACEHOLDERS.values())
 
 
 def _unmasked(text: str) -> str:
@@ -141,16 +153,18 @@ def _unmasked(text: str) -> str:
     return text
 
 
-def _in_order(query: Query | None) -> Query:
+def _require_words(query: Query | None) -> Query:
     if query is None:
         raise Diagnostic(Code.TERM_CONTAINS_ONLY_STOPWORDS)
     return query
 
 
-def _word(word: str, field: str, wording: QueryBuilder) -> Query:
+def _word(word: str, field: str, query_builder: QueryBuilder) -> Query:
     if not _is_masked(word):
-        return wording.phrase(word, None if field == ANYWHERE else field) or Token(field, word)
-    pattern = re.sub(r"\*+", "*", word.translate({ord(stand_in): mask for mask, stand_in in _STAND_INS.items()}))
+        return query_builder.phrase(word, None if field == ANYWHERE else field) or Token(field, word)
+    pattern = re.sub(
+        r"\*+", "*", word.translate({ord(placeholder): mask for mask, placeholder in _MASK_PLACEHOLDERS.items()})
+    )
     if len(pattern.strip("*?")) == 0:
         raise Diagnostic(Code.MASKED_WORDS_TOO_SHORT, 1)
     if pattern.count("*") > MAX_MASKS or pattern.count("?") > MAX_MASKS * 2 or re.search(r"\*.*(\?.*){5}", pattern):
@@ -161,7 +175,8 @@ def _word(word: str, field: str, wording: QueryBuilder) -> Query:
 def _dates(relation: str, text: str) -> Query:
     typed = text.split()
     try:
-        spans, start = list(map(dates.span, typed)), dates.start(typed[0])
+        spans = list(map(dates.span, typed))
+        start = dates.start(typed[0])
     except ValueError:
         raise Diagnostic(
             Code.TERM_IN_INVALID_FORMAT_FOR_INDEX_OR_RELATION, "write YYYY, YYYY-MM or YYYY-MM-DD"
@@ -180,8 +195,9 @@ def _dates(relation: str, text: str) -> Query:
     return compared.get(relation) or any_of(*(Range("date", *span) for span in spans))
 
 
-def _proximity(node: Triple, wording: QueryBuilder, prefixes: Prefixes) -> Query:
-    comparison, distance, is_ordered = "<=", "1", False
+def _proximity(node: Triple, query_builder: QueryBuilder, prefixes: Prefixes) -> Query:
+    comparison, distance = "<=", "1"
+    is_ordered = False
     for name, sign, value in node.modifiers:
         match without_own_prefix(name).removeprefix("prox."):
             case "distance":
@@ -194,7 +210,9 @@ def _proximity(node: Triple, wording: QueryBuilder, prefixes: Prefixes) -> Query
                 raise Diagnostic(Code.UNSUPPORTED_BOOLEAN_MODIFIER, name)
     if comparison not in ("<", "<=", "=", "=="):
         raise Diagnostic(Code.UNSUPPORTED_PROXIMITY_RELATION, comparison)
-    most = int(distance) - (comparison == "<") if re.fullmatch("[0-9]{1,4}", distance) else 0
+    most = int(distance) if re.fullmatch("[0-9]{1,4}", distance) else 0
+    if comparison == "<":
+        most -= 1
     if not 1 <= most <= MAX_GAP:
         raise Diagnostic(Code.UNSUPPORTED_PROXIMITY_DISTANCE, distance)
     gaps = range(0 if "<" in comparison else most - 1, most)
@@ -202,14 +220,15 @@ def _proximity(node: Triple, wording: QueryBuilder, prefixes: Prefixes) -> Query
     (field, first), (other_field, second) = (_operand(each, prefixes) for each in (node.left, node.right))
     if ANYWHERE not in (field, other_field) and field != other_field:
         raise Diagnostic(Code.UNSUPPORTED_COMBINATION_OF_INDEXES, f"{field} prox {other_field}")
-    named = next((each for each in (field, other_field) if each != ANYWHERE), None)
-    orders = [(first, second), (second, first)][: 1 if is_ordered else 2]
-    return any_of(*(_in_order(wording.near(*pair, gaps, named)) for pair in orders))
+    named_field = next((each for each in (field, other_field) if each != ANYWHERE), None)
+    orders = [(first, second)] if is_ordered else [(first, second), (second, first)]
+    return any_of(*(_require_words(query_builder.near(*pair, gaps, named_field)) for pair in orders))
 
 
 def _operand(node: Node, prefixes: Prefixes) -> tuple[str, str]:
     if isinstance(node, Clause):
-        field, text = indexes.resolve(node.index, prefixes + node.prefixes), _unmasked(_text(node, _AS_WE_DO))
+        field = indexes.resolve(node.index, prefixes + node.prefixes)
+        text = _unmasked(_text(node, _WORD_MODIFIERS))
         is_one_run = relation_of(node) in ("=", "adj") or (relation_of(node) in _WORD_RELATIONS and " " not in text)
         if is_one_run and field not in ("date", indexes.ALL_RECORDS):
             return field, text

@@ -1,10 +1,10 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <feed xmlns="http://www.w3.org/2005/Atom">
-  <title type="text">{{ name }}: {{ asked.q or "all that is new" }}</title>
-  <subtitle>First seen in the last {{ asked.days }} days</subtitle>
-  <id>{{ home }}/feed?format=atom&amp;{{ asked.but() }}</id>
-  <link rel="self" href="{{ home }}/feed?format=atom&amp;{{ asked.but() }}"/>
-  <link rel="alternate" href="{{ home }}/?{{ asked.but() }}"/>
+  <title type="text">{{ name }}: {{ params.q or "all that is new" }}</title>
+  <subtitle>First seen in the last {{ params.days }} days</subtitle>
+  <id>{{ home }}/feed?format=atom&amp;{{ params.query_string() }}</id>
+  <link rel="self" href="{{ home }}/feed?format=atom&amp;{{ params.query_string() }}"/>
+  <link rel="alternate" href="{{ home }}/?{{ params.query_string() }}"/>
   <updated>{{ updated | datestamp }}</updated>
   <author><name>{{ name }}</name></author>
   {% for hit in hits %}

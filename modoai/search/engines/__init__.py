@@ -1,4 +1,4 @@
-"""The engines, each loaded only when it is used."""
+"""Opens a search engine by name. An engine's module is imported only when that engine is used."""
 
 import warnings
 from importlib import import_module
@@ -17,10 +17,12 @@ NAMES = ("tantivy", "whoosh")
 
 
 def is_shared(name: str) -> bool:
+    """Returns True if the name is not that of an embedded engine, and so must be the URL of an OpenSearch index."""
     return name not in NAMES
 
 
 def checked(name: str) -> str:
+    """Returns the engine's name or URL in normal form. Raises UsageError if it is neither."""
     return str(Cluster.read(name)) if is_shared(name) else name
 
 
@@ -33,7 +35,7 @@ def open_shared(url: str, *, create: bool = False) -> "OpenSearchEngine":
 
 
 def open_engine(name: str, folder: Path) -> "Engine":
-    """The index in `folder`, which is made if the folder is empty."""
+    """Opens the index in `folder`, or creates one if the folder is empty."""
     if name == "whoosh":
         engine: Engine = whoosh_import(f"{__name__}.whoosh").WhooshEngine(folder)
         return engine
@@ -45,7 +47,7 @@ def open_engine(name: str, folder: Path) -> "Engine":
 
 
 def whoosh_import(module: str) -> ModuleType:
-    """Whoosh's source draws warnings from newer Pythons, about which our users can do nothing."""
+    """Imports a module with warnings off. Whoosh causes warnings on newer Pythons, which our users cannot fix."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return import_module(module)

@@ -1,4 +1,4 @@
-"""Where an OpenSearch index is: `http://one:9200,http://two:9200/name`."""
+"""Parses the address of an OpenSearch index, such as `http://one:9200,http://two:9200/name`."""
 
 import re
 from typing import NamedTuple

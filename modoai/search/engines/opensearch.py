@@ -1,4 +1,4 @@
-"""The engine for many machines: one index, fed by any number of stores."""
+"""The engine for many machines: one OpenSearch index, which any number of stores write to."""
 
 import logging
 import os
@@ -13,6 +13,7 @@ from opensearchpy import OpenSearch, TransportError
 from modoai.exceptions import ModoaiError
 from modoai.search import analysis
 from modoai.search.engine import (
+    DUPLICATE_KEY_FIELDS,
     FACETS,
     NUMBERS,
     SUMS,
@@ -30,9 +31,10 @@ from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range
 FORMAT = 1
 BULK_BYTES = 5_000_000
 PAUSES = (0.5, 1, 2, 4, 8, 15, 15, 15)
-"""Of a write. A cluster takes some seconds to get over the loss of a node."""
-_PAGE, _WORDS_AT_ONCE, _MAX_BUCKETS = 5000, 50, 10_000
-_MARKS = [f"{name}_mark" for name in DuplicateKeys._fields]
+"""The seconds between retries of a write. A cluster needs some seconds to recover from the loss of a node."""
+_PAGE = 5000
+_WORDS_AT_ONCE = 50
+_MAX_BUCKETS = 10_000
 _GAP = "_"
 
 _INDEX = {
@@ -49,7 +51,7 @@ _INDEX = {
     "mappings": {
         "_meta": {"modoai": FORMAT},
         "dynamic": "strict",
-        "_source": {"includes": ["display", "words", *_MARKS]},
+        "_source": {"includes": ["display", "words", *DUPLICATE_KEY_FIELDS]},
         "properties": {
             "text": {"type": "text", "analyzer": "counted", "search_analyzer": "keyword", "index_options": "freqs"},
             "ordered": {"type": "text", "analyzer": "gapped", "norms": False},
@@ -65,32 +67,33 @@ logging.getLogger("opensearch").addHandler(logging.NullHandler())
 
 class OpenSearchEngine:
     def __init__(self, cluster: Cluster, *, create: bool) -> None:
-        self._cluster, login = cluster, os.environ.get("MODOAI_ENGINE_LOGIN")
+        self._cluster = cluster
+        login = os.environ.get("MODOAI_ENGINE_LOGIN")
         self._client = OpenSearch(
             list(cluster.nodes),
-            http_auth=login and tuple(login.split(":", 1)),
+            http_auth=tuple(login.split(":", 1)) if login else None,
             ca_certs=os.environ.get("SSL_CERT_FILE"),
             max_retries=len(cluster.nodes) - 1,
             retry_on_timeout=True,
             timeout=60,
         )
         if create:
-            self._ask("PUT", "", _INDEX, tolerate="resource_already_exists_exception")
-        about = self._about()
-        if (found := about["mappings"].get("_meta", {}).get("modoai")) != FORMAT:
+            self._request("PUT", "", _INDEX, tolerate="resource_already_exists_exception")
+        info = self._index_info()
+        if (found := info["mappings"].get("_meta", {}).get("modoai")) != FORMAT:
             advice = "upgrade modoai" if isinstance(found, int) and found > FORMAT else "name another one"
             raise ModoaiError(f"the index {cluster} has format {found}, and this modoai reads {FORMAT}: {advice}")
-        self.identity: str = about["settings"]["index"]["uuid"]
-        """An index that is deleted and made again has another."""
+        self.identity: str = info["settings"]["index"]["uuid"]
+        """The index's UUID. It changes if the index is deleted and created again."""
 
     def version(self) -> object:
-        about = self._about()
-        return about["settings"]["index"]["uuid"], about["mappings"]["_meta"].get("changed")
+        info = self._index_info()
+        return info["settings"]["index"]["uuid"], info["mappings"]["_meta"].get("changed")
 
     def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
         refused: dict[str, object] = {}
         for bulk in _bulks(changes, self._client.transport.serializer.dumps):
-            refused |= self._send(bulk)
+            refused |= self._send_bulk(bulk)
         self._publish()
         if refused:
             key, reason = next(iter(refused.items()))
@@ -98,16 +101,17 @@ class OpenSearchEngine:
                 f"{self._cluster} refused {len(refused)} records, the first of them {key}: {reason!s:.300}"
             )
 
-    def forget(self, key_prefix: str) -> None:
-        self._persist("POST", "/_refresh")
-        done = self._persist("POST", "/_delete_by_query", {"query": {"prefix": {"key": key_prefix}}})
+    def remove_by_key_prefix(self, key_prefix: str) -> None:
+        self._request_with_retries("POST", "/_refresh")
+        done = self._request_with_retries("POST", "/_delete_by_query", {"query": {"prefix": {"key": key_prefix}}})
         if done["failures"] or done["timed_out"]:
             raise ModoaiError(f"{self._cluster} could not remove this store's records: {done['failures']!s:.300}")
         self._publish()
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
         first = {order.by: "desc" if order.descending else "asc"} if order else "_score"
-        body, found = {"sort": [first, "key"], "_source": ["display", *_MARKS], "track_total_hits": True}, list[Any]()
+        body = {"sort": [first, "key"], "_source": ["display", *DUPLICATE_KEY_FIELDS], "track_total_hits": True}
+        found: list[Any] = []
         while True:
             page = self._search(query, **body, size=min(limit - len(found), _PAGE))["hits"]
             found += page["hits"]
@@ -116,7 +120,7 @@ class OpenSearchEngine:
             body["search_after"] = found[-1]["sort"]
         load = partial(_load, found, cache(partial(self._words, [each["_id"] for each in found])))
         hits = [
-            Hit(each["_score"] or 0, DuplicateKeys(*map(each["_source"].get, _MARKS)), partial(load, at))
+            Hit(each["_score"] or 0, DuplicateKeys(*map(each["_source"].get, DUPLICATE_KEY_FIELDS)), partial(load, at))
             for at, each in enumerate(found)
         ]
         return Matches(hits, page["total"]["value"])
@@ -140,30 +144,37 @@ class OpenSearchEngine:
         buckets = self._aggregate(within, {"words": {"terms": terms}})["words"]["buckets"]
         return [(each["key"][len(scope) + 1 :], each["doc_count"]) for each in buckets]
 
-    def _about(self) -> Any:
-        return next(iter(self._ask("GET", "").values()))
+    def _index_info(self) -> Any:
+        return next(iter(self._request("GET", "").values()))
 
     def _words(self, keys: Sequence[str], block: int) -> list[str]:
-        """A record that was deleted since it was found has none."""
+        """Fetches the stored words for one block of hits. A record that was deleted since the search gives ""."""
         wanted = keys[block * _WORDS_AT_ONCE :][:_WORDS_AT_ONCE]
-        found = self._ask("POST", "/_mget?_source_includes=words", {"ids": wanted})["docs"]
+        found = self._request("POST", "/_mget?_source_includes=words", {"ids": wanted})["docs"]
         return [each.get("_source", {}).get("words", "") for each in found]
 
     def _aggregate(self, query: Query, wanted: dict[str, Any]) -> Any:
         return self._search(query, size=0, aggs=wanted)["aggregations"]
 
     def _search(self, query: Query, **body: object) -> Any:
-        """By the statistics of all shards, from the same copies each time, and with no answer from only some."""
-        options = "search_type=dfs_query_then_fetch&preference=modoai&allow_partial_search_results=false"
-        return self._ask("POST", f"/_search?{options}", {"query": _query(query), **body})
+        """Runs a search whose results are repeatable.
 
-    def _send(self, waiting: dict[str, str]) -> dict[str, object]:
-        """Gives the reason for each item that was refused for good, or too often."""
+        It scores with the statistics of all shards, uses the same replicas each time, and fails if a shard does not
+        answer.
+        """
+        options = "search_type=dfs_query_then_fetch&preference=modoai&allow_partial_search_results=false"
+        return self._request("POST", f"/_search?{options}", {"query": _query(query), **body})
+
+    def _send_bulk(self, waiting: dict[str, str]) -> dict[str, object]:
+        """Sends a bulk request, and retries the items that failed for a transient reason.
+
+        Returns the error for each item that was refused permanently, or too often.
+        """
         refused: dict[str, object] = {}
         for pause in (*PAUSES, None):
-            items = self._persist("POST", "/_bulk", "".join(waiting.values()))["items"]
+            items = self._request_with_retries("POST", "/_bulk", "".join(waiting.values()))["items"]
             failed = [each for item in items for each in item.values() if "error" in each]
-            waiting = {each["_id"]: waiting[each["_id"]] for each in failed if pause and _is_passing(each["status"])}
+            waiting = {each["_id"]: waiting[each["_id"]] for each in failed if pause and _is_transient(each["status"])}
             refused |= {each["_id"]: each["error"] for each in failed if each["_id"] not in waiting}
             if not waiting:
                 break
@@ -171,19 +182,22 @@ class OpenSearchEngine:
         return refused
 
     def _publish(self) -> None:
-        """Portals read the mark, to know when their statistics are stale."""
-        self._persist("POST", "/_refresh")
-        self._persist("PUT", "/_mapping", {"_meta": {"modoai": FORMAT, "changed": secrets.token_hex(8)}})
+        """Makes the changes searchable, and sets a new `changed` value.
 
-    def _persist(self, method: str, path: str, body: object = None) -> Any:
+        That tells portals their statistics are stale.
+        """
+        self._request_with_retries("POST", "/_refresh")
+        self._request_with_retries("PUT", "/_mapping", {"_meta": {"modoai": FORMAT, "changed": secrets.token_hex(8)}})
+
+    def _request_with_retries(self, method: str, path: str, body: object = None) -> Any:
         for pause in PAUSES:
             try:
-                return self._ask(method, path, body)
-            except _Passing:
+                return self._request(method, path, body)
+            except _TransientClusterError:
                 time.sleep(pause)
-        return self._ask(method, path, body)
+        return self._request(method, path, body)
 
-    def _ask(self, method: str, path: str, body: Any = None, tolerate: str = "") -> Any:
+    def _request(self, method: str, path: str, body: Any = None, tolerate: str = "") -> Any:
         try:
             return self._client.transport.perform_request(method, f"/{self._cluster.name}{path}", body=body)
         except TransportError as error:
@@ -191,25 +205,25 @@ class OpenSearchEngine:
                 return None
             if error.error == "index_not_found_exception":
                 raise ModoaiError(f"there is no index {self._cluster}: a harvest with this --engine makes it") from None
-            kind = _Passing if _is_passing(error.status_code) else ModoaiError
+            kind = _TransientClusterError if _is_transient(error.status_code) else ModoaiError
             raise kind(f"the index {self._cluster} cannot be used: {error!s:.300}") from None
 
 
-class _Passing(ModoaiError):
-    pass
+class _TransientClusterError(ModoaiError):
+    """The request failed for a reason that may go away, so it can be retried."""
 
 
-def _is_passing(status: object) -> bool:
+def _is_transient(status: object) -> bool:
     return not isinstance(status, int) or status == 429 or status >= 500
 
 
 def _load(found: Sequence[Any], words: Callable[[int], list[str]], at: int, part: str) -> str:
-    block, place = divmod(at, _WORDS_AT_ONCE)
-    return words(block)[place] if part == "words" else str(found[at]["_source"]["display"])
+    block, position = divmod(at, _WORDS_AT_ONCE)
+    return words(block)[position] if part == "words" else str(found[at]["_source"]["display"])
 
 
 def _bulks(changes: Iterable[IndexDocument | Removal], dumps: Callable[[Any], str]) -> Iterator[dict[str, str]]:
-    """Each item's lines, by its key."""
+    """Splits the changes into bulk requests. Each request maps the key of an item to its lines of JSON."""
     bulk, size = {}, 0
     for change in changes:
         target = {"_id": change.key}
@@ -226,7 +240,7 @@ def _source(document: IndexDocument) -> dict[str, object]:
     return {
         "key": document.key,
         "text": " ".join([f"{stem}|{count}" for stem, count in analysis.stem_counts(document.words).items()]),
-        "ordered": document.ordered(),
+        "ordered": document.ordered_stems(),
         "tokens": document.tokens().split(),
         **{name: list(values) for name, values in document.facets.items()},
         **document.numbers(),
@@ -242,10 +256,10 @@ def _query(query: Query) -> dict[str, Any]:
             parts = {"must": must, "should": should, "must_not": must_not}
             clauses = {occur: list(map(_query, queries)) for occur, queries in parts.items()}
             return {"bool": clauses if must or should else {**clauses, "filter": {"match_all": {}}}}
-    return {"bool": {"filter": _selection(query)}}
+    return {"bool": {"filter": _filter_query(query)}}
 
 
-def _selection(query: Phrase | Near | Token | Mask | Facet | Range) -> dict[str, Any]:
+def _filter_query(query: Phrase | Near | Token | Mask | Facet | Range) -> dict[str, Any]:
     match query:
         case Phrase():
             return {"match_phrase": {"ordered": " ".join(query.tokens)}}

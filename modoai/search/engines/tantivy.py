@@ -11,6 +11,7 @@ from tantivy import Occur
 
 from modoai.exceptions import ModoaiError
 from modoai.search.engine import (
+    DUPLICATE_KEY_FIELDS,
     FACETS,
     NUMBERS,
     SUMS,
@@ -44,14 +45,16 @@ def _schema() -> tantivy.Schema:
 
 class TantivyEngine:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._schema = folder, _schema()
-        with self._explaining():
+        self._folder = folder
+        self._schema = _schema()
+        with self._translating_errors():
             self._index = tantivy.Index(self._schema, str(folder))
             self._index.config_reader("Manual")
 
     def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
-        with self._explaining():
-            writer, is_new = self._index.writer(WRITER_BYTES, 1), not self._index.searcher().num_docs
+        with self._translating_errors():
+            writer = self._index.writer(WRITER_BYTES, 1)
+            is_new = not self._index.searcher().num_docs
             try:
                 for change in changes:
                     if not is_new:
@@ -64,20 +67,21 @@ class TantivyEngine:
             self._index.reload()
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
-        searcher, sorting = self._index.searcher(), dict[str, Any]()
+        searcher = self._index.searcher()
+        sorting: dict[str, Any] = {}
         if order:
             sorting = {
                 "order_by_field": order.by,
                 "order": tantivy.Order.Desc if order.descending else tantivy.Order.Asc,
             }
-        with self._explaining():
+        with self._translating_errors():
             result: Any = searcher.search(self._query(query), max(1, min(limit, searcher.num_docs)), **sorting)
             found = result.hits[:limit]
             addresses = [address for _, address in found]
-            columns: Any = [searcher.fast_field_values(f"{name}_mark", addresses) for name in DuplicateKeys._fields]
+            columns: Any = [searcher.fast_field_values(name, addresses) for name in DUPLICATE_KEY_FIELDS]
         hits = [
-            Hit(0 if order else score, DuplicateKeys._make(marks), partial(_load, searcher, address))
-            for (score, address), *marks in zip(found, *columns, strict=True)
+            Hit(0 if order else score, DuplicateKeys._make(duplicate_keys), partial(_load, searcher, address))
+            for (score, address), *duplicate_keys in zip(found, *columns, strict=True)
         ]
         return Matches(hits, result.count)
 
@@ -92,7 +96,7 @@ class TantivyEngine:
         return Totals(sums["length"]["count"], *(int(sums[name]["sum"] or 0) for name in SUMS))
 
     def frequencies(self, stems: Iterable[str], within: Query) -> dict[str, int]:
-        # Counted, since doc_freq includes deleted documents until their segment is merged.
+        # Count with a search, because doc_freq includes deleted documents until their segment is merged.
         searcher: Any = self._index.searcher()
         return {stem: searcher.search(self._query(all_of(Word(stem), within)), 1).count for stem in stems}
 
@@ -111,10 +115,11 @@ class TantivyEngine:
                 if not must and not should:
                     clauses.append((Occur.Must, make.const_score_query(make.all_query(), 0)))
                 return make.boolean_query(clauses)
-        return make.const_score_query(self._selection(query), 0)
+        return make.const_score_query(self._filter_query(query), 0)
 
-    def _selection(self, query: Phrase | Near | Token | Mask | Facet | Range) -> tantivy.Query:
-        make, schema = tantivy.Query, self._schema
+    def _filter_query(self, query: Phrase | Near | Token | Mask | Facet | Range) -> tantivy.Query:
+        make = tantivy.Query
+        schema = self._schema
         match query:
             case Phrase(words=[_]):
                 return make.term_query(schema, "ordered", query.tokens[0])
@@ -133,8 +138,8 @@ class TantivyEngine:
                 return make.range_query(schema, name, tantivy.FieldType.Unsigned, least, most)
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
-        """All of tantivy's errors are ValueErrors."""
+    def _translating_errors(self) -> Iterator[None]:
+        """Turns tantivy's errors, which are all ValueErrors, into a ModoaiError with advice."""
         try:
             yield
         except ValueError as error:
@@ -149,8 +154,8 @@ def _load(searcher: tantivy.Searcher, address: tantivy.DocAddress, part: str) ->
 def _document(document: IndexDocument) -> tantivy.Document:
     made = tantivy.Document()
     made.add_text("key", document.key)
-    made.add_text("text", document.repeated())
-    made.add_text("ordered", document.ordered())
+    made.add_text("text", document.repeated_stems())
+    made.add_text("ordered", document.ordered_stems())
     made.add_text("tokens", document.tokens())
     for name, values in document.facets.items():
         for value in values:

@@ -1,4 +1,4 @@
-"""The engine in pure Python, for where tantivy cannot be installed."""
+"""An engine in pure Python, for machines where tantivy cannot be installed."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,6 +9,7 @@ from whoosh import query as make
 from whoosh.query import spans
 
 from modoai.search.engine import (
+    DUPLICATE_KEY_FIELDS,
     FACETS,
     NUMBERS,
     RANGES,
@@ -28,7 +29,8 @@ _BETWEEN_VALUES = "\x1f"
 
 
 def _schema() -> Any:
-    split, values = analysis.SpaceSeparatedTokenizer(), analysis.RegexTokenizer(f"[^{_BETWEEN_VALUES}]+")
+    split = analysis.SpaceSeparatedTokenizer()
+    values = analysis.RegexTokenizer(f"[^{_BETWEEN_VALUES}]+")
     return fields.Schema(
         key=fields.ID(),
         text=fields.TEXT(split, phrase=False),
@@ -61,7 +63,7 @@ class WhooshEngine:
             if order:
                 column = searcher.reader().column_reader(order.by)
                 found.sort(key=lambda each: column[each[0]], reverse=order.descending)
-            columns = [searcher.reader().column_reader(f"{name}_mark") for name in DuplicateKeys._fields]
+            columns = [searcher.reader().column_reader(name) for name in DUPLICATE_KEY_FIELDS]
             hits = [
                 Hit(score, DuplicateKeys(*(each[at] for each in columns)), searcher.stored_fields(at)["stored"].get)
                 for at, score in found[:limit]
@@ -70,19 +72,22 @@ class WhooshEngine:
 
     def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]:
         with self._index.searcher() as searcher:
-            among = set(searcher.docs_for_query(_query(query)))
-            return {facet: _counts(searcher, facet, searcher.reader().field_terms(facet), among) for facet in facets}
+            documents = set(searcher.docs_for_query(_query(query)))
+            return {
+                facet: _counts(searcher, facet, searcher.reader().field_terms(facet), documents) for facet in facets
+            }
 
     def totals(self, within: Query) -> Totals:
         with self._index.searcher() as searcher:
-            among = list(searcher.docs_for_query(_query(within)))
-            columns: list[Any] = [searcher.reader().column_reader(name) if among else [] for name in SUMS]
-            return Totals(len(among), *(sum(column[at] for at in among) for column in columns))
+            documents = list(searcher.docs_for_query(_query(within)))
+            columns: list[Any] = [searcher.reader().column_reader(name) if documents else [] for name in SUMS]
+            return Totals(len(documents), *(sum(column[at] for at in documents) for column in columns))
 
     def frequencies(self, stems: Iterable[str], within: Query) -> dict[str, int]:
         with self._index.searcher() as searcher:
-            among, none = set(searcher.docs_for_query(_query(within))), dict.fromkeys(stems, 0)
-            return none | _counts(searcher, "text", none, among)
+            documents = set(searcher.docs_for_query(_query(within)))
+            zeros = dict.fromkeys(stems, 0)
+            return zeros | _counts(searcher, "text", zeros, documents)
 
     def words_with_prefix(self, scope: str, prefix: str, limit: int, within: Query) -> list[tuple[str, int]]:
         with self._index.searcher() as searcher:
@@ -92,8 +97,8 @@ class WhooshEngine:
         return [(token[len(scope) + 1 :], counts[token]) for token in best]
 
 
-def _counts(searcher: Any, field: str, terms: Iterable[str], among: set[int]) -> dict[str, int]:
-    counted = ((term, len(among.intersection(searcher.docs_for_query(make.Term(field, term))))) for term in terms)
+def _counts(searcher: Any, field: str, terms: Iterable[str], documents: set[int]) -> dict[str, int]:
+    counted = ((term, len(documents.intersection(searcher.docs_for_query(make.Term(field, term))))) for term in terms)
     return {term: count for term, count in counted if count}
 
 
@@ -101,8 +106,8 @@ def _fields(document: IndexDocument) -> dict[str, object]:
     numbers = document.numbers()
     return {
         "key": document.key,
-        "text": document.repeated(),
-        "ordered": document.ordered(),
+        "text": document.repeated_stems(),
+        "ordered": document.ordered_stems(),
         "tokens": document.tokens(),
         "stored": document.stored(),
         **{name: _BETWEEN_VALUES.join(values) for name, values in document.facets.items() if values},
@@ -116,17 +121,21 @@ def _query(query: Query) -> Any:
         case Word(word, weight):
             return make.Term("text", word, boost=weight)
         case Boolean(must, should, must_not):
-            required, optional = make.And(list(map(_query, must))), _any_of(should)
+            required = make.And(list(map(_query, must)))
+            optional = _any_of(should)
             if must:
                 wanted = make.AndMaybe(required, optional) if should else required
             else:
                 wanted = optional if should else make.Every(boost=0)
             return make.AndNot(wanted, _any_of(must_not)) if must_not else wanted
-    return _Unscored(_selection(query))
+    return _Unscored(_filter_query(query))
 
 
 class _Unscored(make.ConstantScoreQuery):  # type: ignore[misc]
-    """Whoosh's own takes a score of 0 for 1, and cannot stand beside others if it holds a span."""
+    """A query that selects documents and scores 0.
+
+    Whoosh's ConstantScoreQuery treats a score of 0 as 1, and cannot be combined with other queries if it holds a span.
+    """
 
     def estimate_size(self, reader: Any) -> Any:
         return reader.doc_count()
@@ -135,14 +144,16 @@ class _Unscored(make.ConstantScoreQuery):  # type: ignore[misc]
         return matching.WrappingMatcher(matching.ListMatcher(list(self.child.matcher(searcher).all_ids())), boost=0)
 
 
-def _selection(query: Phrase | Near | Token | Mask | Facet | Range) -> Any:
+def _filter_query(query: Phrase | Near | Token | Mask | Facet | Range) -> Any:
     match query:
         case Phrase(words=[_]):
             return make.Term("ordered", query.tokens[0])
         case Phrase():
             return make.Phrase("ordered", query.tokens)
         case Near(first, second, gap):
-            return spans.SpanNear(_selection(first), _selection(second), slop=gap + 1, ordered=True, mindist=gap + 1)
+            return spans.SpanNear(
+                _filter_query(first), _filter_query(second), slop=gap + 1, ordered=True, mindist=gap + 1
+            )
         case Token(scope, word):
             return make.Term("tokens", f"{scope}:{word}")
         case Mask(scope, pattern):
@@ -155,5 +166,5 @@ def _selection(query: Phrase | Near | Token | Mask | Facet | Range) -> Any:
 
 def _any_of(queries: Iterable[Query]) -> Any:
     union = make.Or(list(map(_query, queries)))
-    union.matcher_type = union.DEFAULT_MATCHER  # The other kind takes a score of 0 for no match.
+    union.matcher_type = union.DEFAULT_MATCHER  # The other matcher treats a score of 0 as no match.
     return union

@@ -1,4 +1,4 @@
-"""A network's list, for a harvester: from a node that it trusts, or by the key file from any node."""
+"""Gets a network's list of repositories for a harvester."""
 
 from contextlib import closing, suppress
 from pathlib import Path
@@ -6,15 +6,17 @@ from pathlib import Path
 from modoai.exceptions import ModoaiError
 from modoai.harvester.http.connection import Connection, Options, refusal
 from modoai.registry import blocks, client, key, tracker, urls
-from modoai.registry.chain import Chain
-from modoai.registry.gossip import Card
+from modoai.registry.gossip import Contacts
+from modoai.registry.state.chain import Chain
 
 MAX_LIST_BYTES = 200_000_000
-PEERS_HEARD, PEERS_TRIED = 3, 15
+ANSWERS_WANTED = 3
+PEERS_TRIED = 15
 
 
-def listed(registry: str, options: Options, allow_private: bool) -> list[str]:
-    return _by_key(Path(registry), allow_private) if "://" not in registry else _from_node(registry, options)
+def fetch(registry: str, options: Options, allow_private: bool) -> list[str]:
+    """Returns the base URLs. `registry` is the URL of a trusted node, or the path of the network's key file."""
+    return _from_network(Path(registry), allow_private) if "://" not in registry else _from_node(registry, options)
 
 
 def _from_node(node: str, options: Options) -> list[str]:
@@ -32,18 +34,19 @@ def _from_node(node: str, options: Options) -> list[str]:
     return found
 
 
-def _by_key(path: Path, allow_private: bool) -> list[str]:
-    """The chain is verified from its genesis, and the best of a few peers' wins."""
-    heard, reason = 0, "the tracker knows no node"
+def _from_network(path: Path, allow_private: bool) -> list[str]:
+    """Asks a few peers, verifies their chains from the genesis block, and returns the URLs of the best chain."""
+    answered = 0
+    reason = "the tracker knows no node"
     with Chain(key.load(path), None) as chain:
         for peer in tracker.ask(chain.key, chain.node, allow_private).peers[:PEERS_TRIED]:
             try:
-                client.converse(chain, peer, Card(), allow_private)
-            except ModoaiError as fault:
-                reason = f"{peer}: {fault}"
+                client.sync_with_peer(chain, peer, Contacts(), allow_private)
+            except ModoaiError as error:
+                reason = f"{peer}: {error}"
             else:
-                if (heard := heard + 1) == PEERS_HEARD:
+                if (answered := answered + 1) == ANSWERS_WANTED:
                     break
-        if not heard:
+        if not answered:
             raise ModoaiError(reason)
         return [entry.url for entry in chain.entries()]

@@ -12,7 +12,7 @@ _DC = 'xmlns:o="http://www.openarchives.org/OAI/2.0/oai_dc/" xmlns:dc="http://pu
 
 @contextmanager
 def answering(answer: Answer) -> Iterator[str]:
-    """In a process of its own."""
+    """Serves `answer` in a separate process, and yields the base URL."""
 
     class Handler(BaseHTTPRequestHandler):
         protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
@@ -35,7 +35,10 @@ def answering(answer: Answer) -> Iterator[str]:
 
 
 def papers(count: int, describe: Callable[[int], tuple[str, str]], page: int = 1000) -> Answer:
-    """`describe` gives the title and the description of a record by its number, ready for XML."""
+    """Returns a repository of `count` records.
+
+    `describe` maps a record's number to its escaped title and description.
+    """
 
     def record(number: int) -> str:
         title, description = describe(number)

@@ -1,4 +1,4 @@
-"""A store of described records, and its portal."""
+"""A portal for tests, with a store that is filled by harvesting made-up repositories."""
 
 from xml.sax.saxutils import escape
 
@@ -30,9 +30,11 @@ PAPERS = {
 }
 
 
-class Shelf:
+class PortalSite:
     def __init__(self, host, harvest, store):
-        self._host, self.harvest, self.store = host, harvest, store
+        self._host = host
+        self.harvest = harvest
+        self.store = store
         self.app = Portal(store, name="Coast")
 
     def source(self, papers=PAPERS, name="Papers"):
