@@ -17,8 +17,10 @@ from modoai.registry.key import Key
 
 WANTED = 50
 _NO_PORT = 9
+"""The port that `ask` announces, since the protocol needs one. It is the port of the discard service."""
 _MAX_BYTES = 50_000
-_UDP_MAGIC, _CONNECT, _ANNOUNCE = 0x41727101980, 0, 1
+_UDP_MAGIC = 0x41727101980
+_CONNECT, _ANNOUNCE = 0, 1
 
 
 class Event(IntEnum):

@@ -43,13 +43,14 @@ class QueryBuilder:
         unless `whole` is true.
         """
         options = []
-        for stemmer, stems in self._stem_variants(
-            words.split(text) if whole else _without_outer_stop_words(words.split(text))
-        ):
-            fields = [field] if field else PROSE if len(stems) > 1 else []
-            in_order = [any_of(*(Phrase(name, tuple(stems)) for name in fields))] if fields else []
+        typed = words.split(text)
+        for stemmer, stems in self._stem_variants(typed if whole else _without_outer_stop_words(typed)):
             scored = tuple(Word(stem) for stem in stems if stem)
-            found = Boolean(tuple(in_order), scored) if in_order else scored[0]
+            if field or len(stems) > 1:
+                in_order = any_of(*(Phrase(name, tuple(stems)) for name in ([field] if field else PROSE)))
+                found: Query = Boolean((in_order,), scored)
+            else:
+                found = scored[0]
             options.append(self._limit_to_stemmer(stemmer, found))
         return any_of(*options) if options else None
 
@@ -68,7 +69,11 @@ class QueryBuilder:
         return any_of(*options)
 
     def _stem_variants(self, typed: Sequence[str]) -> list[tuple[str | None, list[str]]]:
-        """Returns the usual stems with None, and then each source's stemmer that gives other stems, with those."""
+        """Returns pairs of a stemmer and the stems that it leads to.
+
+        The first pair is for unstemmed sources, and has None as its stemmer. Stemmers that give the same stems are left
+        out.
+        """
         if not any(map(analysis.is_content_word, typed)):
             return []
         usual = analysis.stems_by_position(typed)

@@ -35,7 +35,7 @@ def title(words):
     return Phrase("title", tuple(words.split(" ")))
 
 
-@pytest.fixture(params=[*engines.NAMES, pytest.param("opensearch", duplicate_keys=in_one_worker)])
+@pytest.fixture(params=[*engines.NAMES, pytest.param("opensearch", marks=in_one_worker)])
 def reopen(request, tmp_path):
     if request.param == "opensearch":
         return partial(engines.open_shared, request.getfixturevalue("cluster").new_index(), create=True)

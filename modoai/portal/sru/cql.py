@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from modoai.portal.sru.diagnostics import Code, Diagnostic
 
-MAX_LENGTH, MAX_DEPTH, MAX_BOOLEANS = 4000, 20, 60
+MAX_LENGTH = 4000
+MAX_DEPTH = 20
+MAX_BOOLEANS = 60
 SERVER_CHOICE = "cql.serverChoice"
 OWN_PREFIXES = ("cql", "srw")
 """The names of CQL's own context set. `srw` is its name in CQL 1.0, which some clients still send."""
