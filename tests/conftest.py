@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from modoai import cli, logs
-from modoai.harvester.http import connection
+from modoai.harvester.http import connection, retry
 from modoai.registry import background
 from tests.support import needs, opensearch, schemas, servers
 from tests.support.chains import Node, key_file
@@ -84,6 +84,7 @@ def waits(monkeypatch):
     clock = SimpleNamespace(sleep=lambda seconds: seconds and taken.append(seconds), time=time.time)
     clock.monotonic = lambda: time.monotonic() + sum(taken)
     monkeypatch.setattr(connection, "time", clock)
+    monkeypatch.setattr(retry, "time", clock)
     return taken
 
 

@@ -8,7 +8,7 @@ from modoai.cli import logins, sources_file, terminal
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester.deletions import DeletionLimit
 from modoai.harvester.harvest import Job
-from modoai.harvester.http.connection import BY_HEADERS
+from modoai.harvester.http.options import BY_HEADERS
 from modoai.harvester.schedule import Source
 from modoai.harvester.store.store import FILE_NAME, Store
 from modoai.harvester.views import View

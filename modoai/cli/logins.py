@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cache
 
 from modoai.exceptions import UsageError
-from modoai.harvester.http.connection import origin
+from modoai.harvester.http.origins import origin
 from modoai.harvester.schedule import Source
 
 

@@ -12,7 +12,7 @@ from werkzeug.datastructures import MultiDict
 from modoai.cli import config, sources_file
 from modoai.cli.config import DATE, NUMBER, TEXT, TEXTS
 from modoai.exceptions import UsageError
-from modoai.harvester.http.connection import origin
+from modoai.harvester.http.origins import origin
 from modoai.harvester.store.store import Store
 from modoai.portal import search_params
 from modoai.portal.alerts import Smtp, Subscription

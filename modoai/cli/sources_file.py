@@ -13,7 +13,8 @@ from modoai.cli.config import DATE, FLAG, LIMIT, NUMBER, TABLE, TEXT, TEXTS
 from modoai.exceptions import UsageError
 from modoai.harvester.deletions import DeletionLimit
 from modoai.harvester.harvest import Job
-from modoai.harvester.http.connection import Options, origin
+from modoai.harvester.http.options import Options
+from modoai.harvester.http.origins import origin
 from modoai.harvester.schedule import Source
 from modoai.protocol import arguments
 from modoai.protocol.errors import BadArgument

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 
-from modoai.harvester.http.connection import Options
+from modoai.harvester.http.options import Options
 from modoai.harvester.oai.session import Identity
 
 _HEADERS = "headers:"

@@ -11,7 +11,7 @@ from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.writer import ArchiveWriter
 from modoai.harvester.deletions import DeletionLimit, PendingDeletions
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.oai.parser import Page
+from modoai.harvester.oai.parser import ResponsePage
 from modoai.harvester.oai.session import Identity, Session
 from modoai.harvester.records import Record
 from modoai.harvester.store.store import Checkpoint, CheckpointKey, Store
@@ -60,7 +60,7 @@ class Visit(NamedTuple):
     """One source, for one run."""
 
     store: Store
-    exchange: Session
+    session: Session
     identity: Identity
     source: int
     run: int
@@ -71,13 +71,13 @@ class Harvest:
     """If `defers_deletions` is set after `run`, the caller ends with `apply_deletions` or `discard_deletions`."""
 
     def __init__(self, visit: Visit, job: Job, output: Output | None) -> None:
-        store, exchange, self._identity, source, self._run, limits = visit
-        self._store, self._exchange, self._job = store, exchange, job
+        store, session, self._identity, source, self._run, limits = visit
+        self._store, self._session, self._job = store, session, job
         self._printer = output if isinstance(output, UrlPrinter) else None
         self._by_day = self._identity.granularity != datestamps.SECONDS
         period = f"{job.start or ''}/{job.end or ''}" if job.start or job.end else ""
         self._is_one_off = bool(period) and not job.standing
-        user, key = exchange.connection.options.login, UrlPrinter.key if self._printer else ""
+        user, key = session.connection.options.login, UrlPrinter.key if self._printer else ""
         self.feed = CheckpointKey(
             source, job.prefix or "oai_dc", self._index_prefix(), job.set_spec or "", period, user, key
         )
@@ -85,10 +85,10 @@ class Harvest:
         if isinstance(output, Archive):
             holdings = output.holdings(store)
             self.feed = self.feed._replace(output=holdings.output)
-            self._archiving = ArchiveWriter(output, holdings, exchange, self.feed, self._run)
+            self._archiving = ArchiveWriter(output, holdings, session, self.feed, self._run)
         # An anonymous list cannot show what became of a record that took a login.
         self._intake = RecordWriter(store, self.feed, self._run, deletes_retired=bool(user) or job.trusts_login)
-        self._basis = basis.basis_of(self._identity, exchange.connection.options, store.id)
+        self._basis = basis.basis_of(self._identity, session.connection.options, store.id)
         self._has_new_password = self._password_differs()
         self._has_new_login = self._has_new_password or (
             bool(user) and self._intake.has_retired and store.checkpoint(self.feed).since is None
@@ -107,7 +107,7 @@ class Harvest:
     @property
     def doubts_login(self) -> bool:
         """Whether the login is new and may be wrong. Many sites answer a wrong one with their public view."""
-        return self._has_new_login and not (self._exchange.login_accepted or self._job.trusts_login)
+        return self._has_new_login and not (self._session.login_accepted or self._job.trusts_login)
 
     def run(self, progress: Progress) -> None:
         checkpoint = self._starting_point()
@@ -168,11 +168,11 @@ class Harvest:
         self._had_damage = damaged > 0
         if damaged:
             log.warning(
-                "%s: %d of its files are missing or changed here, and are fetched again", self._exchange.url, damaged
+                "%s: %d of its files are missing or changed here, and are fetched again", self._session.url, damaged
             )
         elif not still_holds and checkpoint.since:
             log.warning(
-                "%s: its catalog, its address or the password is new, so it is harvested in full", self._exchange.url
+                "%s: its catalog, its address or the password is new, so it is harvested in full", self._session.url
             )
         if still_holds and damaged <= MAX_REFETCHED:
             return replace(checkpoint, basis=self._basis)
@@ -186,7 +186,7 @@ class Harvest:
         earlier = [self._store.checkpoint(feed).basis for feed in ([self.feed] if self.feed in feeds else feeds)]
         return bool(earlier) and not any(basis.has_same_credentials(each, self._basis) for each in earlier)
 
-    def _note_gaps(self, page: Page) -> None:
+    def _note_gaps(self, page: ResponsePage) -> None:
         self._is_incomplete |= page.incomplete
         self._is_short |= page.short
 
@@ -206,7 +206,7 @@ class Harvest:
             )
         return asked
 
-    def _pages(self, checkpoint: Checkpoint) -> Iterator[Page]:
+    def _pages(self, checkpoint: Checkpoint) -> Iterator[ResponsePage]:
         """Where a token has expired, the list starts over: only its start is sure to skip nothing."""
         verb = "ListIdentifiers" if self._printer else "ListRecords"
         start = max(self._job.start or "", checkpoint.since or "") or None
@@ -215,7 +215,7 @@ class Harvest:
             arguments = {"resumptionToken": token} if token else self._arguments(start)
             first = True
             try:
-                for page in self._exchange.pages(verb, arguments):
+                for page in self._session.pages(verb, arguments):
                     if token and first and page.error:
                         raise BadResumptionToken("the list that was interrupted is gone")
                     first = False
@@ -229,7 +229,7 @@ class Harvest:
                     self._by_day = True
                 elif (restarts := restarts + 1) > MAX_RESTARTS:
                     raise HarvestError(f"the list was started {restarts} times and never ended ({error})") from None
-                log.info("%s: %s; starting the list again", self._exchange.url, error)
+                log.info("%s: %s; starting the list again", self._session.url, error)
                 token = None
             except HarvestError:
                 if token and first:
@@ -278,7 +278,7 @@ class Harvest:
             if not self._should_reconcile(checkpoint):
                 return
             lacking: list[str] = []
-            for page in self._exchange.pages("ListIdentifiers", {**self._arguments(None), "indexPrefix": None}):
+            for page in self._session.pages("ListIdentifiers", {**self._arguments(None), "indexPrefix": None}):
                 self._note_gaps(page)
                 with self._store.transaction():
                     lacking += holder.confirm(page.records)
@@ -313,7 +313,7 @@ class Harvest:
 
     def _fetch(self, identifier: str) -> Record | None:
         try:
-            record = self._exchange.get_record(identifier, self.feed.prefix, self.feed.index_prefix or None)
+            record = self._session.get_record(identifier, self.feed.prefix, self.feed.index_prefix or None)
         except (IdDoesNotExist, CannotDisseminateFormat):
             return None
         if record.identifier != identifier and self._is_short:

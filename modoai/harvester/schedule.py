@@ -14,7 +14,8 @@ from modoai.harvester import deletions, views
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.deletions import DeletionLimit
 from modoai.harvester.harvest import Harvest, Job, Output, Progress, Visit
-from modoai.harvester.http.connection import Options, origin
+from modoai.harvester.http.options import Options
+from modoai.harvester.http.origins import origin
 from modoai.harvester.oai import discovery
 from modoai.harvester.oai.session import Session
 from modoai.harvester.store.store import Store
@@ -139,11 +140,11 @@ def _visit(
         report.retired += _apply_settings(store, known, source)  # Even if it does not answer.
     if source.missing_login:
         raise ModoaiError(source.missing_login)
-    with closing(Session(source.url, source.options)) as exchange:
+    with closing(Session(source.url, source.options)) as session:
         try:
-            identity = exchange.identify() if known or source.is_strangers else discovery.identify(exchange)
-            report.source, exchange.reads_ahead = exchange.url, identity.catalog_id is not None
-            source_id = store.add_source(exchange.url, identity.name, source.is_strangers)
+            identity = session.identify() if known or source.is_strangers else discovery.identify(session)
+            report.source, session.prefetches = session.url, identity.catalog_id is not None
+            source_id = store.add_source(session.url, identity.name, source.is_strangers)
             entry.run = entry.run or store.start_run(source_id, private=private)
             if not known:
                 report.retired += _apply_settings(store, source_id, source)
@@ -153,7 +154,7 @@ def _visit(
                     deletions.note_sizes(
                         store, source_id, output.holdings(store) if isinstance(output, Archive) else None
                     )
-            visit = Visit(store, exchange, identity, source_id, entry.run, limits)
+            visit = Visit(store, session, identity, source_id, entry.run, limits)
             for output, jobs in plan:
                 entry.harvests.append([])
                 for job in jobs:
@@ -161,7 +162,7 @@ def _visit(
                         entry.harvests[-1].append(harvest := Harvest(visit, job, output))
                         harvest.run(progress)
         finally:
-            report.repairs.update(exchange.repairs)
+            report.repairs.update(session.repairs)
 
 
 def _apply_settings(store: Store, source_id: int, source: Source) -> int:

@@ -4,7 +4,8 @@ from contextlib import closing, suppress
 
 from modoai.exceptions import ModoaiError
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.http.connection import Connection, Options
+from modoai.harvester.http.connection import Connection
+from modoai.harvester.http.options import Options
 from modoai.harvester.oai.session import Identity, Session
 from modoai.registry import gossip
 from modoai.registry.gossip import Contacts, Message

@@ -4,7 +4,9 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from modoai.exceptions import ModoaiError
-from modoai.harvester.http.connection import Connection, Options, refusal
+from modoai.harvester.http.connection import Connection
+from modoai.harvester.http.options import Options
+from modoai.harvester.http.responses import refusal
 from modoai.registry import blocks, client, key, tracker, urls
 from modoai.registry.gossip import Contacts
 from modoai.registry.state.chain import Chain

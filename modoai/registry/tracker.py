@@ -11,7 +11,8 @@ from urllib.parse import quote, urlencode, urlsplit
 
 from modoai.exceptions import ModoaiError
 from modoai.harvester.http import public_address
-from modoai.harvester.http.connection import Connection, refusal
+from modoai.harvester.http.connection import Connection
+from modoai.harvester.http.responses import refusal
 from modoai.registry import bencoding, client, urls
 from modoai.registry.key import Key
 

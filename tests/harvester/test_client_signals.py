@@ -6,7 +6,7 @@ from werkzeug.utils import redirect
 
 from modoai import Client
 from modoai.errors import HarvestError, LoginError
-from modoai.harvester.http.connection import Options
+from modoai.harvester.http.options import Options
 from modoai.harvester.oai.session import Session
 from tests.support.repository import Repository
 
@@ -60,12 +60,12 @@ def test_a_resumed_list_is_counted_from_its_cursor(repository, ending, short):
 
 
 def test_an_accepted_login_is_noted(repository):
-    exchange = Session(repository.url, Options(user="ann", password="pw"))
-    exchange.identify()
-    assert not exchange.login_accepted
+    session = Session(repository.url, Options(user="ann", password="pw"))
+    session.identify()
+    assert not session.login_accepted
     repository.fault = lambda request, body: Response(body, headers={"Modoai-Login": "accepted"})
-    exchange.identify()
-    assert exchange.login_accepted
+    session.identify()
+    assert session.login_accepted
 
 
 @pytest.mark.parametrize("login", [{"user": "ann", "password": "pw"}, {"headers": {"X-Api-Key": "k"}}])

@@ -19,7 +19,7 @@ from tests.support.site import tree
 DYING = """
 import os, signal, sqlite3, sys
 from modoai import cli
-from modoai.harvester import indexing
+from modoai.harvester.index import sync
 
 def step(*_):
     global left

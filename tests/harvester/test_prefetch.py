@@ -8,7 +8,7 @@ import pytest
 from werkzeug.exceptions import Forbidden, InternalServerError, ServiceUnavailable
 
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.http.connection import Options
+from modoai.harvester.http.options import Options
 from modoai.harvester.oai import prefetch
 from modoai.harvester.oai.session import Session
 from modoai.protocol import server
@@ -28,9 +28,9 @@ def listed(make_site, host, monkeypatch, waits):
             asked.append(environ["QUERY_STRING"])
             return (faults or {}).get(len(asked), site.app)(environ, start_response)
 
-        exchange = Session(f"{host(app)}/modoai", Options())
-        exchange.reads_ahead = True
-        return exchange, exchange.pages("ListIdentifiers", {"metadataPrefix": "oai_dc"}), asked
+        session = Session(f"{host(app)}/modoai", Options())
+        session.prefetches = True
+        return session, session.pages("ListIdentifiers", {"metadataPrefix": "oai_dc"}), asked
 
     return start
 
@@ -40,8 +40,8 @@ def names(pages):
 
 
 def test_only_so_many_pages_are_fetched_and_none_after_closing(listed):
-    exchange, pages, asked = listed()
-    with closing(exchange):
+    session, pages, asked = listed()
+    with closing(session):
         next(pages)
         assert eventually(lambda: len(asked) > prefetch.PAGES + 1)
         time.sleep(0.2)
@@ -50,21 +50,21 @@ def test_only_so_many_pages_are_fetched_and_none_after_closing(listed):
 
 
 def test_a_page_that_fails_is_asked_for_again_and_no_other(listed):
-    exchange, pages, asked = listed({5: InternalServerError()})
-    with closing(exchange):
+    session, pages, asked = listed({5: InternalServerError()})
+    with closing(session):
         assert names(pages) == FILES
     assert len(asked) == len(FILES) + 1 and asked[4] == asked[5]
 
 
 def test_the_pages_before_a_refusal_are_handed_on(listed):
-    (exchange, pages, _), received = listed({5: Forbidden()}), []
-    with closing(exchange), pytest.raises(HarvestError, match="403"):
+    (session, pages, _), received = listed({5: Forbidden()}), []
+    with closing(session), pytest.raises(HarvestError, match="403"):
         received += pages
     assert len(received) == 4
 
 
 def test_a_busy_site_is_read_to_the_end(listed, waits):
-    exchange, pages, asked = listed(dict.fromkeys(range(2, 40, 2), ServiceUnavailable(retry_after=1)))
-    with closing(exchange):
+    session, pages, asked = listed(dict.fromkeys(range(2, 40, 2), ServiceUnavailable(retry_after=1)))
+    with closing(session):
         assert names(pages) == FILES
     assert len(asked) == len(FILES) + 19 and len(waits) == 19

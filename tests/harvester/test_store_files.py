@@ -25,7 +25,7 @@ def to_format_1(store):
     """Copies the store's rows into the tables of store.sql, which are those of format 1."""
     path, old = store / "store.sqlite", store / "old.sqlite"
     with closing(sqlite3.connect(old, isolation_level=None)) as db:
-        db.executescript((needs.PROJECT / "modoai/harvester/store.sql").read_text() + "; DELETE FROM store")
+        db.executescript((needs.PROJECT / "modoai/harvester/store/store.sql").read_text() + "; DELETE FROM store")
         db.execute("ATTACH ? AS new", (str(path),))
         for (table,) in db.execute(
             "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"

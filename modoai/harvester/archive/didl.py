@@ -10,7 +10,7 @@ from lxml.etree import _Element as Element
 
 from modoai import safe_xml
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.http.connection import http_time
+from modoai.harvester.http.responses import http_time
 from modoai.harvester.oai.parser import LOCAL, text_of
 from modoai.harvester.records import Record
 from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS

@@ -15,7 +15,8 @@ from pybase64 import b64decode
 from modoai.harvester.archive import decoding
 from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.http.connection import Connection, refusal
+from modoai.harvester.http.connection import Connection
+from modoai.harvester.http.responses import refusal
 
 _numbers = count()
 

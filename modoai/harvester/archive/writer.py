@@ -21,8 +21,8 @@ _BATCH = 500
 
 
 class ArchiveWriter:
-    def __init__(self, archive: Archive, holdings: Manifest, exchange: Session, feed: CheckpointKey, run: int) -> None:
-        self._archive, self._holdings, self._exchange, self._feed, self._run = archive, holdings, exchange, feed, run
+    def __init__(self, archive: Archive, holdings: Manifest, session: Session, feed: CheckpointKey, run: int) -> None:
+        self._archive, self._holdings, self._session, self._feed, self._run = archive, holdings, session, feed, run
         self._staging = archive.staging(holdings.store)
         self._waiting: list[tuple[ArchivedFile, Staged]] = []
         self._waiting_keys: set[str] = set()
@@ -143,7 +143,7 @@ class ArchiveWriter:
             except Mismatch as fault:
                 log.info("%s: %s; trying again", record.identifier, fault)
             try:
-                fresh = self._exchange.get_record(record.identifier, self._feed.prefix, self._feed.index_prefix or None)
+                fresh = self._session.get_record(record.identifier, self._feed.prefix, self._feed.index_prefix or None)
             except (IdDoesNotExist, CannotDisseminateFormat):
                 fresh = record._replace(deleted=True, metadata=None, terms=None)
             record = fresh._replace(identifier=record.identifier)
@@ -161,9 +161,9 @@ class ArchiveWriter:
             if held and self._archive.has(held, file):
                 staged.append(Staged(file._replace(size=held.size, base64=None), None))
             else:
-                staged.append(stage(file, self._staging, self._exchange.connection))
+                staged.append(stage(file, self._staging, self._session.connection))
             if file.sha256 is None and not self._has_warned:
-                log.warning("%s gives no digests, so its files are archived as they arrive", self._exchange.url)
+                log.warning("%s gives no digests, so its files are archived as they arrive", self._session.url)
                 self._has_warned = True
         return record, staged
 

@@ -1,1 +1,1 @@
-"""HTTP for the harvester. No other part of it touches the network."""
+"""HTTP for the harvester. No other part of the harvester uses the network."""

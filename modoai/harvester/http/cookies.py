@@ -18,7 +18,7 @@ class Cookies:
     def __init__(self) -> None:
         self._jars: dict[str, CookieJar] = {}
 
-    def keep(self, url: str, response: BaseHTTPResponse) -> None:
+    def save(self, url: str, response: BaseHTTPResponse) -> None:
         if "Set-Cookie" not in response.headers:
             return
         from http.cookiejar import CookieJar
@@ -28,7 +28,7 @@ class Cookies:
         jar.extract_cookies(response, Request(url))  # type: ignore[arg-type]
 
     def header(self, url: str, configured: str = "") -> str:
-        """The `Cookie` header for a request. A cookie that the user has configured wins over one of the same name."""
+        """Returns the `Cookie` header for a request. A configured cookie replaces a received one of the same name."""
         if (jar := self._jars.get(_host(url))) is None:
             return configured
         from urllib.request import Request

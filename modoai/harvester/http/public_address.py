@@ -1,4 +1,4 @@
-"""Keeps a URL that a stranger has named from reaching this machine or its network, or from holding us for long."""
+"""Protects requests to untrusted URLs: they cannot reach this machine or its network, and they have a deadline."""
 
 import socket
 import threading
@@ -15,7 +15,7 @@ from urllib3.exceptions import NewConnectionError
 from modoai.exceptions import ModoaiError
 
 _GLOBAL_UNICAST, _NAT64 = ip_network("2000::/3"), ip_network("64:ff9b::/96")
-# Python's tables have not always had these.
+# Older versions of `ipaddress` count these reserved networks as global.
 _SPECIAL = tuple(map(ip_network, ("192.0.0.0/24", "192.88.99.0/24", "2001::/23", "3fff::/20")))
 
 
@@ -32,7 +32,7 @@ def is_public(address: IPv4Address | IPv6Address) -> bool:
 
 
 def resolve(host: str) -> list[str]:
-    """Its addresses, if all are public."""
+    """Returns the host's IP addresses. Raises NotPublic if any of them is not public."""
     found = dict.fromkeys(
         str(each[4][0]) for each in socket.getaddrinfo(host.strip("[]"), None, type=socket.SOCK_STREAM)
     )
@@ -42,50 +42,55 @@ def resolve(host: str) -> list[str]:
 
 
 class Guard:
-    """For the connections of one PoolManager."""
+    """Opens sockets for urllib3. It can refuse private addresses, and can end every socket after `seconds`."""
 
     def __init__(self, *, public_only: bool, seconds: float | None) -> None:
-        self._public_only, self._end = public_only, seconds and time.monotonic() + seconds
+        self._public_only = public_only
+        self._deadline = time.monotonic() + seconds if seconds else None
         self._watched: list[tuple[threading.Timer, socket.socket]] = []
 
     @property
     def is_overdue(self) -> bool:
-        return bool(self._end and time.monotonic() >= self._end)
+        return bool(self._deadline and time.monotonic() >= self._deadline)
 
     def pool_classes(self, *, through_proxy: bool) -> dict[str, Any]:
-        """A proxy is the operator's own, so its address is not checked."""
+        """Returns pool classes that connect through this guard. A proxy is trusted, so its address is not checked."""
         connect = partial(self._connect, self._public_only and not through_proxy)
         return {"http": _pool_class(HTTPConnectionPool, connect), "https": _pool_class(HTTPSConnectionPool, connect)}
 
     def close(self) -> None:
-        for timer, twin in self._watched:
+        for timer, duplicate in self._watched:
             timer.cancel()
-            twin.close()
+            duplicate.close()
 
     def _connect(self, checked: bool, connection: Any) -> socket.socket:
-        """To the very addresses that were checked, since a second look-up could give others."""
-        fault = OSError("timed out")
+        """Connects to the addresses that were checked. A second DNS look-up could return different ones."""
+        last_error = OSError("timed out")
         try:
             addresses = resolve(connection.host) if checked else [connection.host.strip("[]")]
         except OSError as error:
-            addresses, fault = [], error
+            addresses, last_error = [], error
         for address in addresses:
-            left = self._end - time.monotonic() if self._end else connection.timeout
+            left = self._deadline - time.monotonic() if self._deadline else connection.timeout
             try:
                 return self._watch(socket.create_connection((address, connection.port), max(left, 0.001)))
             except OSError as error:
-                fault = error
-        raise NewConnectionError(connection, str(fault)) from fault
+                last_error = error
+        raise NewConnectionError(connection, str(last_error)) from last_error
 
-    def _watch(self, link: socket.socket) -> socket.socket:
-        """A timeout would not do: a server can send one byte just before each."""
-        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if self._end:
-            timer = threading.Timer(self._end - time.monotonic(), _cut, [twin := link.dup()])
+    def _watch(self, sock: socket.socket) -> socket.socket:
+        """Shuts the socket down at the deadline.
+
+        A socket timeout cannot do that, because a server can send one byte just before each timeout.
+        """
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if self._deadline:
+            duplicate = sock.dup()
+            timer = threading.Timer(self._deadline - time.monotonic(), _shut_down, [duplicate])
             timer.daemon = True
             timer.start()
-            self._watched.append((timer, twin))
-        return link
+            self._watched.append((timer, duplicate))
+        return sock
 
 
 def _pool_class(pool: Any, connect: Callable[[Any], socket.socket]) -> type:
@@ -93,6 +98,6 @@ def _pool_class(pool: Any, connect: Callable[[Any], socket.socket]) -> type:
     return type(pool.__name__, (pool,), {"ConnectionCls": connection})
 
 
-def _cut(link: socket.socket) -> None:
+def _shut_down(sock: socket.socket) -> None:
     with suppress(OSError):
-        link.shutdown(socket.SHUT_RDWR)
+        sock.shutdown(socket.SHUT_RDWR)

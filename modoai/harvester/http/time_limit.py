@@ -12,7 +12,7 @@ from typing import Any
 
 
 class TimeLimit:
-    """The limit for one request at a time."""
+    """Limits the total time of a request. It watches one request at a time."""
 
     def __init__(self) -> None:
         self.is_exceeded = False
@@ -20,7 +20,7 @@ class TimeLimit:
         self._socket: Any = None
 
     def pool_class(self, pool: Any) -> type:
-        """A subclass of a urllib3 pool, whose connections tell this limit which socket is being read."""
+        """Returns a subclass of a urllib3 pool. Its connections tell this object which socket they read."""
         limit = self
 
         class WatchedConnection(pool.ConnectionCls):  # type: ignore[misc]
@@ -32,7 +32,9 @@ class TimeLimit:
 
     @contextmanager
     def watching(self, seconds: float) -> Iterator[None]:
-        self.is_exceeded, self._deadline, self._socket = False, time.monotonic() + seconds, None
+        self.is_exceeded = False
+        self._deadline = time.monotonic() + seconds
+        self._socket = None
         finished = threading.Event()
         thread = threading.Thread(target=self._wait, args=[finished], name="modoai-time-limit", daemon=True)
         thread.start()

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from lxml.etree import _Element as Element
 
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.http.connection import Options
-from modoai.harvester.oai.parser import LOCAL, Page, text_of
+from modoai.harvester.http.options import Options
+from modoai.harvester.oai.parser import LOCAL, ResponsePage, text_of
 from modoai.harvester.oai.session import Identity, Session
 from modoai.harvester.records import Record
 from modoai.protocol import datestamps
@@ -43,8 +43,8 @@ class Client:
     """
 
     def __init__(self, url: str, **options: Any) -> None:
-        self._exchange = Session(url, Options(**options))
-        self.repairs = self._exchange.repairs
+        self._session = Session(url, Options(**options))
+        self.repairs = self._session.repairs
 
     def __enter__(self) -> "Client":
         return self
@@ -53,17 +53,17 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._exchange.close()
+        self._session.close()
 
     def identify(self) -> Identity:
-        return self._exchange.identify()
+        return self._session.identify()
 
     def list_metadata_formats(self, identifier: str | None = None) -> list[Format]:
-        items = self._exchange.answer("ListMetadataFormats", {"identifier": identifier}).items
+        items = self._session.answer("ListMetadataFormats", {"identifier": identifier}).items
         return [Format(*_fields(item, "metadataPrefix", "schema", "metadataNamespace")) for item in items]
 
     def list_index_formats(self, identifier: str | None = None) -> list[Format]:
-        items = self._exchange.answer("ListIndexFormats", {"identifier": identifier}).items
+        items = self._session.answer("ListIndexFormats", {"identifier": identifier}).items
         return [Format(*_fields(item, "indexPrefix", "schema", "indexNamespace")) for item in items]
 
     def list_sets(self) -> Iterator[Set]:
@@ -73,7 +73,7 @@ class Client:
     def get_record(
         self, identifier: str, metadata_prefix: str = "oai_dc", *, index_prefix: str | None = None
     ) -> Record:
-        return self._exchange.get_record(identifier, metadata_prefix, index_prefix)
+        return self._session.get_record(identifier, metadata_prefix, index_prefix)
 
     def list_identifiers(
         self, metadata_prefix: str = "oai_dc", *, from_: Date = None, until: Date = None, set_spec: str | None = None
@@ -95,9 +95,9 @@ class Client:
         for page in self._pages("ListRecords", {**arguments, "indexPrefix": index_prefix}):
             yield from page.records
 
-    def _pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[Page]:
+    def _pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[ResponsePage]:
         incomplete, failures = False, []
-        for page in self._exchange.pages(verb, arguments):
+        for page in self._session.pages(verb, arguments):
             incomplete = incomplete or page.incomplete
             failures += page.failures
             yield page

@@ -17,23 +17,23 @@ _HOST = re.compile(r"^https?://[^/]*")
 _ALLOWED = re.compile(r"^\s*Allow\s*:\s*(/\S*oai[^\s*$?]*)", re.IGNORECASE | re.MULTILINE)
 
 
-def identify(exchange: Session) -> Identity:
+def identify(session: Session) -> Identity:
     """If the exchange's URL is no repository, it is moved to the one that the site announces or is likely to have."""
-    address = exchange.url
+    address = session.url
     try:
-        return exchange.identify()
+        return session.identify()
     except (NotARepository, LoginDropped) as fault:  # A home page may redirect where the endpoint does not.
-        for candidate in _candidates(address, exchange.connection):
-            exchange.url = candidate
+        for candidate in _candidates(address, session.connection):
+            session.url = candidate
             try:
-                return exchange.identify()
+                return session.identify()
             except LoginError:
-                exchange.url = address
+                session.url = address
                 if not isinstance(fault, LoginDropped):
                     raise
             except ModoaiError:
                 continue
-        exchange.url = address
+        session.url = address
         raise fault from None
 
 

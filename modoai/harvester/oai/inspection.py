@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.http.connection import Options
+from modoai.harvester.http.options import Options
 from modoai.harvester.oai import discovery
 from modoai.harvester.oai.client import Client
 from modoai.harvester.oai.session import Session
@@ -17,7 +17,7 @@ MAX_SETS = 200
 
 def inspect(url: str, options: Options) -> dict[str, Any]:
     """A verb that fails is named under "errors", and the others are still asked."""
-    exchange, errors = Session(url, options), []
+    session, errors = Session(url, options), []
 
     def attempt(what: str, ask: Callable[[], object]) -> object:
         try:
@@ -26,17 +26,17 @@ def inspect(url: str, options: Options) -> dict[str, Any]:
             errors.append(f"{what}: {fault}")
             return None
 
-    with closing(exchange):
-        identity = discovery.identify(exchange)
-        size = attempt("ListIdentifiers", lambda: _size(exchange))
-    with Client(exchange.url, **vars(options)) as client:
+    with closing(session):
+        identity = discovery.identify(session)
+        size = attempt("ListIdentifiers", lambda: _size(session))
+    with Client(session.url, **vars(options)) as client:
         formats = attempt("ListMetadataFormats", lambda: [each._asdict() for each in client.list_metadata_formats()])
         sets = attempt("ListSets", lambda: [each._asdict() for each in islice(client.list_sets(), MAX_SETS)])
     found = {"records": size, "formats": formats or [], "sets": sets or []}
-    repairs = dict(exchange.repairs + client.repairs)
-    return {"source": exchange.url, **identity._asdict(), **found, "repairs": repairs, "errors": errors}
+    repairs = dict(session.repairs + client.repairs)
+    return {"source": session.url, **identity._asdict(), **found, "repairs": repairs, "errors": errors}
 
 
-def _size(exchange: Session) -> int | None:
-    page = next(exchange.pages("ListIdentifiers", {"metadataPrefix": "oai_dc"}))
+def _size(session: Session) -> int | None:
+    page = next(session.pages("ListIdentifiers", {"metadataPrefix": "oai_dc"}))
     return page.complete_size if page.token else len(page.records)

@@ -3,7 +3,7 @@
 from lxml import etree
 
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.oai.parser import Page
+from modoai.harvester.oai.parser import ResponsePage
 from modoai.protocol.errors import BadResumptionToken
 
 MAX_EMPTY_PAGES = 10_000
@@ -12,7 +12,7 @@ MAX_REMEMBERED = 1_000_000
 """The number of identifiers that are kept in memory. A longer cycle is still noticed by its pages."""
 
 
-def fingerprint(page: Page) -> int:
+def fingerprint(page: ResponsePage) -> int:
     """Equal for two pages that list the same versions of the same records."""
     versions = tuple(hash((record.identifier, record.datestamp)) for record in page.records)
     return hash((versions, tuple(page.failures), tuple(etree.tostring(item) for item in page.items)))
@@ -68,7 +68,7 @@ class Paging:
     def note_retry(self, token: str) -> None:
         self._retried_tokens.add(hash(token))
 
-    def add(self, page: Page) -> None:
+    def add(self, page: ResponsePage) -> None:
         """Raises HarvestError if the list does not advance, and BadResumptionToken if it has to start again."""
         self._is_incomplete = self._is_incomplete or page.incomplete
         # Some repositories end a list with noRecordsMatch. With records still owed, it is a token gone stale.
@@ -90,7 +90,7 @@ class Paging:
         if page.token is not None:
             self._check_advance(size, repeats_token)
 
-    def _count_repeats(self, page: Page, size: int, repeats_token: bool) -> None:
+    def _count_repeats(self, page: ResponsePage, size: int, repeats_token: bool) -> None:
         self._empty_pages = 0 if size else self._empty_pages + 1
         if not size and not repeats_token:
             return
@@ -123,7 +123,7 @@ class Paging:
             return
         raise HarvestError(f"the list does not advance: the repository {cause}")
 
-    def _check_for_skipped_page(self, page: Page) -> None:
+    def _check_for_skipped_page(self, page: ResponsePage) -> None:
         if self._retried_tokens.isdisjoint(self._repeated_tokens) or self._has_every_record:
             return
         can_be_counted_later = page.token is not None and self.expected and not self._is_resumed

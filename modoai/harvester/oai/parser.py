@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import chain
 
@@ -14,8 +14,8 @@ from lxml.etree import _Element as Element
 
 from modoai import safe_xml
 from modoai.harvester.errors import HarvestError, TransientError
+from modoai.harvester.http.options import MAX_RECORD_BYTES
 from modoai.harvester.oai import record_size, repair
-from modoai.harvester.oai.bulk import Bulk
 from modoai.harvester.records import Record
 from modoai.harvester.spill_list import SpillList
 from modoai.protocol.errors import BY_CODE, NoRecordsMatch, ProtocolError
@@ -29,7 +29,7 @@ _TITLE = re.compile(rb"<title>([^<]{1,200})", re.IGNORECASE)
 
 
 @dataclass
-class Page:
+class ResponsePage:
     verb: str = ""
     response_date: str | None = None
     records: SpillList[Record] = field(default_factory=SpillList)
@@ -64,18 +64,14 @@ class _LocalNames(dict[object, str]):
 LOCAL = _LocalNames()
 
 
-def read_page(
-    chunks: repair.Chunks, whole: bytes | None = None, max_record_bytes: int = record_size.MAX_RECORD_BYTES
-) -> Page:
+def read_page(chunks: repair.Chunks, max_record_bytes: int = MAX_RECORD_BYTES) -> ResponsePage:
     """Raises Passing if the response is not OAI-PMH, or is broken beyond repair. A small one may also come `whole`."""
     start = next(iter(chunks()), b"")
     if not repair.is_suspect(start):
         with suppress(_Unreadable):
-            if whole and len(whole) <= max_record_bytes and (page := _parse_without_bulk(whole, max_record_bytes)):
-                return page
-            return _parse(chunks(), Page(), max_record_bytes)
+            return _parse(chunks(), ResponsePage(), max_record_bytes)
     for prefixes in (False, True):
-        page = Page(repairs=Counter({"undeclared prefixes": 1} if prefixes else {}))
+        page = ResponsePage(repairs=Counter({"undeclared prefixes": 1} if prefixes else {}))
         try:
             return _parse(repair.mend(chunks, page.repairs, prefixes=prefixes), page, max_record_bytes)
         except _Unreadable as fault:
@@ -85,17 +81,6 @@ def read_page(
     if page and page.failures:
         raise TooLarge(f"{page.failures[0]}; the rest of its page cannot be read")
     raise _diagnose(start, detail)
-
-
-def _parse_without_bulk(whole: bytes, max_record_bytes: int) -> Page | None:
-    if (bulk := Bulk(whole)).is_restored:
-        return None
-    page, records = _parse([bulk.rest], Page(), max_record_bytes), SpillList[Record]()
-    restored = [
-        each._replace(metadata=bulk.restore(each.metadata), terms=bulk.restore(each.terms)) for each in page.records
-    ]
-    records.extend(restored, 0)
-    return replace(page, records=records) if bulk.is_restored else None
 
 
 class NotOAIPMH(TransientError):
@@ -132,7 +117,7 @@ def _diagnose(start: bytes, detail: str) -> TransientError:
     return TransientError("the response is empty or cut short")
 
 
-def _parse(chunks: Iterable[bytes], page: Page, max_record_bytes: int) -> Page:
+def _parse(chunks: Iterable[bytes], page: ResponsePage, max_record_bytes: int) -> ResponsePage:
     rest = iter(chunks)
     try:
         while True:
@@ -156,7 +141,7 @@ def _parse(chunks: Iterable[bytes], page: Page, max_record_bytes: int) -> Page:
     return page
 
 
-def _build_tree(chunks: Iterator[bytes], page: Page, max_record_bytes: int) -> Element:
+def _build_tree(chunks: Iterator[bytes], page: ResponsePage, max_record_bytes: int) -> Element:
     """Gives the root. Records are moved to the page as soon as they are whole, so the tree stays small."""
     parser = safe_xml.pull_parser("OAI-PMH")
     meter = record_size.Meter(max_record_bytes)
@@ -195,7 +180,7 @@ def _start_tag(element: Element) -> bytes:
     return f"<{name}{declarations}>".encode()
 
 
-def _read_top(element: Element, page: Page, max_record_bytes: int) -> None:
+def _read_top(element: Element, page: ResponsePage, max_record_bytes: int) -> None:
     match name := LOCAL[element.tag]:
         case "responseDate":
             page.response_date = normalise(element.text or "")
@@ -217,7 +202,7 @@ def _read_top(element: Element, page: Page, max_record_bytes: int) -> None:
                 page.items.remove(child)
 
 
-def _take(body: Element, count: int, page: Page, size: int, max_record_bytes: int) -> None:
+def _take(body: Element, count: int, page: ResponsePage, size: int, max_record_bytes: int) -> None:
     """Turn the first children into records, and free them."""
     records = []
     for child in body[: max(count, 0)]:
@@ -249,7 +234,7 @@ def _failure(identifier: str, excess: str) -> str:
     return f"the record {identifier.strip()[:300] or 'with no identifier'} is left out: it {excess}"
 
 
-def _read_token(element: Element, page: Page) -> None:
+def _read_token(element: Element, page: ResponsePage) -> None:
     page.token = text_of(element) or None
     page.complete_size = _number(element.get("completeListSize", ""))
     page.cursor = _number(element.get("cursor", ""))

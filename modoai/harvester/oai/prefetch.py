@@ -1,44 +1,50 @@
-"""Fetches a list's next pages, one at a time, while earlier ones are worked on."""
+"""Fetches the next pages of a list in a thread, while the caller works on earlier pages."""
 
 import queue
 import threading
 from collections.abc import Callable
 
-from modoai.harvester.http.connection import Connection
-from modoai.harvester.http.download import Download
+from modoai.harvester.oai.parser import ResponsePage
 
 PAGES = 8
-"""Some pages are more work for the repository, and some for us. This many even that out."""
+"""How many pages may wait. Some pages are slow for the repository and some are slow for us; a queue evens that out."""
 
 
 class Prefetcher:
-    def __init__(self, connection: Connection, url: str, following: Callable[[Download], str | None]) -> None:
-        self.next_url: str | None = url
-        self._connection, self._following = connection, following
-        self._fetched = queue.Queue[tuple[Download, str | None] | BaseException](PAGES)
+    """Follows resumption tokens from `token`, one request at a time, until the list ends or a request fails."""
+
+    def __init__(self, token: str, url_of: Callable[[str], str], fetch: Callable[[str], ResponsePage]) -> None:
+        self.next_url: str | None = url_of(token)
+        self._url_of = url_of
+        self._fetch = fetch
+        self._fetched = queue.Queue[ResponsePage | BaseException](PAGES)
         self._stopping = False
-        self._thread = threading.Thread(target=self._fetch, args=[url], name="modoai-download", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=[token], name="modoai-download", daemon=True)
         self._thread.start()
 
-    def take(self) -> Download:
-        """The page at `next_url`. Nothing follows a fault."""
-        fetched, self.next_url = self._fetched.get(), None
-        if isinstance(fetched, BaseException):
-            raise fetched
-        download, self.next_url = fetched
-        return download
+    def take(self) -> ResponsePage:
+        """Returns the page at `next_url`, or raises the error that its request met. No page follows an error."""
+        self.next_url = None
+        page = self._fetched.get()
+        if isinstance(page, BaseException):
+            raise page
+        if page.token:
+            self.next_url = self._url_of(page.token)
+        return page
 
     def stop(self) -> None:
-        """Waits for a page that is on its way, since the next source may be on this host."""
-        self._stopping, self.next_url = True, None
+        """Stops the thread. Waits for a request in progress, because the next source may be on the same host."""
+        self._stopping = True
+        self.next_url = None
         while not self._fetched.empty():
             self._fetched.get()
         self._thread.join()
 
-    def _fetch(self, url: str | None) -> None:
+    def _run(self, token: str | None) -> None:
         try:
-            while url and not self._stopping:
-                download = Download(self._connection, url)
-                self._fetched.put((download, url := self._following(download)))
+            while token and not self._stopping:
+                page = self._fetch(self._url_of(token))
+                token = page.token
+                self._fetched.put(page)
         except BaseException as error:
             self._fetched.put(error)

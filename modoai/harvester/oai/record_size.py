@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-MAX_RECORD_BYTES = 128_000_000
-"""The default. It leaves room for the positions of all words in the longest text that a modoai site reads."""
+from modoai.harvester.http.options import MAX_RECORD_BYTES
+
 MAX_NODES = 2_000_000
 """The most tags and attributes in one record. Each takes about 250 bytes in a tree, however short it is."""
 MAX_IDENTIFIER_LENGTH = 100_000

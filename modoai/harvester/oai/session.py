@@ -1,6 +1,5 @@
 """Requests to one repository, each retried until it gives a whole page."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -8,10 +7,12 @@ from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
 from modoai.harvester.errors import HarvestError, TransientError
-from modoai.harvester.http.connection import Connection, Options, refusal, sent_at
+from modoai.harvester.http.connection import Connection
 from modoai.harvester.http.download import Download
+from modoai.harvester.http.options import Options
+from modoai.harvester.http.responses import refusal, sent_at
 from modoai.harvester.oai.paging import Paging, fingerprint
-from modoai.harvester.oai.parser import LOCAL, NotOAIPMH, Page, TooLarge, read_page, text_of
+from modoai.harvester.oai.parser import LOCAL, NotOAIPMH, ResponsePage, TooLarge, read_page, text_of
 from modoai.harvester.oai.prefetch import Prefetcher
 from modoai.harvester.records import Record
 from modoai.logs import log
@@ -25,8 +26,6 @@ from modoai.protocol.errors import (
 )
 from modoai.protocol.headers import INCOMPLETE
 from modoai.protocol.namespaces import EXTENSION
-
-_OUR_TOKEN = re.compile(rb">([A-Za-z0-9_-]+)</resumptionToken>\s*</\w+>\s*</OAI-PMH>\s*\Z")
 
 
 class NotARepository(HarvestError):
@@ -50,9 +49,9 @@ class Session:
         self.url = url
         self.connection = Connection(url, options)
         self.repairs: Counter[str] = Counter()
-        self.reads_ahead = False
+        self.prefetches = False
         """Whether to ask for the next pages while this one is worked on. Only for tokens that can be used twice."""
-        self._ahead: Prefetcher | None = None
+        self._prefetcher: Prefetcher | None = None
         self._has_made_sense = False
 
     @property
@@ -61,8 +60,8 @@ class Session:
         return self.connection.login_accepted
 
     def close(self) -> None:
-        if self._ahead:
-            self._ahead.stop()
+        if self._prefetcher:
+            self._prefetcher.stop()
         self.connection.close()
 
     def identify(self) -> Identity:
@@ -86,7 +85,7 @@ class Session:
             return record
         raise HarvestError("the answer to GetRecord holds no record")
 
-    def pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[Page]:
+    def pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[ResponsePage]:
         """The pages of one list. Raises BadResumptionToken where the list has to be started again."""
         token = arguments.get("resumptionToken")
         paging, companions = Paging(token), _companions(arguments)
@@ -96,7 +95,7 @@ class Session:
                 raise page.error
             paging.add(page)
             page.resumable = not paging.has_repeated_token
-            if token and page.token is None and paging.is_end_in_doubt and not self.reads_ahead:
+            if token and page.token is None and paging.is_end_in_doubt and not self.prefetches:
                 # A token that names a position gives the same page once more. One that never changes does not.
                 again = self._resume(verb, token, companions, paging)
                 if again.token is not None or fingerprint(again) != fingerprint(page):
@@ -109,9 +108,11 @@ class Session:
             if (token := page.token) is None:
                 return
 
-    def _resume(self, verb: str, token: str, companions: list[Mapping[str, str | None]], paging: Paging) -> Page:
+    def _resume(
+        self, verb: str, token: str, companions: list[Mapping[str, str | None]], paging: Paging
+    ) -> ResponsePage:
         """Ask for a token's page with each of `companions` in turn. The one that works is moved to the front."""
-        refused: list[Page] = []
+        refused: list[ResponsePage] = []
         for arguments in companions:
             page = self._ask(verb, {**arguments, "resumptionToken": token}, partial(paging.note_retry, token))
             if not isinstance(page.error, BadArgument | CannotDisseminateFormat):
@@ -122,7 +123,7 @@ class Session:
             refused.append(page)
         return refused[0]
 
-    def answer(self, verb: str, arguments: Mapping[str, str | None]) -> Page:
+    def answer(self, verb: str, arguments: Mapping[str, str | None]) -> ResponsePage:
         page = self._ask(verb, arguments)
         if page.failures:
             raise HarvestError(page.failures[0])
@@ -133,8 +134,10 @@ class Session:
             raise page.error
         return page
 
-    def _ask(self, verb: str, arguments: Mapping[str, str | None], on_retry: Callable[[], None] = lambda: None) -> Page:
-        page = self.connection.with_retries(partial(self._fetch, self._url_of(verb, arguments), verb), on_retry)
+    def _ask(
+        self, verb: str, arguments: Mapping[str, str | None], on_retry: Callable[[], None] = lambda: None
+    ) -> ResponsePage:
+        page = self.connection.with_retries(partial(self._next_page, self._url_of(verb, arguments), verb), on_retry)
         self.repairs.update(page.repairs)
         return page
 
@@ -142,39 +145,40 @@ class Session:
         given = {"verb": verb, **{name: value for name, value in arguments.items() if value is not None}}
         return f"{self.url}{'&' if '?' in self.url else '?'}{urlencode(given, quote_via=quote)}"
 
-    def _download(self, url: str, verb: str) -> Download:
-        if self._ahead and self._ahead.next_url == url:
-            return self._ahead.take()
-        download = Download(self.connection, url)
-        if self.reads_ahead and (following := self._following(verb, download)):
-            if self._ahead:
-                self._ahead.stop()
-            self._ahead = Prefetcher(self.connection, following, partial(self._following, verb))
-        return download
-
-    def _following(self, verb: str, download: Download) -> str | None:
-        token = _OUR_TOKEN.search((download.whole or b"")[-10_000:])
-        return self._url_of(verb, {"resumptionToken": token[1].decode()}) if token else None
+    def _next_page(self, url: str, verb: str) -> ResponsePage:
+        """Takes the page from the prefetcher if that has it. Otherwise fetches it, and prefetches from there on."""
+        if self._prefetcher and self._prefetcher.next_url == url:
+            return self._prefetcher.take()
+        page = self._fetch(url, verb)
+        if self.prefetches and page.token:
+            if self._prefetcher:
+                self._prefetcher.stop()
+            self._prefetcher = Prefetcher(
+                page.token,
+                lambda token: self._url_of(verb, {"resumptionToken": token}),
+                partial(self._fetch, verb=verb),
+            )
+        return page
 
     def _too_long(self, download: Download) -> HarvestError:
         """The start of the response is read only to name a record that is to blame."""
         options = self.connection.options
         message = f"a response is longer than max_bytes ({options.max_bytes}) once unpacked"
         try:
-            read_page(download.chunks, None, options.max_record_bytes)
+            read_page(download.chunks, options.max_record_bytes)
         except TooLarge as fault:
             return HarvestError(f"{message}; {fault}")
         except TransientError:
             pass
         return HarvestError(message)
 
-    def _fetch(self, url: str, verb: str) -> Page:
-        download = self._download(url, verb)
+    def _fetch(self, url: str, verb: str) -> ResponsePage:
+        download = Download(self.connection, url)
         response = download.response
-        if download.is_cut_off:
+        if download.is_truncated:
             raise self._too_long(download)
         try:
-            page = read_page(download.chunks, download.whole, self.connection.options.max_record_bytes)
+            page = read_page(download.chunks, self.connection.options.max_record_bytes)
         except TransientError as fault:
             if response.status in (403, 404, 405) and not self._has_made_sense:
                 raise NotARepository(str(refusal(response))) from None
