@@ -3,16 +3,17 @@
 import threading
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import Stemmer
 
 from modoai.extractors.analysis import stop_lists
-from modoai.memo import Memo
 
 _STEMMER = Stemmer.Stemmer("english", 0)
 _STEMMER_LOCK = threading.Lock()
 
 
+@lru_cache(maxsize=400_000)
 def _stem(word: str) -> str:
     """Returns the stem of a word, or "" for a stop word."""
     if word in stop_lists()["english"]:
@@ -22,21 +23,18 @@ def _stem(word: str) -> str:
     return stem
 
 
-_STEMS = Memo(_stem, 400_000)
-
-
 def stems(words: Iterable[str]) -> list[str]:
-    return [stem for word in words if (stem := _STEMS[word])]
+    return [stem for word in words if (stem := _stem(word))]
 
 
 def stems_by_position(words: Iterable[str]) -> list[str]:
     """Returns one stem for each word. A stop word gives "", so the other words keep their positions."""
-    return list(_STEMS.each(words))
+    return list(map(_stem, words))
 
 
 def is_content_word(word: str) -> bool:
     """Returns True unless the word is a stop word."""
-    return bool(_STEMS[word])
+    return bool(_stem(word))
 
 
 def is_cjk(word: str) -> bool:
@@ -47,7 +45,7 @@ def is_cjk(word: str) -> bool:
 def stem_counts(counts: Mapping[str, int]) -> dict[str, int]:
     stemmed: dict[str, int] = {}
     for word, count in counts.items():
-        if stem := _STEMS[word]:
+        if stem := _stem(word):
             stemmed[stem] = stemmed.get(stem, 0) + count
     return stemmed
 

@@ -11,15 +11,12 @@ from itertools import compress, repeat
 from operator import add, mul
 from typing import Any, NamedTuple, Protocol
 
-from modoai.memo import Memo
 from modoai.search import analysis
 from modoai.search.query import ANYWHERE, MAX_GAP, Query
 
 FACETS = ("source", "type", "year", "label", "audience", "stemmer")
 RANGES = ("date", "seen")
 SUMS = ("length", "postings")
-
-_DIGITS = Memo[int, str](str, 2000)
 
 
 class DuplicateKeys(NamedTuple):
@@ -86,7 +83,7 @@ class IndexDocument:
 
     def stored(self) -> dict[str, str]:
         """Returns the fields that the engine must store and give back through `Hit.load`."""
-        words = f"{' '.join(self.words)}\n{' '.join(_DIGITS.each(self.words.values()))}"
+        words = f"{' '.join(self.words)}\n{' '.join(map(str, self.words.values()))}"
         return {"display": json.dumps({**self.display, "key": self.key}), "words": words}
 
 

@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Collection, Iterable, Iterator
+from functools import lru_cache
 from itertools import filterfalse
 from typing import NamedTuple
 
@@ -11,14 +12,12 @@ from lxml.etree import _Element as Element
 from modoai import safe_xml
 from modoai.extractors import words
 from modoai.extractors.analysis import STEMMED, stemmers
-from modoai.memo import Memo
 
 MAX_POSITION = 2_000_000
 MAX_WORDS = 2_000_000
 MAX_NAME_LENGTH = 1000
 _SLICE_LENGTH = 1 << 18
 _PLAIN = (string.ascii_lowercase + string.digits).encode() + bytes(range(128, 256))
-_IS_WORD = Memo[str, bool](lambda name: words.split(name) == [name], 200_000)
 
 
 class Terms(NamedTuple):
@@ -78,7 +77,7 @@ def _add_counts(counts: dict[str, int], elements: list[Element]) -> None:
     names = [element.get("name", "")[:MAX_NAME_LENGTH] for element in elements]
     non_words = set(_non_words(names))  # A stranger's "word" may be any text at all.
     for name, element in zip(names, elements, strict=True):
-        count = _FREQUENCIES[element.get("freq", "")[:20]]
+        count = _frequency(element.get("freq", "")[:20])
         for word in words.split(name) if name in non_words else (name,):
             counts[word] = counts.get(word, 0) + count
 
@@ -86,18 +85,21 @@ def _add_counts(counts: dict[str, int], elements: list[Element]) -> None:
 def _add_positions(placed: dict[int, str], elements: list[Element]) -> None:
     for element in elements:
         name = element.get("name", "")[:MAX_NAME_LENGTH]
-        for word in [name] if _IS_WORD[name] else words.split(name)[:1]:
+        for word in [name] if _is_word(name) else words.split(name)[:1]:
             for text in element.get("at", "").split(maxsplit=MAX_POSITION):
                 if len(text) < 8 and text.isdecimal() and (position := int(text)) < MAX_POSITION:
                     placed[position] = word
 
 
+@lru_cache(maxsize=2000)
 def _frequency(text: str) -> int:
     digits = re.match(r"\s*([0-9]{1,9})", text)
     return int(digits[1]) if digits else 1
 
 
-_FREQUENCIES = Memo[str, int](_frequency, 2000)
+@lru_cache(maxsize=200_000)
+def _is_word(name: str) -> bool:
+    return words.split(name) == [name]
 
 
 def _non_words(names: Collection[str]) -> list[str]:
@@ -106,4 +108,4 @@ def _non_words(names: Collection[str]) -> list[str]:
     suspects: Iterable[str] = names
     if "" not in names and longest <= words.MAX_WORD_LENGTH and not joined.encode().translate(None, _PLAIN):
         suspects = () if joined.isascii() else filterfalse(str.isascii, names)
-    return list(filterfalse(_IS_WORD.__getitem__, suspects))
+    return list(filterfalse(_is_word, suspects))

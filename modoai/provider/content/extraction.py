@@ -1,7 +1,6 @@
 """The work that is done in the sandbox: from a file's bytes to its findings."""
 
 from collections.abc import Iterable
-from operator import add
 from typing import Any, NamedTuple
 
 from isal import isal_zlib
@@ -10,7 +9,6 @@ from modoai.extractors import encoding, words
 from modoai.extractors.analysis import Analysis
 from modoai.extractors.document import MAX_TEXT_LENGTH, Document, Unreadable, one_line
 from modoai.extractors.program import Program
-from modoai.memo import Memo
 from modoai.protocol.xmltext import legal
 from modoai.provider.catalog.cache import SUMMARY, CachedValue
 from modoai.provider.settings import Settings
@@ -19,7 +17,6 @@ MAX_FILE_BYTES = 100_000_000
 MAX_VALUES = 200
 _LINES = ("title", "description", "language", "date", "extent")
 _LISTS = ("creators", "subjects")
-_AFTER_A_SPACE = Memo[int, str](" {}".format, 2000)
 
 COUNTS, TEXT, OUTPUT = "counts", "text", "output"
 
@@ -86,7 +83,7 @@ def _findings(document: Document, analysis: Analysis) -> dict[str, CachedValue]:
     simplified = words.simplify(text if title in text else f"{title} {text}")
     counts = analysis.merge(words.count_simplified(simplified))
     # In alphabetical order, which gives nothing of the text's own order away, and compresses better.
-    lines = "\n".join(sorted(map(add, counts, _AFTER_A_SPACE.each(counts.values()))))
+    lines = "\n".join(sorted([f"{word} {count}" for word, count in counts.items()]))
     summary = _summary(document, sum(counts.values()))
     return {SUMMARY: summary, COUNTS: isal_zlib.compress(lines.encode(), 1), TEXT: isal_zlib.compress(simplified, 1)}
 
