@@ -1,9 +1,9 @@
-"""The content codings of responses: gzip, which the protocol names, and zstd, which takes less work."""
+"""Compresses responses with gzip, which OAI-PMH names, or with zstd, which takes less CPU time."""
 
+import gzip
 import sys
 from collections.abc import Iterable
 
-import deflate
 from isal import igzip
 
 if sys.version_info >= (3, 14):
@@ -13,7 +13,10 @@ else:
 
 
 def choose(accepted: Iterable[tuple[str, float]]) -> str | None:
-    """zstd has to be asked for by name, since a harvester that sends `*` may be older than it."""
+    """Returns the best coding in an Accept-Encoding header, or None if the response must stay uncompressed.
+
+    The harvester must ask for zstd by name, because one that sends `*` may be too old to know it.
+    """
     quality = {name.lower(): number for name, number in accepted}
     offered = {"zstd": quality.get("zstd", 0), "gzip": quality.get("gzip", quality.get("*", 0))}
     best = max(offered, key=offered.__getitem__)
@@ -21,9 +24,11 @@ def choose(accepted: Iterable[tuple[str, float]]) -> str | None:
 
 
 def pack(body: bytes, coding: str) -> bytes:
-    """Words and metadata repay a thorough search for repeats. Files in base64 are too bulky for one."""
-    is_bulky = body.find(b'encoding="base64"', 0, 100_000) >= 0
+    """Compresses a response: quickly if it holds files in base64, which are large, and otherwise thoroughly."""
+    has_base64 = body.find(b'encoding="base64"', 0, 100_000) >= 0
     if coding == "gzip":
-        return igzip.compress(body, compresslevel=1, mtime=0) if is_bulky else bytes(deflate.gzip_compress(body, 6))
+        # Measured on PostgreSQL's manual: isal compresses the DIDL pages 10 times as fast as zlib does,
+        # but even its best level leaves the tf_basic pages 18% larger.
+        return igzip.compress(body, 1, mtime=0) if has_base64 else gzip.compress(body, 6, mtime=0)
     setting = zstd.CompressionParameter
-    return zstd.compress(body, options={setting.compression_level: 1 if is_bulky else 3, setting.checksum_flag: 1})
+    return zstd.compress(body, options={setting.compression_level: 1 if has_base64 else 3, setting.checksum_flag: 1})
