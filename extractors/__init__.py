@@ -1,1 +1,1 @@
-"""From a file's bytes to its text and metadata, one module per format."""
+"""Extracts text and metadata from a file's bytes, with one module for each format, and splits text into words."""

@@ -1,4 +1,4 @@
-"""What a provider may do to its words beyond splitting them: drop stop words, and stem."""
+"""Optional steps that a provider applies to words after splitting: dropping stop words, and stemming."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -20,16 +20,22 @@ class Analysis:
 
     @cached_property
     def declaration(self) -> str:
-        steps = [words.ANALYSIS, "stop-words" * bool(self.stop_words), self.stemmer and STEMMED + self.stemmer]
-        return " ".join(filter(None, steps))
+        """The value of the `analysis` attribute, which tells a harvester the steps that were applied."""
+        steps = [words.ANALYSIS]
+        if self.stop_words:
+            steps.append("stop-words")
+        if self.stemmer:
+            steps.append(STEMMED + self.stemmer)
+        return " ".join(steps)
 
     def apply(self, sequence: Sequence[str]) -> Sequence[str]:
-        """A stop word becomes empty, so that the others keep their positions."""
+        """Returns the words after these steps. A stop word becomes "", so that the others keep their positions."""
         if self.stop_words:
             sequence = ["" if word in self.stop_words else word for word in sequence]
         return stem(sequence, self.stemmer) if self.stemmer else sequence
 
     def merge(self, counts: Mapping[str, int]) -> Mapping[str, int]:
+        """Applies these steps to word counts, and adds up the counts of words that get the same stem."""
         if not self.stop_words and not self.stemmer:
             return counts
         merged: dict[str, int] = {}
@@ -50,7 +56,7 @@ def stemmers() -> list[str]:
 
 @cache
 def stop_lists() -> dict[str, frozenset[str]]:
-    """By the language's name in English."""
+    """Returns the stop words of each language, under the language's English name."""
     with warnings.catch_warnings(action="ignore"):  # Whoosh's source draws warnings from newer Pythons.
         from whoosh.lang import stopwords, two_letter_code
     lists = {name: stopwords.stoplists.get(two_letter_code(name)) for name in stemmers()}

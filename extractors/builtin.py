@@ -10,11 +10,13 @@ _OFFICE = "application/vnd.openxmlformats-officedocument"
 _OPEN_DOCUMENT = "application/vnd.oasis.opendocument"
 _OPEN_DOCUMENT_KINDS = ("text", "spreadsheet", "presentation", "graphics")
 _PICTURES = ("jpeg", "png", "apng", "gif", "webp", "tiff", "avif", "jp2", "bmp", "x-ms-bmp", "x-portable-*map")
-# A page or a drawing may well have no text. In these formats that is worth a line in the log.
+# A file in these formats is reported in the log if it has no text. For a web page or a drawing, that is normal.
 _ALWAYS_TEXT = ("plain", "csv", "docx", "pptx", "xlsx", "odf", "epub", "rtf")
 
 
 def _in_module(name: str, *types: str, version: str = "1") -> Extractor:
+    """Returns an extractor that calls `extract` in the module `name`, which it imports on first use."""
+
     def read(content: bytes) -> Document:
         document: Document = import_module(f"modoai.extractors.{name}").extract(content)
         if name in _ALWAYS_TEXT and not document.text.strip():
@@ -25,7 +27,10 @@ def _in_module(name: str, *types: str, version: str = "1") -> Extractor:
 
 
 def _gzipped(name: str | None, *extensions: str, version: str = "1") -> Extractor:
-    """For formats that only the file's name tells from plain text. None stands for those that are not prose."""
+    """Returns an extractor for gzipped files such as `*.md.gz`, whose format can be told only from the name.
+
+    `name` is the module that reads the content, or None for formats whose words are not wanted.
+    """
 
     def read(content: bytes) -> Document:
         from modoai.extractors import gzipped
@@ -36,7 +41,7 @@ def _gzipped(name: str | None, *extensions: str, version: str = "1") -> Extracto
 
 
 def _version_with(library: str) -> str:
-    """Installing an extra changes the version, and so has its files read again."""
+    """Returns a version that changes when an optional library is installed, so that the files are read again."""
     return f"1 with {library}" if find_spec(library) else "1"
 
 
@@ -48,7 +53,7 @@ EXTRACTORS = (
     _in_module("rst", "text/x-rst", "text/prs.fallenstein.rst", version=_version_with("docutils")),
     _in_module("csv", "text/csv", "application/csv", "text/tab-separated-values"),
     _in_module("pdf", "application/pdf", "application/x-pdf"),
-    # The wildcards take in templates and slide shows, and the types that end in .12 are those with macros.
+    # The wildcards also match templates and slide shows. The types that end in .12 are those with macros.
     _in_module("docx", f"{_OFFICE}.wordprocessingml.*", "application/vnd.ms-word.*.12"),
     _in_module(
         "pptx",

@@ -1,4 +1,4 @@
-"""The text and the fields of docutils' tree for a reStructuredText file. Only rst.py loads it."""
+"""Extracts the text and metadata of reStructuredText with docutils. Only rst.py imports this module."""
 
 import re
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ vars(_SETTINGS).update(
 _DIRECTIVE = re.compile(r"\s*\.\. +([\w:.+-]+?) ?::(.*\n?)(?:[ \t]+:[\w-]+:(?: .*)?(?:\n|$))*")
 _WITHOUT_PROSE = ("include", "literalinclude", "raw", "toctree", "highlight", "index", "kernel-doc", "tabularcolumns")
 _ROLE = re.compile(r":[\w:.+-]+:`([^`<]*)(?:<[^`]*>)?`")
-_UNSEEN = (nodes.comment, nodes.substitution_definition, nodes.raw, nodes.pending, nodes.image)
+_INVISIBLE = (nodes.comment, nodes.substitution_definition, nodes.raw, nodes.pending, nodes.image)
 
 
 def from_text(source: str) -> Document:
@@ -35,7 +35,7 @@ def from_text(source: str) -> Document:
 
 
 def _fields(root: nodes.document) -> Iterator[tuple[str, str]]:
-    """A list of fields describes the document only if no paragraph comes before it."""
+    """Yields the metadata as labels and values. A field list counts only if no paragraph comes before it."""
     for node in root.findall(nodes.Element):
         if isinstance(node, nodes.field_list):
             for field in node.findall(nodes.field):
@@ -52,10 +52,10 @@ def _fields(root: nodes.document) -> Iterator[tuple[str, str]]:
 def _text(node: nodes.Node, root: nodes.document) -> str:
     if isinstance(node, nodes.Text):
         return node.astext()
-    if isinstance(node, _UNSEEN):
+    if isinstance(node, _INVISIBLE):
         return ""
     if isinstance(node, nodes.system_message):
-        return "".join(_refused_directive(block.astext()) for block in node.findall(nodes.literal_block))
+        return "".join(_unknown_directive_text(block.astext()) for block in node.findall(nodes.literal_block))
     if isinstance(node, nodes.problematic):
         return _ROLE.sub(r"\1", node.astext())
     if isinstance(node, nodes.substitution_reference) and node["refname"] in root.substitution_defs:
@@ -64,8 +64,8 @@ def _text(node: nodes.Node, root: nodes.document) -> str:
     return text if isinstance(node, nodes.Inline) else f"{text}\n"
 
 
-def _refused_directive(source: str) -> str:
-    """docutils knows none of Sphinx's directives, but quotes each in its complaint."""
+def _unknown_directive_text(source: str) -> str:
+    """Returns the prose in a directive that docutils does not know, such as Sphinx's. Its error message quotes it."""
     directive = _DIRECTIVE.match(source)
     if not directive or directive[1] in _WITHOUT_PROSE:
         return ""

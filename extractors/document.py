@@ -1,15 +1,15 @@
-"""What an extractor finds."""
+"""The result of an extractor: a Document, or the exception Unreadable."""
 
 from dataclasses import dataclass
 
 MAX_FIELD_LENGTH = 2000
 MAX_TEXT_LENGTH = 10_000_000
-"""Of a longer text, only this much counts."""
+"""Text beyond this length is ignored."""
 
 
 @dataclass(frozen=True)
 class Document:
-    """A file's text, and what the file says of itself. Every field may be left empty."""
+    """A file's text, and the metadata that it contains. Every field may be left empty."""
 
     text: str = ""
     title: str = ""
@@ -26,14 +26,14 @@ class Document:
 
 
 class Unreadable(Exception):
-    """A file gives no words. The message says why, in a few words for the webmaster's log."""
+    """No text can be extracted from a file. The message says why, in a few words for the webmaster's log."""
 
     def __init__(self, reason: str, known: Document | None = None) -> None:
         super().__init__(reason)
         self.known = known or Document()
-        """What could be learnt all the same, such as the title of a scanned PDF."""
+        """The metadata that could still be read, such as the title of a scanned PDF."""
 
 
 def one_line(text: str | None) -> str:
-    """Text made fit for a metadata field."""
+    """Collapses white space and shortens the text to fit a metadata field."""
     return " ".join((text or "").split())[:MAX_FIELD_LENGTH]

@@ -1,4 +1,4 @@
-"""Bytes to text: by the byte order mark, then the declared charset, then detection."""
+"""Decodes bytes to text. The encoding comes from the byte order mark, else the declared charset, else detection."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ import re
 from modoai.extractors.document import MAX_TEXT_LENGTH, Unreadable
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -37,7 +37,7 @@ _SUPERSETS = {
     "big5": "big5hkscs",
     "iso2022_jp": "iso2022_jp_ext",
 }
-# Detection chooses among these alone. Rarer encodings win too many short texts by chance.
+# Detection chooses only among these, because rarer encodings match too many short texts by chance.
 _DETECTED = (
     *(f"cp{page}" for page in (*range(1250, 1259), 850, 866, 874, 932, 949)),
     *(f"iso8859-{part}" for part in (2, 5, 6, 7)),
@@ -54,20 +54,20 @@ _NOT_WESTERN = re.compile(
 )
 _SHIFT_JIS_KANA = re.compile(rb"\x82[\x9f-\xf1]|\x83[\x40-\x96]")
 _CONTROL = re.compile(r"[\x00-\x06\x0e-\x19]")
-# Pasted terminal output has these in the middle of its words.
+# Pasted terminal output has colour codes in the middle of its words.
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _DECLARATION = re.compile(rb"""<(?:\?xml\s[^<>]*?encoding|meta\s[^<>]*?charset)\s*=\s*["']?\s*([\w.:-]+)""", re.I)
 _COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
 
 
 def decode(content: bytes, label: str | None = None) -> str:
-    """The first `MAX_TEXT_LENGTH` bytes as text. `label` is the charset that they claim to be in."""
+    """Decodes the first `MAX_TEXT_LENGTH` bytes. `label` is the charset that the file declares, if any."""
     text = _decode(content[:MAX_TEXT_LENGTH], label)
     return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def text_of(content: bytes, label: str | None = None) -> str:
-    """Like `decode`, but refuses what is no text at all."""
+    """Like `decode`, but raises Unreadable for binary data."""
     text = decode(content, label)
     if is_binary(text):
         raise Unreadable("damaged: it holds binary data, not text")
@@ -75,7 +75,7 @@ def text_of(content: bytes, label: str | None = None) -> str:
 
 
 def markup_of(content: bytes) -> str:
-    """HTML or XML, which may declare its charset near its start."""
+    """Decodes HTML or XML, using the charset that it declares near its start, if any."""
     start = content[:4096]
     declared = _DECLARATION.search(_COMMENT.sub(b"", start) if b"<!--" in start else start)
     return text_of(content, declared[1].decode() if declared else None)
@@ -86,35 +86,35 @@ def is_binary(text: str) -> bool:
 
 
 def _decode(content: bytes, label: str | None) -> str:
-    if unicode := _marked(content) or _bare_utf16(content):
-        return _up_to_cut(content, unicode, "replace")
+    if unicode := _codec_from_bom(content) or _utf16_without_bom(content):
+        return _decode_truncated(content, unicode, "replace")
     if content.isascii():
-        return content.decode(_seven_bit(content), "replace")
+        return content.decode(_seven_bit_codec(content), "replace")
     declared = _codec(label) if label else None
     try:
-        text = _up_to_cut(content, "utf-8", "strict")
+        text = _decode_truncated(content, "utf-8", "strict")
     except UnicodeDecodeError:
-        return _not_quite_utf8(content, declared)
+        return _decode_non_utf8(content, declared)
     # A word or two in another encoding can be valid UTF-8 by chance. More cannot, whatever the label says.
     if not text.isascii() and (declared in (None, "utf-8", "cp1252") or len(content) - len(text) > 16):
         return text
-    return text if len(content) == MAX_TEXT_LENGTH else _not_quite_utf8(content, declared)
+    return text if len(content) == MAX_TEXT_LENGTH else _decode_non_utf8(content, declared)
 
 
-def _marked(content: bytes) -> str | None:
-    return next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+def _codec_from_bom(content: bytes) -> str | None:
+    return next((codec for mark, codec in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
 
 
-def _bare_utf16(content: bytes) -> str | None:
-    """Spaces and Latin letters give it away, by zeros in every second byte only."""
+def _utf16_without_bom(content: bytes) -> str | None:
+    """Returns the codec if this looks like UTF-16: spaces and Latin letters put a zero in every second byte."""
     even, odd = content[:512:2].count(0), content[1:512:2].count(0)
     if max(even, odd) < max(2, min(len(content), 512) // 20, 10 * min(even, odd)):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _seven_bit(content: bytes) -> str:
-    """ISO 2022 is written in ASCII's bytes, with escapes."""
+def _seven_bit_codec(content: bytes) -> str:
+    """Returns the codec for bytes below 128. That is ASCII, unless they hold the escape sequences of ISO 2022."""
     if b"\x1b" in content:
         if b"\x1b$B" in content or b"\x1b$@" in content:
             return "iso2022_jp_ext"
@@ -124,7 +124,10 @@ def _seven_bit(content: bytes) -> str:
 
 
 def _codec(label: str) -> str | None:
-    """None for a label that is unknown, or that names something in which it could not have been written."""
+    """Returns Python's codec for a charset label, or None if it is unknown or not compatible with ASCII.
+
+    The label itself was read as ASCII, so one that names an encoding such as UTF-16 must be wrong.
+    """
     label = label.strip().lower().removeprefix("x-")
     try:
         name = codecs.lookup(_LABELS.get(label, label)).name
@@ -134,23 +137,24 @@ def _codec(label: str) -> str | None:
     return _SUPERSETS.get(name, name) if keeps_ascii else None
 
 
-def _up_to_cut(content: bytes, codec: str, errors: str) -> str:
-    """Leaves off a last character that is incomplete."""
+def _decode_truncated(content: bytes, codec: str, errors: str) -> str:
+    """Decodes bytes that may end inside a character, and drops that character."""
     return codecs.getincrementaldecoder(codec)(errors).decode(content)
 
 
-def _not_quite_utf8(content: bytes, declared: str | None) -> str:
+def _decode_non_utf8(content: bytes, declared: str | None) -> str:
+    """Decodes with the declared codec if it fits, else as slightly damaged UTF-8, else with a detected codec."""
     if declared and declared != "utf-8":
         text = content.decode(declared, "replace")
-        # Editors write "ISO-8859-1" over pages in any alphabet.
+        # Some editors declare ISO-8859-1 whatever the page's real encoding is.
         other_alphabet = declared == "cp1252" and len(_RUN_OF_ACCENTS.findall(content, 0, _SAMPLE_BYTES)) > 3
-        if not other_alphabet and _is_mostly_sound(text, 0.05):
+        if not other_alphabet and _is_mostly_decoded(text, 0.05):
             return text
     text = content.decode("utf-8", "replace")
-    return text if _is_mostly_sound(text, 0.25) else content.decode(_detect(content), "replace")
+    return text if _is_mostly_decoded(text, 0.25) else content.decode(_detect(content), "replace")
 
 
-def _is_mostly_sound(text: str, share: float) -> bool:
+def _is_mostly_decoded(text: str, share: float) -> bool:
     """Whether no more than this share of the characters beyond ASCII failed to decode."""
     return text.count("\ufffd") <= share * (len(text) - len(text.encode("ascii", "ignore")))
 
@@ -159,17 +163,17 @@ def _detect(content: bytes) -> str:
     first = next((match.start() for match in _BEYOND_ASCII.finditer(content)), 0)
     window = content[max(0, first - 200) : first + _SAMPLE_BYTES]
     if len(content) > first + _SAMPLE_BYTES:
-        # Half a character at the cut would rule out its encoding.
+        # If the sample ended inside a character, chardet would rule out the right encoding.
         whole = window.rstrip(bytes(range(128, 256)))
         window = window if whole.isascii() else whole
-    # Markup and English lines would drown the evidence, and chardet would believe a false declaration.
+    # Only non-ASCII pieces are sampled. Markup and English would outweigh them, and chardet trusts declarations.
     pieces = re.split(rb"[<>\r\n]", window)
     sample = b"\n".join(piece for piece in pieces if not piece.isascii())
-    evidence = len(sample.translate(None, _ASCII))
+    non_ascii_bytes = len(sample.translate(None, _ASCII))
     # chardet overlooks Shift_JIS in some short texts that are full of kana.
-    if len(_SHIFT_JIS_KANA.findall(sample)) > max(2, evidence // 5):
+    if len(_SHIFT_JIS_KANA.findall(sample)) > max(2, non_ascii_bytes // 5):
         return "cp932"
-    if evidence < 16 and not _NOT_WESTERN.search(sample):
+    if non_ascii_bytes < 16 and not _NOT_WESTERN.search(sample):
         return "cp1252"
     import chardet
 

@@ -17,19 +17,20 @@ def extract(content: bytes) -> Document:
         raise Unreadable("damaged: its container names no book")
     path = resolve("", rootfile.get("full-path", ""))
     book = package.tree(path)
-    known = _metadata(book)
+    metadata = _metadata(book)
     chapters = [resolve(path, link) for link in _spine(book)]
-    # Books that anyone can read list their fonts there too.
+    # Only encrypted chapters mean DRM. Books without DRM list their obfuscated fonts as encrypted too.
     if _encrypted_parts(package).intersection(chapters):
-        raise Unreadable("encrypted (DRM)", known)
+        raise Unreadable("encrypted (DRM)", metadata)
     chapters = [chapter for chapter in chapters if chapter in package]
     if not chapters:
-        raise Unreadable("damaged: it has no chapters", known)
+        raise Unreadable("damaged: it has no chapters", metadata)
     texts = (html.from_xhtml(encoding.markup_of(package.read(chapter))).text for chapter in chapters)
-    return replace(known, text=pieces.join(texts))
+    return replace(metadata, text=pieces.join(texts))
 
 
 def _spine(book: tree.Element) -> list[str]:
+    """Returns the links to the chapters in reading order, which EPUB calls the spine."""
     links = {
         item.get("id"): item.get("href", "")
         for item in tree.named(book, "item")

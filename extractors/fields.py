@@ -1,4 +1,4 @@
-"""Dates, names and keywords, from the many ways in which files write them."""
+"""Parses dates, names and keywords from the many ways in which files write them."""
 
 import datetime
 import re
@@ -17,7 +17,7 @@ _DATES = (
 
 
 def date(written: str | None) -> str:
-    """As much of `YYYY-MM-DD` as is certain: `01/02/2024` gives the year alone."""
+    """Returns as much of `YYYY-MM-DD` as is certain. For example, `01/02/2024` gives only the year."""
     if not written:
         return ""
     written = " ".join(written[:200].lower().split())
@@ -25,25 +25,25 @@ def date(written: str | None) -> str:
         if match := re.search(pattern, written, re.ASCII):
             year, month, day = map(match.groupdict().get, ("year", "month", "day"))
             number = _MONTHS.index(month) + 1 if month in _MONTHS else month
-            return _as_far_as_valid([int(part) for part in (year, number, day) if part])
+            return _longest_valid_date([int(part) for part in (year, number, day) if part])
     return ""
 
 
-def _as_far_as_valid(parts: list[int]) -> str:
+def _longest_valid_date(parts: list[int]) -> str:
     year, month, day = [*parts, 1, 1][:3]
     try:
         return datetime.date(year, month, day).isoformat()[: 1 + 3 * len(parts)]
     except ValueError:
-        return _as_far_as_valid(parts[:-1])
+        return _longest_valid_date(parts[:-1])
 
 
 def names(*lists: str | None) -> tuple[str, ...]:
-    """Only a semicolon parts names, since a comma stands in `Lovelace, Ada`."""
+    """Splits lists of names at semicolons. Commas do not split, because of names such as `Lovelace, Ada`."""
     return distinct(name for written in lists if written for name in written.split(";"))
 
 
 def keywords(*lists: str | None) -> tuple[str, ...]:
-    """A list that has semicolons keeps its commas."""
+    """Splits each list of keywords at semicolons, or at commas if it has no semicolon."""
     return distinct(word for each in lists if each for word in re.split(";" if ";" in each else "[,，、]", each))
 
 

@@ -1,4 +1,4 @@
-"""The simple fields of the YAML or TOML block with which site generators begin a page."""
+"""Reads the simple fields of the YAML or TOML block at the top of a page for a static site generator."""
 
 import re
 import tomllib
@@ -13,11 +13,13 @@ _YAML_KEY = re.compile(r"([\w-]+):(?:\s+|$)(.*)")
 
 
 def split(text: str) -> tuple[Labels, str]:
-    """The fields, and the page that follows them."""
+    """Returns the fields of the front matter, and the text that follows it."""
     block = _BLOCK.match(text)
-    source = (block and block[2]) or ""
-    # A page may as well begin with a rule, and have another further down.
-    if not block or (block[1] == "---" and source.strip() and not _YAML_FIELD.search(source)):
+    if not block:
+        return Labels(()), text
+    source = block[2] or ""
+    # Two `---` lines with no field between them are horizontal rules.
+    if block[1] == "---" and source.strip() and not _YAML_FIELD.search(source):
         return Labels(()), text
     return Labels(_yaml(source) if block[1] == "---" else _toml(source)), text[block.end() :]
 
@@ -48,7 +50,7 @@ def _yaml(source: str) -> Iterator[tuple[str, str]]:
 
 
 def _items(lines: list[str]) -> Iterator[str]:
-    """Of a mapping, such as an author with an address, only the name."""
+    """Yields the items of a YAML list. For a mapping, such as an author with an address, only the name counts."""
     for line in lines:
         item = line.removeprefix("-").strip()
         if pair := _YAML_KEY.fullmatch(item):

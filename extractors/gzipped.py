@@ -16,10 +16,11 @@ _XML = re.compile(r"<\?xml|<(?:svg|rss|feed)[\s>]|<[\w:-]+\s[^<>]*xmlns")
 
 
 def extract(content: bytes) -> Document:
-    return extract_as(_module(encoding.decode(_unpack(content, 4096)).lstrip()), content)
+    return extract_as(_guess_module(encoding.decode(_unpack(content, 4096)).lstrip()), content)
 
 
 def extract_as(module: str | None, content: bytes) -> Document:
+    """Decompresses the file and reads it with the extractor in `module`. None gives an empty Document."""
     if module is None:
         return Document()
     inner = _unpack(content, (MAX_UNPACKED_PDF if module == "pdf" else MAX_TEXT_LENGTH) + 1)
@@ -29,10 +30,10 @@ def extract_as(module: str | None, content: bytes) -> Document:
     return document
 
 
-def _module(start: str) -> str | None:
+def _guess_module(start: str) -> str | None:
     if start.startswith("%PDF-"):
         return "pdf"
-    # In turn: a script, PostScript and RTF, whose source is not what a reader sees.
+    # These begin a script, PostScript and RTF. Their source is not the text that a reader sees.
     if start.startswith(("#!", "%!", "{\\rtf")) or encoding.is_binary(start):
         return None
     if _HTML.match(start) or (start.startswith("<?xml") and "<html" in start[:500]):

@@ -1,4 +1,4 @@
-"""A web page's own content, without scripts, styles or navigation, and what its `<meta>` tags say."""
+"""Extracts a web page's `<meta>` tags and its main content, without scripts, styles or navigation."""
 
 import re
 
@@ -12,8 +12,10 @@ _NEVER_CONTENT = ("script", "style", "noscript", "template", "iframe", "nav")
 _ROLES = ("navigation", "banner", "contentinfo", "search")
 _IDS = ("nav", "navbar", "navigation")
 _CLASSES = frozenset(("navheader", "navfooter", "navbar", "breadcrumb", "breadcrumbs"))
-# Lexbor tries every selector on every element, so a few wide ones and a second look are quicker than many exact ones.
-_SUSPECTS = f"{', '.join(_NEVER_CONTENT)}, header, footer, [role], [id^=nav], [class*=nav], [class*=breadcrumb]"
+# Lexbor tries every selector on every element. A few broad ones, checked by `_is_content`, are faster than exact ones.
+_BOILERPLATE_CANDIDATES = (
+    f"{', '.join(_NEVER_CONTENT)}, header, footer, [role], [id^=nav], [class*=nav], [class*=breadcrumb]"
+)
 # These may stand inside a word, as in <b>W</b>ord. Every other element ends one.
 _INLINE = "b, i, u, em, strong, mark, small, big, font, wbr, span:not([class]), .dropcap"
 # HTML's parser would take the rest of an XHTML page for the content of such an element.
@@ -35,7 +37,7 @@ def from_text(markup: str) -> Document:
     meta = Labels(_label(tag.attributes) for tag in page.tags("meta"))
     root = page.root.attributes if page.root else {}
     title = meta.first("citation_title", "dc.title") or _text_in(page.css_first("title:not(svg title)"))
-    content = _own_content(page)
+    content = _main_content(page)
     if not title and content:
         title = _text_in(content.css_first("h1"))
     return Document(
@@ -62,7 +64,7 @@ def _label(attributes: dict[str, str | None]) -> tuple[str, str | None]:
 
 
 def _says_noindex(robots: str) -> bool:
-    """The `none` of `max-image-preview: none` is another matter."""
+    """Whether a robots tag has `noindex` or `none`. The `none` in `max-image-preview: none` does not count."""
     return not {"noindex", "none"}.isdisjoint(re.split(r"[\s,;]+", re.sub(r":\s+", ":", robots.lower())))
 
 
@@ -70,11 +72,11 @@ def _text_in(node: LexborNode | None) -> str:
     return one_line(node.text()) if node else ""
 
 
-def _own_content(page: LexborHTMLParser) -> LexborNode | None:
+def _main_content(page: LexborHTMLParser) -> LexborNode | None:
     content = page.css_first("main, [role=main]") or page.body
     if content is None:
         return None
-    for node in reversed(content.css(_SUSPECTS)):
+    for node in reversed(content.css(_BOILERPLATE_CANDIDATES)):
         if node.mem_id != content.mem_id and not _is_content(node):
             node.replace_with(" ")
     return content

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from PIL.Image import Image
 
 _FORMATS = ("JPEG", "PNG", "GIF", "WEBP", "TIFF", "BMP", "ICO", "AVIF", "JPEG2000", "PPM")
-_EXIF_FOLDER = 0x8769
+_EXIF_IFD = 0x8769
 _ORIENTATION = 0x0112
-_ON_ITS_SIDE = (5, 6, 7, 8)
+_QUARTER_TURNS = (5, 6, 7, 8)
 _TAGS = {0xA436: "title", 0x010E: "caption", 0x013B: "author", 0x9003: "date"}
 _WINDOWS_TAGS = {0x9C9B: "title", 0x9C9C: "description", 0x9C9D: "author", 0x9C9E: "keywords"}
 _PNG_KEYS = {"Title": "title", "Author": "author", "Description": "description", "Creation Time": "date"}
@@ -25,9 +25,9 @@ _PLACEHOLDERS = ("DIGITAL CAMERA", "SONY DSC", "SAMSUNG CAMERA PICTURES", "Exif_
 def extract(content: bytes) -> Document:
     with warnings.catch_warnings(action="ignore"), _open(content) as picture:
         tags = _exif(picture)
-        # Pillow has turned a TIFF already.
-        is_turned = tags.get(_ORIENTATION) in _ON_ITS_SIDE and picture.format != "TIFF"
-        width, height = picture.size[::-1] if is_turned else picture.size
+        # Pillow reports a TIFF's size with the rotation already applied.
+        is_rotated = tags.get(_ORIENTATION) in _QUARTER_TURNS and picture.format != "TIFF"
+        width, height = picture.size[::-1] if is_rotated else picture.size
         labels = Labels(
             [(label, _string(tags.get(tag), "utf-16-le")) for tag, label in _WINDOWS_TAGS.items()]
             + [(label, _string(tags.get(tag))) for tag, label in _TAGS.items()]
@@ -50,8 +50,9 @@ def _open(content: bytes) -> "Image":
         import PIL.Image
     except ImportError as error:
         raise Unreadable("to read the size and title of pictures, run: pip install 'modoai[images]'") from error
-    # The limit guards the decoding of pixels, and would refuse a large map its size.
-    limit, PIL.Image.MAX_IMAGE_PIXELS = PIL.Image.MAX_IMAGE_PIXELS, None
+    # Pillow refuses to open very large pictures. We decode no pixels, so it is safe to lift that limit.
+    limit = PIL.Image.MAX_IMAGE_PIXELS
+    PIL.Image.MAX_IMAGE_PIXELS = None
     PIL.Image.init()
     try:
         return PIL.Image.open(BytesIO(content), formats=[name for name in _FORMATS if name in PIL.Image.OPEN])
@@ -67,16 +68,17 @@ def _exif(picture: "Image") -> dict[int, object]:
         return {}
     try:
         exif = picture.getexif()
-        return {**exif, **exif.get_ifd(_EXIF_FOLDER)}
+        return {**exif, **exif.get_ifd(_EXIF_IFD)}
     except Exception:
-        # Broken EXIF is common, raises errors of every kind, and leaves the size good.
+        # Broken EXIF is common and raises errors of every kind. The picture's size can still be used.
         return {}
 
 
 def _string(value: object, codec: str | None = None) -> str:
-    """EXIF's text should be ASCII and is often UTF-8. Pillow reads it as Latin-1."""
+    """Returns an EXIF value as text. It should be ASCII but is often UTF-8, which Pillow misreads as Latin-1."""
     if isinstance(value, str):
-        value, codec = value.encode("latin-1", "replace"), None
+        value = value.encode("latin-1", "replace")
+        codec = None
     if not isinstance(value, bytes):
         return ""
     text = value.decode(codec, "ignore") if codec else encoding.decode(value.partition(b"\0")[0])

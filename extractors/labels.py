@@ -7,7 +7,7 @@ from modoai.extractors.document import Document
 
 
 class Labels:
-    """Values by their label, in lower case. Where several labels are asked for, the first that has a value wins."""
+    """Looks up values by their labels, given in lower case. Of several labels, the first that has a value is used."""
 
     def __init__(self, pairs: Iterable[tuple[str, str | None]]) -> None:
         self._values: dict[str, list[str]] = {}
@@ -25,7 +25,7 @@ class Labels:
         return next(iter(self.every(*labels)), "")
 
     def document(self, text: str = "", title: str = "") -> Document:
-        """By the labels that most formats use. `title` stands in where none is labelled."""
+        """Builds a Document from the labels that most formats use. `title` is used if there is no title label."""
         return Document(
             text=text,
             title=self.first("title") or title,

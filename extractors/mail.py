@@ -26,14 +26,14 @@ def extract(content: bytes) -> Document:
     )
     if not message.keys():
         raise Unreadable("damaged: it has no mail headers")
-    known = _metadata(message)
+    metadata = _metadata(message)
     if message.get_content_type() in _ENCRYPTED and message.get_param("smime-type") != "signed-data":
-        raise Unreadable("encrypted", known)
+        raise Unreadable("encrypted", metadata)
     bodies = list(_bodies(message))
     text = pieces.join(body.text for body in bodies)
     if text.lstrip().startswith("-----BEGIN PGP MESSAGE-----"):
-        raise Unreadable("encrypted", known)
-    return replace(known, text=text, noindex=any(body.noindex for body in bodies))
+        raise Unreadable("encrypted", metadata)
+    return replace(metadata, text=text, noindex=any(body.noindex for body in bodies))
 
 
 def _metadata(message: Message) -> Document:
@@ -45,15 +45,17 @@ def _metadata(message: Message) -> Document:
     senders = getaddresses([headers.get("from", "")])
     sent = parsedate(headers.get("date"))
     return Document(
-        title=_unescaped(headers.get("subject", "")),
-        creators=fields.distinct(_unescaped(name) or (address if "@" in address else "") for name, address in senders),
-        subjects=fields.keywords(_unescaped(headers.get("keywords", ""))),
+        title=_decode_encoded_words(headers.get("subject", "")),
+        creators=fields.distinct(
+            _decode_encoded_words(name) or (address if "@" in address else "") for name, address in senders
+        ),
+        subjects=fields.keywords(_decode_encoded_words(headers.get("keywords", ""))),
         language=headers.get("content-language", ""),
         date=fields.date("-".join(map(str, sent[:3])) if sent else headers.get("date")),
     )
 
 
-def _unescaped(header: str) -> str:
+def _decode_encoded_words(header: str) -> str:
     """Undoes the `=?charset?B?...?=` of RFC 2047."""
     try:
         parts = decode_header(header) if header.isascii() else [(header, None)]
@@ -69,7 +71,7 @@ def _bodies(part: Message) -> Iterator[Document]:
     if part.is_multipart():
         children = [child for child in part.get_payload() if isinstance(child, Message)]
         if kind == "multipart/alternative":
-            # The richest form comes last. The plain one is often only a pointer to it.
+            # The richest alternative comes last, and is preferred. The plain one often only refers to it.
             forms = (list(_bodies(child)) for child in reversed(children))
             yield from next((form for form in forms if any(body.text.strip() for body in form)), [])
         else:

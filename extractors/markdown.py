@@ -1,4 +1,4 @@
-"""Markdown, read as the page that it makes: link targets and comments are not words."""
+"""Markdown. It is rendered to HTML first, so that link targets and comments do not count as words."""
 
 from dataclasses import replace
 

@@ -8,10 +8,10 @@ from modoai.extractors.labels import Labels
 from modoai.extractors.package import Package
 
 _MANIFEST = "META-INF/manifest.xml"
-_ASIDES = ("tracked-changes", "annotation", "binary-data", "script", "ruby-text")
+_NOT_CONTENT = ("tracked-changes", "annotation", "binary-data", "script", "ruby-text")
 _GENERATED = ("note-citation", "page-number", "page-count", "number")
 _ENDS_A_WORD = ("p", "h", "s", "tab", "line-break", "title", "desc")
-_MARGINS = [f"{edge}{page}" for edge in ("header", "footer") for page in ("", "-left", "-first")]
+_HEADERS_AND_FOOTERS = [f"{edge}{page}" for edge in ("header", "footer") for page in ("", "-left", "-first")]
 _LONGEST_REPETITION = 10_000
 
 
@@ -19,15 +19,15 @@ def extract(content: bytes) -> Document:
     package = Package(content)
     encrypted = _encrypted_parts(package)
     has_meta = "meta.xml" in package and "meta.xml" not in encrypted
-    known = _metadata(package.tree("meta.xml")) if has_meta else Document()
+    metadata = _metadata(package.tree("meta.xml")) if has_meta else Document()
     if encrypted:
-        raise Unreadable("encrypted", known)
+        raise Unreadable("encrypted", metadata)
     root = package.tree("content.xml")
     parts = root.findall("{*}body")
-    # The master pages of the other kinds are full of placeholders.
+    # Headers and footers are read only for text documents. In the other kinds they are mostly placeholders.
     if root.find("{*}body/{*}text") is not None and "styles.xml" in package:
-        parts += tree.named(package.tree("styles.xml"), *_MARGINS)
-    return replace(known, text="\n".join(map(_text, parts)))
+        parts += tree.named(package.tree("styles.xml"), *_HEADERS_AND_FOOTERS)
+    return replace(metadata, text="\n".join(map(_text, parts)))
 
 
 def _encrypted_parts(package: Package) -> set[str]:
@@ -49,15 +49,15 @@ def _metadata(root: tree.Element) -> Document:
 
 
 def _text(part: tree.Element) -> str:
-    tree.remove(part, *_ASIDES, *_GENERATED)
-    tree.set_apart(tree.named(part, *_ENDS_A_WORD))
-    _spell_out_repeats(part, "table-cell", "number-columns-repeated")
-    _spell_out_repeats(part, "table-row", "number-rows-repeated")
+    tree.remove(part, *_NOT_CONTENT, *_GENERATED)
+    tree.add_word_breaks(tree.named(part, *_ENDS_A_WORD))
+    _expand_repeats(part, "table-cell", "number-columns-repeated")
+    _expand_repeats(part, "table-row", "number-rows-repeated")
     return tree.text(part)
 
 
-def _spell_out_repeats(part: tree.Element, name: str, counter: str) -> None:
-    """Equal neighbours are stored once, with a count that may run to a million."""
+def _expand_repeats(part: tree.Element, name: str, counter: str) -> None:
+    """Repeats the text of equal cells or rows, up to a limit. ODF stores them once, with a count of up to a million."""
     for element in tree.named(part, name):
         times = element.get(f"{{urn:oasis:names:tc:opendocument:xmlns:table:1.0}}{counter}", "")
         if times.isdecimal() and (text := tree.text(element)).strip():

@@ -9,14 +9,14 @@ from modoai.extractors.document import Document, Unreadable
 from modoai.extractors.labels import Labels
 from modoai.extractors.package import Package, resolve
 
-# Tracked deletions, the second copy of a text box, and reading aids over Japanese words.
+# These hold tracked deletions, the second copy of a text box, and reading aids over Japanese words.
 _NOT_CONTENT = ("del", "moveFrom", "Fallback", "rt")
 _CHARACTERS = {"p": "\n", "br": "\n", "cr": "\n", "tab": "\t", "ptab": "\t", "noBreakHyphen": "-", "sym": " "}
 _TEXT_TAGS = [f"{{*}}{name}" for name in ("t", *_CHARACTERS)]
 
 
 def related(package: Package, source: str, *kinds: str) -> dict[str, str]:
-    """The parts of these kinds that `source` refers to, by the relationship's id."""
+    """Returns the parts of these kinds that `source` refers to, each under the id of its relationship."""
     folder, name = posixpath.split(source)
     listing = posixpath.join(folder, "_rels", f"{name}.rels")
     if listing not in package:
@@ -31,12 +31,12 @@ def related(package: Package, source: str, *kinds: str) -> dict[str, str]:
 
 
 def optional(package: Package, source: str, *kinds: str) -> list[str]:
-    """Related parts that the document can do without."""
+    """Returns the related parts of these kinds, and skips those that are missing from the package."""
     return [part for part in dict.fromkeys(related(package, source, *kinds).values()) if part in package]
 
 
 def listed(package: Package, source: str, entry: str, kind: str) -> list[str]:
-    """Slides or sheets in the order in which `source` lists them, which their names do not follow."""
+    """Returns the slides or sheets in the order in which `source` lists them. Their names may be in another order."""
     parts = related(package, source, kind)
     entries = tree.named(package.tree(source), entry)
     return [parts[value] for each in entries for key, value in each.items() if key.endswith("}id") and value in parts]
@@ -49,7 +49,7 @@ def main_part(package: Package) -> str:
 
 
 def text(root: tree.Element) -> str:
-    """Only `t` elements hold text that is shown. Field codes stand in others."""
+    """Returns the visible text, which is in the `t` elements. Field codes are in other elements and are left out."""
     tree.remove(root, *_NOT_CONTENT)
     pieces = []
     for event, element in etree.iterwalk(root, events=("start", "end"), tag=_TEXT_TAGS):

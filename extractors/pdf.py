@@ -11,7 +11,7 @@ from modoai.extractors import fields, pieces
 from modoai.extractors.document import Document, Unreadable
 from modoai.extractors.labels import Labels
 
-# What PDF writers put in where the author gave nothing.
+# Programs that write PDF use these values where the author gave none.
 _PLACEHOLDERS = ("untitled", "unknown", "anonymous", "unspecified", "(anonymous)", "(unspecified)")
 # PDFium's marks for a hyphen that splits a word at the end of a line.
 _LINE_END_HYPHENS = ("\x02", "\ufffe")
@@ -24,16 +24,16 @@ def extract(content: bytes) -> Document:
         is_locked = error.err_code in (pdfium.raw.FPDF_ERR_PASSWORD, pdfium.raw.FPDF_ERR_SECURITY)
         raise Unreadable("encrypted" if is_locked else "damaged: it cannot be opened as a PDF") from error
     with closing(pdf):
-        known = _metadata(pdf)
+        metadata = _metadata(pdf)
         try:
             text = pieces.join(_pages(pdf))
         except pdfium.PdfiumError as error:
-            raise Unreadable("damaged: a page cannot be read", known) from error
+            raise Unreadable("damaged: a page cannot be read", metadata) from error
     for hyphen in _LINE_END_HYPHENS:
         text = text.replace(hyphen, "")
     if not text.strip():
-        raise Unreadable("scanned or blank: its pages hold no text", known)
-    return replace(known, text=text)
+        raise Unreadable("scanned or blank: its pages hold no text", metadata)
+    return replace(metadata, text=text)
 
 
 def _pages(pdf: pdfium.PdfDocument) -> Iterator[str]:

@@ -6,8 +6,9 @@ from modoai.extractors.document import MAX_TEXT_LENGTH
 
 
 def join(texts: Iterable[str]) -> str:
-    """Asks for no more once there is as much text as counts."""
-    kept, length = [], 0
+    """Joins the texts with line breaks. It stops reading them once it has `MAX_TEXT_LENGTH` characters."""
+    kept = []
+    length = 0
     for text in texts:
         kept.append(text)
         length += len(text) + 1

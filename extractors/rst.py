@@ -1,4 +1,4 @@
-"""reStructuredText. Without docutils, or past the size that it parses in time, it is plain text."""
+"""reStructuredText. It is read as plain text if docutils is missing, or if the file is too long to parse in time."""
 
 from importlib.util import find_spec
 
@@ -17,5 +17,5 @@ def extract(content: bytes) -> Document:
     try:
         return doctree.from_text(source)
     except Exception:
-        # docutils fails in many ways on markup that it does not expect, and the words are there all the same.
+        # docutils fails in many ways on markup that it does not expect, but the source still has the words.
         return Document(text=source)

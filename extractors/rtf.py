@@ -22,17 +22,17 @@ _MAC_CHARSETS = {"78": "128", "79": "129", "80": "134", "81": "136", "82": "177"
 
 def extract(content: bytes) -> Document:
     source = _source(content)
-    source, _ = _take_out(source, "pict|objdata|fldinst|themedata|datastore")
-    source, info = _take_out(source, "info")
-    source, asides = _take_out(source, "footnote|shptxt|(?:header|footer)[lrf]?")
+    source, _ = _remove_groups(source, "pict|objdata|fldinst|themedata|datastore")
+    source, info = _remove_groups(source, "info")
+    source, side_texts = _remove_groups(source, "footnote|shptxt|(?:header|footer)[lrf]?")
     codec = _codec(source)
     source = re.sub(r"\\ansicpg\d+", r"\\ansi", source)
     source = re.sub(r"(?<=\\fcharset)(?:7[89]|8\d)(?!\d)", lambda number: _MAC_CHARSETS.get(number[0], "77"), source)
-    # The asides go at the end, inside the outermost group, where the table of fonts holds.
-    whole = source[: source.rfind("}")] + "".join(rf"\par{{{aside}}}" for _, aside in asides) + "}"
-    about = "".join(group for _, group in info)
-    labels = Labels((name, _text(f"{{{value}}}", codec)) for name, value in _take_out(about, _FIELDS)[1])
-    created = _CREATED.search(about)
+    # Footnotes, text boxes, headers and footers go at the end of the outermost group, where the font table applies.
+    whole = source[: source.rfind("}")] + "".join(rf"\par{{{side_text}}}" for _, side_text in side_texts) + "}"
+    info_source = "".join(group for _, group in info)
+    labels = Labels((name, _text(f"{{{value}}}", codec)) for name, value in _remove_groups(info_source, _FIELDS)[1])
+    created = _CREATED.search(info_source)
     language = re.search(r"\\deflang(\d{1,5})", source)
     return Document(
         text=_text(_DELETED.sub(r"\\*", whole[:MAX_TEXT_LENGTH]), codec),
@@ -46,11 +46,15 @@ def extract(content: bytes) -> Document:
 
 
 def _source(content: bytes) -> str:
-    """Without binary data, and with every brace and backslash that is left a part of the syntax."""
+    """Returns the RTF without binary data.
+
+    Escaped braces and backslashes become hex codes, so that all remaining ones are syntax.
+    """
     content = content.removeprefix(codecs.BOM_UTF8).lstrip()
     if not content.startswith(rb"{\rtf"):
         raise Unreadable("damaged: it does not begin as RTF does")
-    kept, position = [], 0
+    kept = []
+    position = 0
     while binary := _BINARY.search(content, position):
         kept.append(content[position : binary.start()])
         position = binary.end() + int(binary[1])
@@ -63,10 +67,12 @@ def _source(content: bytes) -> str:
     return source[: _end_of_group(source, 1)]
 
 
-def _take_out(source: str, names: str) -> tuple[str, list[tuple[str, str]]]:
-    """The source without the groups of these names, and the name and content of each."""
+def _remove_groups(source: str, names: str) -> tuple[str, list[tuple[str, str]]]:
+    """Returns the source without the groups of these names, and the name and content of each removed group."""
     opening = re.compile(rf"\{{\s*(?:\\\*\s*)?\\({names})(?![a-z]) ?")
-    kept, groups, position = [], [], 0
+    kept = []
+    groups = []
+    position = 0
     while match := opening.search(source, position):
         kept.append(source[position : match.start()])
         position = _end_of_group(source, match.end())

@@ -40,62 +40,66 @@ class CannotFork(Exception):
 
 
 @dataclass
-class _Job(Generic[Task, Result]):
+class _QueuedTask(Generic[Task, Result]):
     task: Task
-    place: slice
-    """Of its file, in the shared memory."""
+    span: slice
+    """Where the task's file lies in the shared memory."""
     outcome: Result | Died | None = None
 
 
 class Sandbox(Generic[Task, Result]):
-    """For one thread. The process starts with the first task, and lasts until `close`."""
+    """Runs `work` in a child process, which starts with the first task and lasts until `close`. Use one per thread."""
 
-    def __init__(self, work: Callable[[Task, bytes], Result], seconds: float, most_bytes: int = 0) -> None:
-        self._work, self._seconds, self._most_bytes = work, seconds, most_bytes
+    def __init__(self, work: Callable[[Task, bytes], Result], seconds: float, max_bytes: int = 0) -> None:
+        self._work = work
+        self._seconds = seconds
+        self._max_bytes = max_bytes
         self._child: tuple[int, Connection] | None = None
-        self._waiting = deque[_Job[Task, Result]]()
+        self._queue = deque[_QueuedTask[Task, Result]]()
         self._shared: mmap.mmap | None = None
-        """Carries the files, which a pipe would hand over in many turns. Only what is written to takes memory."""
+        """Passes the files to the child faster than a pipe would. Only the pages that are written use memory."""
 
     def submit(self, task: Task, stream: BinaryIO) -> Callable[[], Result]:
-        """Takes the first `most_bytes` of the stream, and gives a function that waits for the result or raises Died.
+        """Queues a task with the first `max_bytes` of the stream.
 
-        Tasks that are submitted in a row are done in a row, which is quicker than taking turns.
+        Returns a function that waits for the result, or raises Died.
+        Queued tasks are sent to the child as one batch, which is faster than a round trip for each.
         """
         self._pipe()
         assert self._shared
-        if self._waiting and self._waiting[-1].place.stop > _BATCH_BYTES:
-            self._run_waiting()
-        shared, start = self._shared, self._waiting[-1].place.stop if self._waiting else 0
+        if self._queue and self._queue[-1].span.stop > _BATCH_BYTES:
+            self._run_queue()
+        shared = self._shared
+        start = self._queue[-1].span.stop if self._queue else 0
         shared.seek(start)
-        while (room := start + self._most_bytes - shared.tell()) and (chunk := stream.read(min(room, _CHUNK_BYTES))):
+        while (room := start + self._max_bytes - shared.tell()) and (chunk := stream.read(min(room, _CHUNK_BYTES))):
             shared.write(chunk)
-        job: _Job[Task, Result] = _Job(task, slice(start, shared.tell()))
-        self._waiting.append(job)
-        return partial(self._result_of, job)
+        queued: _QueuedTask[Task, Result] = _QueuedTask(task, slice(start, shared.tell()))
+        self._queue.append(queued)
+        return partial(self._result_of, queued)
 
-    def _result_of(self, job: _Job[Task, Result]) -> Result:
-        self._run_waiting()
-        if isinstance(job.outcome, Died):
-            raise job.outcome
-        return cast(Result, job.outcome)
+    def _result_of(self, queued: _QueuedTask[Task, Result]) -> Result:
+        self._run_queue()
+        if isinstance(queued.outcome, Died):
+            raise queued.outcome
+        return cast(Result, queued.outcome)
 
-    def _run_waiting(self) -> None:
-        while self._waiting:
+    def _run_queue(self) -> None:
+        while self._queue:
             pipe = self._pipe()
             try:
-                pipe.send([(job.task, job.place) for job in self._waiting])
-                while self._waiting:
-                    if not _answers(pipe, self._seconds):
+                pipe.send([(queued.task, queued.span) for queued in self._queue])
+                while self._queue:
+                    if not _wait_readable(pipe, self._seconds):
                         raise Died(f"reading it took more than {self._seconds:g} seconds")
-                    self._waiting[0].outcome = pipe.recv()
-                    self._waiting.popleft()
+                    self._queue[0].outcome = pipe.recv()
+                    self._queue.popleft()
             except (Died, EOFError, ConnectionError) as error:
                 self._stop()
-                self._waiting.popleft().outcome = error if isinstance(error, Died) else Died("its parser crashed")
+                self._queue.popleft().outcome = error if isinstance(error, Died) else Died("its parser crashed")
             except BaseException as error:
                 self._stop()
-                self._waiting.popleft().outcome = Died(f"reading it failed with {error!r:.300}")
+                self._queue.popleft().outcome = Died(f"reading it failed with {error!r:.300}")
                 raise
 
     def close(self) -> None:
@@ -103,12 +107,13 @@ class Sandbox(Generic[Task, Result]):
         if self._shared:
             self._shared.close()
         self._shared = None
-        self._waiting.clear()
+        self._queue.clear()
 
     def _stop(self) -> None:
-        """Also ends every program that the work has started."""
+        """Kills the child, and every program that it has started."""
         if self._child:
-            (pid, pipe), self._child = self._child, None
+            pid, pipe = self._child
+            self._child = None
             for kill in (os.kill, os.killpg):
                 with suppress(ProcessLookupError, PermissionError):
                     kill(pid, signal.SIGKILL)
@@ -117,25 +122,26 @@ class Sandbox(Generic[Task, Result]):
             pipe.close()
 
     def _pipe(self) -> Connection:
+        """Returns the connection to the child, and starts the child if there is none."""
         return self._child[1] if self._child else self._start()
 
     def _start(self) -> Connection:
-        self._shared = self._shared or mmap.mmap(-1, _BATCH_BYTES + self._most_bytes)
-        ours, theirs = Pipe()
-        with theirs:
+        self._shared = self._shared or mmap.mmap(-1, _BATCH_BYTES + self._max_bytes)
+        parent_end, child_end = Pipe()
+        with child_end:
             try:
                 pid = os.fork()
             except RuntimeError:
                 raise CannotFork from None
             if pid == 0:
-                self._serve(theirs, self._shared)
-        self._child = pid, ours
+                self._serve(child_end, self._shared)
+        self._child = pid, parent_end
         with suppress(EOFError):
-            if not _answers(ours, max(self._seconds, 10)):
+            if not _wait_readable(parent_end, max(self._seconds, 10)):
                 self._stop()
                 raise TimeoutError("the process that reads files does not start")
-            ours.recv_bytes()
-            return ours
+            parent_end.recv_bytes()
+            return parent_end
         self._stop()
         raise CannotFork
 
@@ -144,34 +150,34 @@ class Sandbox(Generic[Task, Result]):
             _detach(pipe.fileno())
             pipe.send_bytes(b"ready")
             while True:
-                for task, place in pipe.recv():
-                    signal.alarm(math.ceil(self._seconds) + 5)  # For when the parent has been killed.
-                    pipe.send(self._work(task, shared[place]))
+                for task, span in pipe.recv():
+                    signal.alarm(math.ceil(self._seconds) + 5)  # Ends a hung child whose parent was killed.
+                    pipe.send(self._work(task, shared[span]))
                 signal.alarm(0)
         finally:
             os._exit(0)
 
 
-def _answers(pipe: Connection, seconds: float) -> bool:
-    """`Connection.poll` builds a selector for each call, and a scan makes one for each file."""
-    waiting = select.poll()
-    waiting.register(pipe, select.POLLIN)
-    return bool(waiting.poll(seconds * 1000))
+def _wait_readable(pipe: Connection, seconds: float) -> bool:
+    """Whether the pipe becomes readable in time. `Connection.poll` is slower, as it builds a selector for each call."""
+    poller = select.poll()
+    poller.register(pipe, select.POLLIN)
+    return bool(poller.poll(seconds * 1000))
 
 
 def _detach(pipe: int) -> None:
-    """Let go of the parent's signals, connections and objects, and take on the limits."""
+    """Frees the child from the parent's signal handlers, descriptors and objects, and sets its resource limits."""
     os.setpgid(0, 0)
     os.nice(10)
     gc.freeze()
     faulthandler.disable()
     for number in (signal.SIGALRM, signal.SIGCHLD, signal.SIGTERM, signal.SIGABRT):
         signal.signal(number, signal.SIG_DFL)
-    # Overwritten and not closed, so that no inherited object writes to a number that is used again.
-    nothing = os.open(os.devnull, os.O_RDWR)
+    # Descriptors are redirected and not closed, so that no inherited object writes to a reused descriptor.
+    devnull = os.open(os.devnull, os.O_RDWR)
     inherited = {int(name) for name in os.listdir("/dev/fd")} if os.path.isdir("/dev/fd") else set(range(256))
-    for descriptor in inherited - {pipe, nothing}:
-        os.dup2(nothing, descriptor, inheritable=descriptor <= 2)
+    for descriptor in inherited - {pipe, devnull}:
+        os.dup2(devnull, descriptor, inheritable=descriptor <= 2)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(OSError, ValueError):
         in_use = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()

@@ -1,4 +1,4 @@
-"""A drawing's title, description, lettering and size. xml.py hands it over."""
+"""Extracts an SVG drawing's title, description, text and size. xml.py calls this module."""
 
 import re
 from dataclasses import replace
@@ -16,9 +16,9 @@ def from_tree(root: tree.Element) -> Document:
     # A <switch> shows one of its children, and the rest repeat it.
     for switch in list(tree.named(root, "switch")):
         del switch[1:]
-    # A <tspan> with a place of its own is a new line. Any other only changes the style.
-    tree.set_apart(span for span in tree.named(root, "tspan") if {"x", "y", "dy"} & set(span.keys()))
-    tree.set_apart(tree.named(root, "div", "p", "br", "flowPara"))
+    # A <tspan> with its own coordinates starts a new line. Any other only changes the style.
+    tree.add_word_breaks(span for span in tree.named(root, "tspan") if {"x", "y", "dy"} & set(span.keys()))
+    tree.add_word_breaks(tree.named(root, "div", "p", "br", "flowPara"))
     own = [("title", root.findtext("{*}title")), ("description", root.findtext("{*}desc"))]
     work = root.find("{*}metadata//{*}Work")
     if work is not None:

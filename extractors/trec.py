@@ -31,11 +31,11 @@ def is_trec(text: str) -> bool:
 
 def from_text(markup: str) -> Document:
     markup = _NOT_CONTENT.sub(" ", _DOCTYPE.sub(" ", markup))
-    text = _untagged(markup)
+    text = _strip_tags(markup)
     if len(_DOC.findall(markup)) > 1:
         return Document(text=text)
     # A web page's <head> holds its title. In a news story, <HEAD> is the headline.
-    labels = Labels((name, _untagged(value)) for name, value in _FIELD.findall(re.sub("</?head>", "", markup)))
+    labels = Labels((name, _strip_tags(value)) for name, value in _FIELD.findall(re.sub("</?head>", "", markup)))
     return Document(
         text=text,
         title=labels.first("title", "headline", "hl", "ti", "head"),
@@ -46,10 +46,10 @@ def from_text(markup: str) -> Document:
     )
 
 
-def _untagged(markup: str) -> str:
+def _strip_tags(markup: str) -> str:
     return _ENTITY.sub(_character, _TAG.sub(" ", markup))
 
 
 def _character(entity: re.Match[str]) -> str:
-    """The name of an unknown entity is no word of the text."""
+    """Returns the character for an entity. An unknown entity becomes a space, so that its name is not a word."""
     return unescape(entity[0]) if entity[0].startswith("&#") else _CHARACTERS.get(entity[0][1:], " ")

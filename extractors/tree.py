@@ -1,4 +1,4 @@
-"""XML to a tree, and a tree to text. No DTD, external entity or URL is ever read."""
+"""Parses XML, and gets text out of the tree. No DTD, external entity or URL is ever read."""
 
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
@@ -12,10 +12,10 @@ Element: TypeAlias = etree._Element
 _LONGEST_ENTITY = 200
 
 
-def parse(content: bytes, *, encoding: str | None = None, cut: bool = False) -> Element:
-    """`cut` says that the end is missing because we left it off."""
+def parse(content: bytes, *, encoding: str | None = None, is_truncated: bool = False) -> Element:
+    """Returns the root element, or raises Unreadable. `is_truncated` tolerates errors, as we cut off the end."""
     try:
-        root: Element | None = safe_xml.parse(content, recover=cut, remove_comments=True, encoding=encoding)
+        root: Element | None = safe_xml.parse(content, recover=is_truncated, remove_comments=True, encoding=encoding)
     except etree.XMLSyntaxError as error:
         raise _damaged(error) from error
     if root is None:
@@ -25,7 +25,7 @@ def parse(content: bytes, *, encoding: str | None = None, cut: bool = False) -> 
 
 
 def stream(content: bytes, name: str) -> Iterator[Element]:
-    """The elements of this name, each dropped after its turn, for XML too large to hold as a tree."""
+    """Yields the elements of this name and empties each afterwards. Use it for XML too large to hold as a tree."""
     try:
         yield from safe_xml.iter_elements(content, name)
     except etree.XMLSyntaxError as error:
@@ -37,7 +37,7 @@ def _damaged(error: etree.XMLSyntaxError) -> Unreadable:
 
 
 def _replace_entities(root: Element) -> None:
-    """Short, plain text that the file itself declares is put in. Any other entity becomes a space."""
+    """Replaces each entity by its value if the file declares it as short, plain text, and otherwise by a space."""
     dtd = root.getroottree().docinfo.internalDTD
     if dtd is None:
         return
@@ -50,7 +50,7 @@ def _replace_entities(root: Element) -> None:
 
 
 def name(element: Element) -> str:
-    """Without the namespace, which differs between versions of most formats."""
+    """Returns the element's name without its namespace, which differs between versions of most formats."""
     return str(element.tag).rpartition("}")[2]
 
 
@@ -66,8 +66,8 @@ def remove(root: Element, *names: str) -> None:
     etree.strip_elements(root, *(f"{{*}}{each}" for each in names), with_tail=False)
 
 
-def set_apart(elements: Iterable[Element]) -> None:
-    """Have each of these end a word where it opens and where it closes."""
+def add_word_breaks(elements: Iterable[Element]) -> None:
+    """Adds white space at the start and the end of each element, so that its text does not join its neighbours'."""
     for element in elements:
         element.text = " " + (element.text or "")
         element.tail = "\n" + (element.tail or "")
@@ -78,5 +78,5 @@ def text(element: Element) -> str:
 
 
 def children(parent: Element) -> list[tuple[str, str]]:
-    """The name and the text of each."""
+    """Returns the name and the text of each child."""
     return [(name(child), text(child)) for child in parent]

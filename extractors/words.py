@@ -1,4 +1,4 @@
-"""Text to words. Only what every search needs is done here."""
+"""Splits text into normalised words. Stop words and stemming are optional, and are in analysis.py."""
 
 import unicodedata
 from collections import Counter, defaultdict
@@ -20,7 +20,7 @@ _ASCII_WORDS = bytes(
 
 
 def split(text: str) -> list[str]:
-    """The words in their order."""
+    """Returns the words in their order."""
     return [word for piece in simplify(text).decode().split() for word in _words(piece)]
 
 
@@ -29,27 +29,32 @@ def count(text: str) -> dict[str, int]:
 
 
 def simplify(text: str) -> bytes:
-    """Blank out ASCII's punctuation and fold its case, at C speed. That leaves little for Unicode's rules to do."""
+    """Replaces ASCII punctuation by spaces, and lowers ASCII letters.
+
+    This is fast, and leaves little work for the slower Unicode rules.
+    """
     return text.encode(errors="replace").translate(_ASCII_WORDS)
 
 
 def count_simplified(text: bytes) -> dict[str, int]:
+    """Counts the words in the result of `simplify`."""
     counts = Counter(text.decode().split())
-    unfinished = defaultdict[int, list[str]](list)
+    pieces_by_count = defaultdict[int, list[str]](list)
     for piece in [piece for piece in counts if not piece.isascii() or len(piece) > MAX_WORD_LENGTH]:
-        unfinished[counts.pop(piece)].append(piece)
-    for times, pieces in unfinished.items():
-        counts.update(_by_unicode(" ".join(pieces)) * times)
+        pieces_by_count[counts.pop(piece)].append(piece)
+    for times, pieces in pieces_by_count.items():
+        counts.update(_split_unicode(" ".join(pieces)) * times)
     return counts
 
 
 def _words(piece: str) -> Sequence[str]:
     if piece.isascii():
         return (piece,) if len(piece) <= MAX_WORD_LENGTH else ()
-    return _common_words(piece) if len(piece) < 20 else _by_unicode(piece)
+    return _split_unicode_cached(piece) if len(piece) < 20 else _split_unicode(piece)
 
 
-def _by_unicode(text: str) -> list[str]:
+def _split_unicode(text: str) -> list[str]:
+    """Normalises and splits text by Unicode's rules. Chinese, Japanese and Korean give overlapping pairs."""
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
     words: list[str] = []
     for cjk, other in _RUN.findall(_INVISIBLE.sub("", folded)):
@@ -60,4 +65,4 @@ def _by_unicode(text: str) -> list[str]:
     return words
 
 
-_common_words = lru_cache(maxsize=10_000)(_by_unicode)
+_split_unicode_cached = lru_cache(maxsize=10_000)(_split_unicode)

@@ -61,14 +61,14 @@ class _Workbook:
 
 
 def _string(item: tree.Element) -> str:
-    """`rPh` spells out how the text is pronounced."""
+    """Returns the text of a string item, without the pronunciation guides in `rPh`."""
     tree.remove(item, "rPh")
     text = "".join(run.text or "" for run in item.iter("{*}t"))
     return _ESCAPE.sub(lambda escape: chr(code) if 32 <= (code := int(escape[1], 16)) < 0xD800 else " ", text)
 
 
 def _date_styles(styles: tree.Element) -> set[str]:
-    """A date is a count of days that only its style tells from a number."""
+    """Returns the indexes of the styles that show dates. Only its style tells a date from a number of days."""
     formats = set(_BUILT_IN_DATE_FORMATS)
     for custom in styles.iterfind("{*}numFmts/{*}numFmt"):
         if re.search("[dy]", _LITERAL_IN_FORMAT.sub("", custom.get("formatCode", "")), re.IGNORECASE):

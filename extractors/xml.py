@@ -13,7 +13,7 @@ _HEADERS = re.compile(r"channel|(article|book)?info|metadata|head(er)?|front|tei
 _JATS_HEADERS = ("article-meta", "title-group", "contrib-group", "kwd-group")
 _SYNONYMS = {"article-title": "title", "contrib": "author", "kwd": "keyword"}
 _FEED_HTML = ("description", "summary", "content", "encoded", "title", "subtitle")
-_ABOUT_AN_AUTHOR = ("affiliation", "aff", "address", "xref", "contrib-id", "personblurb", "authorblurb", "bio", "uri")
+_AUTHOR_DETAILS = ("affiliation", "aff", "address", "xref", "contrib-id", "personblurb", "authorblurb", "bio", "uri")
 _DTD = re.compile(r"(?:<\?[^>]*>|<!--.*?-->|\s)*+(?:<!(?:ENTITY|ELEMENT|ATTLIST|NOTATION)\s|<!\[|%\w)", re.DOTALL)
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _AMPERSAND = re.compile(
@@ -27,8 +27,8 @@ def extract(content: bytes) -> Document:
         return trec.from_text(markup)
     if _DTD.match(markup):
         return Document()
-    whole = _AMPERSAND.sub(_mended, _CONTROL.sub(" ", markup))
-    root = tree.parse(whole.encode(), encoding="utf-8", cut=len(content) > MAX_TEXT_LENGTH)
+    repaired = _AMPERSAND.sub(_repair_ampersand, _CONTROL.sub(" ", markup))
+    root = tree.parse(repaired.encode(), encoding="utf-8", is_truncated=len(content) > MAX_TEXT_LENGTH)
     if tree.name(root) == "html":
         return html.from_xhtml(markup)
     if tree.name(root) == "svg":
@@ -36,21 +36,25 @@ def extract(content: bytes) -> Document:
     tree.remove(root, "script", "style", "email")
     if tree.name(root) in ("rss", "feed") or root.find("{*}channel") is not None:
         _tidy_feed(root)
-    tree.set_apart(element for element in root.iter() if tree.name(element) not in _INLINE)
+    tree.add_word_breaks(element for element in root.iter() if tree.name(element) not in _INLINE)
     text = tree.text(root)
     for author in list(tree.named(root, "author", "contrib")):
-        tree.remove(author, *_ABOUT_AN_AUTHOR)
+        tree.remove(author, *_AUTHOR_DETAILS)
     return Labels([*_header(root), ("lang", tree.attribute(root, "lang"))]).document(text)
 
 
-def _mended(match: re.Match[str]) -> str:
-    """Feeds have bare ampersands. They and DocBook use HTML's entities, from a DTD that is not read or from none."""
+def _repair_ampersand(match: re.Match[str]) -> str:
+    """Escapes a bare ampersand, and turns an HTML entity into character references.
+
+    Feeds often have bare ampersands. Feeds and DocBook also use HTML's entities, whose DTD we do not read.
+    """
     if match[0] == "&":
         return "&amp;"
     return "".join(f"&#{ord(character)};" for character in html5.get(match[1], "")) or match[0]
 
 
 def _tidy_feed(root: tree.Element) -> None:
+    """Removes a feed's links and ids, and replaces the HTML in its entries by plain text."""
     tree.remove(root, "link", "guid", "id", "uri", "url", "generator", "docs", "managingEditor", "webMaster")
     for element in tree.named(root, *_FEED_HTML):
         if element.text and ("<" in element.text or "&" in element.text) and element.get("type") != "text":
@@ -58,7 +62,8 @@ def _tidy_feed(root: tree.Element) -> None:
 
 
 def _header(parent: tree.Element) -> Iterator[tuple[str, str]]:
-    # A header stands at the start, and the children of a data file's root can number millions.
+    """Yields the name and text of each element that may hold metadata."""
+    # Only the first children are searched: a header comes early, and a data file may have millions.
     for child in parent[:200]:
         name = tree.name(child)
         if _HEADERS.fullmatch(name) or name in _JATS_HEADERS or name == "authorgroup":

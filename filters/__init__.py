@@ -1,1 +1,1 @@
-"""Who may see a file: hidden names, `.htaccess`, and the wrapped app's own answer."""
+"""Decides who may see a file, by its name, by `.htaccess` rules, and by the wrapped app's own answer."""

@@ -1,4 +1,4 @@
-"""What the wrapped app's answer says about a file."""
+"""Interprets the wrapped app's response to a request for a file."""
 
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
@@ -15,7 +15,10 @@ _TIMEOUTS = (408, 425)
 
 
 class Verdict(Enum):
-    """The first three are yes, no and "cannot tell now". The others are turned into one of those before use."""
+    """What the app's response means for access to a file.
+
+    The first three values mean yes, no and "cannot tell now". The others are turned into one of those before use.
+    """
 
     GRANTED = auto()
     REFUSED = auto()
@@ -34,9 +37,9 @@ class Reply(NamedTuple):
     reason: str = ""
     headers: Headers = ()
     verified_validators: str = ""
-    """The validators of an answer whose bytes are known to be the file's."""
+    """The response's `validators`, if its body is known to equal the file. Otherwise empty."""
     body: bytes | None = None
-    """Kept for a dynamic page only."""
+    """The response's body. It is kept only for a dynamic page."""
     status: int = 200
 
 
@@ -46,7 +49,7 @@ def header(headers: Headers, name: str) -> str:
 
 
 def from_status(status: int, headers: Headers, url: str, login_urls: Sequence[str]) -> Reply:
-    """Reads an answer other than 200. `url` was asked for, and `login_urls` are the site's login pages."""
+    """Interprets a response other than 200 to a request for `url`. `login_urls` are the site's login pages."""
     reason = f"the app answers {status}"
     if status in _REDIRECTS:
         target = urljoin(url, header(headers, "location"))
@@ -67,19 +70,26 @@ def from_status(status: int, headers: Headers, url: str, login_urls: Sequence[st
 
 
 def _is_same_page(target: str, login_url: str) -> bool:
-    """Ignores the scheme, the query and a final slash. A login URL with no host matches any host."""
+    """Compares two URLs without their schemes, queries and final slashes. A login URL with no host matches any host."""
     found, wanted = urlsplit(target), urlsplit(login_url)
     return wanted.hostname in (None, found.hostname) and found.path.rstrip("/") == wanted.path.rstrip("/")
 
 
 def validators(headers: Headers) -> str:
-    """While these and the file stay the same, a comparison of bytes holds. Empty if there are none."""
+    """Returns the ETag, date, length and type as one string, or "" if there is neither an ETag nor a date.
+
+    While this string and the file stay the same, the body need not be compared with the file again.
+    """
     named = {name.lower(): value for name, value in headers}
-    tag, modified = named.get("etag", ""), named.get("last-modified", "")
-    return (tag or modified) and f"{tag}|{modified}|{named.get('content-length')}|{named.get('content-type')}"
+    tag = named.get("etag", "")
+    modified = named.get("last-modified", "")
+    if not tag and not modified:
+        return ""
+    return f"{tag}|{modified}|{named.get('content-length')}|{named.get('content-type')}"
 
 
 def same_bytes(body: Iterable[bytes], file: BinaryIO) -> bool:
+    """Whether the body equals the rest of the file. The time limit is extended while the comparison progresses."""
     unreported = 0
     for chunk in body:
         if file.read(len(chunk)) != chunk:

@@ -1,7 +1,7 @@
-"""Who may fetch a file, as plain data that the catalog can keep.
+"""Who may fetch a file, as plain data that the catalog can store.
 
-An audience names its accounts and networks itself. So it changes exactly when the set of people does,
-and an old one can still say who could see a file at the time.
+An audience holds its own copy of the accounts and networks. So it changes exactly when the set of admitted callers
+does, and an old audience can still say who could see a file at the time.
 """
 
 import hashlib
@@ -46,16 +46,19 @@ _PRECEDENCE = {
 
 @dataclass(frozen=True)
 class Rule:
+    """The access rules of one place, with the accounts that they need. The field names are stored in catalogs."""
+
     hosts: Condition = GRANTED
-    """What `Order`, `Allow` and `Deny` come to."""
+    """The condition that `Order`, `Allow` and `Deny` set."""
     satisfy_any: bool = False
     require: Condition = GRANTED
     realm: str | None = None
-    """None where no login is possible."""
+    """The realm for HTTP Basic authentication, or None if no login is possible."""
     user_file: str = ""
     accounts: dict[str, str] = field(default_factory=dict)
 
     def decide(self, caller: Caller, address: Address, is_verified: bool) -> Result:
+        """Applies the rule to a caller at one address. With `is_verified`, their password is not checked again."""
         try:
             return self._decide(caller, address, is_verified)
         except TimeoutError:  # A caller must not get in by a header that makes a regular expression slow.
@@ -82,11 +85,11 @@ class Rule:
 
     @property
     def asks_for_a_user(self) -> bool:
-        return any(test[0] in ("user", "valid-user") for test in _tests(self.require))
+        return any(test[0] in ("user", "valid-user") for test in tests_in(self.require))
 
     def with_login(self, realm: str, user_file: str, accounts: dict[str, str]) -> "Rule":
-        """Keeps only the accounts that could pass, so that a change to the others is no change to us."""
-        tests = list(_tests(self.require))
+        """Returns the rule with a login. It keeps only the accounts that could pass, so others may change freely."""
+        tests = list(tests_in(self.require))
         if ("valid-user",) not in tests:
             named = {name for test in tests if test[0] == "user" for name in test[1]}
             accounts = {name: accounts[name] for name in named if name in accounts}
@@ -94,29 +97,35 @@ class Rule:
 
     @property
     def admits_everyone(self) -> bool:
-        same_everywhere = all(test[0] not in ("ip", "matches") for test in _tests(("all", [self.hosts, self.require])))
+        same_everywhere = all(
+            test[0] not in ("ip", "matches") for test in tests_in(("all", [self.hosts, self.require]))
+        )
         return same_everywhere and self.decide(Caller(), NOWHERE, False) is Result.GRANTED
 
 
 @dataclass(frozen=True)
 class Audience:
     rules: tuple[Rule, ...] = ()
-    """All must admit the caller. A symlink has its own rule and its target's."""
+    """Every rule must admit the caller. A symlink has its own rule and its target's."""
     index_only: bool = False
-    """Everybody else may have the title and the word counts."""
+    """Whether callers who are not admitted may still have the title and the word counts."""
     origin: str = field(default="", compare=False)
     """Where the rules are written."""
     doubts: tuple[str, ...] = field(default=(), compare=False)
-    """Why they may admit fewer callers than Apache would."""
+    """The reasons why these rules may admit fewer callers than Apache would."""
     outages: tuple[Condition, ...] = ()
-    """The server answers 5xx to a caller who meets one of these, as under a maintenance switch.
+    """The server answers 5xx to a caller who meets one of these, for example during maintenance.
 
     That is neither a yes nor a no, so `admits` ignores them. Ask `is_unavailable` as well.
     """
     outage_reason: str = field(default="", compare=False)
 
     def admits(self, caller: Caller, verified_files: frozenset[str] = frozenset()) -> bool:
-        """`verified_files` are password files that are known to accept the caller today."""
+        """Whether the caller may fetch the file.
+
+        `verified_files` are password files that are known to accept the caller today. For those, the password is not
+        compared with the hash stored here, which may be older.
+        """
         return all(
             rule.decide(caller, address, rule.user_file in verified_files) is Result.GRANTED
             for rule in self.rules
@@ -125,21 +134,21 @@ class Audience:
 
     def is_unavailable(self, caller: Caller) -> bool:
         """Whether the server would answer this caller with 5xx just now."""
-        results = (_evaluate(each, caller, at, None) for each in self.outages for at in caller.addresses)
+        results = (_evaluate(each, caller, address, None) for each in self.outages for address in caller.addresses)
         try:
             return Result.GRANTED in results
         except TimeoutError:
             return True
 
     def challenge(self, caller: Caller) -> str | None:
-        """The realm in which other credentials might get a refused caller in."""
-        results = [(rule.decide(caller, at, False), rule) for rule in self.rules for at in caller.addresses]
+        """Returns the realm in which another login might admit a refused caller, or None if no login would help."""
+        results = [(rule.decide(caller, address, False), rule) for rule in self.rules for address in caller.addresses]
         if any(result is Result.DENIED for result, _ in results):
             return None
         return next((rule.realm for result, rule in results if result is Result.NEEDS_USER), None)
 
     def includes(self, other: "Audience") -> bool:
-        """Whether all whom `other` admits are plainly admitted here too."""
+        """Whether this audience certainly admits everyone whom `other` admits. It may say False in complex cases."""
         return (not self.key and not other.index_only) or _only_adds_accounts(other.text, self.text)
 
     def __and__(self, other: "Audience") -> "Audience":
@@ -172,12 +181,14 @@ class Audience:
 
     @cached_property
     def text(self) -> str:
+        """The audience as JSON, for the catalog. `from_text` reads it back."""
         stored = {"rules": [asdict(rule) for rule in self.rules], "index_only": self.index_only}
-        # Left out where there are none, so that the keys in catalogs of format 2 stay valid.
+        # Empty outages are left out, so that the keys in catalogs of format 2 stay valid.
         return json.dumps(stored | {"outages": self.outages} if self.outages else stored)
 
     @cached_property
     def key(self) -> str:
+        """A short hash that identifies the audience. It is "" for an audience that admits everyone."""
         is_everyone = not (self.rules or self.index_only or self.outages)
         return "" if is_everyone else hashlib.sha256(self.text.encode()).hexdigest()[:20]
 
@@ -227,12 +238,13 @@ def _evaluate(condition: Condition, caller: Caller, address: Address, user: str 
     return Result.GRANTED if met else Result.DENIED
 
 
-def _tests(condition: Condition) -> Iterator[Condition]:
+def tests_in(condition: Condition) -> Iterator[Condition]:
+    """Yields the single tests that a condition is built from."""
     match condition:
         case ["all" | "any", conditions]:
             for each in conditions:
-                yield from _tests(each)
+                yield from tests_in(each)
         case ["not" | "unless", negated]:
-            yield from _tests(negated)
+            yield from tests_in(negated)
         case _:
             yield condition

@@ -1,4 +1,4 @@
-"""Names that people and their tools give to backups, which nobody means to publish."""
+"""Recognises the names that people and their tools give to backups, which nobody means to publish."""
 
 import re
 from functools import lru_cache
@@ -66,13 +66,13 @@ _is_published_archive = re.compile(
 ).search
 # Most names are one plain stem and one extension. They cannot match unless they have one of these words.
 _is_plain = re.compile(r"[-\w]+\.(?:html?|css|js|json|txt|md|pdf|jpe?g|png|gif|svg|webp|xml)\Z", re.ASCII).match
-_has_telling_word = re.compile(rf"{_BACKUP}|old|orig|copy|conflict|_(?:base|local|remote)_").search
+_has_suspicious_word = re.compile(rf"{_BACKUP}|old|orig|copy|conflict|_(?:base|local|remote)_").search
 
 
 @lru_cache(maxsize=20_000)
 def is_backup_file(name: str) -> bool:
     name = composed(name).lower()
-    if _is_plain(name) and not _has_telling_word(name):
+    if _is_plain(name) and not _has_suspicious_word(name):
         return False
     if _is_archive(name) and _has_backup_word(name) and not _is_published_archive(name):
         return True

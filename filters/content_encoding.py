@@ -1,4 +1,4 @@
-"""Undoes the compression of an app that compresses its answers although nobody asked it to."""
+"""Decompresses the response of an app that compresses although the request did not ask for it."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -33,7 +33,8 @@ def decode_unless_stored(headers: Headers, body: Iterable[bytes], file_start: by
 
     Flask sends `a.tar.gz` as it is on the disk, and labels it `Content-Encoding: gzip`. Such a body stays as it is.
     """
-    chunks, start = iter(body), b""
+    chunks = iter(body)
+    start = b""
     while len(start) < PEEK_BYTES and (chunk := next(chunks, None)) is not None:
         start += chunk
     whole = chain([start], chunks)
@@ -41,13 +42,13 @@ def decode_unless_stored(headers: Headers, body: Iterable[bytes], file_start: by
 
 
 def plain_headers(headers: Headers, size: int) -> Headers:
-    """The headers that describe the unpacked body, which has `size` bytes."""
+    """Returns the headers that would describe the decompressed body, which has `size` bytes."""
     kept = [(name, value) for name, value in headers if name.lower() not in ("content-encoding", "content-length")]
     return [*kept, ("Content-Length", str(size))]
 
 
 class _ChunkReader(io.RawIOBase):
-    """A WSGI body as a file."""
+    """Presents a WSGI body as a readable file."""
 
     def __init__(self, chunks: Iterable[bytes]) -> None:
         self._chunks = filter(None, chunks)
@@ -59,5 +60,6 @@ class _ChunkReader(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         self._rest = self._rest or memoryview(next(self._chunks, b""))
         size = min(len(buffer), len(self._rest))
-        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        buffer[:size] = self._rest[:size]
+        self._rest = self._rest[size:]
         return size

@@ -1,4 +1,4 @@
-"""Calls into foreign code that may never return."""
+"""Puts a time limit on calls into the wrapped app, which may never return."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -11,30 +11,28 @@ MAX_STUCK_THREADS = 32
 MAX_TIMEOUTS_IN_A_ROW = 3
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 
 
 class Unresponsive(Unavailable):
-    """So many calls hang that it is no use to make more."""
+    """So many calls hang that making more would not help."""
 
 
-def map_within(
-    seconds: float | None, call: Callable[[Item], Outcome], items: Sequence[Item]
-) -> list[Outcome | Exception]:
-    """Each item's outcome, or its exception, or a TimeoutError.
+def map_within(seconds: float | None, call: Callable[[Item], Value], items: Sequence[Item]) -> list[Value | Exception]:
+    """Calls `call` on each item. Returns for each the result, the exception, or a TimeoutError after `seconds`.
 
-    The items share one thread, since handing each over would cost as much as a quick call does.
-    A thread cannot be killed, so one that hangs is left behind and another takes the remaining items.
+    The items share one thread, because passing each to a thread would cost as much as a quick call does.
+    A thread cannot be killed, so one that hangs is abandoned and a new one takes the remaining items.
     """
     if seconds is None:
         return [_attempt(call, item) for item in items]
-    outcomes: list[Outcome | Exception] = []
+    outcomes: list[Value | Exception] = []
     timeouts = 0
     while len(outcomes) < len(items):
         if timeouts >= MAX_TIMEOUTS_IN_A_ROW or _stuck_threads() >= MAX_STUCK_THREADS:
             raise Unresponsive("the wrapped app has stopped answering")
-        run = _Run(call, items[len(outcomes) :])
-        done = run.wait(seconds)
+        thread = _CallThread(call, items[len(outcomes) :])
+        done = thread.wait(seconds)
         outcomes += done
         if len(outcomes) < len(items):
             outcomes.append(TimeoutError(f"no answer within {seconds:g} seconds"))
@@ -43,12 +41,12 @@ def map_within(
 
 
 def extend() -> None:
-    """Start the current call's time afresh, since it is getting on."""
-    if isinstance(thread := threading.current_thread(), _Run):
-        thread.progressed = monotonic()
+    """Restarts the time limit of the current call. A long call uses this to show that it is making progress."""
+    if isinstance(thread := threading.current_thread(), _CallThread):
+        thread.last_progress = monotonic()
 
 
-def _attempt(call: Callable[[Item], Outcome], item: Item) -> Outcome | Exception:
+def _attempt(call: Callable[[Item], Value], item: Item) -> Value | Exception:
     try:
         return call(item)
     except Exception as error:
@@ -58,15 +56,16 @@ def _attempt(call: Callable[[Item], Outcome], item: Item) -> Outcome | Exception
 
 
 def _stuck_threads() -> int:
-    return sum(isinstance(thread, _Run) and thread.abandoned for thread in threading.enumerate())
+    return sum(isinstance(thread, _CallThread) and thread.abandoned for thread in threading.enumerate())
 
 
-class _Run(threading.Thread, Generic[Item, Outcome]):
-    def __init__(self, call: Callable[[Item], Outcome], items: Sequence[Item]) -> None:
+class _CallThread(threading.Thread, Generic[Item, Value]):
+    def __init__(self, call: Callable[[Item], Value], items: Sequence[Item]) -> None:
         super().__init__(name="modoai-subrequest", daemon=True)
-        self._call, self._items = call, items
-        self._outcomes: list[Outcome | Exception] = []
-        self.progressed = monotonic()
+        self._call = call
+        self._items = items
+        self._outcomes: list[Value | Exception] = []
+        self.last_progress = monotonic()
         self.abandoned = False
 
     def run(self) -> None:
@@ -74,12 +73,12 @@ class _Run(threading.Thread, Generic[Item, Outcome]):
             if self.abandoned:
                 return
             self._outcomes.append(_attempt(self._call, item))
-            self.progressed = monotonic()
+            self.last_progress = monotonic()
 
-    def wait(self, seconds: float) -> list[Outcome | Exception]:
-        """The outcomes up to the first item that takes too long."""
+    def wait(self, seconds: float) -> list[Value | Exception]:
+        """Starts the thread, and returns the outcomes up to the first item that takes too long."""
         self.start()
-        while self.is_alive() and (left := self.progressed + seconds - monotonic()) > 0:
+        while self.is_alive() and (left := self.last_progress + seconds - monotonic()) > 0:
             self.join(left)
         self.abandoned = self.is_alive()
         return self._outcomes.copy()

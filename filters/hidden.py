@@ -1,4 +1,4 @@
-"""Files that nobody is shown, by their names and modes."""
+"""Hides files and folders from everyone because of their names or their permissions."""
 
 import os
 import re
@@ -12,11 +12,11 @@ from modoai.filters.patterns import Patterns
 
 
 class Hidden(NamedTuple):
-    """A verdict against a file or a folder."""
+    """The decision that nobody is shown a file or a folder, with the reason."""
 
     reason: str
     in_doubt: bool = False
-    """No rule says to hide it, but we cannot tell that none does. The webmaster should hear of it."""
+    """True if it is hidden only because we could not evaluate a rule. The webmaster should be told."""
 
 
 _SCRIPTS = (
@@ -65,7 +65,7 @@ class NameRules:
         return self.excluded(path)
 
     def hide_folder(self, path: str, name: str) -> Hidden | None:
-        """`path` ends in a slash."""
+        """Returns Hidden if the folder's name hides it. `path` must end in a slash."""
         if not self._include.match(path):
             if name.startswith(".") and name != ".well-known":
                 return Hidden("a dot-folder")
@@ -77,7 +77,10 @@ class NameRules:
 
 
 def hide_by_mode(status: os.stat_result, name: str, folder_fd: int | None) -> Hidden | None:
-    """Modes are read as well as tried, since root may open anything."""
+    """Returns Hidden for what is unreadable, or is neither a file nor a folder.
+
+    The permission bits are checked as well as our real access, because root may open anything.
+    """
     mode = status.st_mode
     if stat.S_ISDIR(mode):
         return None if mode & 0o444 and mode & 0o111 else Hidden("a folder that nobody may read")

@@ -1,4 +1,4 @@
-"""The hashes that `htpasswd` writes."""
+"""Checks passwords against the hashes that `htpasswd` writes."""
 
 import bcrypt
 from passlib.hash import apr_md5_crypt, des_crypt, ldap_sha1, md5_crypt, sha256_crypt, sha512_crypt
@@ -9,7 +9,7 @@ _SCHEMES = (apr_md5_crypt, ldap_sha1, sha512_crypt, sha256_crypt, md5_crypt, des
 
 
 def verify(password: bytes, password_hash: str) -> bool:
-    """A hash of an unknown kind, or a password kept in the clear, matches nothing."""
+    """Whether the password matches the hash. An unknown kind of hash, or a plain-text password, never matches."""
     if len(password) > MAX_PASSWORD_BYTES:
         return False
     try:

@@ -22,7 +22,7 @@ class Patterns:
         self._expressions = [pattern for pattern in given if isinstance(pattern, re.Pattern)]
 
     def match(self, path: str) -> str | None:
-        """The pattern that covers `path`, which starts with a slash and, for a folder, ends with one."""
+        """Returns a pattern that matches `path`, or None. `path` starts with a slash, and a folder's ends with one."""
         if not self._globs and not self._expressions:
             return None
         path = composed(path)
@@ -38,5 +38,5 @@ class Patterns:
 
 
 def composed(path: str) -> str:
-    """As a person would type it: UTF-8 whatever the server's locale, and with precomposed accents."""
+    """Returns a path as a person would type it: decoded as UTF-8 in any locale, and with precomposed accents (NFC)."""
     return path if path.isascii() else unicodedata.normalize("NFC", os.fsencode(path).decode(errors="surrogateescape"))

@@ -14,6 +14,6 @@ def compiled(source: str, ignore_case: bool) -> "regex.Pattern[bytes]":
 
 
 def search(source: str, ignore_case: bool, text: str) -> list[str]:
-    """The match and its groups, or nothing if there is no match. Raises TimeoutError if it takes too long."""
+    """Returns the match and its groups, or [] if there is none. Raises TimeoutError if it takes too long."""
     found = compiled(source, ignore_case).search(text.encode("latin-1", "replace"), timeout=_SECONDS)
     return [group.decode("latin-1") for group in (found[0], *found.groups(b""))] if found else []

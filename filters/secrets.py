@@ -1,4 +1,4 @@
-"""Signs that a file which no rule hides was not meant to be published. They warn, and hide nothing."""
+"""Looks for signs that a visible file was not meant to be published. This leads to a warning, and hides nothing."""
 
 import re
 
@@ -26,6 +26,7 @@ _PATTERNS = {what: re.compile(pattern) for what, pattern in _CONTENT.items()}
 
 
 def secret_warning(path: str, start: bytes) -> str:
+    """Returns a warning if the file's name or its first bytes look like a secret, and otherwise ""."""
     for what, pattern in _PATTERNS.items():
         if pattern.search(start):
             return f"looks like a secret: it seems to hold {what}"

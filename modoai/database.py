@@ -17,7 +17,7 @@ def connect(
 ) -> sqlite3.Connection:
     """Open a database, first creating it from `schema` if it is new.
 
-    `upgrades` has, for each earlier format, the statements that lead to the next.
+    `upgrades` maps each earlier format number to the statements that migrate it to the next format.
     """
     if not path.exists():
         _create(path, schema, version, mode)
@@ -37,13 +37,13 @@ def connect(
 
 
 def is_read_only(path: Path) -> bool:
-    """SQLite keeps its write-ahead log beside the database, so the folder has to be writable too."""
+    """Whether we cannot write the database. Its folder must be writable too, for SQLite's write-ahead log."""
     return not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK))
 
 
 def connect_read_only(path: Path, version: int) -> sqlite3.Connection:
     """Open a database without writing anything. One in an earlier format is not upgraded."""
-    # Without a write-ahead log nobody is writing. SQLite would still make one, unless it is told not to expect changes.
+    # If there is no write-ahead log, nobody is writing. `immutable` then keeps SQLite from creating one.
     how = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
     db = sqlite3.connect(f"{path.resolve().as_uri()}?{how}", timeout=BUSY_SECONDS, isolation_level=None, uri=True)
     try:
@@ -68,7 +68,7 @@ def _format_of(db: sqlite3.Connection) -> int:
 
 
 def _create(path: Path, schema: str, version: int, mode: int) -> None:
-    """Build the file under another name, so that nobody ever opens half of one."""
+    """Create the database under a temporary name and then rename it, so that nobody opens an unfinished one."""
     with lock(path.with_suffix(".create")):
         if path.exists():
             return
@@ -87,7 +87,7 @@ def _create(path: Path, schema: str, version: int, mode: int) -> None:
 
 @contextmanager
 def transaction(db: sqlite3.Connection) -> Iterator[None]:
-    """Hold the write lock from the start, so that what is read inside stays true until the commit."""
+    """Run a transaction that takes the write lock at once, so that what it reads stays true until the commit."""
     db.execute("BEGIN IMMEDIATE")
     with db:
         yield

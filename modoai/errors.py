@@ -1,4 +1,4 @@
-"""The exceptions that modoai raises. `Client` raises those of the protocol, and `HarvestError`."""
+"""The exceptions that modoai raises. `Client` raises `HarvestError` and the subclasses of `ProtocolError`."""
 
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester.errors import HarvestError, LoginError

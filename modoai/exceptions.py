@@ -10,7 +10,7 @@ class UsageError(ModoaiError, ValueError):
 
 
 class Unavailable(ModoaiError):
-    """No true answer can be given now. The message goes to the log, never to the caller."""
+    """A correct answer cannot be given just now. The message goes to the log, never to the caller."""
 
 
 class Busy(Unavailable):
@@ -22,5 +22,5 @@ class Busy(Unavailable):
 
 
 def printable(text: str) -> str:
-    """Spell out the characters with which a stranger's text could steer a terminal or forge a log line."""
+    """Escape unprintable characters, so that untrusted text cannot control a terminal or forge a log line."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

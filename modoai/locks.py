@@ -1,4 +1,4 @@
-"""Locks between processes. The kernel frees them when their holder dies, so none goes stale."""
+"""File locks between processes. The kernel releases a lock when its process dies, so no stale lock remains."""
 
 import fcntl
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from pathlib import Path
 
 @contextmanager
 def lock(path: Path, *, wait: bool = True) -> Iterator[bool]:
-    """Hold the lock at `path`. Yields False if `wait` is off and somebody else has it."""
+    """Hold the lock at `path`, and yield True. With `wait=False`, yield False at once if another holder has it."""
     with path.open("a") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)

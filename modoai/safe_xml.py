@@ -36,7 +36,8 @@ def parse(
         encoding=encoding,
         **_SAFE_OPTIONS,
     )
-    return etree.fromstring(xml, parser)
+    root: Element = etree.fromstring(xml, parser)
+    return root
 
 
 def pull_parser(name: str) -> "etree.XMLPullParser[Element]":

@@ -41,7 +41,7 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
     for name in ("MODOAI_PASSWORD", "http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY", "no_proxy", "NO_PROXY"):
         monkeypatch.delenv(name, raising=False)
-    logs._tell_once.cache_clear()
+    logs._log_once_per_period.cache_clear()
 
 
 @pytest.fixture

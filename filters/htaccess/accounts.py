@@ -1,4 +1,4 @@
-"""Reading `.htaccess`, password and group files from the disk."""
+"""Reads `.htaccess`, password and group files from the disk."""
 
 import os
 import stat
@@ -9,7 +9,7 @@ MAX_BYTES = 4_000_000
 
 
 def read_text(path: str, folder_fd: int | None = None) -> str:
-    """Raises OSError for all but a regular, readable file of a sane size."""
+    """Returns a file's text. Raises OSError unless it is a regular, readable file of at most `MAX_BYTES`."""
     # Without O_NONBLOCK, a named pipe in the file's place would hang us.
     descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK, dir_fd=folder_fd)
     try:
@@ -23,6 +23,7 @@ def read_text(path: str, folder_fd: int | None = None) -> str:
 
 
 def version(path: str) -> object:
+    """Returns a value that changes whenever the file does, or None if the file cannot be found."""
     try:
         status = os.stat(path)
     except OSError:
@@ -31,7 +32,7 @@ def version(path: str) -> object:
 
 
 class Accounts:
-    """Password and group files, each read once."""
+    """A cache of password and group files. `problems` says, by path, why a file could not be read."""
 
     def __init__(self) -> None:
         self._users: dict[str, dict[str, str]] = {}
@@ -39,10 +40,10 @@ class Accounts:
         self._lines: dict[str, list[tuple[str, str]]] = {}
         self.problems: dict[str, str] = {}
         self.versions: dict[str, object] = {}
-        """Of each file, as it was just before it was read."""
+        """The `version` that each file had just before it was read."""
 
     def users(self, path: str) -> dict[str, str]:
-        """Each user's hash. Of two lines for one name, the first counts."""
+        """Returns each user's password hash. If a name has two lines, the first one counts."""
         if path not in self._users:
             self._users[path] = {name: rest.partition(":")[0] for name, rest in reversed(self.lines(path))}
         return self._users[path]
@@ -55,7 +56,7 @@ class Accounts:
         return self._groups[path]
 
     def lines(self, path: str) -> list[tuple[str, str]]:
-        """Each cut at its first colon."""
+        """Returns the file's lines, each split at its first colon."""
         if path not in self._lines:
             self._lines[path] = self._read(path)
         return self._lines[path]

@@ -1,4 +1,4 @@
-"""The everyday part of Apache's expression language, as in `<If>` and `Require expr`."""
+"""Parses the commonly used part of Apache's expression language, as in `<If>` and `Require expr`."""
 
 import fnmatch
 import re
@@ -32,20 +32,20 @@ class _Unsupported(Exception):
 
 
 def read(source: str, directive: Directive) -> Expression:
-    """An expression that cannot be read has an unknown value."""
+    """Parses an expression. One that we cannot parse evaluates to an unknown condition."""
     try:
-        return Expression(str(directive), _Parser(source, directive).whole())
+        return Expression(str(directive), _ExpressionParser(source, directive).parse())
     except (_Unsupported, Invalid, RecursionError):
         return Expression(str(directive), lambda request: logic.unknown(f"the expression {source} is not understood"))
 
 
-class _Parser:
+class _ExpressionParser:
     def __init__(self, source: str, directive: Directive) -> None:
         self._tokens = [token[0] for token in _TOKEN.finditer(source)]
         self._directive = directive
 
-    def whole(self) -> Test:
-        test = self._alternatives()
+    def parse(self) -> Test:
+        test = self._disjunction()
         if self._tokens:
             raise _Unsupported
         return test
@@ -55,39 +55,39 @@ class _Parser:
             raise _Unsupported
         return self._tokens.pop(0)
 
-    def _skip(self, *expected: str) -> bool:
-        """Drop the next token if it is one of those expected."""
+    def _accept(self, *expected: str) -> bool:
+        """Consumes the next token if it is one of those expected, and returns whether it was."""
         found = bool(self._tokens) and self._tokens[0] in expected
         if found:
             self._next()
         return found
 
     def _expect(self, expected: str) -> None:
-        if not self._skip(expected):
+        if not self._accept(expected):
             raise _Unsupported
 
-    def _alternatives(self) -> Test:
+    def _disjunction(self) -> Test:
         tests = [self._conjunction()]
-        while self._skip("||", "or"):
+        while self._accept("||", "or"):
             tests.append(self._conjunction())
         return lambda request: logic.any_of(*(test(request) for test in tests))
 
     def _conjunction(self) -> Test:
         tests = [self._term()]
-        while self._skip("&&", "and"):
+        while self._accept("&&", "and"):
             tests.append(self._term())
         return lambda request: logic.all_of(*(test(request) for test in tests))
 
     def _term(self) -> Test:
-        if self._skip("!", "not"):
+        if self._accept("!", "not"):
             return _negated(self._term())
-        if self._skip("("):
-            inner = self._alternatives()
+        if self._accept("("):
+            inner = self._disjunction()
             self._expect(")")
             return inner
-        if self._skip("true"):
+        if self._accept("true"):
             return lambda request: logic.TRUE
-        if self._skip("false"):
+        if self._accept("false"):
             return lambda request: logic.FALSE
         if self._tokens and self._tokens[0].startswith("-"):
             return self._unary(self._next())
@@ -130,7 +130,7 @@ class _Parser:
         return lambda request: condition
 
     def _word(self) -> str:
-        """A template for `Request.expand`."""
+        """Reads a string, a variable or a function call, and returns it as a template for `Request.expand`."""
         token = self._next()
         if token.lower() in _FUNCTIONS:
             self._expect("(")
@@ -152,7 +152,7 @@ class _Parser:
     def _list(self) -> list[str]:
         self._expect("{")
         words = [self._literal()]
-        while self._skip(","):
+        while self._accept(","):
             words.append(self._literal())
         self._expect("}")
         return words

@@ -1,4 +1,4 @@
-"""Tests such as `-f`, by which a rule depends on another file than the one that is asked for."""
+"""Tests such as `-f`, which make a rule depend on a file other than the requested one."""
 
 import errno
 import os
@@ -13,7 +13,7 @@ from modoai.filters.htaccess.syntax import as_bytes, as_name
 UNKNOWN_ROOT = "/(the document root)"
 """Stands for DOCUMENT_ROOT where no root is served at `/`. Paths below it are found by their URLs."""
 ANY_ENTRY = "*"
-"""As the last name of a tested path, it means that the folder was listed."""
+"""A tested path that ends in this name means that a rule depends on the folder's list of names."""
 
 TESTS: dict[str, Callable[[os.stat_result], bool]] = {
     "-e": lambda status: True,
@@ -23,17 +23,17 @@ TESTS: dict[str, Callable[[os.stat_result], bool]] = {
     "-x": lambda status: bool(status.st_mode & stat.S_IXUSR),
     **dict.fromkeys(["-l", "-L", "-h"], lambda status: stat.S_ISLNK(status.st_mode)),
 }
-_OF_THE_LINK_ITSELF = ("-l", "-L", "-h")
+_SYMLINK_TESTS = ("-l", "-L", "-h")
 _ABSENT = (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP)
 
 
 class FileTests:
-    """Answers the tests of one request or sweep, and records which folders' verdicts rest on which paths."""
+    """Runs the file tests of one request or scan, and records which folders depend on which tested paths."""
 
     def __init__(self, roots: Mapping[str, str], *, is_local: bool) -> None:
         """`roots` maps the URL path of each root, which ends in a slash, to its folder on the disk.
 
-        The rules of a remote site speak of another machine's disk, so they may test only paths inside the roots.
+        The rules of a remote site refer to another machine's disk, so they may test only paths inside the roots.
         """
         self._roots = {url: as_bytes(roots[url]) for url in sorted(roots, key=len, reverse=True)}
         self._is_local = is_local
@@ -41,12 +41,12 @@ class FileTests:
         self.dependents: defaultdict[str, set[str]] = defaultdict(set)
         """For each tested path on the disk, the paths of the site's folders whose rules tested it."""
         self.answers: dict[tuple[str, str], bool | None] = {}
-        """By test and path. An answer is kept, so that all files of one sweep are judged alike."""
+        """The answer for each test and path. It is cached so that all files of one scan see the same answer."""
         self.count = 0
-        """How many tests have been asked for."""
+        """The number of tests that rules have made, including those answered from the cache."""
 
     def test(self, test: str, path: str, folder: str) -> Condition:
-        """The answer for a rule that is applied to a file in the site's `folder`."""
+        """Returns the outcome of testing `path`, for a rule that is applied to a file in the site's `folder`."""
         where = self._on_disk(path)
         if where is not None:
             self._record(where, folder)
@@ -57,7 +57,7 @@ class FileTests:
         return logic.unknown(f"the file {as_name(path)} cannot be tested")
 
     def names_in(self, path: str, folder: str) -> list[str] | None:
-        """None if the folder at `path` cannot be listed."""
+        """Returns the names in the folder at `path`, or None if it cannot be listed."""
         where = self._on_disk(path)
         if where is None:
             return None
@@ -72,6 +72,7 @@ class FileTests:
         self.dependents[os.path.normpath(where)].add(folder)
 
     def _on_disk(self, path: str) -> str | None:
+        """Returns the local file name for a path in a rule, or None if we cannot or may not test it."""
         if path.startswith(UNKNOWN_ROOT):
             url = path.removeprefix(UNKNOWN_ROOT)
             found = (f"{disk}/{url[len(top) :]}" for top, disk in self._roots.items() if url.startswith(top))
@@ -83,9 +84,9 @@ class FileTests:
 
 
 def answer(test: str, where: str) -> bool | None:
-    """None where we may not look, since Apache's user might."""
+    """Runs a test on the disk. Returns None if we lack permission, because Apache's user may have it."""
     try:
-        return TESTS[test](os.stat(where, follow_symlinks=test not in _OF_THE_LINK_ITSELF))
+        return TESTS[test](os.stat(where, follow_symlinks=test not in _SYMLINK_TESTS))
     except PermissionError:
         return None
     except OSError as error:

@@ -8,11 +8,14 @@ from modoai.filters.htaccess.harmless import COMPRESSORS
 from modoai.filters.htaccess.syntax import Directive, Invalid
 
 Handlers = Mapping[tuple[str, str], Hidden | None]
-"""By kind of setting and extension, "" for every file. None undoes an inherited setting."""
+"""Says which files are scripts. The key is a kind of setting and an extension, where "" means every file.
 
-_ACTIVE_TYPE = re.compile(r"httpd|php|server-parsed|cgi|-script\Z|type-map|\A[^/]*\Z")
+The value None cancels an inherited setting.
+"""
+
+_SCRIPT_TYPE = re.compile(r"httpd|php|server-parsed|cgi|-script\Z|type-map|\A[^/]*\Z")
 # Apache serves the file itself if no module claims the handler's name. Upload folders use a made-up name for that.
-_ACTIVE_HANDLER = re.compile(
+_SCRIPT_HANDLER = re.compile(
     r"[/:]|php|cgi|httpd|hhvm|lsapi|wsgi|python|mod_?perl|-(script|handler|status|info|manager|program|server)\Z|"
     r"\A(server-parsed|type-map|imap-file|send-as-is|isapi-isa|jakarta-servlet|mono|perl|ruby|lua|cfm|dav|ssi|asp)\b"
 )
@@ -31,18 +34,19 @@ def read(directive: Directive) -> Handlers:
     if not words or directive.name.startswith("add") != (len(words) > 1):
         raise Invalid(f"{directive} has the wrong number of arguments")
     value, *extensions = words
-    verdict = Hidden(f"{directive} {value} makes it a script") if is_active(kind, value) else None
-    return {(kind, extension.removeprefix(".")): verdict for extension in extensions or [""]}
+    hidden = Hidden(f"{directive} {value} makes it a script") if makes_script(kind, value) else None
+    return {(kind, extension.removeprefix(".")): hidden for extension in extensions or [""]}
 
 
-def is_active(kind: str, value: str) -> bool:
+def makes_script(kind: str, value: str) -> bool:
+    """Whether a handler, type or filter of this name makes Apache run or transform the file."""
     if kind == "filter":
         return not COMPRESSORS.issuperset(value.split(";"))
-    active = _ACTIVE_HANDLER if kind == "handler" else _ACTIVE_TYPE
-    return value not in ("none", "default-handler") and bool(active.search(value))
+    pattern = _SCRIPT_HANDLER if kind == "handler" else _SCRIPT_TYPE
+    return value not in ("none", "default-handler") and bool(pattern.search(value))
 
 
-def runs(handlers: Handlers, name: str) -> Hidden | None:
-    """Every extension of a name counts, not just the last."""
+def hide_script(handlers: Handlers, name: str) -> Hidden | None:
+    """Returns Hidden if Apache would run a file of this name. Every extension counts, not only the last."""
     extensions = ["", *name.lower().split(".")[1:]]
-    return next((verdict for (_, extension), verdict in handlers.items() if verdict and extension in extensions), None)
+    return next((hidden for (_, extension), hidden in handlers.items() if hidden and extension in extensions), None)

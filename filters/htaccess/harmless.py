@@ -1,10 +1,10 @@
-"""Directives that can neither refuse a GET of a file nor change its bytes, and the modules that we count on."""
+"""Directives that can neither refuse a GET of a file nor change its bytes."""
 
 import re
 
 from modoai.filters.htaccess.syntax import Directive
 
-# By the least and the most arguments that each takes. A comment after a directive counts as more of them.
+# The least and the most arguments that each directive takes. Apache reads a comment after one as more arguments.
 _HARMLESS = {
     name: counts
     for counts, names in {
@@ -34,11 +34,6 @@ _HARMLESS_IF_LOADED = re.compile(
 )
 COMPRESSORS = frozenset(["deflate", "brotli_compress"])
 
-_MODULES = """access_compat alias auth_basic authn_core authn_file authz_core authz_groupfile authz_host
-    authz_user autoindex core deflate dir expires filter headers include mime rewrite setenvif version"""
-LOADED = frozenset(spelling for name in _MODULES.split() for spelling in (f"mod_{name}.c", f"{name}_module", "core.c"))
-RETIRED = frozenset(["mod_access.c", "mod_auth.c", "mod_authz_default.c", "mod_authn_default.c"])
-
 
 def is_harmless(directive: Directive) -> bool:
     words = directive.words
@@ -54,5 +49,5 @@ def is_harmless(directive: Directive) -> bool:
 
 
 def is_harmless_if_loaded(directive: Directive) -> bool:
-    """For a directive inside a container whose condition we cannot decide."""
+    """Like `is_harmless`, but also accepts directives of optional modules. Use it in blocks that Apache may skip."""
     return is_harmless(directive) or bool(_HARMLESS_IF_LOADED.match(f"{directive.name} {directive.text}".lower()))

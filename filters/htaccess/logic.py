@@ -4,9 +4,9 @@ They have the form of an audience's conditions, with GRANTED for true and DENIED
 only while a file is judged: ("unknown", reason). `possibly` and `certainly` remove it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
-from modoai.filters.audience import DENIED, GRANTED, Condition
+from modoai.filters.audience import DENIED, GRANTED, Condition, tests_in
 
 TRUE, FALSE = GRANTED, DENIED
 
@@ -28,6 +28,7 @@ def any_of(*conditions: Condition) -> Condition:
 
 
 def _join(kind: str, conditions: Iterable[Condition], *, decisive: Condition, empty: Condition) -> Condition:
+    """Joins and simplifies conditions. One `decisive` condition settles the result. An empty list gives `empty`."""
     kept: list[Condition] = []
     for condition in conditions:
         if condition == decisive:
@@ -48,12 +49,12 @@ def negate(condition: Condition) -> Condition:
 
 
 def possibly(condition: Condition) -> Condition:
-    """The condition with each unknown test given the answer that helps it to hold."""
+    """Returns the condition under which this one may hold: each unknown test is assumed to favour it."""
     return _assume(condition, True)
 
 
 def certainly(condition: Condition) -> Condition:
-    """The condition with each unknown test given the answer that works against it."""
+    """Returns the condition under which this one surely holds: each unknown test is assumed to go against it."""
     return _assume(condition, False)
 
 
@@ -70,17 +71,6 @@ def _assume(condition: Condition, answer: bool) -> Condition:
     return condition
 
 
-def tests_in(condition: Condition) -> Iterator[Condition]:
-    match condition:
-        case ["all" | "any", conditions]:
-            for each in conditions:
-                yield from tests_in(each)
-        case ["unless" | "not", inner]:
-            yield from tests_in(inner)
-        case _:
-            yield condition
-
-
 def unknowns_in(condition: Condition) -> list[str]:
-    """The reason for each unknown test."""
+    """Returns the reason for each unknown test in the condition."""
     return list(dict.fromkeys(test[1] for test in tests_in(condition) if test[0] == "unknown"))

@@ -18,7 +18,7 @@ _PARTIAL_ADDRESS = re.compile(r"\d+(\.\d+){0,2}\.?", re.ASCII)
 
 @dataclass(frozen=True)
 class Pattern:
-    """A regular expression."""
+    """A regular expression, with the place where it is written for use in messages."""
 
     source: str
     ignore_case: bool = False
@@ -39,7 +39,7 @@ class Pattern:
         return cls(rf"\A{re.escape(text)}\Z", ignore_case)
 
     def groups(self, text: str) -> list[str]:
-        """The match and its groups, or nothing if there is no match. Raises Invalid where PCRE might differ."""
+        """Returns the match and its groups, or [] if there is none. Raises Invalid where Apache's PCRE might differ."""
         if text.endswith("\n"):
             raise Invalid(f"{self.written_at} cannot be tried on a name that ends in a line break")
         try:
@@ -54,7 +54,7 @@ def expression(source: str, directive: Directive) -> Matcher:
 
 
 def wildcard(pattern: str, *, sets: bool = True) -> Matcher:
-    """`*` and `?`, and with `sets` also `[a-z]` and backslash escapes."""
+    """Returns a matcher for a pattern with `*` and `?`. With `sets`, `[a-z]` and backslash escapes work too."""
     if sets:
         pattern = regex.sub(r"\\(.)", lambda m: f"[{m[1]}]" if m[1] in "*?[" else m[1], pattern)
         pattern = pattern.replace("[^", "[!")
@@ -64,6 +64,7 @@ def wildcard(pattern: str, *, sets: bool = True) -> Matcher:
 
 
 def network(address: str, directive: Directive) -> str:
+    """Returns an address, a network or a partial address such as `10.1` in CIDR notation."""
     if _PARTIAL_ADDRESS.fullmatch(address):
         parts = address.rstrip(".").split(".")
         address = f"{'.'.join(parts + ['0'] * (4 - len(parts)))}/{8 * len(parts)}"

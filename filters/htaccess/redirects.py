@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from modoai.filters.audience import Condition
 from modoai.filters.htaccess import matching
-from modoai.filters.htaccess.diversions import Effect
+from modoai.filters.htaccess.interceptions import Effect
 from modoai.filters.htaccess.matching import Matcher
 from modoai.filters.htaccess.syntax import Directive, Invalid
 
@@ -20,7 +20,7 @@ class Redirect(NamedTuple):
     in_force: Condition
 
     def effect(self, depends_on_origin: bool) -> Effect:
-        """`depends_on_origin` says that it stands in an `<If>` that tests the host or the scheme."""
+        """Returns what it does. `depends_on_origin` is True inside an `<If>` that tests the host or the scheme."""
         words = self.directive.words
         if re.fullmatch(r"5\d\d", words[0]):
             return Effect.OUTAGE
@@ -32,16 +32,17 @@ def read(directive: Directive, in_force: Condition) -> Redirect:
 
 
 def _url_paths(directive: Directive) -> Matcher:
-    """Tells which URL paths the directive covers."""
+    """Returns a matcher for the URL paths that the directive covers."""
     words = directive.words
     if words and _STATUS.fullmatch(words[0]):
         status, *words = words
         needs_target = status.lower() != "gone" and not (status.isdigit() and not status.startswith("3"))
     else:
         needs_target = True
-    if len(words) == needs_target and directive.name == "redirect":
+    targets = 1 if needs_target else 0
+    if len(words) == targets and directive.name == "redirect":
         return lambda path: True
-    if len(words) != 1 + needs_target:
+    if len(words) != 1 + targets:
         raise Invalid(f"{directive} has the wrong number of arguments")
     if directive.name != "redirectmatch" and needs_target and not re.match(r"/|[\w+.-]+:", words[1]):
         raise Invalid(f"{directive} leads to {words[1]}, which is neither a URL nor a path from the root")

@@ -11,11 +11,11 @@ from modoai.filters.htaccess.syntax import Directive, Invalid
 
 CONTAINERS = {"<requireall": "all", "<requireany": "any", "<requirenone": "none"}
 OTHER_METHODS: Condition = ("other-methods",)
-"""A requirement inside a `<Limit>` that leaves GET out."""
+"""Stands for a requirement inside a `<Limit>` that does not apply to GET."""
 
 _LOOPBACK = ("127.0.0.0/8", "::1/128")
 _ADDRESS = re.compile(r"[\d.]+|.*[:/].*", re.ASCII)
-_KNOWN_TO_APACHE = ("host", "forward-dns")
+_DNS_PROVIDERS = ("host", "forward-dns")
 
 
 def read_line(directive: Directive) -> Condition:
@@ -50,13 +50,13 @@ def _read_test(words: list[str], directive: Directive) -> Condition:
             source = re.split(r"expr\s+", directive.text, maxsplit=1)[-1]
             is_quoted = source.startswith('"') and source.endswith('"')
             return ("request", expressions.read(source[1:-1] if is_quoted else source, directive))
-        case [provider, *_] if provider in _KNOWN_TO_APACHE:
+        case [provider, *_] if provider in _DNS_PROVIDERS:
             return ("unknown", f"{directive} {provider}")
     raise Invalid(f"{directive} {directive.text} is not understood")
 
 
 def combine(kind: str, conditions: list[Condition], directive: Directive) -> Condition:
-    """A container, refused in the cases in which Apache refuses it."""
+    """Returns the condition for a container such as `<RequireAll>`. Raises Invalid where Apache would reject it."""
     negative = [condition[0] == "not" for condition in conditions]
     if all(negative) or (kind != "all" and any(negative)):
         raise Invalid(f"{directive} is empty, or has a negative requirement where it can have no effect")
@@ -70,9 +70,9 @@ def resolve(
     doubts: list[str],
     negated: bool = False,
 ) -> Condition:
-    """Replace groups by their members, and tests of the request by their `outcomes` for the file.
+    """Replaces groups by their members, and tests of the request by their `outcomes` for the file.
 
-    What we cannot decide gets the answer that admits fewer.
+    A test that we cannot decide gets the answer that admits fewer callers, and the reason is added to `doubts`.
     """
     match condition:
         case ["all" | "any" as kind, conditions]:
@@ -105,7 +105,7 @@ def applies_to_get(condition: Condition) -> bool:
 
 @dataclass
 class Hosts:
-    """One section's host rules. They replace those inherited as a whole."""
+    """One section's `Order`, `Allow`, `Deny` and `Satisfy`. Any of them replaces all the inherited ones."""
 
     allow_first: bool = False
     satisfy_any: bool = False

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from modoai.filters.audience import Condition
 from modoai.filters.htaccess import expressions, logic
 from modoai.filters.htaccess.matching import Pattern
-from modoai.filters.htaccess.request import Gap, Request, Text, matches
+from modoai.filters.htaccess.request import Placeholder, Request, Text, matches
 from modoai.filters.htaccess.syntax import Directive, Invalid
 
 NAMES = ("setenvif", "setenvifnocase", "setenvifexpr", "browsermatch", "browsermatchnocase")
@@ -17,7 +17,7 @@ _ATTRIBUTES = {
     "request_protocol": "SERVER_PROTOCOL",
 }
 
-_OF_THE_CALLER = ("user-agent", "referer", "remote_addr", "remote_host")
+_CALLER_ATTRIBUTES = ("user-agent", "referer", "remote_addr", "remote_host")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +30,20 @@ class SetEnvIf:
     is_same_for_all_files: bool
 
     def apply(self, request: Request) -> None:
-        condition = request.server.decided.get(self)
+        condition = request.server.cached_outcomes.get(self)
         if condition is None:
             condition = logic.all_of(self.in_force, logic.any_of(*(test(request) for test in self.tests)))
             if self.is_same_for_all_files:
-                request.server.decided[self] = condition
+                request.server.cached_outcomes[self] = condition
         for name, value in self.assignments:
             request.assign(name, condition, value)
 
 
 def append(setters: list[SetEnvIf], new: SetEnvIf) -> None:
-    """A block of robots may have hundreds of lines. Joined into one, they cost each file as much as one line does."""
+    """Adds a directive to the list, and merges it with the previous one if both set the same variables.
+
+    A list of blocked robots may have hundreds of lines. Once merged, they cost each file no more than one line does.
+    """
     if setters and setters[-1].is_same_for_all_files and new.is_same_for_all_files:
         last = setters[-1]
         if (last.in_force, last.assignments) == (new.in_force, new.assignments):
@@ -60,7 +63,9 @@ def read(directive: Directive, in_force: Condition) -> SetEnvIf:
             test = _test(attribute, Pattern.read(source, directive, ignore_case=directive.name.endswith("nocase")))
         case _:
             raise Invalid(f"{directive} has the wrong number of arguments")
-    return SetEnvIf([test], in_force, [_assignment(word) for word in assignments], words[0].lower() in _OF_THE_CALLER)
+    return SetEnvIf(
+        [test], in_force, [_assignment(word) for word in assignments], words[0].lower() in _CALLER_ATTRIBUTES
+    )
 
 
 def _test(attribute: str, pattern: Pattern) -> expressions.Test:
@@ -89,4 +94,4 @@ def _assignment(word: str) -> tuple[str, Text | None]:
     name, _, value = word.partition("=")
     if name.startswith("!") or value.startswith("!"):
         return name.removeprefix("!"), None
-    return name, (Gap("unknown", name) if re.search(r"\$\d", value) else value or "1",)
+    return name, (Placeholder("unknown", name) if re.search(r"\$\d", value) else value or "1",)

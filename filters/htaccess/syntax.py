@@ -1,4 +1,4 @@
-"""From the text of a file to a tree of directives."""
+"""Parses the text of an `.htaccess` file into a tree of directives."""
 
 import os
 import re
@@ -14,9 +14,9 @@ _MAX_DEPTH = 30
 @dataclass(frozen=True)
 class Directive:
     name: str
-    """In lower case. A container's starts with `<`."""
+    """The name in lower case. For a container such as `<Files>`, it starts with `<`."""
     text: str
-    """All that follows the name."""
+    """The rest of the line after the name."""
     where: str
     children: list["Directive"] = field(default_factory=list)
 
@@ -33,10 +33,12 @@ class Invalid(Exception):
 
 
 def as_bytes(name: str) -> str:
+    """Returns a file name as Apache sees it: a string with one Latin-1 character for each byte."""
     return name if name.isascii() else os.fsencode(name).decode("latin-1")
 
 
 def as_name(text: str) -> str:
+    """Reverses `as_bytes`."""
     return os.fsdecode(text.encode("latin-1"))
 
 
@@ -78,8 +80,9 @@ def parse(text: str, file: str) -> list[Directive]:
 
 
 def lines(text: str) -> Iterator[tuple[int, str]]:
-    """Lines that say something, each joined with its continuations, and where they start."""
-    pending, start = "", 1
+    """Yields the number and text of each line that is not blank or a comment. Continued lines are joined."""
+    pending = ""
+    start = 1
     for number, raw in enumerate([*text.removeprefix(_UTF8_BOM).split("\n"), ""], 1):
         line = raw.removesuffix("\r")
         if line.endswith("\\"):
@@ -88,4 +91,5 @@ def lines(text: str) -> Iterator[tuple[int, str]]:
         whole = (pending + line).strip(_SPACE)
         if whole and not whole.startswith("#"):
             yield start, whole
-        pending, start = "", number + 1
+        pending = ""
+        start = number + 1

@@ -1,1 +1,1 @@
-"""OAI-PMH 2.0 for both sides, with the extension for index formats."""
+"""OAI-PMH 2.0 and our extension for index formats, as used by both the provider and the harvester."""

@@ -38,7 +38,7 @@ _SYNTAX = {
 
 
 def check(pairs: Sequence[tuple[str, str]]) -> Arguments:
-    """The request's arguments, `verb` among them, or the error that they deserve."""
+    """Returns the request's arguments, including `verb`. Raises BadVerb or BadArgument if they are not valid."""
     verbs = [value for name, value in pairs if name == "verb"]
     if len(verbs) != 1 or verbs[0] not in VERBS:
         raise BadVerb(f"Give one verb, out of {', '.join(VERBS)}.")
@@ -66,7 +66,7 @@ def check(pairs: Sequence[tuple[str, str]]) -> Arguments:
 
 
 def period(start: str | None, end: str | None) -> tuple[int | None, int | None]:
-    """The first and the last second that `from` and `until` take in."""
+    """Returns the first and the last second that `from` and `until` include. Raises BadArgument for bad dates."""
     try:
         first = None if start is None else datestamps.first_second(start)
         last = None if end is None else datestamps.last_second(end)
@@ -91,7 +91,7 @@ def selection(arguments: Arguments) -> Selection:
 
 
 def of_selection(wanted: Selection) -> Arguments:
-    """The arguments, other than the verb, that ask for a selection. Whole days are written as days."""
+    """Returns the arguments, other than the verb, that request a selection. Whole days are written without a time."""
     dates = {"from": wanted.start, "until": wanted.end}
     written = {name: datestamps.write(second) for name, second in dates.items() if second is not None}
     if all(text.endswith(_ENDS_OF_A_DAY[name]) for name, text in written.items()):

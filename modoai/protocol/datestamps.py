@@ -1,4 +1,4 @@
-"""Datestamps (OAI-PMH 3.3) to and from whole seconds since 1970."""
+"""Converts datestamps (OAI-PMH 3.3) to and from whole seconds since 1970."""
 
 import re
 from datetime import UTC, date, datetime
@@ -16,7 +16,7 @@ def write(seconds: int) -> str:
 
 
 def from_date(moment: date) -> str:
-    """A time without a zone is taken to be in UTC."""
+    """Returns the datestamp for a date or a time. A time without a zone is taken to be in UTC."""
     if isinstance(moment, datetime):
         return write(int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()))
     return moment.isoformat()
@@ -35,7 +35,7 @@ def is_valid(text: str) -> bool:
 
 
 def first_second(text: str) -> int:
-    """Raises ValueError unless `text` is a real date in one of the two granularities."""
+    """Returns the first second that a datestamp covers. Raises ValueError unless it is a valid day or second."""
     if not _DATESTAMP.fullmatch(text):
         raise ValueError(text)
     return int(datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp())

@@ -1,12 +1,12 @@
-"""The HTTP headers by which a modoai site tells a harvester what OAI-PMH has no words for."""
+"""HTTP headers with which a modoai site tells a harvester things that OAI-PMH cannot express."""
 
 INCOMPLETE = "Modoai-Incomplete"
-"""Has the value `true` on a response that lacks a record which the site could not judge or write just now."""
+"""Is `true` if the response omits a record because the site could not check its access or build it just now."""
 
 BUSY = "Modoai-Busy"
-"""Has the value `true` on a 503 that only asks the harvester to wait for its turn. Nothing is broken."""
+"""Is `true` on a 503 that only asks the harvester to wait for its turn. Nothing is broken."""
 
 LOGIN = "Modoai-Login"
-"""Says what became of the request's login. It is absent if there was none, or if the site cannot tell."""
+"""Says whether the request's login was accepted. It is absent if there was none, or if the site cannot tell."""
 LOGIN_ACCEPTED = "accepted"
 LOGIN_REFUSED = "refused"

@@ -23,9 +23,10 @@ class Vocabulary(NamedTuple):
 
     @lru_cache(maxsize=256)  # noqa: B019
     def declare(self, base_url: str, prefix: str = "") -> str:
-        """The attributes of a root element that stays valid when it is cut out of its page."""
+        """Returns the namespace and schema attributes that keep an element valid outside its response."""
+        attribute = f"xmlns:{prefix}" if prefix else "xmlns"
         return (
-            f'xmlns{prefix and ":"}{prefix}="{self.namespace}" xmlns:xsi="{XSI}" '
+            f'{attribute}="{self.namespace}" xmlns:xsi="{XSI}" '
             f'xsi:schemaLocation="{self.namespace} {escape(self.schema_url(base_url))}"'
         )
 

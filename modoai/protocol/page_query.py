@@ -1,4 +1,4 @@
-"""What a person asks for at the endpoint's pages: the protocol's arguments, and the order of a list."""
+"""The query string of a request for an HTML page: the protocol's arguments, and the order of a list."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,10 +17,10 @@ _EMPTY_DATES = [("from", ""), ("until", "")]
 
 
 class Subject(NamedTuple):
-    """What a page shows."""
+    """What an HTML page is about, for its title, its summary and its links."""
 
     arguments: Arguments
-    """As they were given, even if they were refused. A token is replaced by the arguments that began its list."""
+    """The request's arguments, even if invalid. A token is replaced by the arguments that began its list."""
     set_name: str | None
     newest_first: bool
 
@@ -32,19 +32,19 @@ class PageQuery(NamedTuple):
 
     @classmethod
     def read(cls, given: Sequence[tuple[str, str]]) -> "PageQuery":
-        """A form sends its empty date fields too, which the protocol would refuse."""
+        """Parses a query. Empty date fields are dropped, because a form sends them and the protocol refuses them."""
         pairs = [pair for pair in given if pair not in (*_EMPTY_DATES, *NEWEST_FIRST.items())]
         is_continued = "resumptionToken" in dict(pairs)
         newest_first = NEWEST_FIRST.items() <= set(given) and not is_continued
         return cls(pairs or [("verb", "Identify")], newest_first)
 
     def subject(self, repository: Repository) -> Subject:
-        asked = {name: legal(value) for name, value in self.pairs}
-        if token := asked.pop("resumptionToken", None):
+        shown = {name: legal(value) for name, value in self.pairs}
+        if token := shown.pop("resumptionToken", None):
             with suppress(BadResumptionToken):
-                asked.update(arguments.of_selection(tokens.read(token, repository.secret).selection))
+                shown.update(arguments.of_selection(tokens.read(token, repository.secret).selection))
         set_name = None
-        if "set" in asked:
-            with suppress(Unavailable):  # The page is of use without the name.
-                set_name = repository.sets().get(asked["set"])
-        return Subject(asked, set_name and legal(set_name), self.newest_first)
+        if "set" in shown:
+            with suppress(Unavailable):  # The page is still useful without the set's name.
+                set_name = repository.sets().get(shown["set"])
+        return Subject(shown, set_name and legal(set_name), self.newest_first)

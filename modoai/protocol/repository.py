@@ -21,7 +21,7 @@ class RepositoryInfo:
 
 @dataclass(frozen=True)
 class Selection:
-    """Which records a harvester asks for, and in what form. Both ends of the period count."""
+    """Which records a harvester asks for, and in what format. `start` and `end` are both included."""
 
     prefix: str
     index_prefix: str | None = None
@@ -30,17 +30,19 @@ class Selection:
     end: int | None = None
     headers_only: bool = False
     newest_first: bool = False
-    """For the page of recent changes. OAI-PMH cannot ask for this, and such a list is never continued."""
+    """True only for the HTML page of recent changes. OAI-PMH cannot ask for this, and such a list has one page."""
 
 
 class OutgoingRecord(NamedTuple):
+    """A record to be sent. `metadata`, `terms` and `about` are finished XML."""
+
     identifier: str
     position: Position
     sets: tuple[str, ...]
     deleted: bool = False
     metadata: str = ""
     terms: str = ""
-    """The index part."""
+    """The XML of the record's index part, if the request has an `indexPrefix`."""
     about: str = ""
 
 
@@ -52,10 +54,13 @@ class Repository(Protocol):
         """The key that signs resumption tokens."""
 
     def refresh(self, new_list: Selection | None) -> None:
-        """Take in recent changes, before `now` is read."""
+        """Brings the repository up to date. The server calls this before `now`.
+
+        `new_list` is the selection if the request starts a list, and otherwise None.
+        """
 
     def now(self) -> int:
-        """A time such that every change not yet readable will get this datestamp or a later one."""
+        """Returns the response date. Every change that is not yet readable will get this datestamp or a later one."""
 
     def identify(self) -> RepositoryInfo: ...
 
@@ -64,12 +69,12 @@ class Repository(Protocol):
     def index_formats(self, identifier: str | None) -> Mapping[str, Vocabulary]: ...
 
     def sets(self) -> Mapping[str, str]:
-        """Each set's name, by its setSpec."""
+        """Returns a mapping from each setSpec to the set's name."""
 
     def record(self, identifier: str, selection: Selection) -> OutgoingRecord: ...
 
     def records(self, selection: Selection, after: Position | None) -> Iterator[OutgoingRecord]:
-        """In order of position, or by falling datestamps if the selection asks for the newest first."""
+        """Yields the records that follow `after`, in order of position, or newest first if the selection says so."""
 
     def count(self, selection: Selection) -> int | None:
-        """The length of the whole list, where that is cheap to know."""
+        """Returns the length of the whole list, or None if counting would be expensive."""

@@ -1,4 +1,4 @@
-"""The XML of responses."""
+"""Writes the XML of OAI-PMH responses."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -34,6 +34,7 @@ def envelope(base_url: str, now: int, arguments: Arguments, lines: Iterable[byte
 
 
 def _echo(argument: tuple[str, str]) -> str:
+    """Returns a request's argument as an attribute of the `<request>` element."""
     name, value = argument
     if name == "identifier" and not is_uri(value):
         return ""  # The schema admits only a URI here.
@@ -46,20 +47,20 @@ def error(error: ProtocolError) -> str:
     return f'<error code="{error.code}">{escape(str(error))}</error>'
 
 
-def identify(base_url: str, identity: RepositoryInfo, index_prefixes: Iterable[str]) -> str:
+def identify(base_url: str, info: RepositoryInfo, index_prefixes: Iterable[str]) -> str:
     fields = {
-        "repositoryName": identity.name,
+        "repositoryName": info.name,
         "baseURL": base_url,
         "protocolVersion": "2.0",
-        "adminEmail": identity.admin_email,
-        "earliestDatestamp": datestamps.write(identity.earliest),
-        "deletedRecord": identity.deleted_record,
+        "adminEmail": info.admin_email,
+        "earliestDatestamp": datestamps.write(info.earliest),
+        "deletedRecord": info.deleted_record,
         "granularity": datestamps.SECONDS,
         "compression": "gzip",
     }
     return (
         f"<Identify>{''.join(element(*field) for field in fields.items())}"
-        f"<description><repository {EXTENSION.declare(base_url)}>{element('catalog', identity.catalog_id)}"
+        f"<description><repository {EXTENSION.declare(base_url)}>{element('catalog', info.catalog_id)}"
         f"{''.join(element('indexPrefix', prefix) for prefix in index_prefixes)}"
         "</repository></description></Identify>"
     )
@@ -94,18 +95,22 @@ def header(record: OutgoingRecord) -> str:
 
 @lru_cache(maxsize=1024)
 def _rest_of_header(datestamp: int, sets: tuple[str, ...]) -> str:
-    """Neighbours in a list mostly share it."""
+    """Returns the part of a header after the identifier. It is cached because neighbouring records often share it."""
     specs = "".join(f"<setSpec>{spec}</setSpec>" for spec in sets)
     return f"</identifier><datestamp>{datestamps.write(datestamp)}</datestamp>{specs}</header>"
 
 
 def record(record: OutgoingRecord) -> str:
-    """The metadata and the terms may be megabytes, so they are copied once."""
-    metadata, terms, about = record.metadata, record.terms, record.about
-    return (
-        f"<record>{header(record)}{metadata and '<metadata>'}{metadata}{metadata and '</metadata>'}"
-        f"{terms and _INDEX}{terms}{terms and '</index>'}{about and f'<about>{about}</about>'}</record>"
-    )
+    """Returns a record's XML. The parts are joined in one step, because they may be megabytes long."""
+    parts = ["<record>", header(record)]
+    if record.metadata:
+        parts += ["<metadata>", record.metadata, "</metadata>"]
+    if record.terms:
+        parts += [_INDEX, record.terms, "</index>"]
+    if record.about:
+        parts += ["<about>", record.about, "</about>"]
+    parts.append("</record>")
+    return "".join(parts)
 
 
 def resumption_token(token: str, cursor: int, size: int | None) -> str:

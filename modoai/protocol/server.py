@@ -1,4 +1,4 @@
-"""Answers the verbs from a Repository."""
+"""Answers OAI-PMH requests with the data of a Repository."""
 
 from dataclasses import dataclass, replace
 from time import monotonic
@@ -28,38 +28,38 @@ class Server:
     page_bytes: int
 
     def answer(self, arguments: Arguments, *, newest_first: bool = False) -> bytes:
-        """The response to arguments that have passed `arguments.check`.
+        """Returns the response to arguments that have passed `arguments.check`.
 
         With `newest_first`, a new list of records is one page of the latest changes.
         """
         extended = arguments["verb"] == "ListIndexFormats" or "indexPrefix" in arguments
         try:
-            bookmark = self._bookmark(arguments, newest_first)
+            state = self._list_state(arguments, newest_first)
         except ProtocolError as error:
             return self.refuse(error, arguments, extended=extended)
 
         if arguments["verb"] != "Identify":
-            self.repository.refresh(bookmark.selection if bookmark and not bookmark.after else None)
+            self.repository.refresh(state.selection if state and not state.after else None)
         now = self.repository.now()
         try:
-            body = self._page(arguments["verb"], bookmark) if bookmark else [self._single(arguments).encode()]
+            body = self._list_page(arguments["verb"], state) if state else [self._unpaged_body(arguments).encode()]
         except ProtocolError as error:
             body = [responses.error(error).encode()]
-        extended = extended or bool(bookmark and bookmark.selection.index_prefix)
+        extended = extended or bool(state and state.selection.index_prefix)
         return responses.envelope(self.base_url, now, arguments, body, extended=extended)
 
     def refuse(self, error: ProtocolError, arguments: Arguments, *, extended: bool = False) -> bytes:
         body = [responses.error(error).encode()]
         return responses.envelope(self.base_url, self.repository.now(), arguments, body, extended=extended)
 
-    def _bookmark(self, arguments: Arguments, newest_first: bool) -> TokenState | None:
-        """Where the list of records begins, if the verb asks for one."""
+    def _list_state(self, arguments: Arguments, newest_first: bool) -> TokenState | None:
+        """Returns where this page of a list of records starts, or None if the verb asks for no such list."""
         verb = arguments["verb"]
         if token := arguments.get("resumptionToken"):
-            bookmark = tokens.read(token, self.repository.secret)
-            if verb != ("ListIdentifiers" if bookmark.selection.headers_only else "ListRecords"):
+            state = tokens.read(token, self.repository.secret)
+            if verb != ("ListIdentifiers" if state.selection.headers_only else "ListRecords"):
                 raise BadResumptionToken("That token belongs to another verb.")
-            return bookmark
+            return state
         if verb not in ("ListIdentifiers", "ListRecords"):
             return None
         return TokenState(replace(self._selection(arguments), newest_first=newest_first))
@@ -73,8 +73,9 @@ class Server:
                 raise CannotDisseminateFormat(f"The {name} must be one of: {', '.join(offered)}.")
         return selection(arguments)
 
-    def _single(self, arguments: Arguments) -> str:
-        repository, identifier = self.repository, arguments.get("identifier")
+    def _unpaged_body(self, arguments: Arguments) -> str:
+        repository = self.repository
+        identifier = arguments.get("identifier")
         match arguments["verb"]:
             case "Identify":
                 return responses.identify(self.base_url, repository.identify(), repository.index_formats(None))
@@ -94,18 +95,23 @@ class Server:
                 record = repository.record(arguments["identifier"], self._selection(arguments))
                 return f"<GetRecord>{responses.record(record)}</GetRecord>"
 
-    def _page(self, verb: str, bookmark: TokenState) -> list[bytes]:
-        """A page ends once a further record is in hand, so that no token leads to an empty page.
+    def _list_page(self, verb: str, state: TokenState) -> list[bytes]:
+        """Returns the lines of one page of ListRecords or ListIdentifiers.
 
+        A token is issued only after the next record has been found, so that no token leads to an empty page.
         If the repository becomes unavailable, the page ends there, so that the work done is not lost.
         """
-        wanted, last, size = bookmark.selection, bookmark.after, bookmark.size
-        write = responses.header if wanted.headers_only else responses.record
-        room, deadline = self.page_bytes - _ENVELOPE_BYTES, monotonic() + PAGE_SECONDS
+        selected = state.selection
+        last = state.after
+        size = state.size
+        write = responses.header if selected.headers_only else responses.record
+        room = self.page_bytes - _ENVELOPE_BYTES
+        deadline = monotonic() + PAGE_SECONDS
         parts: list[bytes] = []
-        token, has_more = "", False
+        token = ""
+        has_more = False
         try:
-            for record in self.repository.records(wanted, bookmark.after):
+            for record in self.repository.records(selected, state.after):
                 xml = write(record).encode()
                 room -= 1 + len(xml)
                 if parts and (room < 0 or monotonic() > deadline):
@@ -117,14 +123,15 @@ class Server:
             if not parts:
                 raise
             has_more = True
-        if has_more and not wanted.newest_first:
-            size = size if bookmark.after else self.repository.count(wanted)
-            token = tokens.write(TokenState(wanted, last, bookmark.cursor + len(parts), size), self.repository.secret)
+        if has_more and not selected.newest_first:
+            size = size if state.after else self.repository.count(selected)
+            token = tokens.write(TokenState(selected, last, state.cursor + len(parts), size), self.repository.secret)
         if not parts:
             raise NoRecordsMatch("No record matches the request.")
-        if token or bookmark.after:
+        if token or state.after:
             # Some harvesters stop at completeListSize, so it has to grow with a list that grows.
-            sent = bookmark.cursor + len(parts)
-            size = size and (max(size, sent + 1) if token else sent)
-            parts.append(responses.resumption_token(token, bookmark.cursor, size).encode())
+            sent = state.cursor + len(parts)
+            if size:
+                size = max(size, sent + 1) if token else sent
+            parts.append(responses.resumption_token(token, state.cursor, size).encode())
         return [f"<{verb}>".encode(), *parts, f"</{verb}>".encode()]

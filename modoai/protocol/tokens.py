@@ -1,4 +1,4 @@
-"""Resumption tokens: all that is needed to go on with a list, signed so that none can be forged."""
+"""Resumption tokens. Each holds all that is needed to continue a list, and is signed so that it cannot be forged."""
 
 import hmac
 import json
@@ -16,14 +16,14 @@ _SIGNATURE_BYTES = 12
 class TokenState:
     selection: Selection
     after: Position | None = None
-    """The last record sent. The caller has seen it, so the token gives nothing away."""
+    """The position of the last record sent. The caller has seen that record, so the token reveals nothing."""
     cursor: int = 0
     size: int | None = None
 
 
-def write(bookmark: TokenState, secret: bytes) -> str:
+def write(state: TokenState, secret: bytes) -> str:
     # Compressed, since a long percent-encoded URL would overflow a server's request line.
-    payload = zlib.compress(json.dumps(astuple(bookmark), separators=(",", ":")).encode(), wbits=-15)
+    payload = zlib.compress(json.dumps(astuple(state), separators=(",", ":")).encode(), wbits=-15)
     return urlsafe_b64encode(_sign(payload, secret) + payload).decode().rstrip("=")
 
 

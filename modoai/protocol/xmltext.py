@@ -1,4 +1,4 @@
-"""Any string as XML text. Responses are joined from strings, which is many times faster than a tree."""
+"""Escapes strings for XML. Responses are joined from strings, which is many times faster than building a tree."""
 
 import re
 
@@ -9,7 +9,7 @@ _forbidden = re.compile(f"[{_FORBIDDEN}]")
 
 
 def escape(text: str) -> str:
-    """Fit for content and for double-quoted attributes. What XML 1.0 cannot hold becomes U+FFFD."""
+    """Escapes text for element content or a double-quoted attribute. Characters that XML 1.0 forbids become U+FFFD."""
     is_plain = text.isprintable() and not ("&" in text or "<" in text or ">" in text or '"' in text)
     return text if is_plain else _special.sub(_entity, text)
 
@@ -19,6 +19,7 @@ def _entity(match: re.Match[str]) -> str:
 
 
 def legal(text: str) -> str:
+    """Replaces the characters that XML 1.0 forbids with U+FFFD, and escapes nothing."""
     return _forbidden.sub("\ufffd", text)
 
 

@@ -1,4 +1,4 @@
-"""Files that are parsed in a row share a process, and no fate."""
+"""Files that are parsed in a row share a process, but a crash or a timeout affects only the file that caused it."""
 
 import io
 import os
@@ -20,7 +20,7 @@ def work(task, content):
 
 @pytest.fixture
 def sandbox():
-    with closing(Sandbox(work, seconds=1, most_bytes=1_500_000)) as sandbox:
+    with closing(Sandbox(work, seconds=1, max_bytes=1_500_000)) as sandbox:
         yield sandbox
 
 

@@ -19,7 +19,7 @@ CASES = [
 ]
 
 
-def test_the_shared_cases_are_at_hand():
+def test_the_shared_cases_are_present():
     assert json.loads(needs.shared("apache/cases.json").read_text())["cases"]
 
 

@@ -67,7 +67,7 @@ def test_an_edit_comes_before_a_deployment_that_is_found_with_it(make_site):
     assert names(recent(site))[0] == "f050.txt"
 
 
-def test_an_edit_comes_first_though_a_long_sweep_finds_it_early(make_site, monkeypatch):
+def test_an_edit_comes_first_though_a_long_scan_finds_it_early(make_site, monkeypatch):
     site = make_site(["old.txt"])
     site.changes()
     for number, name in enumerate(MANY):

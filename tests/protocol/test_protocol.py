@@ -21,7 +21,7 @@ def site(make_site):
     return make_site(FILES)
 
 
-def test_the_schemas_are_at_hand_and_can_refuse(site):
+def test_the_schemas_are_present_and_can_refuse(site):
     needs.shared("outside/schemas")
     root = site.record("/a.html", indexPrefix="tf_basic").root
     next(root.iter("{*}term")).set("freq", "0")
@@ -184,7 +184,7 @@ def test_sets_are_a_hierarchy_of_the_types_held(site):
     assert site.paths(set="mime:image:svg_xml") == {"/img/d.svg"}
 
 
-def test_both_granularities_take_in_both_ends(make_site):
+def test_both_granularities_include_both_ends(make_site):
     site = make_site()
     for name, mtime in {"first": 1577836800, "last": 1577923199, "next": 1577923200}.items():
         site.write(name, mtime=mtime)
