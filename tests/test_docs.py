@@ -1,4 +1,4 @@
-"""The manual names every option, command and flag, and its links lead somewhere."""
+"""The manual names every option, command, flag and setting, and its links lead somewhere."""
 
 import re
 from argparse import ArgumentParser
@@ -7,6 +7,7 @@ from importlib import import_module
 import pytest
 
 from modoai import cli
+from modoai.cli import portal_file, sources_file
 from modoai.provider.options import OPTIONS
 from tests.support.needs import PROJECT
 
@@ -16,6 +17,25 @@ MANUAL = "\n".join(page.read_text() for page in PAGES)
 
 def test_every_option_of_the_middleware_is_documented():
     assert [option for option in OPTIONS if f"`{option}`" not in (PROJECT / "docs/serving.md").read_text()] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "settings"),
+    [
+        ("harvesting.md", [*sources_file._KINDS, *sources_file._OF_ONE_SOURCE]),
+        ("portal.md", portal_file._PORTAL),
+        ("alerts.md", [*portal_file._SMTP, *portal_file._SUBSCRIPTION]),
+    ],
+    ids=["sources", "portal", "alerts"],
+)
+def test_every_setting_of_the_sources_file_has_a_row_in_a_table(page, settings):
+    first_cells = "".join(re.findall(r"(?m)^\|[^|]*", (PROJECT / "docs" / page).read_text()))
+    assert [setting for setting in settings if f"`{setting}`" not in first_cells] == []
+
+
+def test_the_readme_links_to_every_page():
+    readme = (PROJECT / "README.md").read_text()
+    assert [page.name for page in PROJECT.glob("docs/*.md") if f"(docs/{page.name})" not in readme] == []
 
 
 @pytest.mark.parametrize("command", cli.COMMANDS)
