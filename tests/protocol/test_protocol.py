@@ -45,6 +45,8 @@ def test_get_and_post_give_the_same_answer(site, arguments):
     got, posted = Reply(site.get(f"/modoai?{urlencode(arguments)}")), Reply(site.get("/modoai", "POST", data=arguments))
     assert got.error is None
     assert etree.QName(got.root[2]).localname == arguments["verb"]
+    for reply in (got, posted):  # The clock may reach the next second between the two requests.
+        etree.strip_elements(reply.root, "{*}packedAt")
     assert etree.tostring(got.root[2]) == etree.tostring(posted.root[2])
     assert dict(got.root[1].attrib) == arguments
 
