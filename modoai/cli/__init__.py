@@ -54,14 +54,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         terminal.complain("interrupted")
         return 130
-    except (ModoaiError, OSError) as fault:
-        terminal.complain(str(fault))
-        return 2 if isinstance(fault, UsageError) else 1
-    except UnicodeEncodeError as fault:
-        terminal.complain(f"{fault.object!r:.100} is not valid text here ({fault.reason})")
+    except (ModoaiError, OSError) as error:
+        terminal.complain(str(error))
+        return 2 if isinstance(error, UsageError) else 1
+    except UnicodeEncodeError as error:
+        terminal.complain(f"{error.object!r:.100} is not valid text here ({error.reason})")
         return 2
-    except sqlite3.Error as fault:
-        terminal.complain(f"the database cannot be used: {fault}")
+    except sqlite3.Error as error:
+        terminal.complain(f"the database cannot be used: {error}")
         return 1
     return status
 

@@ -15,14 +15,14 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with Store(arguments.store, reading=True) as store:
         for record in store.all_records():
-            versions = [version for version in record.versions if arguments.format in (None, version.prefix)]
+            variants = [variant for variant in record.variants if arguments.format in (None, variant.prefix)]
             line = {
                 "source": record.source.url,
                 "identifier": record.identifier,
                 "datestamp": record.datestamp,
                 "deleted": record.deleted,
                 "sets": record.sets,
-                "metadata": versions[0].metadata if versions else None,
+                "metadata": variants[0].metadata if variants else None,
             }
             print(json.dumps(line))
     return 0

@@ -12,10 +12,9 @@ from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.bag import Bag
 from modoai.harvester.archive.mirror import Mirror
 from modoai.harvester.archive.warc import Warc
-from modoai.harvester.harvest import Output
+from modoai.harvester.outputs import Destination
 from modoai.harvester.schedule import Report, Source
 from modoai.harvester.store.store import Store
-from modoai.harvester.url_output import UrlPrinter
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -45,16 +44,16 @@ def run(arguments: Namespace) -> int:
             _harvest(arguments, harvest_sources.read(arguments), archives)
         except BrokenPipeError:
             raise
-        except (ModoaiError, OSError, sqlite3.Error) as fault:
-            if is_first and isinstance(fault, UsageError):
+        except (ModoaiError, OSError, sqlite3.Error) as error:
+            if is_first and isinstance(error, UsageError):
                 raise
-            terminal.complain(str(fault))
+            terminal.complain(str(error))
         is_first, due = False, max(due + arguments.every, time.monotonic())
         time.sleep(max(0, due - time.monotonic()))
 
 
 def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive]) -> int:
-    outputs: list[Output] = [UrlPrinter(sys.stdout)] if arguments.urls else [*archives]
+    destinations: list[Destination] = [sys.stdout] if arguments.urls else [*archives]
     complete, lost_output = True, None
     retired = 0
     with Store(arguments.store, create=True) as store, store_options.alone_in(store):
@@ -62,7 +61,7 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
         with ExitStack() as stack, terminal.Bar("Harvesting", "records") as bar:
             for archive in archives:
                 stack.enter_context(archive.opened(store))
-            for report in schedule.harvest_all(store.folder, sources, outputs, bar.advance):
+            for report in schedule.harvest_all(store.folder, sources, destinations, bar.advance):
                 try:
                     _print(report, arguments)
                 except BrokenPipeError as error:
@@ -71,7 +70,7 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
                 retired += report.retired
         # Packages alone bring no words. Whoever next opens the index takes their names in.
         has_words = any(job.prefix or job.index_prefix for source in sources for job in source.jobs)
-        if not outputs or (archives and has_words) or retired:
+        if not destinations or (archives and has_words) or retired:
             from modoai.harvester.index import sync
 
             with terminal.Bar("Indexing", "records") as bar:
@@ -83,7 +82,7 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
 
 
 def _print(report: Report, arguments: Namespace) -> None:
-    counts = {outcome: report.tally[outcome] for outcome in ("added", "updated", "deleted")}
+    counts = {outcome: report.counts[outcome] for outcome in ("added", "updated", "deleted")}
     if report.repairs:
         mended = ", ".join(f"{kind} ({count})" for kind, count in report.repairs.items())
         terminal.complain(f"{report.source}: repaired {mended}")

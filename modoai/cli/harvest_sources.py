@@ -6,12 +6,12 @@ from pathlib import Path
 
 from modoai.cli import logins, sources_file, terminal
 from modoai.exceptions import ModoaiError, UsageError
-from modoai.harvester.deletions import DeletionLimit
-from modoai.harvester.harvest import Job
+from modoai.harvester.deletion_limit import DeletionLimit
 from modoai.harvester.http.options import BY_HEADERS
+from modoai.harvester.job import HarvestJob
 from modoai.harvester.schedule import Source
 from modoai.harvester.store.store import FILE_NAME, Store
-from modoai.harvester.views import View
+from modoai.harvester.store.views import View
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -84,7 +84,7 @@ def read(arguments: Namespace) -> list[Source]:
 
 def _with_credentials(source: Source, arguments: Namespace) -> Source:
     """Nothing that was meant for the operator's own sources goes to a stranger's."""
-    if source.is_strangers:
+    if source.from_registry:
         return replace(source, options=replace(source.options, headers={}, public_only=not arguments.allow_private))
     return logins.with_login(source, arguments.user)
 
@@ -102,22 +102,22 @@ def _registered(arguments: Namespace, defaults: Source, chosen: list[Source]) ->
     """One that the operator has removed stays away."""
     from modoai.registry import repository_list
 
-    known = [source for source in _known(arguments.store, defaults) if source.is_strangers]
+    known = [source for source in _known(arguments.store, defaults) if source.from_registry]
     try:
         urls = repository_list.fetch(arguments.registry, replace(defaults.options, headers={}), arguments.allow_private)
     except UsageError:
         raise
-    except ModoaiError as fault:
+    except ModoaiError as error:
         if not known and not chosen:
-            raise ModoaiError(f"the registry {arguments.registry} cannot be read: {fault}") from None
-        terminal.complain(f"the registry cannot be read, so only the known sources are harvested: {fault}")
+            raise ModoaiError(f"the registry {arguments.registry} cannot be read: {error}") from None
+        terminal.complain(f"the registry cannot be read, so only the known sources are harvested: {error}")
         urls = []
     taken = {source.url.rstrip("/") for source in chosen}
     known = [source for source in known if source.url.rstrip("/") not in taken]
     if (arguments.store / FILE_NAME).exists():
         with Store(arguments.store) as store:
             taken |= {url.rstrip("/") for url in store.source_urls(removed_too=True)}
-    return known + [replace(defaults, url=url, is_strangers=True) for url in urls if url.rstrip("/") not in taken]
+    return known + [replace(defaults, url=url, from_registry=True) for url in urls if url.rstrip("/") not in taken]
 
 
 def _known(folder: Path, defaults: Source) -> list[Source]:
@@ -126,15 +126,15 @@ def _known(folder: Path, defaults: Source) -> list[Source]:
     sources = []
     with Store(folder) as store:
         for url in store.source_urls():
-            feeds = store.feeds(url)
-            kept = [feed for feed in feeds if not feed.output]
-            for user in dict.fromkeys(feed.user for feed in kept or feeds) or [""]:
-                jobs = tuple(Job.of(feed) for feed in kept if feed.user == user) or defaults.jobs
+            keys = store.checkpoint_keys_of_url(url)
+            kept = [key for key in keys if not key.output]
+            for user in dict.fromkeys(key.user for key in kept or keys) or [""]:
+                jobs = tuple(HarvestJob.from_key(key) for key in kept if key.user == user) or defaults.jobs
                 source = Source(
                     url,
                     jobs,
                     replace(defaults.options, user=user or None),
-                    is_strangers=store.is_strangers(url),
+                    from_registry=store.from_registry(url),
                     max_deletions=defaults.max_deletions,
                 )
                 if user == BY_HEADERS:
@@ -144,11 +144,11 @@ def _known(folder: Path, defaults: Source) -> list[Source]:
     return sources
 
 
-def _with_flags(job: Job, arguments: Namespace) -> Job:
+def _with_flags(job: HarvestJob, arguments: Namespace) -> HarvestJob:
     if arguments.format and arguments.format != job.prefix:
         job = replace(job, prefix=arguments.format, index_prefix=None)
     if arguments.start or arguments.end:
-        job = replace(job, start=arguments.start, end=arguments.end, standing=False)
+        job = replace(job, start=arguments.start, end=arguments.end, is_recurring=False)
     return replace(
         job,
         index_prefix=arguments.index or job.index_prefix,

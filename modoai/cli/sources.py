@@ -20,14 +20,14 @@ def run(arguments: Namespace) -> int:
         if arguments.remove:
             _remove(store, arguments.remove)
         else:
-            for standing in sources.standings(store):
-                print(json.dumps(standing._asdict()) if arguments.json else _describe(standing))
+            for status in sources.statuses(store):
+                print(json.dumps(status._asdict()) if arguments.json else _describe(status))
     return 0
 
 
 def _remove(store: Store, url: str) -> None:
     source = store.source_id(url) or store.source_id(url.rstrip("/")) or store.source_id(url + "/")
-    if source is None and store.forget_unanswered(url):
+    if source is None and store.remove_unanswered(url):
         terminal.say(f"Removed {url}, which has never answered")
         return
     if source is None:
@@ -38,11 +38,12 @@ def _remove(store: Store, url: str) -> None:
     terminal.say(f"Removed {url} with its {terminal.counted(removed, 'record')}")
 
 
-def _describe(standing: SourceStatus) -> str:
+def _describe(status: SourceStatus) -> str:
+    last_error = f"{status.last_error_at}  {status.last_error}" if status.last_error else "none"
     lines = [
-        f"{standing.source}  ({standing.name})",
-        f"  {terminal.counted(standing.records, 'record')}, {standing.deleted:,} deleted",
-        f"  last success: {standing.last_success or 'none yet'}",
-        f"  last error:   {f'{standing.last_error_at}  {standing.last_error}' if standing.last_error else 'none'}",
+        f"{status.source}  ({status.name})",
+        f"  {terminal.counted(status.records, 'record')}, {status.deleted:,} deleted",
+        f"  last success: {status.last_success or 'none yet'}",
+        f"  last error:   {last_error}",
     ]
     return "\n".join(map(printable, lines))

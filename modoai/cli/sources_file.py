@@ -11,10 +11,10 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 from modoai.cli import config
 from modoai.cli.config import DATE, FLAG, LIMIT, NUMBER, TABLE, TEXT, TEXTS
 from modoai.exceptions import UsageError
-from modoai.harvester.deletions import DeletionLimit
-from modoai.harvester.harvest import Job
+from modoai.harvester.deletion_limit import DeletionLimit
 from modoai.harvester.http.options import Options
 from modoai.harvester.http.origins import origin
+from modoai.harvester.job import HarvestJob
 from modoai.harvester.schedule import Source
 from modoai.protocol import arguments
 from modoai.protocol.errors import BadArgument
@@ -72,7 +72,7 @@ def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Sourc
     start, end = given.get("from"), given.get("until")
     check_period(start, end, where)
     jobs = tuple(
-        Job(prefix, given.get("index"), set_spec, start, end, given.get("reconcile", False), standing=True)
+        HarvestJob(prefix, given.get("index"), set_spec, start, end, given.get("reconcile", False), is_recurring=True)
         for prefix in given.get("formats") or [None]
         for set_spec in given.get("sets") or [None]
     )

@@ -16,10 +16,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    tally = Counter({INTACT: 0})
+    counts = Counter({INTACT: 0})
     with Store(arguments.store) as store, store_options.alone_in(store), terminal.Bar("Verifying", "files") as bar:
         for finding in verify(store, arguments.folder):
-            tally[finding.status] += 1
+            counts[finding.status] += 1
             bar.advance(1)
             if finding.status != INTACT:
                 print(
@@ -27,5 +27,5 @@ def run(arguments: Namespace) -> int:
                     if arguments.json
                     else printable(f"{finding.status:10}  {finding.path}")
                 )
-    terminal.say(", ".join(f"{count:,} {status}" for status, count in tally.items()))
-    return int(len(tally) > 1)
+    terminal.say(", ".join(f"{count:,} {status}" for status, count in counts.items()))
+    return int(len(counts) > 1)

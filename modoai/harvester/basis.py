@@ -6,6 +6,7 @@ import re
 
 from modoai.harvester.http.options import Options
 from modoai.harvester.oai.session import Identity
+from modoai.harvester.store.store import CheckpointKey, Store
 
 _HEADERS = "headers:"
 _DIGEST = re.compile(f"({_HEADERS})?[0-9a-f]{{6}}")
@@ -26,8 +27,18 @@ def is_same(stored: str, basis: str) -> bool:
     return stored == basis or stored.split() == [part for part in basis.split() if not part.startswith(_HEADERS)]
 
 
-def has_same_credentials(stored: str, basis: str) -> bool:
-    return is_same(_credentials(stored), _credentials(basis))
+def has_new_password(store: Store, key: CheckpointKey, basis: str) -> bool:
+    """Whether the list's credentials have changed. A new list is compared with the other lists of its user."""
+    if not key.user:
+        return False
+    keys = [each for each in store.checkpoint_keys(key.source) if each.user == key.user]
+    earlier = [store.checkpoint(each).basis for each in ([key] if key in keys else keys)]
+    return bool(earlier) and not any(is_same(_credentials(each), _credentials(basis)) for each in earlier)
+
+
+def replaces_another_login(store: Store, key: CheckpointKey) -> bool:
+    """Whether this is a login's first full list after records of the source were retired. See store/views.py."""
+    return bool(key.user) and store.has_retired(key.source) and store.checkpoint(key).since is None
 
 
 def _credentials(basis: str) -> str:

@@ -10,17 +10,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from modoai.exceptions import ModoaiError
-from modoai.harvester import deletions, views
+from modoai.harvester import basis
 from modoai.harvester.archive.archive import Archive
-from modoai.harvester.deletions import DeletionLimit
-from modoai.harvester.harvest import Harvest, Job, Output, Progress, Visit
+from modoai.harvester.deletion_limit import DeletionLimit, excess
+from modoai.harvester.harvest import Harvest, Progress, SourceRun
 from modoai.harvester.http.options import Options
 from modoai.harvester.http.origins import origin
+from modoai.harvester.job import NO_INDEX, HarvestJob
 from modoai.harvester.oai import discovery
-from modoai.harvester.oai.session import Session
-from modoai.harvester.store.store import Store
-from modoai.harvester.url_output import UrlPrinter
-from modoai.harvester.views import View
+from modoai.harvester.oai.session import Identity, Session
+from modoai.harvester.oai.source import OaiSource
+from modoai.harvester.outputs import URLS, Destination, open_output
+from modoai.harvester.store import pending, views
+from modoai.harvester.store.store import CheckpointKey, Store
+from modoai.harvester.store.views import View
 from modoai.logs import log
 
 MAX_HOSTS_AT_ONCE = 8
@@ -29,12 +32,12 @@ MAX_HOSTS_AT_ONCE = 8
 @dataclass(frozen=True)
 class Source:
     url: str
-    jobs: tuple[Job, ...] = (Job(),)
+    jobs: tuple[HarvestJob, ...] = (HarvestJob(),)
     options: Options = field(default_factory=Options)
     labels: Mapping[str, Sequence[str]] | None = None
     """By setSpec, with "" for the whole source. None leaves them, and `public`, as the store has them."""
     public: bool = False
-    is_strangers: bool = False
+    from_registry: bool = False
     """A registry has named it, and not the operator."""
     max_deletions: DeletionLimit | None = None
     views: frozenset[View] = frozenset()
@@ -46,7 +49,7 @@ class Source:
 @dataclass
 class Report:
     source: str
-    tally: Counter[str] = field(default_factory=Counter)
+    counts: Counter[str] = field(default_factory=Counter)
     repairs: Counter[str] = field(default_factory=Counter)
     errors: list[str] = field(default_factory=list)
     retired: int = 0
@@ -54,7 +57,7 @@ class Report:
 
 
 @dataclass
-class _Entry:
+class _EntryResult:
     """What became of one `Source`. A URL has several if it is harvested with several logins or settings."""
 
     source: Source
@@ -69,22 +72,21 @@ class _Entry:
 
 
 def harvest_all(
-    folder: Path, sources: Sequence[Source], outputs: Sequence[Output], progress: Progress
+    folder: Path, sources: Sequence[Source], destinations: Sequence[Destination], progress: Progress
 ) -> Iterator[Report]:
     """A report for each URL, in the order given. One that fails does not stop the others."""
     by_host: dict[str, dict[str, list[Source]]] = {}
     for source in sources:
         _, host, port = origin(source.url)
-        by_host.setdefault(host if port in (80, 443) else f"{host}:{port}", {}).setdefault(source.url, []).append(
-            source
-        )
+        by_url = by_host.setdefault(host if port in (80, 443) else f"{host}:{port}", {})
+        by_url.setdefault(source.url, []).append(source)
     waiting = iter(list(by_host.values()))
     results = {source.url: queue.SimpleQueue[Report | BaseException]() for source in sources}
 
     def work() -> None:
         for url, entries in (item for by_url in waiting for item in by_url.items()):
             try:
-                results[url].put(_harvest_source(folder, entries, outputs, progress))
+                results[url].put(_harvest_source(folder, entries, destinations, progress))
             except BaseException as error:
                 results[url].put(error)
 
@@ -97,39 +99,41 @@ def harvest_all(
         yield report
 
 
-def _harvest_source(folder: Path, sources: Sequence[Source], outputs: Sequence[Output], progress: Progress) -> Report:
+def _harvest_source(
+    folder: Path, sources: Sequence[Source], destinations: Sequence[Destination], progress: Progress
+) -> Report:
     """One run of all the entries for one URL."""
-    report, entries = Report(sources[0].url), [_Entry(source) for source in sources]
+    report, entries = Report(sources[0].url), [_EntryResult(source) for source in sources]
     limits = frozenset(source.max_deletions for source in sources if source.max_deletions)
     errors: list[str] = []
-    with _noting(errors), Store(folder) as store:
+    with _collecting_errors(errors), Store(folder) as store:
         for entry in entries:
-            with _noting(entry.errors):
-                _visit(store, entry, limits, outputs, progress, report)
+            with _collecting_errors(entry.errors):
+                _harvest_entry(store, entry, limits, destinations, progress, report)
         harvests = [harvest for entry in entries for group in entry.harvests for harvest in group]
         # The numbers may tell of private records, so they are not logged with a public run beside a private one.
-        with _noting(max(entries, key=lambda entry: entry.is_private).errors):
-            _settle_deletions(store, [harvest for harvest in harvests if harvest.defers_deletions], limits)
+        with _collecting_errors(max(entries, key=lambda entry: entry.is_private).errors):
+            _apply_or_refuse_deletions(store, [harvest for harvest in harvests if harvest.defers_deletions], limits)
         if not any(entry.errors for entry in entries):
-            deletions.forget_sizes(
-                store, [harvest.feed for harvest in harvests if harvest.feed.output != UrlPrinter.key]
-            )
-        _log_runs(store, entries)
+            pending.clear_sizes(store, [harvest.key for harvest in harvests if harvest.key.output != URLS])
+        _save_runs(store, entries)
         _warn_of_anonymous_records(store, report.source, entries)
     for entry in entries:
-        tally = Counter[str]()
+        counts = Counter[str]()
         for group in entry.harvests:
-            tally |= sum((harvest.tally for harvest in group), Counter())  # A record in several outputs counts once.
-        report.tally.update(tally)
+            counts |= sum(
+                (harvest.output.counts for harvest in group), Counter()
+            )  # A record in several outputs counts once.
+        report.counts.update(counts)
     report.errors = list(dict.fromkeys([*(error for entry in entries for error in entry.errors), *errors]))
     return report
 
 
-def _visit(
+def _harvest_entry(
     store: Store,
-    entry: _Entry,
+    entry: _EntryResult,
     limits: frozenset[DeletionLimit],
-    outputs: Sequence[Output],
+    destinations: Sequence[Destination],
     progress: Progress,
     report: Report,
 ) -> None:
@@ -142,27 +146,44 @@ def _visit(
         raise ModoaiError(source.missing_login)
     with closing(Session(source.url, source.options)) as session:
         try:
-            identity = session.identify() if known or source.is_strangers else discovery.identify(session)
-            report.source, session.prefetches = session.url, identity.catalog_id is not None
-            source_id = store.add_source(session.url, identity.name, source.is_strangers)
+            identity = session.identify() if known or source.from_registry else discovery.identify(session)
+            report.source = session.url
+            session.prefetches = identity.catalog_id is not None
+            source_id = store.add_source(session.url, identity.name, source.from_registry)
             entry.run = entry.run or store.start_run(source_id, private=private)
             if not known:
                 report.retired += _apply_settings(store, source_id, source)
-            plan = list(_plan(source.jobs, outputs))
+            plan = list(_plan(source.jobs, destinations))
             if any(limit.is_percentage for limit in limits):
-                for output, _ in plan:
-                    deletions.note_sizes(
-                        store, source_id, output.holdings(store) if isinstance(output, Archive) else None
+                for destination, _ in plan:
+                    pending.save_sizes(
+                        store, source_id, destination.manifest(store) if isinstance(destination, Archive) else None
                     )
-            visit = Visit(store, session, identity, source_id, entry.run, limits)
-            for output, jobs in plan:
+            run = SourceRun(store, entry.run, basis.basis_of(identity, source.options, store.id), bool(limits))
+            for destination, jobs in plan:
                 entry.harvests.append([])
                 for job in jobs:
-                    with _noting(entry.errors):
-                        entry.harvests[-1].append(harvest := Harvest(visit, job, output))
+                    with _collecting_errors(entry.errors):
+                        harvest = _create_harvest(run, source_id, session, identity, job, destination)
+                        entry.harvests[-1].append(harvest)
                         harvest.run(progress)
         finally:
             report.repairs.update(session.repairs)
+
+
+def _create_harvest(
+    run: SourceRun, source_id: int, session: Session, identity: Identity, job: HarvestJob, destination: Destination
+) -> Harvest:
+    arguments = job.list_arguments(identity.index_prefixes)
+    source = OaiSource(session, identity, arguments)
+    login = session.connection.options.login
+    key = CheckpointKey(
+        source_id, arguments.prefix, arguments.index_prefix or "", job.set_spec or "", job.period, login
+    )
+    # An anonymous list cannot show what became of a record that needed a login.
+    deletes_retired = bool(login) or job.trusts_login
+    output = open_output(destination, run.store, key, run.id, source, deletes_retired=deletes_retired)
+    return Harvest(run, job, source, output)
 
 
 def _apply_settings(store: Store, source_id: int, source: Source) -> int:
@@ -176,7 +197,7 @@ def _apply_settings(store: Store, source_id: int, source: Source) -> int:
     return views.retire_others(store, source_id, source.views, logins_too=logins_too)
 
 
-def _settle_deletions(store: Store, harvests: Sequence[Harvest], limits: Iterable[DeletionLimit]) -> None:
+def _apply_or_refuse_deletions(store: Store, harvests: Sequence[Harvest], limits: Iterable[DeletionLimit]) -> None:
     """Apply all the deletions that the harvests of one source have set aside, or none of them."""
     if any(harvest.pending for harvest in harvests):
         if refusal := _reason_not_to_delete(store, harvests, limits):
@@ -190,25 +211,25 @@ def _settle_deletions(store: Store, harvests: Sequence[Harvest], limits: Iterabl
 
 
 def _reason_not_to_delete(store: Store, harvests: Sequence[Harvest], limits: Iterable[DeletionLimit]) -> str | None:
-    if lacking := max((len(harvest.pending) for harvest in harvests if harvest.doubts_login), default=0):
+    if missing := max((len(harvest.pending) for harvest in harvests if harvest.doubts_login), default=0):
         return (
-            f"the login or its password is new, and the list lacks {lacking:,} of the records that are held here."
+            f"the login or its password is new, and the list lacks {missing:,} of the records that are held here."
             " A wrong password may have been given the public view, so nothing is deleted."
             " Check the password; if it is right, run once with --reconcile"
         )
     for limit in sorted(limits):
-        if excess := deletions.excess(store, [harvest.feed for harvest in harvests], limit):
+        if too_many := excess(store, [harvest.key for harvest in harvests], limit):
             return (
-                f"this run would delete {excess}, and the limit is {limit}, so nothing is deleted."
+                f"this run would delete {too_many}, and the limit is {limit}, so nothing is deleted."
                 " Check the site; if the records are really gone, run once with a higher --max-deletions"
             )
     return None
 
 
-def _warn_of_anonymous_records(store: Store, url: str, entries: Sequence[_Entry]) -> None:
+def _warn_of_anonymous_records(store: Store, url: str, entries: Sequence[_EntryResult]) -> None:
     """A login on the command line adds to what the store harvests. It does not replace the anonymous harvest."""
-    has_anonymous_feed = any(not feed.user and feed.output != UrlPrinter.key for feed in store.feeds(url))
-    if has_anonymous_feed and all(entry.is_private for entry in entries):
+    has_anonymous_list = any(not key.user and key.output != URLS for key in store.checkpoint_keys_of_url(url))
+    if has_anonymous_list and all(entry.is_private for entry in entries):
         log.warning(
             "%s: what was harvested from it without a login stays public."
             " To make it private, give the source a user in the file of --config",
@@ -216,37 +237,42 @@ def _warn_of_anonymous_records(store: Store, url: str, entries: Sequence[_Entry]
         )
 
 
-def _log_runs(store: Store, entries: Sequence[_Entry]) -> None:
+def _save_runs(store: Store, entries: Sequence[_EntryResult]) -> None:
     """The entries of one URL fail together, but a public run never shows the error of a private one."""
     with store.transaction():
-        store.forget_unanswered(entries[0].source.url)
+        store.remove_unanswered(entries[0].source.url)
         for entry in entries:
             errors = (error for each in entries if each.is_private == entry.is_private for error in each.errors)
             error = "; ".join(dict.fromkeys(errors))
             if entry.run:
                 store.finish_run(entry.run, error or None)
             else:
-                store.note_unanswered(entry.source.url, error, private=entry.is_private)
+                store.save_unanswered(entry.source.url, error, private=entry.is_private)
 
 
-def _plan(jobs: Sequence[Job], outputs: Sequence[Output]) -> Iterator[tuple[Output | None, Iterable[Job]]]:
+def _plan(
+    jobs: Sequence[HarvestJob], destinations: Sequence[Destination]
+) -> Iterator[tuple[Destination, Iterable[HarvestJob]]]:
     """An archive takes DIDL, under the prefix that a job names or else ours. Other formats go to the store alone."""
-    if not any(isinstance(output, Archive) for output in outputs):
-        yield next(iter(outputs), None), jobs
+    if not destinations:
+        yield None, jobs
+        return
+    if not isinstance(destinations[0], Archive):
+        yield destinations[0], [replace(job, index_prefix=NO_INDEX) for job in jobs]
         return
     named = [job for job in jobs if "didl" in (job.prefix or "").lower()]
     yield None, [job for job in jobs if job not in named and (job.prefix or job.index_prefix)]
     packages = named or dict.fromkeys(replace(job, prefix="oai_didl", index_prefix=None) for job in jobs)
-    for output in outputs:
-        yield output, packages
+    for destination in destinations:
+        yield destination, packages
 
 
 @contextmanager
-def _noting(errors: list[str]) -> Iterator[None]:
+def _collecting_errors(errors: list[str]) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
         raise
-    except (ModoaiError, OSError, sqlite3.Error) as fault:
-        message = f"the store cannot be written: {fault}" if isinstance(fault, sqlite3.Error) else str(fault)
+    except (ModoaiError, OSError, sqlite3.Error) as error:
+        message = f"the store cannot be written: {error}" if isinstance(error, sqlite3.Error) else str(error)
         errors.append(message)

@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Sequence
-from itertools import takewhile
 from typing import NamedTuple
 
+from modoai.harvester.store import history
 from modoai.harvester.store.store import Store
 from modoai.portal.index_reader import IndexSnapshot
 
@@ -12,7 +12,7 @@ WIDTH, HEIGHT = 600, 140
 UNANSWERED_SECONDS = 30 * 86_400
 """An address that has never answered is shown for this long after the last try. It may just have been mistyped."""
 _POINTS = 100
-_PUBLIC_RUNS = "runs JOIN sources s ON s.id = source WHERE finished NOT NULL AND (s.public OR NOT private)"
+_ERRORS_SHOWN = 3
 
 
 class Row(NamedTuple):
@@ -33,56 +33,50 @@ class Chart(NamedTuple):
 
 
 def rows(store: Store) -> list[Row]:
-    found = store.db.execute(
-        "SELECT s.id, url, name, (SELECT count(*) FROM records WHERE source = s.id AND shown), max(finished),"
-        f" max(iif(error IS NULL, finished, NULL)) FROM {_PUBLIC_RUNS} GROUP BY s.id ORDER BY name, url"
-    ).fetchall()
-    known = [Row._make([*row[1:], _current_errors(store, row[0])]) for row in found]
+    known = [
+        Row(url, name, records, last_harvest, last_success, _current_errors(store, id))
+        for id, url, name, records, last_harvest, last_success in history.public_sources(store)
+    ]
     never = [Row(url, "", 0, at, None, [(at, error)]) for url, at, error in _unanswered(store, private=False)]
     return known + never
 
 
 def count_failed_private(store: Store) -> int:
-    """How many sources that are not public failed in their latest harvest with credentials."""
-    failed = store.db.execute(
-        "SELECT url FROM sources s JOIN runs r"
-        " ON r.id = (SELECT max(id) FROM runs WHERE source = s.id AND private AND finished NOT NULL)"
-        " WHERE NOT s.public AND error NOT NULL"
-        # A source that has since been harvested without credentials alone is no longer private.
-        " AND finished >= (SELECT max(started) FROM runs WHERE source = s.id AND finished NOT NULL)"
-    ).fetchall()
-    return len({row[0] for row in (*failed, *_unanswered(store, private=True))})
+    """Counts the sources that are not public, and whose latest harvest with credentials failed."""
+    unanswered = [url for url, _, _ in _unanswered(store, private=True)]
+    return len({*history.failed_private_sources(store), *unanswered})
 
 
 def _current_errors(store: Store, source: int) -> list[tuple[int, str]]:
-    sql = f"SELECT finished, error FROM {_PUBLIC_RUNS} AND source = ? ORDER BY runs.id DESC LIMIT 3"
-    latest = store.db.execute(sql, (source,)).fetchall()
-    return list(dict.fromkeys(takewhile(lambda run: run[1] is not None, latest)))
+    errors = []
+    for finished, error in history.latest_public_runs(store, source, _ERRORS_SHOWN):
+        if error is None:
+            break
+        errors.append((finished, error))
+    return list(dict.fromkeys(errors))
 
 
 def _unanswered(store: Store, *, private: bool) -> list[tuple[str, int, str]]:
-    if not store.db.execute("SELECT 1 FROM sqlite_master WHERE name = 'unanswered'").fetchone():
-        return []  # A read-only store cannot be upgraded.
-    sql = "SELECT url, finished, error FROM unanswered WHERE private = ? AND finished > ? ORDER BY url"
-    return store.db.execute(sql, (private, time.time() - UNANSWERED_SECONDS)).fetchall()
+    return history.unanswered(store, time.time() - UNANSWERED_SECONDS, private=private)
 
 
-def with_other_stores(own: list[Row], edition: IndexSnapshot) -> list[Row]:
+def with_other_stores(own: list[Row], snapshot: IndexSnapshot) -> list[Row]:
     """Of a source that another store feeds into a shared index, only the size is known."""
-    sizes, known = edition.corpus.values["source"], {row.url for row in own}
-    return own + [Row(url, edition.name_of(url), sizes[url], None, None, []) for url in sorted(sizes.keys() - known)]
+    sizes, known = snapshot.corpus.values["source"], {row.url for row in own}
+    return own + [Row(url, snapshot.name_of(url), sizes[url], None, None, []) for url in sorted(sizes.keys() - known)]
 
 
 def chart(store: Store) -> Chart | None:
-    start, end = store.db.execute(f"SELECT min(started), max(finished) FROM {_PUBLIC_RUNS}").fetchone()
-    if start is None:
+    """Returns the chart of the number of public records over time, or None before the first public harvest."""
+    if (period := history.public_period(store)) is None:
         return None
-    sql = (
-        f"SELECT max(runs.id), finished, source, shown FROM {_PUBLIC_RUNS} GROUP BY source, finished / ? ORDER BY 2, 1"
-    )
-    sizes, series, total = dict[int, int](), [], 0
-    for _, finished, source, shown in store.db.execute(sql, (max(1, (end - start) // _POINTS),)):
-        total, sizes[source] = total + shown - sizes.get(source, 0), shown
+    start, end = period
+    sizes: dict[int, int] = {}
+    series = []
+    total = 0
+    for finished, source, size in history.public_sizes(store, max(1, (end - start) // _POINTS)):
+        total += size - sizes.get(source, 0)
+        sizes[source] = size
         series.append((finished, total))
     most = max(size for _, size in series)
     return Chart(_steps(series, start, max(1, end - start), max(1, most)), start, end, most)

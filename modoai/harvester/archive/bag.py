@@ -9,8 +9,8 @@ from pathlib import Path
 
 from modoai import __version__
 from modoai.exceptions import ModoaiError, printable
-from modoai.harvester.archive.manifest import Manifest
 from modoai.harvester.archive.mirror import Mirror
+from modoai.harvester.store.manifest import Manifest
 
 _TAG_FILES = ("bagit.txt", "bag-info.txt", "manifest-sha256.txt", "tagmanifest-sha256.txt", "urls.txt")
 
@@ -27,34 +27,34 @@ class Bag(Mirror):
         is_plain = name.isprintable() and "%" not in name and name == name.strip()
         return super()._allows(name) and is_plain and unicodedata.is_normalized("NFC", name)
 
-    def _begin(self, holdings: Manifest) -> None:
-        is_new = holdings.state is None and not any(holdings)
-        if is_new and (any(self.strays(holdings)) or any((self.path / name).exists() for name in _TAG_FILES)):
+    def _begin(self, manifest: Manifest) -> None:
+        is_new = manifest.state is None and not any(manifest)
+        if is_new and (any(self.strays(manifest)) or any((self.path / name).exists() for name in _TAG_FILES)):
             raise ModoaiError(
                 f"{self.path} has a bag that this store did not write, so it is not touched: name a new folder"
             )
-        super()._begin(holdings)
-        holdings.state = "begun"
+        super()._begin(manifest)
+        manifest.state = "begun"
 
-    def _end(self, holdings: Manifest) -> None:
-        super()._end(holdings)
+    def _end(self, manifest: Manifest) -> None:
+        super()._end(manifest)
         info = {
             "Bag-Software-Agent": f"modoai {__version__}",
             "Bagging-Date": datetime.now(UTC).date(),
-            "Payload-Oxum": f"{sum(each.size for each in holdings)}.{sum(1 for _ in holdings)}",
+            "Payload-Oxum": f"{sum(each.size for each in manifest)}.{sum(1 for _ in manifest)}",
         }
         tag_files: dict[str, Iterable[str]] = {
             "bagit.txt": ["BagIt-Version: 1.0", "Tag-File-Character-Encoding: UTF-8"],
             "bag-info.txt": [f"{label}: {value}" for label, value in info.items()],
-            "manifest-sha256.txt": (f"{each.sha256}  data/{each.path}" for each in holdings),
-            "urls.txt": (f"{printable(each.url)}\tdata/{each.path}" for each in holdings),
+            "manifest-sha256.txt": (f"{each.sha256}  data/{each.path}" for each in manifest),
+            "urls.txt": (f"{printable(each.url)}\tdata/{each.path}" for each in manifest),
         }
         self._write("tagmanifest-sha256.txt", [f"{self._write(*each)}  {each[0]}" for each in tag_files.items()])
-        if (stray := next(self.strays(holdings), None)) is not None:
+        if (stray := next(self.strays(manifest), None)) is not None:
             raise ModoaiError(
                 f"the bag is not valid, since {printable(f'{self.top}/{stray}')} is not a site's: move it out"
             )
-        if lost := next((each for each in holdings if not self._status(each.path)), None):
+        if lost := next((each for each in manifest if not self._status(each.path)), None):
             raise ModoaiError(f"the bag is not valid, since it lacks {lost.url}: harvest that source into it")
 
     def _write(self, name: str, lines: Iterable[str]) -> str:

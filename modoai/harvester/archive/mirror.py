@@ -15,8 +15,8 @@ from modoai.exceptions import UsageError, printable
 from modoai.harvester.archive import names
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.didl import DidlFile
-from modoai.harvester.archive.manifest import ArchivedFile, Manifest
 from modoai.harvester.archive.staging import Staged
+from modoai.harvester.store.manifest import ArchivedFile, Manifest
 from modoai.harvester.store.store import Store
 from modoai.logs import log
 
@@ -38,39 +38,39 @@ class Mirror(Archive):
     def staging(self, store: Store) -> Path:
         return self.path / f".modoai-{store.id[:8]}"
 
-    def is_intact(self, holding: ArchivedFile) -> bool:
-        status = self._status(holding.path)
-        if not (status and stat.S_ISREG(status.st_mode) and self.lies_inside(holding.path)):
+    def is_intact(self, archived: ArchivedFile) -> bool:
+        status = self._status(archived.path)
+        if not (status and stat.S_ISREG(status.st_mode) and self.lies_inside(archived.path)):
             return False
-        return status.st_size == holding.size and abs(status.st_mtime - holding.modified) < _DATE_SLACK
+        return status.st_size == archived.size and abs(status.st_mtime - archived.modified) < _DATE_SLACK
 
-    def has(self, holding: ArchivedFile, file: DidlFile) -> bool:
-        return holding.sha256 == file.sha256 and self.is_intact(holding)
+    def has(self, archived: ArchivedFile, file: DidlFile) -> bool:
+        return archived.sha256 == file.sha256 and self.is_intact(archived)
 
-    def put(self, holdings: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None:
-        placed, before = [], [holdings.get(holding.source, holding.url) for holding, _ in files]
-        with holdings.store.transaction():
-            for (holding, staged), old in zip(files, before, strict=True):
-                holding = self._place(holdings, holding, old)
+    def put(self, manifest: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None:
+        placed, before = [], [manifest.get(archived.source, archived.url) for archived, _ in files]
+        with manifest.store.transaction():
+            for (archived, staged), old in zip(files, before, strict=True):
+                archived = self._place(manifest, archived, old)
                 if staged.path is not None:
-                    holding = self._dated(holding, staged.path)
-                placed.append((holding, staged))
-                holdings.put(holding)
-        for holding, staged in placed:
+                    archived = self._dated(archived, staged.path)
+                placed.append((archived, staged))
+                manifest.put(archived)
+        for archived, staged in placed:
             if staged.path is None:
-                os.utime(f"{self.top}/{holding.path}", (holding.modified, holding.modified))
+                os.utime(f"{self.top}/{archived.path}", (archived.modified, archived.modified))
             else:
-                self._move_in(holdings, holding, staged.path)
+                self._move_in(manifest, archived, staged.path)
 
-    def remove(self, holdings: Manifest, lost: Sequence[ArchivedFile]) -> None:
-        for holding in lost:
-            if self.lies_inside(holding.path):
+    def remove(self, manifest: Manifest, lost: Sequence[ArchivedFile]) -> None:
+        for archived in lost:
+            if self.lies_inside(archived.path):
                 with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-                    os.unlink(f"{self.top}/{holding.path}")
-                self._prune(holding.path)
-        with holdings.store.transaction():
-            for holding in lost:
-                holdings.drop(holding)
+                    os.unlink(f"{self.top}/{archived.path}")
+                self._prune(archived.path)
+        with manifest.store.transaction():
+            for archived in lost:
+                manifest.drop(archived)
 
     def lies_inside(self, path: str) -> bool:
         """Whether no symlink is on the way to it."""
@@ -81,9 +81,9 @@ class Mirror(Archive):
             self._real_folders.add(folder)
         return True
 
-    def strays(self, holdings: Manifest) -> Iterator[str]:
+    def strays(self, manifest: Manifest) -> Iterator[str]:
         """The files and symlinks that are no holding, and the folders that cannot be looked into."""
-        waiting, store_folder = [""], os.path.realpath(holdings.store.folder)
+        waiting, store_folder = [""], os.path.realpath(manifest.store.folder)
         while waiting:
             above = waiting.pop()
             try:
@@ -99,11 +99,11 @@ class Mirror(Archive):
                     continue
                 if entry.is_dir(follow_symlinks=False):
                     waiting.append(f"{path}/")
-                elif all(each.path != path for each in holdings.named_like(path)):
+                elif all(each.path != path for each in manifest.named_like(path)):
                     yield path
 
-    def _begin(self, holdings: Manifest) -> None:
-        self._store_folder = os.path.realpath(holdings.store.folder)
+    def _begin(self, manifest: Manifest) -> None:
+        self._store_folder = os.path.realpath(manifest.store.folder)
         if self._store_folder == self.top:
             raise UsageError(f"{self.top} is the store's own folder: give the {self.kind} another")
         if self.path.exists() and not self.path.is_dir():
@@ -112,36 +112,36 @@ class Mirror(Archive):
         self._folders.clear()
         self._real_folders.clear()
 
-    def _end(self, holdings: Manifest) -> None:
+    def _end(self, manifest: Manifest) -> None:
         """A file that became a folder, or the reverse, may have come before the tombstone that makes room for it."""
-        for holding in holdings.displaced():
-            moved = self._new_place(holdings, holding, names.wanted(holding.url))
-            if moved.path != holding.path and self.is_intact(holding):
-                os.replace(f"{self.top}/{holding.path}", f"{self.top}/{moved.path}")
-                holdings.put(moved)
-                self._prune(holding.path)
+        for archived in manifest.displaced():
+            moved = self._new_place(manifest, archived, names.wanted(archived.url))
+            if moved.path != archived.path and self.is_intact(archived):
+                os.replace(f"{self.top}/{archived.path}", f"{self.top}/{moved.path}")
+                manifest.put(moved)
+                self._prune(archived.path)
 
     def _allows(self, name: str) -> bool:
         return names.is_possible(name) and not name.startswith(".modoai-")
 
-    def _dated(self, holding: ArchivedFile, staged: str) -> ArchivedFile:
+    def _dated(self, archived: ArchivedFile, staged: str) -> ArchivedFile:
         """Gives the holding a date that this disk can keep, and that the file to be replaced does not have."""
-        holding = holding._replace(modified=int(os.stat(staged).st_mtime))
-        if self.is_intact(holding):  # Or after a crash the old bytes would pass for the new.
-            other = holding.modified + (60 if holding.modified < 1 << 30 else -60)
-            os.utime(f"{self.top}/{holding.path}", (other, other))
-        return holding
+        archived = archived._replace(modified=int(os.stat(staged).st_mtime))
+        if self.is_intact(archived):  # Or after a crash the old bytes would pass for the new.
+            other = archived.modified + (60 if archived.modified < 1 << 30 else -60)
+            os.utime(f"{self.top}/{archived.path}", (other, other))
+        return archived
 
-    def _place(self, holdings: Manifest, holding: ArchivedFile, old: ArchivedFile | None) -> ArchivedFile:
+    def _place(self, manifest: Manifest, archived: ArchivedFile, old: ArchivedFile | None) -> ArchivedFile:
         """A file stays where it is, unless something has been put in its way."""
-        if old and self._make_way(holdings, old.path) and self._is_free(holdings, old.path, holding):
-            return holding.at(old.path, displaced=old.displaced)
-        holding = self._new_place(holdings, holding, wanted := names.wanted(holding.url))
-        if holding.path != "/".join(wanted):
-            log.warning("%s is kept as %s, since its own name cannot be used", holding.url, printable(holding.path))
-        return holding
+        if old and self._make_way(manifest, old.path) and self._is_free(manifest, old.path, archived):
+            return archived.at(old.path, displaced=old.displaced)
+        archived = self._new_place(manifest, archived, wanted := names.wanted(archived.url))
+        if archived.path != "/".join(wanted):
+            log.warning("%s is kept as %s, since its own name cannot be used", archived.url, printable(archived.path))
+        return archived
 
-    def _new_place(self, holdings: Manifest, holding: ArchivedFile, wanted: Sequence[str]) -> ArchivedFile:
+    def _new_place(self, manifest: Manifest, archived: ArchivedFile, wanted: Sequence[str]) -> ArchivedFile:
         above, displaced = "", False
         for depth, own in enumerate(wanted, 1):
             is_file, name = depth == len(wanted), own
@@ -149,26 +149,26 @@ class Mirror(Archive):
             if not self._allows(own) or (depth == 1 and own.startswith(".")):
                 name = names.substitute(own, "")
             while not (
-                self._is_free(holdings, above + name, holding) if is_file else self._enter(holdings, above + name)
+                self._is_free(manifest, above + name, archived) if is_file else self._enter(manifest, above + name)
             ):
-                name, displaced = names.substitute(own, f"{name} {holding.url * is_file}"), True
+                name, displaced = names.substitute(own, f"{name} {archived.url * is_file}"), True
             above += f"{name}/"
-        return holding.at(above[:-1], displaced=displaced)
+        return archived.at(above[:-1], displaced=displaced)
 
-    def _make_way(self, holdings: Manifest, path: str) -> bool:
+    def _make_way(self, manifest: Manifest, path: str) -> bool:
         folder = path.rpartition("/")[0]
         return (
             not folder
             or folder in self._folders
-            or (self._make_way(holdings, folder) and self._enter(holdings, folder))
+            or (self._make_way(manifest, folder) and self._enter(manifest, folder))
         )
 
-    def _enter(self, holdings: Manifest, folder: str) -> bool:
+    def _enter(self, manifest: Manifest, folder: str) -> bool:
         """Makes the folder. False if a file, a symlink or the store is there, or the disk refuses the name."""
         if folder not in self._folders:
             if f"{self.top}/{folder}" == self._store_folder:
                 return False
-            if any(each.path == folder for each in holdings.named_like(folder)):
+            if any(each.path == folder for each in manifest.named_like(folder)):
                 return False
             try:
                 os.mkdir(f"{self.top}/{folder}")
@@ -182,9 +182,9 @@ class Mirror(Archive):
             self._folders.add(folder)
         return True
 
-    def _is_free(self, holdings: Manifest, path: str, holding: ArchivedFile) -> bool:
+    def _is_free(self, manifest: Manifest, path: str, archived: ArchivedFile) -> bool:
         status = self._status(path)
-        rivals = [each.path for each in holdings.named_like(path) if each[:2] != holding[:2]]
+        rivals = [each.path for each in manifest.named_like(path) if each[:2] != archived[:2]]
         return not (status and stat.S_ISDIR(status.st_mode)) and not (rivals and (path in rivals or self._folds_case()))
 
     def _folds_case(self) -> bool:
@@ -195,16 +195,16 @@ class Mirror(Archive):
         finally:
             probe.unlink()
 
-    def _move_in(self, holdings: Manifest, holding: ArchivedFile, staged: str) -> None:
+    def _move_in(self, manifest: Manifest, archived: ArchivedFile, staged: str) -> None:
         try:
-            os.replace(staged, f"{self.top}/{holding.path}")
+            os.replace(staged, f"{self.top}/{archived.path}")
         except OSError as error:
             if error.errno not in _NAME_REFUSED:
                 raise
-            folder, _, name = holding.path.rpartition("/")
-            holdings.put(holding := holding.at(f"{folder}/{names.substitute(name, holding.url)}", displaced=False))
-            os.replace(staged, f"{self.top}/{holding.path}")
-            log.warning("%s is kept as %s, since the disk refuses its own name", holding.url, printable(holding.path))
+            folder, _, name = archived.path.rpartition("/")
+            manifest.put(archived := archived.at(f"{folder}/{names.substitute(name, archived.url)}", displaced=False))
+            os.replace(staged, f"{self.top}/{archived.path}")
+            log.warning("%s is kept as %s, since the disk refuses its own name", archived.url, printable(archived.path))
 
     def _status(self, path: str) -> os.stat_result | None:
         try:

@@ -73,8 +73,8 @@ def _download(file: DidlFile, path: str, connection: Connection) -> Staged:
         written = _write(path, _capped(connection.stream(response), file, max_bytes, is_coded=bool(codings)))
     try:
         return _checked(file, path, _undo_codings(file, path, written, codings, max_bytes))
-    except decoding.Undecodable as fault:
-        raise Mismatch(str(fault)) from None
+    except decoding.Undecodable as error:
+        raise Mismatch(str(error)) from None
 
 
 def _undo_codings(file: DidlFile, path: str, written: _Written, codings: list[str], max_bytes: int) -> _Written:

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from modoai.exceptions import ModoaiError
-from modoai.harvester.archive import manifest
 from modoai.harvester.archive.bag import Bag
-from modoai.harvester.archive.manifest import ArchivedFile, Manifest
 from modoai.harvester.archive.mirror import Mirror
+from modoai.harvester.store.manifest import ArchivedFile, Manifest, archives
 from modoai.harvester.store.store import Store
 
 _KINDS = {kind.kind: kind for kind in (Mirror, Bag)}
@@ -25,7 +24,7 @@ class Finding(NamedTuple):
 
 def verify(store: Store, folder: Path | None) -> Iterator[Finding]:
     """One folder, or all that the store knows. A folder that it does not know is taken for a copy of its only one."""
-    known = manifest.archives(store, *_KINDS)
+    known = archives(store, *_KINDS)
     if not known:
         raise ModoaiError(f"{store.folder} has no mirror yet: make one with `modoai harvest --mirror DIR`")
     chosen = [(kind, path) for kind, path in known if folder is None or path == folder.resolve()]
@@ -38,18 +37,18 @@ def verify(store: Store, folder: Path | None) -> Iterator[Finding]:
 
 
 def _compare(mirror: Mirror, held: Manifest) -> Iterator[Finding]:
-    for holding in held:
-        yield Finding(f"{mirror.top}/{holding.path}", _check(mirror, holding), holding.url)
+    for archived in held:
+        yield Finding(f"{mirror.top}/{archived.path}", _check(mirror, archived), archived.url)
     for path in mirror.strays(held):
         yield Finding(f"{mirror.top}/{path}", "unreadable" if f"/{path}".endswith("/") else "unexpected")
 
 
-def _check(mirror: Mirror, holding: ArchivedFile) -> str:
-    file = f"{mirror.top}/{holding.path}"
-    if not os.path.isfile(file) or os.path.islink(file) or not mirror.lies_inside(holding.path):
+def _check(mirror: Mirror, archived: ArchivedFile) -> str:
+    file = f"{mirror.top}/{archived.path}"
+    if not os.path.isfile(file) or os.path.islink(file) or not mirror.lies_inside(archived.path):
         return "missing"
     try:
         with open(file, "rb") as stream:
-            return INTACT if hashlib.file_digest(stream, "sha256").hexdigest() == holding.sha256 else "changed"
+            return INTACT if hashlib.file_digest(stream, "sha256").hexdigest() == archived.sha256 else "changed"
     except OSError:
         return "unreadable"

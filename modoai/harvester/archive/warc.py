@@ -22,9 +22,9 @@ from modoai import __version__
 from modoai.exceptions import ModoaiError
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.didl import DidlFile
-from modoai.harvester.archive.manifest import ArchivedFile, Manifest
 from modoai.harvester.archive.staging import Staged
 from modoai.harvester.http.connection import CHUNK_BYTES
+from modoai.harvester.store.manifest import ArchivedFile, Manifest
 from modoai.harvester.store.store import Store
 from modoai.protocol import datestamps
 
@@ -48,69 +48,69 @@ class Warc(Archive):
     def staging(self, store: Store) -> Path:
         return self.path.with_name(f".{self.path.name[:100]}.modoai-{store.id[:8]}")
 
-    def is_intact(self, holding: ArchivedFile) -> bool:
+    def is_intact(self, archived: ArchivedFile) -> bool:
         return True
 
-    def has(self, holding: ArchivedFile, file: DidlFile) -> bool:
-        return (holding.sha256, holding.modified) == (file.sha256, file.modified)
+    def has(self, archived: ArchivedFile, file: DidlFile) -> bool:
+        return (archived.sha256, archived.modified) == (file.sha256, file.modified)
 
-    def put(self, holdings: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None:
-        with self._appending(holdings) as output:
-            for holding, (file, path) in files:
+    def put(self, manifest: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None:
+        with self._appending(manifest) as output:
+            for archived, (file, path) in files:
                 if path is not None:
                     fields = {
                         "WARC-Target-URI": _uri(file.url),
-                        "WARC-Payload-Digest": _label(bytes.fromhex(holding.sha256)),
+                        "WARC-Payload-Digest": _label(bytes.fromhex(archived.sha256)),
                     }
                     self._write(
                         output, "response", "application/http;msgtype=response", fields, partial(_response, file, path)
                     )
                     Path(path).unlink()
-                holdings.put(holding)
+                manifest.put(archived)
 
-    def remove(self, holdings: Manifest, lost: Sequence[ArchivedFile]) -> None:
-        with self._appending(holdings) as output:
-            for holding in lost:
-                fields = {"WARC-Target-URI": _uri(holding.url)}
+    def remove(self, manifest: Manifest, lost: Sequence[ArchivedFile]) -> None:
+        with self._appending(manifest) as output:
+            for archived in lost:
+                fields = {"WARC-Target-URI": _uri(archived.url)}
                 self._write(output, "metadata", _FIELDS, fields, lambda: [b"status: deleted\r\n"])
-                holdings.drop(holding)
+                manifest.drop(archived)
 
-    def _begin(self, holdings: Manifest) -> None:
+    def _begin(self, manifest: Manifest) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.path.touch()
-        length, start, is_open = _State(*holdings.state or (0, "", False))
+        length, start, is_open = _State(*manifest.state or (0, "", False))
         if (size := self.path.stat().st_size) and (length or not is_open):
             if size < length or (size > length and not is_open) or self._start() != start:
                 raise self._refusal()
-            holdings.state = _State(length, start)
+            manifest.state = _State(length, start)
             return
-        with holdings.store.transaction():
-            holdings.forget()
-            holdings.state = _State()
+        with manifest.store.transaction():
+            manifest.clear()
+            manifest.state = _State()
         about = f"software: modoai {__version__}\r\nformat: WARC File Format 1.1\r\n"
         about += "description: Responses as their OAI-PMH repositories packed them\r\n"
-        with self._appending(holdings) as output:
+        with self._appending(manifest) as output:
             self._write(output, "warcinfo", _FIELDS, {}, lambda: [about.encode()])
 
-    def _end(self, holdings: Manifest) -> None:
-        with self._appending(holdings):
+    def _end(self, manifest: Manifest) -> None:
+        with self._appending(manifest):
             pass
-        holdings.state = _State(*holdings.state)._replace(is_open=False)
+        manifest.state = _State(*manifest.state)._replace(is_open=False)
 
     def _refusal(self) -> ModoaiError:
         return ModoaiError(f"{self.path} is not as this store left it, so it is not touched: name a new WARC file")
 
     @contextmanager
-    def _appending(self, holdings: Manifest) -> Iterator[BinaryIO]:
-        with holdings.store.transaction():
+    def _appending(self, manifest: Manifest) -> Iterator[BinaryIO]:
+        with manifest.store.transaction():
             with self.path.open("r+b") as output:
-                if (size := output.seek(0, 2)) < (length := _State(*holdings.state).length):
+                if (size := output.seek(0, 2)) < (length := _State(*manifest.state).length):
                     raise self._refusal()
                 if size > length:
                     output.truncate(output.seek(length))
                 yield output
                 length = output.tell()
-            holdings.state = _State(length, self._start())
+            manifest.state = _State(length, self._start())
 
     def _start(self) -> str:
         with self.path.open("rb") as file:

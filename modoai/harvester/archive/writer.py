@@ -6,146 +6,156 @@ from itertools import chain, islice
 
 from modoai.harvester.archive import didl
 from modoai.harvester.archive.archive import Archive
-from modoai.harvester.archive.manifest import ArchivedFile, Manifest, SharedReference
 from modoai.harvester.archive.staging import Mismatch, Staged, stage
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.oai.session import Session
+from modoai.harvester.oai.source import OaiSource
 from modoai.harvester.records import Record
 from modoai.harvester.spill_list import SpillList
+from modoai.harvester.store.manifest import ArchivedFile, Manifest, SharedReference
 from modoai.harvester.store.store import CheckpointKey
 from modoai.logs import log
-from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist, ProtocolError
+from modoai.protocol.errors import ProtocolError
 
 TRIES = 3
 _BATCH = 500
 
 
 class ArchiveWriter:
-    def __init__(self, archive: Archive, holdings: Manifest, session: Session, feed: CheckpointKey, run: int) -> None:
-        self._archive, self._holdings, self._session, self._feed, self._run = archive, holdings, session, feed, run
-        self._staging = archive.staging(holdings.store)
-        self._waiting: list[tuple[ArchivedFile, Staged]] = []
-        self._waiting_keys: set[str] = set()
-        self._on_this_page: dict[str, str] = {}
-        self._has_warned = False
-        self.tally: Counter[str] = Counter()
-        self.failures: list[str] = []
-        self.skips_tombstones = False
-        """While this is set, `write` gives tombstones back without removing their files."""
+    """Writes the files of one list's records into an archive, during one run."""
 
-    def write(self, records: Iterable[Record]) -> list[Record]:
-        """Gives those that are now in the archive, without their bytes."""
-        written, self._on_this_page = [], {}
-        if isinstance(records, SpillList):  # A page, which can be gone through twice.
-            self._holdings.expect(self._feed.source, [each.identifier for each in islice(records, _BATCH)])
+    def __init__(self, archive: Archive, manifest: Manifest, source: OaiSource, key: CheckpointKey, run: int) -> None:
+        self.counts: Counter[str] = Counter()
+        self._archive = archive
+        self._manifest = manifest
+        self._store = manifest.store
+        self._source = source
+        self._key = key
+        self._run = run
+        self._staging = archive.staging(self._store)
+        self._waiting: list[tuple[ArchivedFile, Staged]] = []
+        """Files that are staged, and will be put into the archive together."""
+        self._waiting_keys: set[str] = set()
+        """The URLs of those files, and the identifiers of their records."""
+        self._datestamps_on_page: dict[str, str] = {}
+        self._has_warned = False
+
+    def write(self, records: Iterable[Record], *, skip_tombstones: bool) -> tuple[list[Record], list[str]]:
+        """Returns the records that were written, without their files' bytes, and a message for each that failed.
+
+        With `skip_tombstones`, a tombstone is returned as written, but its files are not removed.
+        """
+        written: list[Record] = []
+        failures: list[str] = []
+        self._datestamps_on_page = {}
+        if isinstance(records, SpillList):  # The records of a page can be iterated twice.
+            self._manifest.prefetch(self._key.source, [each.identifier for each in islice(records, _BATCH)])
         for record in records:
             if self._is_outdated(record):
                 continue
             try:
-                written.append(self._write_one(record))
-                self._on_this_page[record.identifier] = record.datestamp
-            except (HarvestError, ProtocolError) as fault:
-                self.failures.append(f"{record.identifier} is not archived: {fault}")
-                log.warning("%s", self.failures[-1])
+                written.append(self._write_one(record, skip_tombstones))
+                self._datestamps_on_page[record.identifier] = record.datestamp
+            except (HarvestError, ProtocolError) as error:
+                failures.append(f"{record.identifier} is not archived: {error}")
+                log.warning("%s", failures[-1])
         self._flush()
-        return written
+        return written, failures
 
     def damaged(self) -> list[str]:
         """The records whose files have been removed or changed in the archive."""
-        held = self._holdings.of_source(self._feed.source, self._feed.user)
-        return list(dict.fromkeys(each.identifier for each in held if not self._archive.is_intact(each)))
+        existing = self._manifest.of_source(self._key.source, self._key.user)
+        return list(dict.fromkeys(each.identifier for each in existing if not self._archive.is_intact(each)))
 
     def confirm(self, headers: Iterable[Record]) -> list[str]:
         """Note that these records still exist. Returns the identifiers of those that the archive lacks."""
-        lacking = []
+        missing = []
         for header in headers:
             if not header.deleted:
-                held = self._holdings.of_record(self._feed.source, header.identifier)
-                claims = self._holdings.claims_of(self._feed.source, header.identifier)
-                lacking += [header.identifier] * (not held and not claims)
-                for claim in claims:
-                    self._holdings.put_claim(claim._replace(run=self._run))
-                for holding in held:
-                    self._holdings.put(holding._replace(run=self._run))
-        return lacking
+                existing = self._manifest.of_record(self._key.source, header.identifier)
+                references = self._manifest.references_of(self._key.source, header.identifier)
+                if not existing and not references:
+                    missing.append(header.identifier)
+                for reference in references:
+                    self._manifest.put_reference(reference._replace(run=self._run))
+                for archived in existing:
+                    self._manifest.put(archived._replace(run=self._run))
+        return missing
 
     def unseen_since(self, run: int) -> list[Record]:
-        held = self._holdings.of_source(self._feed.source, self._feed.user)
-        claims = self._holdings.claims(self._feed.source, user=self._feed.user)
+        existing = self._manifest.of_source(self._key.source, self._key.user)
+        references = self._manifest.references(self._key.source, user=self._key.user)
         unseen = dict.fromkeys(
-            each.identifier for each in chain[ArchivedFile | SharedReference](held, claims) if each.run < run
+            each.identifier for each in chain[ArchivedFile | SharedReference](existing, references) if each.run < run
         )
-        headers = (Record(each, "", self._holdings.store.sets_of(self._feed.source, each)) for each in unseen)
-        return [header for header in headers if self._feed.takes_in(header.sets)]
+        headers = (Record(each, "", self._store.sets_of(self._key.source, each)) for each in unseen)
+        return [header for header in headers if self._key.covers(header.sets)]
 
     def _is_outdated(self, record: Record) -> bool:
         """Whether this very run has brought a later version already."""
-        feed = self._feed
-        if record.identifier in self._on_this_page:
-            return record.datestamp < self._on_this_page[record.identifier]
-        if all(each.run != self._run for each in self._holdings.of_record(feed.source, record.identifier)):
+        key = self._key
+        if record.identifier in self._datestamps_on_page:
+            return record.datestamp < self._datestamps_on_page[record.identifier]
+        if all(each.run != self._run for each in self._manifest.of_record(key.source, record.identifier)):
             return False
-        later = self._holdings.store.db.execute(
-            "SELECT 1 FROM records r JOIN versions v ON v.record = r.id"
-            " WHERE (source, identifier, user, prefix, run) = (?, ?, ?, ?, ?) AND v.datestamp > ?",
-            (feed.source, record.identifier, feed.user, feed.prefix, self._run, record.datestamp),
-        )
-        return later.fetchone() is not None
+        return self._store.has_newer_variant(key, self._run, record.identifier, record.datestamp)
 
-    def _write_one(self, record: Record) -> Record:
+    def _write_one(self, record: Record, skip_tombstones: bool) -> Record:
         if record.identifier in self._waiting_keys or record.deleted or len(self._waiting) >= _BATCH:
             self._flush()
         record, files = self._stage_with_retries(record)
-        if record.deleted and self.skips_tombstones:
+        if record.deleted and skip_tombstones:
             return record
-        before = self._holdings.of_record(self._feed.source, record.identifier)
+        before = self._manifest.of_record(self._key.source, record.identifier)
         urls = {each.file.url for each in files}
         if any(each.url not in urls for each in before):
             self._flush()  # A waiting record may take one of them over.
-            before = self._holdings.of_record(self._feed.source, record.identifier)
-        self._renew_claims(record, urls)
-        given_up = [each for each in before if each.url not in urls and each.user == self._feed.user]
-        if lost := [each for each in given_up if not self._hand_over(each)]:
+            before = self._manifest.of_record(self._key.source, record.identifier)
+        self._update_references(record, urls)
+        dropped = [each for each in before if each.url not in urls and each.user == self._key.user]
+        if removed := [each for each in dropped if not self._reassign(each)]:
             with self._archive.lock:
-                self._archive.remove(self._holdings, lost)
-        after = [self._holding(record, each) for each in files]
+                self._archive.remove(self._manifest, removed)
+        after = [self._archived_file(record, each) for each in files]
         self._waiting += zip(after, files, strict=True)
         self._waiting_keys |= {record.identifier, *urls}
-        if files and (any(each.path for each in files) or _facts(before) != _facts(after)):
-            self.tally["updated" if before else "added"] += 1
-        elif lost:
-            self.tally["deleted"] += 1
+        if files and (any(each.path for each in files) or _contents(before) != _contents(after)):
+            self.counts["updated" if before else "added"] += 1
+        elif removed:
+            self.counts["deleted"] += 1
         return record
 
-    def _renew_claims(self, record: Record, urls: set[str]) -> None:
+    def _update_references(self, record: Record, urls: set[str]) -> None:
         """The record is about to hold these files, so their present holders are left with a claim."""
-        source = self._feed.source
-        for claim in self._holdings.claims_of(source, record.identifier):
-            if claim.url in urls or claim.user == self._feed.user:
-                self._holdings.drop_claim(claim)
+        source = self._key.source
+        for reference in self._manifest.references_of(source, record.identifier):
+            if reference.url in urls or reference.user == self._key.user:
+                self._manifest.drop_reference(reference)
         for url in urls:
-            if (held := self._holdings.get(source, url)) and held.identifier != record.identifier:
-                self._holdings.put_claim(SharedReference(source, held.identifier, url, held.user, held.run))
+            if (existing := self._manifest.get(source, url)) and existing.identifier != record.identifier:
+                self._manifest.put_reference(
+                    SharedReference(source, existing.identifier, url, existing.user, existing.run)
+                )
 
-    def _hand_over(self, holding: ArchivedFile) -> bool:
+    def _reassign(self, archived: ArchivedFile) -> bool:
         """A file stays for as long as any record has it."""
-        if heir := next(self._holdings.claims(holding.source, url=holding.url), None):
-            with self._holdings.store.transaction():
-                self._holdings.put(holding._replace(identifier=heir.identifier, user=heir.user, run=heir.run))
-                self._holdings.drop_claim(heir)
-        return heir is not None
+        if successor := next(self._manifest.references(archived.source, url=archived.url), None):
+            with self._store.transaction():
+                self._manifest.put(
+                    archived._replace(identifier=successor.identifier, user=successor.user, run=successor.run)
+                )
+                self._manifest.drop_reference(successor)
+        return successor is not None
 
     def _stage_with_retries(self, record: Record) -> tuple[Record, list[Staged]]:
         """Each try takes a fresh package, since the likely cause of a mismatch is that the file has changed."""
         for _ in range(TRIES - 1):
             try:
                 return self._stage(record)
-            except Mismatch as fault:
-                log.info("%s: %s; trying again", record.identifier, fault)
-            try:
-                fresh = self._session.get_record(record.identifier, self._feed.prefix, self._feed.index_prefix or None)
-            except (IdDoesNotExist, CannotDisseminateFormat):
-                fresh = record._replace(deleted=True, metadata=None, terms=None)
+            except Mismatch as error:
+                log.info("%s: %s; trying again", record.identifier, error)
+            fresh = self._source.get_record(record.identifier) or record._replace(
+                deleted=True, metadata=None, terms=None
+            )
             record = fresh._replace(identifier=record.identifier)
         return self._stage(record)
 
@@ -157,27 +167,35 @@ class ArchiveWriter:
             self._flush()
         staged = []
         for file in files:
-            held = self._holdings.get(self._feed.source, file.url)
-            if held and self._archive.has(held, file):
-                staged.append(Staged(file._replace(size=held.size, base64=None), None))
+            existing = self._manifest.get(self._key.source, file.url)
+            if existing and self._archive.has(existing, file):
+                staged.append(Staged(file._replace(size=existing.size, base64=None), None))
             else:
-                staged.append(stage(file, self._staging, self._session.connection))
+                staged.append(stage(file, self._staging, self._source.connection))
             if file.sha256 is None and not self._has_warned:
-                log.warning("%s gives no digests, so its files are archived as they arrive", self._session.url)
+                log.warning("%s gives no digests, so its files are archived as they arrive", self._source.url)
                 self._has_warned = True
         return record, staged
 
-    def _holding(self, record: Record, staged: Staged) -> ArchivedFile:
-        file, feed = staged.file, self._feed
-        facts = file.size or 0, file.sha256 or "", file.modified
-        return ArchivedFile(feed.source, file.url, record.identifier, feed.user, self._run, *facts)
+    def _archived_file(self, record: Record, staged: Staged) -> ArchivedFile:
+        file, key = staged.file, self._key
+        return ArchivedFile(
+            key.source,
+            file.url,
+            record.identifier,
+            key.user,
+            self._run,
+            file.size or 0,
+            file.sha256 or "",
+            file.modified,
+        )
 
     def _flush(self) -> None:
         if self._waiting:
             with self._archive.lock:
-                self._archive.put(self._holdings, self._waiting)
+                self._archive.put(self._manifest, self._waiting)
         self._waiting, self._waiting_keys = [], set()
 
 
-def _facts(held: Iterable[ArchivedFile]) -> set[tuple[str, str, int]]:
-    return {(each.url, each.sha256, each.modified) for each in held}
+def _contents(existing: Iterable[ArchivedFile]) -> set[tuple[str, str, int]]:
+    return {(each.url, each.sha256, each.modified) for each in existing}

@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 from modoai.extractors import words
 from modoai.harvester.index import dublin_core, terms
-from modoai.harvester.store.store import StoredRecord
+from modoai.harvester.store.stored_record import StoredRecord
 from modoai.search import dates, fields, keywords
 from modoai.search.corpus import PUBLIC
 from modoai.search.engine import DuplicateKeys, IndexDocument, Removal
@@ -30,13 +30,13 @@ _WORDS_TO_TELL_BY = 3
 def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
     name = digest(record.source.url, record.identifier)
     # What anybody may see comes first, so that a public record shows nothing that took a password.
-    versions = record.public_versions or record.versions
-    xml = next((each.terms for each in versions if each.packed_terms), None)
-    body = terms.read(xml or next((each.metadata for each in versions if each.prefix.startswith("tf_")), None))
+    variants = record.public_variants or record.variants
+    xml = next((each.terms for each in variants if each.stored_terms), None)
+    body = terms.read(xml or next((each.metadata for each in variants if each.prefix.startswith("tf_")), None))
     if record.deleted or body.noindex:
         return Removal(f"{store_id}-{name}")
 
-    texts = dublin_core.fields_of(versions)
+    texts = dublin_core.fields_of(variants)
     passages = [(field, words.split(text)) for field, values in texts.items() if field != "date" for text in values]
     counts = _counts(body.counts, passages, record.identifier)
     date, kind = dates.find(" ".join(texts.get("date", []))), _kind(texts)
@@ -56,7 +56,7 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
             "type": [kind] * bool(kind),
             "year": [date[:4]] * bool(date),
             "label": labels,
-            "audience": [PUBLIC.value] * bool(record.public_versions),
+            "audience": [PUBLIC.value] * bool(record.public_variants),
             "stemmer": [body.stemmer] * bool(body.stemmer),
         },
         ranges={"date": dates.number(date), "seen": record.first_seen},

@@ -6,7 +6,7 @@ from lxml import etree
 
 from modoai import safe_xml
 from modoai.harvester.oai.parser import LOCAL
-from modoai.harvester.store.store import RecordVariant
+from modoai.harvester.store.stored_record import RecordVariant
 from modoai.protocol.namespaces import DIDL, HEADERS, TERMS
 
 _WORDLESS = (DIDL.namespace, HEADERS.namespace, TERMS.namespace)
@@ -16,10 +16,10 @@ MAX_LENGTH = 10_000_000
 """Only this many characters of a record's XML are indexed, since words take far more memory than their text."""
 
 
-def fields_of(versions: Sequence[RecordVariant]) -> dict[str, list[str]]:
+def fields_of(variants: Sequence[RecordVariant]) -> dict[str, list[str]]:
     """Texts by element name, from Dublin Core if that was harvested."""
-    for version in sorted(versions, key=lambda each: each.prefix != "oai_dc"):
-        xml = version.metadata
+    for variant in sorted(variants, key=lambda each: each.prefix != "oai_dc"):
+        xml = variant.metadata
         if xml and not any(namespace in xml[: xml.find(">")] for namespace in _WORDLESS):
             return _fields(xml[:MAX_LENGTH])
     return {}

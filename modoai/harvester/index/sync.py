@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from modoai.exceptions import ModoaiError
 from modoai.harvester.index.documents import to_document
-from modoai.harvester.store.store import Store, StoredRecord
+from modoai.harvester.store.store import Store
+from modoai.harvester.store.stored_record import StoredRecord
 from modoai.locks import lock
 from modoai.logs import log
 from modoai.search import engines

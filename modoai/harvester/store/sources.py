@@ -16,7 +16,7 @@ class SourceStatus(NamedTuple):
     last_error_at: str | None
 
 
-def standings(store: Store) -> list[SourceStatus]:
+def statuses(store: Store) -> list[SourceStatus]:
     rows = store.db.execute(
         "SELECT url, name,"
         " (SELECT count(*) FROM records WHERE source = s.id AND NOT deleted),"
@@ -26,11 +26,13 @@ def standings(store: Store) -> list[SourceStatus]:
         " WHERE NOT removed ORDER BY s.id"
     )
     return [
-        SourceStatus(
-            url, name, records, deleted, success and datestamps.write(success), error, at and datestamps.write(at)
-        )
+        SourceStatus(url, name, records, deleted, _datestamp(success), error, _datestamp(at))
         for url, name, records, deleted, success, error, at in rows
     ]
+
+
+def _datestamp(seconds: int | None) -> str | None:
+    return None if seconds is None else datestamps.write(seconds)
 
 
 def remove(store: Store, source: int) -> int:

@@ -4,16 +4,15 @@ import json
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from isal import isal_zlib
-
 from modoai import database
 from modoai.exceptions import ModoaiError
+from modoai.harvester.store.stored_record import RecordVariant, StoredRecord, StoredSource, is_within
 
 FORMAT = 2
 FILE_NAME = "store.sqlite"
@@ -22,7 +21,6 @@ RETIRED = "\n"
 _FORMAT_2 = Path(__file__).with_name("store_2.sql").read_text()
 _SCHEMA = f"{Path(__file__).with_name('store.sql').read_text()};\n{_FORMAT_2}"
 _UPGRADES = {1: _FORMAT_2.split(";")}
-_PACK_FROM = 2000
 
 
 class CheckpointKey(NamedTuple):
@@ -34,81 +32,35 @@ class CheckpointKey(NamedTuple):
     set_spec: str
     period: str
     user: str
-    output: str
+    output: str = ""
+    """Where the records go: "" for the store, "urls", or "archive" and an archive's id."""
 
-    def takes_in(self, sets: Iterable[str]) -> bool:
+    def covers(self, sets: Iterable[str]) -> bool:
         return is_within(sets, self.set_spec)
 
 
 @dataclass
 class Checkpoint:
+    """How far a list has been harvested."""
+
     basis: str = ""
+    """The checkpoint is valid only while this is unchanged. See basis.py."""
     since: str | None = None
+    """The first responseDate of the last complete list."""
     token: str | None = None
+    """The resumption token of a list that is still in progress or was interrupted."""
     list_date: str | None = None
+    """The first responseDate of that list."""
     list_run: int | None = None
+    """The run that started that list."""
     reconciled: str | None = None
+    """The responseDate of the last list that was compared with the store in full."""
 
 
-class RecordVariant(NamedTuple):
-    user: str
-    prefix: str
-    datestamp: str
-    packed_metadata: str | bytes | None
-    packed_terms: str | bytes | None
-    about: str
-    """A JSON list of XML."""
-
-    @property
-    def metadata(self) -> str | None:
-        return unpack(self.packed_metadata)
-
-    @property
-    def terms(self) -> str | None:
-        return unpack(self.packed_terms)
-
-
-class Origin(NamedTuple):
-    """A source, as its records know it."""
-
-    url: str
-    name: str
-    labels: Mapping[str, Sequence[str]]
-    is_public: bool
-
-    def labels_of(self, sets: Iterable[str]) -> list[str]:
-        return sorted({label for spec, labels in self.labels.items() if is_within(sets, spec) for label in labels})
-
-
-def is_within(sets: Iterable[str], spec: str) -> bool:
-    return not spec or any(f"{each}:".startswith(f"{spec}:") for each in sets)
-
-
-class StoredRecord(NamedTuple):
-    id: int
-    source: Origin
-    identifier: str
-    datestamp: str
-    sets: list[str]
-    deleted: bool
-    first_seen: int
-    published: int | None
-    is_renamed: bool
-    versions: list[RecordVariant]
-    """The newest first."""
-
-    @property
-    def public_versions(self) -> list[RecordVariant]:
-        anonymous = [version for version in self.versions if not version.user]
-        return anonymous or self.versions * self.source.is_public
-
-
-def pack(xml: str | None) -> str | bytes | None:
-    return isal_zlib.compress(xml.encode(), 1) if xml and len(xml) >= _PACK_FROM else xml
-
-
-def unpack(packed: str | bytes | None) -> str | None:
-    return isal_zlib.decompress(packed).decode() if isinstance(packed, bytes) else packed
+KEY_COLUMNS = ", ".join(CheckpointKey._fields)
+KEY_PLACEHOLDERS = ", ".join("?" for _ in CheckpointKey._fields)
+HAS_KEY = f"({KEY_COLUMNS}) = ({KEY_PLACEHOLDERS})"
+_CHECKPOINT_COLUMNS = ", ".join(field.name for field in fields(Checkpoint))
 
 
 class Store:
@@ -138,15 +90,15 @@ class Store:
 
     @property
     def id(self) -> str:
-        return str(self._one("SELECT id FROM store"))
+        return str(self._value("SELECT id FROM store"))
 
     @property
     def change(self) -> int:
-        return int(self._one("SELECT change FROM store"))
+        return int(self._value("SELECT change FROM store"))
 
     @property
     def engine(self) -> str:
-        return str(self._one("SELECT engine FROM store"))
+        return str(self._value("SELECT engine FROM store"))
 
     @engine.setter
     def engine(self, name: str) -> None:
@@ -156,20 +108,20 @@ class Store:
         sql = "SELECT url FROM sources WHERE ? OR NOT removed ORDER BY id"
         return [url for (url,) in self.db.execute(sql, (removed_too,))]
 
-    def is_strangers(self, url: str) -> bool:
-        return bool(self._one("SELECT strangers FROM sources WHERE url = ?", url))
+    def from_registry(self, url: str) -> bool:
+        return bool(self._value("SELECT strangers FROM sources WHERE url = ?", url))
 
     def source_id(self, url: str) -> int | None:
         row = self.db.execute("SELECT id FROM sources WHERE url = ? AND NOT removed", (url,)).fetchone()
         return row[0] if row else None
 
-    def add_source(self, url: str, name: str, is_strangers: bool) -> int:
+    def add_source(self, url: str, name: str, from_registry: bool) -> int:
         self.db.execute(
             "INSERT INTO sources (url, strangers) VALUES (?1, ?2)"
             " ON CONFLICT (url) DO UPDATE SET removed = 0, strangers = ?2 WHERE removed OR strangers != ?2",
-            (url, is_strangers),
+            (url, from_registry),
         )
-        source = int(self._one("SELECT id FROM sources WHERE url = ?", url))
+        source = int(self._value("SELECT id FROM sources WHERE url = ?", url))
         self._describe(source, name=name)
         return source
 
@@ -179,8 +131,9 @@ class Store:
 
     def _describe(self, source: int, **values: object) -> None:
         """The index holds these with each record, so a change to them is a change to all."""
-        names, places = ", ".join(values), ", ".join("?" * len(values))
-        if self._one(f"SELECT ({names}) != ({places}) FROM sources WHERE id = ?", *values.values(), source):
+        names = ", ".join(values)
+        places = ", ".join("?" * len(values))
+        if self._value(f"SELECT ({names}) != ({places}) FROM sources WHERE id = ?", *values.values(), source):
             with self.transaction():
                 self.db.execute(f"UPDATE sources SET ({names}) = ({places}) WHERE id = ?", (*values.values(), source))
                 self.touch_records(source)
@@ -224,34 +177,47 @@ class Store:
             (int(time.time()), error, run),
         )
 
-    def note_unanswered(self, url: str, error: str, *, private: bool) -> None:
-        sql = "INSERT OR REPLACE INTO unanswered VALUES (?, ?, ?, ?)"
+    def save_unanswered(self, url: str, error: str, *, private: bool) -> None:
+        sql = "INSERT OR REPLACE INTO unanswered (url, private, finished, error) VALUES (?, ?, ?, ?)"
         self.db.execute(sql, (url, private, int(time.time()), error))
 
-    def forget_unanswered(self, url: str) -> bool:
+    def remove_unanswered(self, url: str) -> bool:
         """Returns whether the address was noted as one that has never answered."""
         return self.db.execute("DELETE FROM unanswered WHERE rtrim(url, '/') = ?", (url.rstrip("/"),)).rowcount > 0
 
-    def feeds(self, url: str) -> list[CheckpointKey]:
-        return self.feeds_of(self.source_id(url) or 0)
+    def checkpoint_keys_of_url(self, url: str) -> list[CheckpointKey]:
+        return self.checkpoint_keys(self.source_id(url) or 0)
 
-    def feeds_of(self, source: int) -> list[CheckpointKey]:
-        sql = f"SELECT {', '.join(CheckpointKey._fields)} FROM checkpoints WHERE source = ? ORDER BY rowid"
+    def checkpoint_keys(self, source: int) -> list[CheckpointKey]:
+        sql = f"SELECT {KEY_COLUMNS} FROM checkpoints WHERE source = ? ORDER BY rowid"
         return list(map(CheckpointKey._make, self.db.execute(sql, (source,))))
 
-    def checkpoint(self, feed: CheckpointKey) -> Checkpoint:
-        sql = f"SELECT * FROM checkpoints WHERE ({', '.join(CheckpointKey._fields)}) = (?, ?, ?, ?, ?, ?, ?)"
-        row = self.db.execute(sql, feed).fetchone()
-        return Checkpoint(*row[len(feed) :]) if row else Checkpoint()
+    def checkpoint(self, key: CheckpointKey) -> Checkpoint:
+        row = self.db.execute(f"SELECT {_CHECKPOINT_COLUMNS} FROM checkpoints WHERE {HAS_KEY}", key).fetchone()
+        return Checkpoint(*row) if row else Checkpoint()
 
-    def save_checkpoint(self, feed: CheckpointKey, checkpoint: Checkpoint) -> None:
-        values = (*feed, *vars(checkpoint).values())
-        self.db.execute(f"INSERT OR REPLACE INTO checkpoints VALUES ({', '.join('?' * len(values))})", values)
+    def save_checkpoint(self, key: CheckpointKey, checkpoint: Checkpoint) -> None:
+        values = (*key, *astuple(checkpoint))
+        placeholders = ", ".join("?" for _ in values)
+        sql = f"INSERT OR REPLACE INTO checkpoints ({KEY_COLUMNS}, {_CHECKPOINT_COLUMNS}) VALUES ({placeholders})"
+        self.db.execute(sql, values)
 
-    def forget_checkpoint(self, feed: CheckpointKey) -> None:
-        self.db.execute(
-            f"DELETE FROM checkpoints WHERE ({', '.join(CheckpointKey._fields)}) = (?, ?, ?, ?, ?, ?, ?)", feed
+    def remove_checkpoint(self, key: CheckpointKey) -> None:
+        self.db.execute(f"DELETE FROM checkpoints WHERE {HAS_KEY}", key)
+
+    def has_retired(self, source: int) -> bool:
+        """Whether any variant of the source's records is retired."""
+        sql = "SELECT 1 FROM versions CROSS JOIN records r ON r.id = record WHERE user = char(10) AND source = ?"
+        return self.db.execute(sql, (source,)).fetchone() is not None
+
+    def has_newer_variant(self, key: CheckpointKey, run: int, identifier: str, datestamp: str) -> bool:
+        """Whether `run` has stored the record with a later datestamp."""
+        rows = self.db.execute(
+            "SELECT 1 FROM records r JOIN versions v ON v.record = r.id"
+            " WHERE (source, identifier, user, prefix, run) = (?, ?, ?, ?, ?) AND v.datestamp > ?",
+            (key.source, identifier, key.user, key.prefix, run, datestamp),
         )
+        return rows.fetchone() is not None
 
     def sets_of(self, source: int, identifier: str) -> tuple[str, ...]:
         sql = "SELECT sets FROM records WHERE source = ? AND identifier = ?"
@@ -259,12 +225,12 @@ class Store:
         return tuple(json.loads(row[0])) if row else ()
 
     def all_records(self) -> Iterator[StoredRecord]:
-        return self.records("source IN (SELECT id FROM sources WHERE NOT removed) ORDER BY source, identifier")
+        return self.select_records("source IN (SELECT id FROM sources WHERE NOT removed) ORDER BY source, identifier")
 
     def changed_records(self, after: int, upto: int) -> Iterator[StoredRecord]:
-        return self.records("change > ? AND change <= ? ORDER BY change", after, upto)
+        return self.select_records("change > ? AND change <= ? ORDER BY change", after, upto)
 
-    def records(self, where: str, *values: object) -> Iterator[StoredRecord]:
+    def select_records(self, where: str, *values: object) -> Iterator[StoredRecord]:
         """`where` is SQL over the table `records`, known as `r`."""
         rows = self.db.execute(
             "SELECT r.id, source, identifier, r.datestamp, sets, deleted, first_seen, published, renamed,"
@@ -272,18 +238,29 @@ class Store:
             f" FROM records r LEFT JOIN versions v ON v.record = r.id WHERE {where}",
             values,
         )
-        origin = cache(self._origin)
-        for (id, source, identifier, datestamp, sets, deleted, *rest), group in groupby(rows, lambda row: row[:9]):
-            versions = [RecordVariant._make(row[9:]) for row in group if row[9] is not None]
-            versions.sort(key=lambda version: (version.datestamp, version.prefix == "oai_dc"), reverse=True)
-            yield StoredRecord._make(
-                (id, origin(source), identifier, datestamp, json.loads(sets), bool(deleted), *rest, versions)
+        stored_source = cache(self._stored_source)
+        # The first nine columns are the record's. The others are one variant's, or NULL if the record has none.
+        for header, group in groupby(rows, lambda row: row[:9]):
+            id, source, identifier, datestamp, sets, deleted, first_seen, published, renamed = header
+            variants = [RecordVariant._make(row[9:]) for row in group if row[9] is not None]
+            variants.sort(key=lambda variant: (variant.datestamp, variant.prefix == "oai_dc"), reverse=True)
+            yield StoredRecord(
+                id,
+                stored_source(source),
+                identifier,
+                datestamp,
+                json.loads(sets),
+                bool(deleted),
+                first_seen,
+                published,
+                renamed,
+                variants,
             )
 
-    def _origin(self, source: int) -> Origin:
+    def _stored_source(self, source: int) -> StoredSource:
         sql = "SELECT url, name, labels, public FROM sources WHERE id = ?"
         url, name, labels, public = self.db.execute(sql, (source,)).fetchone()
-        return Origin(url, name, json.loads(labels), bool(public))
+        return StoredSource(url, name, json.loads(labels), bool(public))
 
-    def _one(self, sql: str, *values: object) -> Any:
+    def _value(self, sql: str, *values: object) -> Any:
         return self.db.execute(sql, values).fetchone()[0]

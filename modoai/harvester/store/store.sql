@@ -88,7 +88,7 @@ CREATE TABLE archives (
     UNIQUE (kind, path)
 );
 
--- The files in each archive. See archive/holdings.py.
+-- The files in each archive. See manifest.py.
 CREATE TABLE holdings (
     archive INTEGER NOT NULL,
     source INTEGER NOT NULL,

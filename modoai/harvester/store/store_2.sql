@@ -3,10 +3,10 @@
 -- The responseDate of the last list that was compared with the store in full.
 ALTER TABLE checkpoints ADD COLUMN reconciled TEXT;
 
--- Versions that no feed keeps up to date. See views.py.
+-- Variants of records that no list keeps up to date. See views.py.
 CREATE INDEX retired_versions ON versions (record) WHERE user = char(10);
 
--- Tombstones that wait for the end of their source's run. See deletions.py.
+-- Tombstones that wait for the end of their source's run. See pending.py.
 CREATE TABLE pending (
     source INTEGER NOT NULL,
     prefix TEXT NOT NULL,

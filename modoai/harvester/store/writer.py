@@ -7,14 +7,15 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from modoai.harvester.records import Record
-from modoai.harvester.store.store import RETIRED, CheckpointKey, Store, pack
+from modoai.harvester.store.store import RETIRED, CheckpointKey, Store
+from modoai.harvester.store.stored_record import compress
 
 _BATCH = 1000
 # The record may live on for another user, or in a format that saw it at the tombstone's datestamp or later.
-_DELETED_VERSIONS = "record = ?1 AND (user = ?2 AND prefix = ?3 OR user IN (?2, '') AND datestamp < ?4 OR user = ?5)"
+_DELETED_VARIANTS = "record = ?1 AND (user = ?2 AND prefix = ?3 OR user IN (?2, '') AND datestamp < ?4 OR user = ?5)"
 
 
-class _Known(NamedTuple):
+class _StoredRow(NamedTuple):
     """A stored record, with this feed's version of it if there is one."""
 
     id: int
@@ -29,46 +30,46 @@ class _Known(NamedTuple):
 class RecordWriter:
     """For one run of one feed. Call what writes within a transaction."""
 
-    def __init__(self, store: Store, feed: CheckpointKey, run: int, *, deletes_retired: bool) -> None:
+    def __init__(self, store: Store, key: CheckpointKey, run: int, *, deletes_retired: bool) -> None:
         """With `deletes_retired`, this feed's word that a record is gone also holds for its retired versions."""
-        self._store, self._db, self._feed, self._run = store, store.db, feed, run
-        self._own = (feed.user, feed.prefix)
+        self._store, self._db, self._key, self._run = store, store.db, key, run
+        self._user_and_prefix = (key.user, key.prefix)
         self._retired = RETIRED if deletes_retired else None
-        sql = "SELECT 1 FROM versions CROSS JOIN records r ON r.id = record WHERE user = char(10) AND source = ?"
-        self.has_retired = self._db.execute(sql, (feed.source,)).fetchone() is not None
+        self._has_retired = store.has_retired(key.source)
 
-    def accept(self, records: Iterable[Record]) -> Counter[str]:
+    def write(self, records: Iterable[Record]) -> Counter[str]:
         """Counts the records that were "added", "updated" and "deleted". A repeat counts as none."""
-        tally: Counter[str] = Counter()
+        counts: Counter[str] = Counter()
         (change,) = self._db.execute("SELECT change FROM store").fetchone()
         for record in records:
-            known = self._find(record.identifier)
-            if known and self._is_outdated(record, known):
+            stored = self._find(record.identifier)
+            if stored and self._is_outdated(record, stored):
                 continue
             change += 1
-            if outcome := (self._bury if record.deleted else self._keep)(record, known, change):
-                tally[outcome] += 1
+            write_one = self._write_tombstone if record.deleted else self._write_record
+            if outcome := write_one(record, stored, change):
+                counts[outcome] += 1
         self._store.publish()
-        return tally
+        return counts
 
     def would_delete(self, tombstone: Record) -> bool:
-        known = self._find(tombstone.identifier)
-        if known is None or self._is_outdated(tombstone, known):
+        stored = self._find(tombstone.identifier)
+        if stored is None or self._is_outdated(tombstone, stored):
             return False
-        values = (known.id, *self._own, tombstone.datestamp, self._retired)
-        return self._db.execute(f"SELECT 1 FROM versions WHERE {_DELETED_VERSIONS}", values).fetchone() is not None
+        values = (stored.id, *self._user_and_prefix, tombstone.datestamp, self._retired)
+        return self._db.execute(f"SELECT 1 FROM versions WHERE {_DELETED_VARIANTS}", values).fetchone() is not None
 
     def confirm(self, headers: Iterable[Record]) -> list[str]:
         """Note that these records still exist. Returns the identifiers of those that we do not have."""
-        lacking = []
+        missing = []
         for header in headers:
             if not header.deleted:
-                known = self._find(header.identifier)
-                if known and known.run is not None:
-                    self._mark_seen(known)
+                stored = self._find(header.identifier)
+                if stored and stored.run is not None:
+                    self._mark_seen(stored)
                 else:
-                    lacking.append(header.identifier)
-        return lacking
+                    missing.append(header.identifier)
+        return missing
 
     def unseen_since(self, run: int) -> Iterator[Record]:
         """The headers of this feed's records that no run since `run` has seen. The caller may write meanwhile."""
@@ -78,73 +79,78 @@ class RecordWriter:
             f" ORDER BY identifier LIMIT {_BATCH}"
         )
         last = ""
-        while rows := self._db.execute(sql, (self._feed.source, last, self._retired, *self._own, run)).fetchall():
+        while rows := self._db.execute(
+            sql, (self._key.source, last, self._retired, *self._user_and_prefix, run)
+        ).fetchall():
             headers = (Record(identifier, "", tuple(json.loads(sets))) for identifier, sets in rows)
-            yield from (header for header in headers if self._feed.takes_in(header.sets))
+            yield from (header for header in headers if self._key.covers(header.sets))
             last = rows[-1][0]
 
-    def _is_outdated(self, record: Record, known: _Known) -> bool:
+    def _is_outdated(self, record: Record, stored: _StoredRow) -> bool:
         """Whether this very run has brought a later version already."""
-        return known.run == self._run and record.datestamp < (known.datestamp or "")
+        return stored.run == self._run and record.datestamp < (stored.datestamp or "")
 
-    def _find(self, identifier: str) -> _Known | None:
+    def _find(self, identifier: str) -> _StoredRow | None:
         row = self._db.execute(
             "SELECT r.id, deleted, sets, v.datestamp, run, metadata, terms FROM records r"
             " LEFT JOIN versions v ON v.record = r.id AND user = ? AND prefix = ?"
             " WHERE source = ? AND identifier = ?",
-            (*self._own, self._feed.source, identifier),
+            (*self._user_and_prefix, self._key.source, identifier),
         ).fetchone()
-        return _Known._make(row) if row else None
+        return _StoredRow._make(row) if row else None
 
-    def _keep(self, record: Record, known: _Known | None, change: int) -> str | None:
-        metadata, terms, sets = pack(record.metadata), pack(record.terms), json.dumps(record.sets)
-        # An archive's records come without their bytes, and must not displace one that has them.
-        same = known and (known.datestamp, known.sets) == (record.datestamp, sets) and terms in (None, known.terms)
-        if known and self.has_retired:
-            sql = "DELETE FROM versions WHERE record = ? AND user = ? AND prefix = ?"
-            if self._db.execute(sql, (known.id, RETIRED, self._feed.prefix)).rowcount:
-                same = False
-        if known and same and (known.metadata == metadata or self._feed.output):
-            self._mark_seen(known)
-            return None
-        self._db.execute(
-            "INSERT OR REPLACE INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                self._write_header(record, known, sets, change),
-                *(*self._own, record.datestamp, self._run, metadata, terms, json.dumps(record.about)),
-            ),
+    def _write_record(self, record: Record, stored: _StoredRow | None, change: int) -> str | None:
+        metadata, terms, sets = compress(record.metadata), compress(record.terms), json.dumps(record.sets)
+        same = (
+            stored is not None
+            and (stored.datestamp, stored.sets) == (record.datestamp, sets)
+            and terms in (None, stored.terms)
         )
-        return "updated" if known and not known.deleted else "added"
+        if stored and self._has_retired:
+            sql = "DELETE FROM versions WHERE record = ? AND user = ? AND prefix = ?"
+            if self._db.execute(sql, (stored.id, RETIRED, self._key.prefix)).rowcount:
+                same = False
+        # Records for an archive come without their files' bytes, so they must not replace one that has the bytes.
+        if stored and same and (stored.metadata == metadata or self._key.output):
+            self._mark_seen(stored)
+            return None
+        record_id = self._write_header(record, stored, sets, change)
+        self._db.execute(
+            "INSERT OR REPLACE INTO versions (record, user, prefix, datestamp, run, metadata, terms, about)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (record_id, *self._user_and_prefix, record.datestamp, self._run, metadata, terms, json.dumps(record.about)),
+        )
+        return "updated" if stored and not stored.deleted else "added"
 
-    def _bury(self, record: Record, known: _Known | None, change: int) -> str | None:
-        if known is None:
+    def _write_tombstone(self, record: Record, stored: _StoredRow | None, change: int) -> str | None:
+        if stored is None:
             self._write_header(record, None, json.dumps(record.sets), change)
             return None
-        values = (known.id, *self._own, record.datestamp, self._retired)
-        removed = self._db.execute(f"DELETE FROM versions WHERE {_DELETED_VERSIONS}", values).rowcount
+        values = (stored.id, *self._user_and_prefix, record.datestamp, self._retired)
+        removed = self._db.execute(f"DELETE FROM versions WHERE {_DELETED_VARIANTS}", values).rowcount
         if not removed:
             return None
-        if self._db.execute("SELECT 1 FROM versions WHERE record = ?", (known.id,)).fetchone():
-            self._db.execute("UPDATE records SET change = ? WHERE id = ?", (change, known.id))
+        if self._db.execute("SELECT 1 FROM versions WHERE record = ?", (stored.id,)).fetchone():
+            self._db.execute("UPDATE records SET change = ? WHERE id = ?", (change, stored.id))
         else:
-            self._write_header(record, known, json.dumps(record.sets) if record.sets else known.sets, change)
+            self._write_header(record, stored, json.dumps(record.sets) if record.sets else stored.sets, change)
         return "deleted"
 
-    def _write_header(self, record: Record, known: _Known | None, sets: str, change: int) -> int:
+    def _write_header(self, record: Record, stored: _StoredRow | None, sets: str, change: int) -> int:
         values = (record.datestamp, sets, record.deleted, int(time.time()), change)
-        if known is None:
+        if stored is None:
             sql = (
                 "INSERT INTO records (datestamp, sets, deleted, first_seen, change, source, identifier)"
                 " VALUES (?, ?, ?, ?, ?, ?, ?)"
             )
-            return self._db.execute(sql, (*values, self._feed.source, record.identifier)).lastrowid or 0
+            return self._db.execute(sql, (*values, self._key.source, record.identifier)).lastrowid or 0
         self._db.execute(
             "UPDATE records SET datestamp = ?, sets = ?, deleted = ?, first_seen = iif(deleted, ?, first_seen),"
             " change = ? WHERE id = ?",
-            (*values, known.id),
+            (*values, stored.id),
         )
-        return known.id
+        return stored.id
 
-    def _mark_seen(self, known: _Known) -> None:
+    def _mark_seen(self, stored: _StoredRow) -> None:
         sql = "UPDATE versions SET run = ? WHERE record = ? AND user = ? AND prefix = ?"
-        self._db.execute(sql, (self._run, known.id, *self._own))
+        self._db.execute(sql, (self._run, stored.id, *self._user_and_prefix))

@@ -8,7 +8,8 @@ import json
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from modoai.harvester.store.store import RETIRED, Store, is_within
+from modoai.harvester.store.store import RETIRED, Store
+from modoai.harvester.store.stored_record import is_within
 
 
 class View(NamedTuple):
@@ -35,11 +36,11 @@ def retire_others(store: Store, source: int, views: Collection[View], *, logins_
 
     db, logins = store.db, {view.login for view in views}
     with store.transaction():
-        dropped = [feed for feed in store.feeds_of(source) if is_outside(feed.user, [feed.set_spec])]
-        for feed in dropped:
-            store.forget_checkpoint(feed)
+        dropped = [key for key in store.checkpoint_keys(source) if is_outside(key.user, [key.set_spec])]
+        for key in dropped:
+            store.remove_checkpoint(key)
         # Some repositories name no sets in their headers, so those count only when a set has just been dropped.
-        unchanged = logins - {feed.user for feed in dropped}
+        unchanged = logins - {key.user for key in dropped}
         db.create_function(
             "is_outside", 2, lambda user, sets: user not in unchanged and is_outside(user, json.loads(sets))
         )
@@ -52,14 +53,14 @@ def retire_others(store: Store, source: int, views: Collection[View], *, logins_
             # Only a full list shows which of the retired records still exist.
             db.execute("UPDATE checkpoints SET since = NULL, token = NULL WHERE source = ?", (source,))
             if logins_too:
-                _hand_over_files(store, source, logins)
+                _reassign_files(store, source, logins)
             if "" not in logins:
                 db.execute("UPDATE runs SET private = 1 WHERE source = ?", (source,))
             store.touch_records(source)
     return retired
 
 
-def _hand_over_files(store: Store, source: int, logins: Collection[str]) -> None:
+def _reassign_files(store: Store, source: int, logins: Collection[str]) -> None:
     """Only the login that holds an archived file can delete it, so a login that is still in use takes it over."""
     others = f"user NOT IN ({', '.join('?' * len(logins))})"
     for table in ("holdings", "claims"):

@@ -8,7 +8,7 @@ from urllib.parse import quote, unquote
 
 from modoai.harvester.store.store import Store
 
-_MOST_KNOWN = 5000
+_CACHE_SIZE = 5000
 
 
 class ArchivedFile(NamedTuple):
@@ -44,11 +44,21 @@ class SharedReference(NamedTuple):
     run: int
 
 
-_Way = tuple[str, str, str]
-"""To look something up: a table, the index to use, and a column."""
-_BY_URL = ("holdings", "", "url")
-_BY_RECORD = ("holdings", "INDEXED BY holdings_by_record", "identifier")
-_CLAIMS_BY_RECORD = ("claims", "", "identifier")
+_FILE_COLUMNS = "source, url, identifier, user, run, size, sha256, modified, path, displaced"
+_REFERENCE_COLUMNS = "source, identifier, url, user, run"
+
+
+class _Lookup(NamedTuple):
+    """A query whose results are cached. It finds rows by the value of `column`."""
+
+    table: str
+    column: str
+    selected: str
+
+
+_BY_URL = _Lookup("holdings", "url", _FILE_COLUMNS)
+_BY_RECORD = _Lookup("holdings INDEXED BY holdings_by_record", "identifier", _FILE_COLUMNS)
+_REFERENCES_BY_RECORD = _Lookup("claims", "identifier", _REFERENCE_COLUMNS)
 
 
 def _quoted(path: str) -> str:
@@ -62,12 +72,14 @@ def archives(store: Store, *kinds: str) -> list[tuple[str, Path]]:
 
 class Manifest:
     def __init__(self, store: Store, kind: str, path: Path) -> None:
-        self.store, self._db, key = store, store.db, (kind, _quoted(str(path)))
+        self.store = store
+        self._db = store.db
+        key = (kind, _quoted(str(path)))
         sql = "SELECT id FROM archives WHERE kind = ? AND path = ?"
         if not self._db.execute(sql, key).fetchone():
             self._db.execute("INSERT INTO archives (kind, path) VALUES (?, ?)", key)
         (self.id,) = self._db.execute(sql, key).fetchone()
-        self._known: dict[tuple[_Way, int, str], list[Any]] = {}
+        self._cache: dict[tuple[_Lookup, int, str], list[Any]] = {}
         """The answers to `_look_up` since the last write. Only this connection writes its source's holdings."""
 
     @property
@@ -81,11 +93,11 @@ class Manifest:
     def __iter__(self) -> Iterator[ArchivedFile]:
         return self._select("1 ORDER BY path COLLATE NOCASE")
 
-    def expect(self, source: int, identifiers: Sequence[str]) -> None:
+    def prefetch(self, source: int, identifiers: Sequence[str]) -> None:
         """Looks up at once what is about to be asked of these records, and of files that have their names."""
-        self._known.clear()
-        for way in (_BY_URL, _BY_RECORD, _CLAIMS_BY_RECORD):
-            self._fetch(way, source, identifiers)
+        self._cache.clear()
+        for lookup in (_BY_URL, _BY_RECORD, _REFERENCES_BY_RECORD):
+            self._fetch(lookup, source, identifiers)
 
     def get(self, source: int, url: str) -> ArchivedFile | None:
         return next(map(ArchivedFile._make, self._look_up(_BY_URL, source, url)), None)
@@ -96,14 +108,14 @@ class Manifest:
     def of_record(self, source: int, identifier: str) -> list[ArchivedFile]:
         return list(map(ArchivedFile._make, self._look_up(_BY_RECORD, source, identifier)))
 
-    def claims_of(self, source: int, identifier: str) -> list[SharedReference]:
-        return list(map(SharedReference._make, self._look_up(_CLAIMS_BY_RECORD, source, identifier)))
+    def references_of(self, source: int, identifier: str) -> list[SharedReference]:
+        return list(map(SharedReference._make, self._look_up(_REFERENCES_BY_RECORD, source, identifier)))
 
     def has_record(self, source: int, user: str, identifier: str) -> bool:
         """Whether the record has a file here for this user."""
         files: list[ArchivedFile | SharedReference] = [
             *self.of_record(source, identifier),
-            *self.claims_of(source, identifier),
+            *self.references_of(source, identifier),
         ]
         return any(each.user == user for each in files)
 
@@ -121,34 +133,38 @@ class Manifest:
     def displaced(self) -> list[ArchivedFile]:
         return list(self._select("displaced", index="displaced_holdings"))
 
-    def put(self, holding: ArchivedFile) -> None:
-        self._known.clear()
+    def put(self, archived: ArchivedFile) -> None:
+        self._cache.clear()
         self._db.execute(
-            "INSERT OR REPLACE INTO holdings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (self.id, *holding)
+            f"INSERT OR REPLACE INTO holdings (archive, {_FILE_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (self.id, *archived),
         )
 
-    def drop(self, holding: ArchivedFile) -> None:
-        self._known.clear()
+    def drop(self, archived: ArchivedFile) -> None:
+        self._cache.clear()
         sql = "DELETE FROM holdings WHERE archive = ? AND source = ? AND url = ?"
-        self._db.execute(sql, (self.id, holding.source, holding.url))
+        self._db.execute(sql, (self.id, archived.source, archived.url))
 
-    def claims(self, source: int, **equal: str) -> Iterator[SharedReference]:
+    def references(self, source: int, **equal: str) -> Iterator[SharedReference]:
         where = "".join(f" AND {column} = ?" for column in equal)
-        sql = f"SELECT {', '.join(SharedReference._fields)} FROM claims WHERE archive = ? AND source = ?{where}"
+        sql = f"SELECT {_REFERENCE_COLUMNS} FROM claims WHERE archive = ? AND source = ?{where}"
         return map(SharedReference._make, self._db.execute(sql, (self.id, source, *equal.values())))
 
-    def put_claim(self, claim: SharedReference) -> None:
-        self._known.clear()
-        self._db.execute("INSERT OR REPLACE INTO claims VALUES (?, ?, ?, ?, ?, ?)", (self.id, *claim))
+    def put_reference(self, reference: SharedReference) -> None:
+        self._cache.clear()
+        self._db.execute(
+            f"INSERT OR REPLACE INTO claims (archive, {_REFERENCE_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)",
+            (self.id, *reference),
+        )
 
-    def drop_claim(self, claim: SharedReference) -> None:
-        self._known.clear()
+    def drop_reference(self, reference: SharedReference) -> None:
+        self._cache.clear()
         sql = "DELETE FROM claims WHERE (archive, source, identifier, url) = (?, ?, ?, ?)"
-        self._db.execute(sql, (self.id, *claim[:3]))
+        self._db.execute(sql, (self.id, reference.source, reference.identifier, reference.url))
 
-    def forget(self) -> None:
+    def clear(self) -> None:
         """The next harvest into this archive starts from nothing."""
-        self._known.clear()
+        self._cache.clear()
         self._db.execute("DELETE FROM holdings WHERE archive = ?", (self.id,))
         self._db.execute("DELETE FROM claims WHERE archive = ?", (self.id,))
         self._db.execute("DELETE FROM checkpoints WHERE output = ?", (self.output,))
@@ -157,20 +173,23 @@ class Manifest:
     def output(self) -> str:
         return f"archive {self.id}"
 
-    def _look_up(self, way: _Way, source: int, value: str) -> list[Any]:
-        if (way, source, value) not in self._known:
-            self._fetch(way, source, [value])
-        return self._known[way, source, value]
+    def _look_up(self, lookup: _Lookup, source: int, value: str) -> list[Any]:
+        if (lookup, source, value) not in self._cache:
+            self._fetch(lookup, source, [value])
+        return self._cache[lookup, source, value]
 
-    def _fetch(self, way: _Way, source: int, values: Sequence[str]) -> None:
-        if len(self._known) > _MOST_KNOWN:
-            self._known.clear()
-        table, index, column = way
-        sql = f"SELECT {column}, * FROM {table} {index} WHERE archive = ? AND source = ? AND {column} IN ({{}})"
-        self._known |= {(way, source, value): [] for value in values}
-        for row in self._db.execute(sql.format(", ".join("?" * len(values))), (self.id, source, *values)):
-            self._known[way, source, row[0]].append(row[2:])
+    def _fetch(self, lookup: _Lookup, source: int, values: Sequence[str]) -> None:
+        if len(self._cache) > _CACHE_SIZE:
+            self._cache.clear()
+        table, column, selected = lookup
+        placeholders = ", ".join("?" for _ in values)
+        where = f"archive = ? AND source = ? AND {column} IN ({placeholders})"
+        sql = f"SELECT {column}, {selected} FROM {table} WHERE {where}"
+        self._cache |= {(lookup, source, value): [] for value in values}
+        for value, *row in self._db.execute(sql, (self.id, source, *values)):
+            self._cache[lookup, source, value].append(row)
 
     def _select(self, where: str, *values: object, index: str = "") -> Iterator[ArchivedFile]:
-        sql = f"SELECT * FROM holdings {index and 'INDEXED BY'} {index} WHERE archive = ? AND {where}"
-        return (ArchivedFile._make(row[1:]) for row in self._db.execute(sql, (self.id, *values)))
+        table = f"holdings INDEXED BY {index}" if index else "holdings"
+        sql = f"SELECT {_FILE_COLUMNS} FROM {table} WHERE archive = ? AND {where}"
+        return map(ArchivedFile._make, self._db.execute(sql, (self.id, *values)))

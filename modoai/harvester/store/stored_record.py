@@ -1,0 +1,71 @@
+"""A record as it is read from the store."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from isal import isal_zlib
+
+_COMPRESS_FROM = 2000
+
+
+class RecordVariant(NamedTuple):
+    user: str
+    prefix: str
+    datestamp: str
+    stored_metadata: str | bytes | None
+    stored_terms: str | bytes | None
+    about: str
+    """A JSON list of XML."""
+
+    @property
+    def metadata(self) -> str | None:
+        return decompress(self.stored_metadata)
+
+    @property
+    def terms(self) -> str | None:
+        return decompress(self.stored_terms)
+
+
+class StoredSource(NamedTuple):
+    """A source, as its records know it."""
+
+    url: str
+    name: str
+    labels: Mapping[str, Sequence[str]]
+    is_public: bool
+
+    def labels_of(self, sets: Iterable[str]) -> list[str]:
+        return sorted({label for spec, labels in self.labels.items() if is_within(sets, spec) for label in labels})
+
+
+def is_within(sets: Iterable[str], spec: str) -> bool:
+    return not spec or any(f"{each}:".startswith(f"{spec}:") for each in sets)
+
+
+class StoredRecord(NamedTuple):
+    id: int
+    source: StoredSource
+    identifier: str
+    datestamp: str
+    sets: list[str]
+    deleted: bool
+    first_seen: int
+    published: int | None
+    is_renamed: bool
+    variants: list[RecordVariant]
+    """The newest first."""
+
+    @property
+    def public_variants(self) -> list[RecordVariant]:
+        anonymous = [variant for variant in self.variants if not variant.user]
+        if anonymous or not self.source.is_public:
+            return anonymous
+        return self.variants
+
+
+def compress(xml: str | None) -> str | bytes | None:
+    return isal_zlib.compress(xml.encode(), 1) if xml and len(xml) >= _COMPRESS_FROM else xml
+
+
+def decompress(stored: str | bytes | None) -> str | None:
+    return isal_zlib.decompress(stored).decode() if isinstance(stored, bytes) else stored
