@@ -32,7 +32,7 @@ COMMANDS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
+class _UsageErrorParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see `{self.prog} --help`)")
 
@@ -40,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     terminal.replace_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # A title may hold what the locale cannot.
+        sys.stdout.reconfigure(errors="backslashreplace")  # A title may have characters that the locale lacks.
     try:
         with terminal.flushing_stdout():
             arguments = _parse(sys.argv[1:] if argv is None else argv)
@@ -67,7 +67,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def program() -> int:
-    """For a process of its own. It makes millions of objects and few cycles, and need not look for any as it exits."""
+    """Runs `main` as the program's entry point, with settings that affect the whole process.
+
+    A command makes millions of objects but few reference cycles, so the garbage collector runs rarely, and not at exit.
+    """
     gc.set_threshold(50_000)
     # glibc keeps free memory up to twice the largest block that it has seen freed. Otherwise it gives
     # each page's or file's memory back to the kernel, and faults it in again for the next.
@@ -79,14 +82,14 @@ def program() -> int:
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = _Parser(prog="modoai", description="Offer sites over OAI-PMH, harvest them and search them.")
+    parser = _UsageErrorParser(prog="modoai", description="Offer sites over OAI-PMH, harvest them and search them.")
     parser.add_argument("--version", action="version", version=f"modoai {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
         )
-        if argv and argv[0] == name:  # Only the one in use is loaded, for a quick start.
+        if argv and argv[0] == name:  # Only the chosen command is imported, for a quick start.
             module = import_module(f"modoai.cli.{name}")
             module.configure(command)
             command.add_argument("--verbose", action="store_true", help="say more on standard error")

@@ -1,4 +1,4 @@
-"""The TOML file that `--config` names."""
+"""Reads and checks the TOML file that `--config` names."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -28,7 +28,7 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def refuse_unknown(table: Mapping[str, Any], known: Collection[str], where: object) -> None:
-    """A mistyped name must not pass in silence: it might have been the rule that hides something."""
+    """Raises UsageError for an unknown setting. A mistyped name might have been a rule that hides something."""
     for name in table:
         if name not in known:
             import difflib
@@ -39,11 +39,12 @@ def refuse_unknown(table: Mapping[str, Any], known: Collection[str], where: obje
 
 
 def beside(config: Path, name: object) -> object:
-    """A path in a config file is relative to that file."""
+    """Resolves a path that the config file gives, relative to that file. Other values are returned unchanged."""
     return str(config.parent / os.path.expanduser(name)) if isinstance(name, str) and name else name
 
 
 def checked(table: object, kinds: Mapping[str, str], where: str) -> dict[str, Any]:
+    """Returns the table's values, converted by `kinds`. `where` names the table in error messages."""
     if not isinstance(table, dict):
         raise UsageError(f"{where} must be a table")
     refuse_unknown(table, kinds, where)
@@ -55,7 +56,7 @@ def checked(table: object, kinds: Mapping[str, str], where: str) -> dict[str, An
 
 
 def as_kind(value: object, kind: str) -> Any:
-    """None if the value is not of that kind."""
+    """Returns the value converted to `kind`, or None if it is not of that kind."""
     match value:
         case bool():
             return value if kind == FLAG else None
@@ -75,7 +76,7 @@ def as_kind(value: object, kind: str) -> Any:
 
 
 def tables(top: Mapping[str, Any], name: str, path: Path) -> list[tuple[dict[str, Any], str]]:
-    """Each `[[name]]`, with how to speak of it."""
+    """Returns each `[[name]]` table, together with its description for error messages."""
     found = top.get(name, [])
     if not isinstance(found, list) or not all(isinstance(table, dict) for table in found):
         raise UsageError(f"{path}: each of the {name} needs a table that starts with [[{name}]]")

@@ -1,3 +1,5 @@
+"""`modoai export`: prints a store's records as JSON Lines."""
+
 import json
 from argparse import ArgumentParser, Namespace
 

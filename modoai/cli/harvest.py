@@ -1,3 +1,5 @@
+"""`modoai harvest`: brings the changes at repositories into a store or archives, and updates the index."""
+
 import json
 import sqlite3
 import sys
@@ -38,7 +40,8 @@ def run(arguments: Namespace) -> int:
         raise UsageError("give each archive a path of its own")
     if not arguments.every:
         return _harvest(arguments, harvest_sources.read(arguments), archives)
-    due, is_first = time.monotonic(), True
+    due = time.monotonic()
+    is_first = True
     while True:
         try:
             _harvest(arguments, harvest_sources.read(arguments), archives)
@@ -48,15 +51,17 @@ def run(arguments: Namespace) -> int:
             if is_first and isinstance(error, UsageError):
                 raise
             terminal.complain(str(error))
-        is_first, due = False, max(due + arguments.every, time.monotonic())
+        is_first = False
+        due = max(due + arguments.every, time.monotonic())
         time.sleep(max(0, due - time.monotonic()))
 
 
 def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive]) -> int:
     destinations: list[Destination] = [sys.stdout] if arguments.urls else [*archives]
-    complete, lost_output = True, None
+    complete = True
+    lost_output = None
     retired = 0
-    with Store(arguments.store, create=True) as store, store_options.alone_in(store):
+    with Store(arguments.store, create=True) as store, store_options.exclusive_lock(store):
         store.engine = arguments.engine or store.engine
         with ExitStack() as stack, terminal.Bar("Harvesting", "records") as bar:
             for archive in archives:
@@ -68,7 +73,7 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
                     lost_output = error  # The other sources and the index do not depend on this summary.
                 complete = complete and not report.errors
                 retired += report.retired
-        # Packages alone bring no words. Whoever next opens the index takes their names in.
+        # DIDL packages have no words to index. Their names are indexed when the index is next opened.
         has_words = any(job.prefix or job.index_prefix for source in sources for job in source.jobs)
         if not destinations or (archives and has_words) or retired:
             from modoai.harvester.index import sync
@@ -84,8 +89,8 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
 def _print(report: Report, arguments: Namespace) -> None:
     counts = {outcome: report.counts[outcome] for outcome in ("added", "updated", "deleted")}
     if report.repairs:
-        mended = ", ".join(f"{kind} ({count})" for kind, count in report.repairs.items())
-        terminal.complain(f"{report.source}: repaired {mended}")
+        repaired = ", ".join(f"{kind} ({count})" for kind, count in report.repairs.items())
+        terminal.complain(f"{report.source}: repaired {repaired}")
     for error in report.errors:
         terminal.complain(f"{report.source}: {error}")
     if report.retired:
@@ -95,4 +100,5 @@ def _print(report: Report, arguments: Namespace) -> None:
         print(json.dumps({"source": report.source, **counts, **outcome}), flush=True)
     elif not arguments.urls and (any(counts.values()) or not report.errors):
         summary = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items())
-        print(f"{report.source}: {summary}{' (incomplete)' * bool(report.errors)}", flush=True)
+        note = " (incomplete)" if report.errors else ""
+        print(f"{report.source}: {summary}{note}", flush=True)

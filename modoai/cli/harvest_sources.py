@@ -1,4 +1,4 @@
-"""Which sources `harvest` is to visit: those named, those of a sources file, or those that the store knows."""
+"""Chooses the sources for `modoai harvest`: from the command line, a sources file, a registry or the store."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
@@ -46,17 +46,19 @@ def _deletion_limit(text: str) -> DeletionLimit:
 
 
 def read(arguments: Namespace) -> list[Source]:
-    """What the flags say overrides what the file says or the store remembers."""
+    """Returns the sources to harvest. Flags override the sources file and what the store remembers."""
     defaults, listed = sources_file.read(arguments.config) if arguments.config else (Source(""), [])
     if arguments.url:
-        # With a final slash or without, it is the source that we know.
-        spelt = {source.url.rstrip("/"): source.url for source in (*_known(arguments.store, defaults), *listed)}
+        # A URL names the same known source with or without a final slash.
+        spellings = {
+            source.url.rstrip("/"): source.url for source in (*_sources_in_store(arguments.store, defaults), *listed)
+        }
         urls = dict.fromkeys(
-            spelt.setdefault(url.rstrip("/"), url) for url in map(sources_file.base_url, arguments.url)
+            spellings.setdefault(url.rstrip("/"), url) for url in map(sources_file.base_url, arguments.url)
         )
         sources = [each for url in urls for each in [s for s in listed if s.url == url] or [replace(defaults, url=url)]]
     else:
-        sources = listed or _known(arguments.store, defaults)
+        sources = listed or _sources_in_store(arguments.store, defaults)
         if arguments.user and len({source.url for source in sources}) > 1:
             # The password must not go to a host that it was not meant for.
             sources = [source for source in sources if source.options.user == arguments.user]
@@ -65,7 +67,7 @@ def read(arguments: Namespace) -> list[Source]:
     if arguments.registry:
         if arguments.user and not arguments.url:
             raise UsageError("with --registry, give the URL that --user is for")
-        sources += _registered(arguments, defaults, sources)
+        sources += _sources_in_registry(arguments, defaults, sources)
     elif not sources:
         raise UsageError(f"{arguments.store} knows no sources yet: give a repository's URL, or [[sources]] in --config")
     sources_file.check_period(arguments.start, arguments.end, "--from and --until")
@@ -83,14 +85,14 @@ def read(arguments: Namespace) -> list[Source]:
 
 
 def _with_credentials(source: Source, arguments: Namespace) -> Source:
-    """Nothing that was meant for the operator's own sources goes to a stranger's."""
+    """Adds the login to a source. A source from a registry gets no login and none of the configured headers."""
     if source.from_registry:
         return replace(source, options=replace(source.options, headers={}, public_only=not arguments.allow_private))
     return logins.with_login(source, arguments.user)
 
 
 def _with_views(sources: list[Source], listed: list[Source]) -> list[Source]:
-    """Tell each source that is in the file which logins and sets are in use: the file's, and those of this run."""
+    """Sets `views` for each source in the file: the logins and sets of the file, and those of this run."""
     views: dict[str, set[View]] = {source.url: set() for source in listed}
     for source in (*listed, *sources):
         if source.url in views:
@@ -98,11 +100,14 @@ def _with_views(sources: list[Source], listed: list[Source]) -> list[Source]:
     return [replace(source, views=frozenset(views.get(source.url, ()))) for source in sources]
 
 
-def _registered(arguments: Namespace, defaults: Source, chosen: list[Source]) -> list[Source]:
-    """One that the operator has removed stays away."""
+def _sources_in_registry(arguments: Namespace, defaults: Source, chosen: list[Source]) -> list[Source]:
+    """Returns the registry's sources that are not in `chosen`.
+
+    A source that the user has removed is not added again.
+    """
     from modoai.registry import repository_list
 
-    known = [source for source in _known(arguments.store, defaults) if source.from_registry]
+    known = [source for source in _sources_in_store(arguments.store, defaults) if source.from_registry]
     try:
         urls = repository_list.fetch(arguments.registry, replace(defaults.options, headers={}), arguments.allow_private)
     except UsageError:
@@ -120,16 +125,16 @@ def _registered(arguments: Namespace, defaults: Source, chosen: list[Source]) ->
     return known + [replace(defaults, url=url, from_registry=True) for url in urls if url.rstrip("/") not in taken]
 
 
-def _known(folder: Path, defaults: Source) -> list[Source]:
+def _sources_in_store(folder: Path, defaults: Source) -> list[Source]:
     if not (folder / FILE_NAME).exists():
         return []
     sources = []
     with Store(folder) as store:
         for url in store.source_urls():
             keys = store.checkpoint_keys_of_url(url)
-            kept = [key for key in keys if not key.output]
-            for user in dict.fromkeys(key.user for key in kept or keys) or [""]:
-                jobs = tuple(HarvestJob.from_key(key) for key in kept if key.user == user) or defaults.jobs
+            store_keys = [key for key in keys if not key.output]
+            for user in dict.fromkeys(key.user for key in store_keys or keys) or [""]:
+                jobs = tuple(HarvestJob.from_key(key) for key in store_keys if key.user == user) or defaults.jobs
                 source = Source(
                     url,
                     jobs,

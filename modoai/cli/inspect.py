@@ -1,3 +1,5 @@
+"""`modoai inspect`: shows what a repository offers."""
+
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping
@@ -30,11 +32,13 @@ def run(arguments: Namespace) -> int:
     print(json.dumps(found) if arguments.json else "\n".join(map(printable, _describe(found))))
     for error in found["errors"]:
         terminal.complain(error)
-    return int(bool(found["errors"]))
+    return 1 if found["errors"] else 0
 
 
 def _describe(found: Mapping[str, Any]) -> Iterator[str]:
     sets = [f"{each['spec']}  {each['name']}" for each in found["sets"]]
+    if len(sets) == inspection.MAX_SETS:
+        sets.append("… and perhaps more")
     rows = {
         "Name": [found["name"]],
         "Endpoint": [found["source"]],
@@ -45,7 +49,7 @@ def _describe(found: Mapping[str, Any]) -> Iterator[str]:
         "Deletions": [found["deleted_record"]],
         "Formats": [f"{each['prefix']}  {each['namespace']}" for each in found["formats"]],
         "Index formats": found["index_prefixes"],
-        "Sets": sets + ["… and perhaps more"] * (len(sets) == inspection.MAX_SETS),
+        "Sets": sets,
         "Repairs": [f"{kind} ({count})" for kind, count in found["repairs"].items()],
     }
     for label, values in rows.items():

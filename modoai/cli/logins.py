@@ -1,4 +1,4 @@
-"""Where a password comes from. It is never given on the command line, where others could see it."""
+"""Finds a source's password. It is never given on the command line, where other users could see it."""
 
 import getpass
 import netrc
@@ -21,7 +21,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def with_login(source: Source, user: str | None) -> Source:
-    """The source with its password, or else with the reason why there is none in `missing_login`."""
+    """Returns the source with its password. If there is none, the result has the reason in `missing_login`."""
     if user and user != source.options.user:
         source = replace(source, options=replace(source.options, user=user, password=None), missing_login=None)
     options = source.options

@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> int:
     if arguments.store:
         with Store(arguments.store, reading=True) as store:
             portal_file.describe_sources(arguments.config, store)
-            sync.catch_up_apart(store, arguments.engine or store.engine)
+            sync.update_in_subprocess(store, arguments.engine or store.engine)
     else:
         engines.open_shared(arguments.engine)  # Report a wrong URL now, and not on every request.
     listener, url = hosting.listen(arguments)

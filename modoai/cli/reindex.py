@@ -1,3 +1,5 @@
+"""`modoai reindex`: builds a store's index again."""
+
 from argparse import ArgumentParser, Namespace
 
 from modoai.cli import store_options, terminal
@@ -11,7 +13,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    with Store(arguments.store) as store, store_options.alone_in(store):
+    with Store(arguments.store) as store, store_options.exclusive_lock(store):
         store.engine = arguments.engine or store.engine
         with terminal.Bar("Indexing", "records") as bar:
             engine = sync.open_index(store, store.engine, rebuild=True, progress=bar.advance)

@@ -1,3 +1,5 @@
+"""`modoai sources`: lists a store's sources, or removes one."""
+
 import json
 from argparse import ArgumentParser, Namespace
 
@@ -32,7 +34,7 @@ def _remove(store: Store, url: str) -> None:
         return
     if source is None:
         raise UsageError(f"{url} is not a source in {store.folder}: `modoai sources` lists them")
-    with store_options.alone_in(store):
+    with store_options.exclusive_lock(store):
         removed = sources.remove(store, source)
         sync.open_index(store, store.engine)
     terminal.say(f"Removed {url} with its {terminal.counted(removed, 'record')}")

@@ -36,7 +36,7 @@ _HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]*")
 
 
 def read(path: Path) -> tuple[Source, list[Source]]:
-    """What holds for a source that is not listed, and the sources that are."""
+    """Returns the defaults for a source that the file does not list, and the sources that it lists."""
     top = config.read(path)
     config.refuse_unknown(top, [*_KINDS, *_TABLES], path)
     defaults = config.checked({name: top[name] for name in top if name not in _TABLES}, _KINDS, str(path))
@@ -49,7 +49,10 @@ def read(path: Path) -> tuple[Source, list[Source]]:
 
 
 def base_url(text: str) -> str:
-    """People paste the URL of a whole request, so the protocol's own arguments are dropped."""
+    """Checks a repository's URL, and removes OAI-PMH arguments from it.
+
+    People often paste the URL of a whole request.
+    """
     origin(text := text.strip())
     url = urlsplit(text)
     if "@" in url.netloc:

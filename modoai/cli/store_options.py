@@ -31,7 +31,8 @@ def check_without_store(arguments: Namespace) -> None:
 
 
 @contextmanager
-def alone_in(store: Store) -> Iterator[None]:
+def exclusive_lock(store: Store) -> Iterator[None]:
+    """Holds the store's harvest lock. If another command has it, says so and waits."""
     path = store.folder / "harvest.lock"
     with lock(path, wait=False) as free:
         if not free:

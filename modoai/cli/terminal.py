@@ -13,7 +13,8 @@ _STDOUT, _STDERR = 1, 2
 
 
 def replace_closed_streams() -> None:
-    """After `>&-` or `2>&-` Python has no stream, and the next file that is opened would get its descriptor.
+    """Opens a replacement for a closed standard stream. Otherwise the next file that is opened would get its
+    descriptor.
 
     Standard output becomes a pipe without a reader, so that a command fails only if it has results to print.
     """
@@ -41,14 +42,14 @@ def flushing_stdout() -> Iterator[None]:
         try:
             sys.stdout.flush()
         except OSError:
-            # With /dev/null in its place, a thread that still prints URLs would move its checkpoint.
+            # Close the stream. If it went to /dev/null, a thread that still prints URLs would move its checkpoint.
             with suppress(OSError):
                 sys.stdout.close()
             raise
 
 
 def say(message: str) -> None:
-    """A message that nobody can read is dropped, and does not stop the work."""
+    """Prints a line on standard error. If that fails, the message is dropped and the work continues."""
     try:
         # On a terminal, first wipe the progress bar that may be on this line.
         print(("\r\033[K" if sys.stderr.isatty() else "") + printable(message), file=sys.stderr, flush=True)
@@ -61,7 +62,7 @@ def complain(message: str) -> None:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 class _Handler(logging.Handler):
@@ -72,7 +73,8 @@ class _Handler(logging.Handler):
 
 @contextmanager
 def logging_to_stderr(level: int) -> Iterator[None]:
-    log, handler = logging.getLogger("modoai"), _Handler()
+    log = logging.getLogger("modoai")
+    handler = _Handler()
     before = log.level
     log.addHandler(handler)
     log.setLevel(level)

@@ -1,3 +1,5 @@
+"""`modoai verify`: checks a mirror or a bag against the digests in the store."""
+
 import json
 from argparse import ArgumentParser, Namespace
 from collections import Counter
@@ -17,15 +19,15 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     counts = Counter({INTACT: 0})
-    with Store(arguments.store) as store, store_options.alone_in(store), terminal.Bar("Verifying", "files") as bar:
-        for finding in verify(store, arguments.folder):
-            counts[finding.status] += 1
+    with (
+        Store(arguments.store) as store,
+        store_options.exclusive_lock(store),
+        terminal.Bar("Verifying", "files") as bar,
+    ):
+        for check in verify(store, arguments.folder):
+            counts[check.status] += 1
             bar.advance(1)
-            if finding.status != INTACT:
-                print(
-                    json.dumps(finding._asdict())
-                    if arguments.json
-                    else printable(f"{finding.status:10}  {finding.path}")
-                )
+            if check.status != INTACT:
+                print(json.dumps(check._asdict()) if arguments.json else printable(f"{check.status:10}  {check.path}"))
     terminal.say(", ".join(f"{count:,} {status}" for status, count in counts.items()))
-    return int(len(counts) > 1)
+    return 1 if counts.keys() - {INTACT} else 0

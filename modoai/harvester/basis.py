@@ -1,4 +1,7 @@
-"""What a checkpoint rests on: the site's catalog and address, and the credentials. With another basis it is void."""
+"""The basis of a checkpoint: the site's catalog id and base URL, and short hashes of the credentials.
+
+If any of these changes, the checkpoint is invalid and the list is harvested in full.
+"""
 
 import hashlib
 import json
@@ -13,7 +16,7 @@ _DIGEST = re.compile(f"({_HEADERS})?[0-9a-f]{{6}}")
 
 
 def basis_of(identity: Identity, options: Options, store_id: str) -> str:
-    """Credentials are part of it, since wrong ones may have been given a smaller view with no error."""
+    """Returns the current basis. It covers the credentials, because wrong ones may have silently hidden records."""
     parts = [identity.catalog_id, identity.base_url.rstrip("/")] if identity.catalog_id else []
     if options.password is not None:
         parts.append(_digest(options.password, store_id))
@@ -46,5 +49,5 @@ def _credentials(basis: str) -> str:
 
 
 def _digest(secret: str, store_id: str) -> str:
-    """Too short to confirm a guess at the secret, and long enough to notice a change."""
+    """Returns a hash that is long enough to notice a change, but too short to confirm a guess at the secret."""
     return hashlib.pbkdf2_hmac("sha256", secret.encode(errors="surrogateescape"), store_id.encode(), 20_000, 3).hex()

@@ -1,4 +1,4 @@
-"""Deletions that wait in the store until a source's whole run is known, and the limit on them."""
+"""The limit on how many records one run may delete from one source."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from modoai.harvester.store.store import CheckpointKey, Store
 
 
 class DeletionLimit(NamedTuple):
-    """The most that one run may delete from one source: a number of records, or a percentage of them."""
+    """A number of records, or a percentage of the source's records."""
 
     amount: Decimal
     is_percentage: bool
@@ -28,7 +28,7 @@ class DeletionLimit(NamedTuple):
 
 
 def excess(store: Store, keys: Sequence[CheckpointKey], limit: DeletionLimit) -> str | None:
-    """Say by how much the pending deletions of these feeds of one source pass the limit, or None if they do not."""
+    """Describes what these lists of one source would delete if that passes the limit, or else returns None."""
     if not limit.is_percentage:
         count = pending.count(store, keys, "any")
         return f"{count:,} of its records" if count > limit.amount else None
@@ -37,7 +37,7 @@ def excess(store: Store, keys: Sequence[CheckpointKey], limit: DeletionLimit) ->
         counts[output] = pending.count(store, [key for key in keys if key.output == output], "archive")
     sizes = pending.saved_sizes(store, keys[0].source)
     for output, count in counts.items():
-        # With no size, all that is to be deleted came with this very run.
+        # If no size was saved, this run itself added all the records that it would delete.
         if output in sizes and min(count, sizes[output]) * 100 > sizes[output] * limit.amount:
             return f"{count:,} of its {sizes[output]:,} records in {'an archive' if output else 'the store'}"
     return None

@@ -8,7 +8,7 @@ class HarvestError(ModoaiError):
 
 
 class TransientError(HarvestError):
-    """A fault that another try may not meet."""
+    """A failure that may be temporary, so the request is worth repeating."""
 
     def __init__(self, message: str, retry_after: float | None = None) -> None:
         super().__init__(message)
@@ -16,7 +16,7 @@ class TransientError(HarvestError):
 
 
 class LoginError(HarvestError):
-    """The repository did not act on the login, so its answer may lack the records that the login opens."""
+    """The repository did not use the login, so its answer may lack the records that need it."""
 
 
 class LoginDropped(LoginError):

@@ -1,4 +1,4 @@
-"""Harvests many sources side by side, one request at a time to each host."""
+"""Harvests many sources in parallel, with one request at a time to each host."""
 
 import queue
 import sqlite3
@@ -31,19 +31,21 @@ MAX_HOSTS_AT_ONCE = 8
 
 @dataclass(frozen=True)
 class Source:
+    """One entry of the sources file or the command line. A URL may have several, with different logins."""
+
     url: str
     jobs: tuple[HarvestJob, ...] = (HarvestJob(),)
     options: Options = field(default_factory=Options)
     labels: Mapping[str, Sequence[str]] | None = None
-    """By setSpec, with "" for the whole source. None leaves them, and `public`, as the store has them."""
+    """Labels by setSpec, with "" for the whole source. With None, the store keeps its labels and its `public`."""
     public: bool = False
     from_registry: bool = False
-    """A registry has named it, and not the operator."""
+    """Whether a registry listed this source. Such a source is not trusted like one that the user named."""
     max_deletions: DeletionLimit | None = None
     views: frozenset[View] = frozenset()
     """Every login and set that the sources file has for this URL. Empty if the file does not list it."""
     missing_login: str | None = None
-    """Why its credentials cannot be had. Such a source fails without a request."""
+    """The reason why its credentials are not available. If it is set, the source fails without a request."""
 
 
 @dataclass
@@ -53,18 +55,18 @@ class Report:
     repairs: Counter[str] = field(default_factory=Counter)
     errors: list[str] = field(default_factory=list)
     retired: int = 0
-    """How many versions of records were retired, and so may have to leave the portal."""
+    """How many variants of records were retired. They may have to be removed from the portal."""
 
 
 @dataclass
 class _EntryResult:
-    """What became of one `Source`. A URL has several if it is harvested with several logins or settings."""
+    """The result of harvesting one `Source`."""
 
     source: Source
     run: int | None = None
     errors: list[str] = field(default_factory=list)
     harvests: list[list[Harvest]] = field(default_factory=list)
-    """A list for each output."""
+    """The harvests, in one list for each destination."""
 
     @property
     def is_private(self) -> bool:
@@ -74,7 +76,7 @@ class _EntryResult:
 def harvest_all(
     folder: Path, sources: Sequence[Source], destinations: Sequence[Destination], progress: Progress
 ) -> Iterator[Report]:
-    """A report for each URL, in the order given. One that fails does not stop the others."""
+    """Harvests the sources, and yields a report for each URL in the order given. A failure stops only its own URL."""
     by_host: dict[str, dict[str, list[Source]]] = {}
     for source in sources:
         _, host, port = origin(source.url)
@@ -90,7 +92,7 @@ def harvest_all(
             except BaseException as error:
                 results[url].put(error)
 
-    # Daemons, so that Ctrl-C waits for nobody. A store bears being stopped at any moment.
+    # The threads are daemons, so that Ctrl-C does not wait for them. A store can be stopped at any moment.
     for _ in range(min(len(by_host), MAX_HOSTS_AT_ONCE)):
         threading.Thread(target=work, name="modoai-harvest", daemon=True).start()
     for result in results.values():
@@ -102,7 +104,7 @@ def harvest_all(
 def _harvest_source(
     folder: Path, sources: Sequence[Source], destinations: Sequence[Destination], progress: Progress
 ) -> Report:
-    """One run of all the entries for one URL."""
+    """Harvests all entries of one URL, and then decides about their deletions together."""
     report, entries = Report(sources[0].url), [_EntryResult(source) for source in sources]
     limits = frozenset(source.max_deletions for source in sources if source.max_deletions)
     errors: list[str] = []
@@ -111,7 +113,7 @@ def _harvest_source(
             with _collecting_errors(entry.errors):
                 _harvest_entry(store, entry, limits, destinations, progress, report)
         harvests = [harvest for entry in entries for group in entry.harvests for harvest in group]
-        # The numbers may tell of private records, so they are not logged with a public run beside a private one.
+        # The error's numbers may reveal private records, so it goes to a private entry if there is one.
         with _collecting_errors(max(entries, key=lambda entry: entry.is_private).errors):
             _apply_or_refuse_deletions(store, [harvest for harvest in harvests if harvest.defers_deletions], limits)
         if not any(entry.errors for entry in entries):
@@ -138,10 +140,10 @@ def _harvest_entry(
     report: Report,
 ) -> None:
     source, private = entry.source, bool(entry.source.options.login)
-    # A source is remembered only once it has answered, so that a mistyped URL is not harvested for ever.
+    # A source is stored only after it has answered, so that a mistyped URL is not harvested for ever.
     if known := store.source_id(source.url):
         entry.run = store.start_run(known, private=private)
-        report.retired += _apply_settings(store, known, source)  # Even if it does not answer.
+        report.retired += _apply_settings(store, known, source)  # This must happen even if the source does not answer.
     if source.missing_login:
         raise ModoaiError(source.missing_login)
     with closing(Session(source.url, source.options)) as session:
@@ -187,18 +189,18 @@ def _create_harvest(
 
 
 def _apply_settings(store: Store, source_id: int, source: Source) -> int:
-    """Bring the store in line with the sources file. Returns how many versions of records were retired."""
+    """Applies the sources file's settings to the store. Returns how many variants of records were retired."""
     if source.labels is not None:
         store.describe_source(source_id, source.labels, source.public)
     if not source.views:
         return 0
-    # A `user` that was removed by mistake must not cost the protected records.
+    # If a `user` was removed by mistake, the protected records must not be lost.
     logins_too = any(view.login for view in source.views) or any(job.trusts_login for job in source.jobs)
     return views.retire_others(store, source_id, source.views, logins_too=logins_too)
 
 
 def _apply_or_refuse_deletions(store: Store, harvests: Sequence[Harvest], limits: Iterable[DeletionLimit]) -> None:
-    """Apply all the deletions that the harvests of one source have set aside, or none of them."""
+    """Applies all pending deletions of one source's harvests, or raises ModoaiError and applies none."""
     if any(harvest.pending for harvest in harvests):
         if refusal := _reason_not_to_delete(store, harvests, limits):
             for harvest in harvests:
@@ -238,7 +240,7 @@ def _warn_of_anonymous_records(store: Store, url: str, entries: Sequence[_EntryR
 
 
 def _save_runs(store: Store, entries: Sequence[_EntryResult]) -> None:
-    """The entries of one URL fail together, but a public run never shows the error of a private one."""
+    """Saves the result of each entry's run. Entries share their errors, but a public run never gets a private one's."""
     with store.transaction():
         store.remove_unanswered(entries[0].source.url)
         for entry in entries:
@@ -253,7 +255,11 @@ def _save_runs(store: Store, entries: Sequence[_EntryResult]) -> None:
 def _plan(
     jobs: Sequence[HarvestJob], destinations: Sequence[Destination]
 ) -> Iterator[tuple[Destination, Iterable[HarvestJob]]]:
-    """An archive takes DIDL, under the prefix that a job names or else ours. Other formats go to the store alone."""
+    """Yields each destination with its jobs.
+
+    An archive takes DIDL packages, under the prefix that a job names or else `oai_didl`. Other formats go only to the
+    store.
+    """
     if not destinations:
         yield None, jobs
         return
@@ -269,6 +275,7 @@ def _plan(
 
 @contextmanager
 def _collecting_errors(errors: list[str]) -> Iterator[None]:
+    """Catches an expected error, and appends its message to `errors`."""
     try:
         yield
     except BrokenPipeError:

@@ -1,4 +1,4 @@
-"""A list that moves to the disk as it grows, since a repository may send all it has as one page."""
+"""A list that moves its items to disk as it grows. A repository may send all of its records as one page."""
 
 import pickle
 import tempfile
@@ -20,7 +20,7 @@ class SpillList(Generic[Item]):
         self._on_disk = 0
 
     def extend(self, items: list[Item], size: int) -> None:
-        """`size` is roughly what the items take, in bytes."""
+        """Appends the items. `size` is their approximate size in bytes."""
         self._items += items
         self._bytes += size
         if self._bytes > MEMORY_BYTES and self._items:
@@ -28,8 +28,10 @@ class SpillList(Generic[Item]):
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             pickle.dump(self._items, self._file)
-            self._batches, self._on_disk = self._batches + 1, self._on_disk + len(self._items)
-            self._items, self._bytes = [], 0
+            self._batches += 1
+            self._on_disk += len(self._items)
+            self._items = []
+            self._bytes = 0
 
     def __len__(self) -> int:
         return self._on_disk + len(self._items)

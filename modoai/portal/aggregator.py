@@ -1,4 +1,4 @@
-"""The store's public records as an OAI-PMH repository, with a set for each source."""
+"""Offers the store's public records as an OAI-PMH repository, with a set for each source."""
 
 import json
 import re
@@ -33,7 +33,8 @@ class Aggregator:
         self._store = store
         self._published = PublishedRecords(store)
         self._endpoint = endpoint
-        self._name, self._admin_email = name, admin_email
+        self._name = name
+        self._admin_email = admin_email
 
     @property
     def secret(self) -> bytes:
@@ -109,7 +110,8 @@ class Aggregator:
         raise IdDoesNotExist("No item has that identifier.")
 
     def _write(self, record: StoredRecord, selection: Selection) -> OutgoingRecord | None:
-        position, sets = (record.published or 0, f"{record.id:012}"), (set_spec(record.source.url),)
+        position = (record.published or 0, f"{record.id:012}")
+        sets = (set_spec(record.source.url),)
         header = OutgoingRecord(_identifier(record), position, sets, deleted=not record.public_variants)
         variant = _variant(record, selection.prefix)
         if not header.deleted and not variant and selection.prefix != "oai_dc":
@@ -127,7 +129,8 @@ class Aggregator:
     def _provenance(self, record: StoredRecord, variant: RecordVariant | None, namespace: str) -> str:
         origin = variant or record.public_variants[0]
         datestamp = origin.datestamp if datestamps.is_valid(origin.datestamp) else datestamps.write(record.first_seen)
-        harvested, altered = datestamps.write(record.published or 0), str(not variant).lower()
+        harvested = datestamps.write(record.published or 0)
+        altered = "false" if variant else "true"
         return (
             f"<provenance {ORIGIN.declare(self._endpoint)}>"
             f'<originDescription harvestDate="{harvested}" altered="{altered}">'
@@ -138,7 +141,7 @@ class Aggregator:
 
 
 def _identifier(record: StoredRecord) -> str:
-    """The source's own, unless it is taken or is no URI."""
+    """Returns the identifier to publish. It is the source's own, unless another source has that or it is not a URI."""
     if record.is_renamed or not responses.is_uri(record.identifier) or record.identifier.startswith("urn:modoai:"):
         return f"urn:modoai:{set_spec(record.source.url)}:{quote(record.identifier, safe=':/')}"
     return record.identifier
@@ -149,7 +152,11 @@ def _as_uri(identifier: str) -> str:
 
 
 def _variant(record: StoredRecord, prefix: str) -> RecordVariant | None:
-    """Only XML with a namespace of its own can stand in a response, and only Dublin Core as `oai_dc`."""
+    """Returns the public variant in this format, if it is valid in a response.
+
+    Its root must have a namespace other than OAI-PMH's. For `oai_dc`, that must be the namespace of Dublin Core
+    records.
+    """
     for variant in record.public_variants:
         if variant.prefix == prefix and (namespace := _root_namespace(variant.metadata)):
             is_allowed = namespace == OAI_DC.namespace if prefix == "oai_dc" else namespace != OAI.namespace
@@ -168,12 +175,13 @@ def _root_namespace(xml: str | None) -> str | None:
 
 def _vocabulary(xml: str) -> Vocabulary:
     root = safe_xml.parse(xml, huge_tree=True)
-    namespace, located = etree.QName(root).namespace or "", root.get(f"{{{XSI}}}schemaLocation", "").split()
+    namespace = etree.QName(root).namespace or ""
+    located = root.get(f"{{{XSI}}}schemaLocation", "").split()
     return Vocabulary(namespace, dict(zip(located[::2], located[1::2], strict=False)).get(namespace, namespace))
 
 
 def _earlier_origin(variant: RecordVariant) -> str:
-    """Where the source has it from, if the source is an aggregator too."""
+    """Returns the source's own `originDescription` of the record, or "". It has one if it is an aggregator too."""
     for xml in json.loads(variant.about):
         root = safe_xml.parse(xml)
         for origin in root.iterchildren(f"{{{ORIGIN.namespace}}}originDescription"):
@@ -182,7 +190,7 @@ def _earlier_origin(variant: RecordVariant) -> str:
 
 
 def _dublin_core(record: StoredRecord) -> str:
-    """Every item has to have it, so it is made for those that were harvested in other formats only."""
+    """Builds `oai_dc` for a record that was harvested only in other formats. OAI-PMH requires it for every item."""
     fields = {"identifier": [record.identifier], **dublin_core.fields_of(record.public_variants)}
     elements = "".join(element(f"dc:{name}", text) for name in DUBLIN_CORE for text in fields.get(name, []))
     return f'<oai_dc:dc {OAI_DC.declare("", "oai_dc")} xmlns:dc="{DC}">{elements}</oai_dc:dc>'

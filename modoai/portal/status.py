@@ -1,4 +1,4 @@
-"""How the public sources stand. A harvest with credentials is left out, unless its source is marked public."""
+"""The data for the status page. Harvests with credentials are left out, unless their source is marked public."""
 
 import time
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ class Row(NamedTuple):
     last_harvest: int | None
     last_success: int | None
     errors: list[tuple[int, str]]
-    """The latest few since the last success, each with its time."""
+    """The time and the message of the latest few errors since the last success."""
 
 
 class Chart(NamedTuple):
@@ -61,7 +61,7 @@ def _unanswered(store: Store, *, private: bool) -> list[tuple[str, int, str]]:
 
 
 def with_other_stores(own: list[Row], snapshot: IndexSnapshot) -> list[Row]:
-    """Of a source that another store feeds into a shared index, only the size is known."""
+    """Adds a row for each source that another store writes into a shared index. Only its size is known."""
     sizes, known = snapshot.corpus.values["source"], {row.url for row in own}
     return own + [Row(url, snapshot.name_of(url), sizes[url], None, None, []) for url in sorted(sizes.keys() - known)]
 
@@ -83,6 +83,6 @@ def chart(store: Store) -> Chart | None:
 
 
 def _steps(series: Sequence[tuple[int, int]], start: int, seconds: int, most: int) -> str:
-    """An SVG path that rises or falls at each harvest, and runs on a little after the last."""
+    """Returns an SVG path that rises or falls at each harvest, and continues a little after the last one."""
     points = {round((at - start) / seconds * WIDTH * 0.95): round(HEIGHT * (1 - size / most), 1) for at, size in series}
     return f"M0 {HEIGHT}{''.join(f'H{x}V{y}' for x, y in points.items())}H{WIDTH}V{HEIGHT}"

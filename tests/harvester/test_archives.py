@@ -246,7 +246,7 @@ def test_names_that_one_disk_cannot_hold_or_tell_apart_are_mapped(host, modoai, 
         real(source, target)
 
     monkeypatch.setattr(os, "replace", replace)
-    monkeypatch.setattr(Mirror, "_folds_case", lambda self: True)
+    monkeypatch.setattr(Mirror, "_ignores_case", lambda self: True)
     url = host(Packages(["http://h/a", "http://h/A", "http://h/b*"]))
     assert modoai("harvest", url, "--store", store, "--mirror", tmp_path / "m").err.count("is kept as") == 2
     assert len({name.lower() for name in os.listdir(tmp_path / "m/h")}) == 3
@@ -357,7 +357,7 @@ def test_an_edit_that_keeps_size_and_date_survives_a_failed_run(site, harvest, m
     harvest(site.endpoint, "--mirror", tmp_path / "m")
     site.write("index.html", "<title>Hme2</title>", mtime=(site.root / "index.html").stat().st_mtime)
     with monkeypatch.context() as patch:
-        patch.setattr(Mirror, "_move_in", fail)
+        patch.setattr(Mirror, "_move_into_place", fail)
         assert modoai("harvest", "--store", store, "--mirror", tmp_path / "m").status == 1
     harvest("--mirror", tmp_path / "m")
     assert tree(tmp_path / "m" / site.name) == tree(site.root)

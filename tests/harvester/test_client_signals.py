@@ -62,10 +62,10 @@ def test_a_resumed_list_is_counted_from_its_cursor(repository, ending, short):
 def test_an_accepted_login_is_noted(repository):
     session = Session(repository.url, Options(user="ann", password="pw"))
     session.identify()
-    assert not session.login_accepted
+    assert not session.connection.login_accepted
     repository.fault = lambda request, body: Response(body, headers={"Modoai-Login": "accepted"})
     session.identify()
-    assert session.login_accepted
+    assert session.connection.login_accepted
 
 
 @pytest.mark.parametrize("login", [{"user": "ann", "password": "pw"}, {"headers": {"X-Api-Key": "k"}}])

@@ -16,8 +16,8 @@ LATER = "2020-06-02T00:00:00Z"
 NAMES = [f"{letter}.txt" for letter in "abcdef"]
 
 
-class Front:
-    """Stands before a modoai site, and leaves the records of the files in `withheld` out of its lists."""
+class WithholdingProxy:
+    """A proxy for a modoai site. It removes the records of the files in `withheld` from the site's lists."""
 
     def __init__(self, site):
         self.site, self.withheld, self.says_so = site, set(), True
@@ -44,7 +44,7 @@ class Front:
 
 @pytest.fixture
 def front(make_site, host):
-    front = Front(make_site(NAMES))
+    front = WithholdingProxy(make_site(NAMES))
     front.url = f"{host(front)}/modoai"
     return front
 
@@ -145,7 +145,7 @@ def test_what_a_short_list_lacks_is_asked_for(front, harvest, exported):
     assert harvest("--reconcile") == (0, 0, 0) and len(exported()) == 6
 
 
-def test_transient_tombstones_are_made_up_for_once_a_week(repository, harvest):
+def test_identifiers_are_compared_weekly_where_tombstones_are_transient(repository, harvest):
     repository.deleted_record = "transient"
     harvest(repository.url)
     deleted = []

@@ -47,7 +47,7 @@ def repository(host, waits):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_passing_fault_is_retried(repository, harvest, fault):
+def test_a_transient_error_is_retried(repository, harvest, fault):
     repository.fail_on_page(2, FAULTS[fault], times=2)
     assert harvest(repository.url) == (6, 0, 0)
 
@@ -92,7 +92,7 @@ def test_a_wait_beyond_the_bound_is_refused_at_once(repository, modoai, store, w
     assert "86400 seconds" in modoai("harvest", repository.url, "--store", store).err and not waits
 
 
-def test_a_server_that_falls_silent_is_asked_again(repository):
+def test_a_request_that_times_out_is_retried(repository):
     repository.fail_on_page(2, lambda body: time.sleep(1), times=1)
     assert len(list(Client(repository.url, timeout=0.2).list_records())) == 6
 

@@ -16,7 +16,7 @@ from tests.support.servers import MODOAI
 from tests.support.site import tree
 
 # A SIGKILL just before the nth transaction, commit, rename or removal. Each line of input gives an n.
-DYING = """
+KILLED_AT_STEP = """
 import os, signal, sqlite3, sys
 from modoai import cli
 from modoai.harvester.index import sync
@@ -49,7 +49,7 @@ def site(make_site, host):
 
 
 def flags(site, folder, outputs=True):
-    archives = ["--mirror", folder / "m", "--bag", folder / "b", "--warc", folder / "w.warc.gz"] * outputs
+    archives = ["--mirror", folder / "m", "--bag", folder / "b", "--warc", folder / "w.warc.gz"] if outputs else []
     return ["harvest", site.endpoint, "--store", folder / "s", "--format", "oai_dc", *archives]
 
 
@@ -67,7 +67,7 @@ def state(modoai, folder):
 
 def test_after_kill_9_at_any_step_the_next_run_ends_as_an_unbroken_one(site, modoai, tmp_path):
     broken, unbroken, kills = tmp_path / "broken", tmp_path / "unbroken", 0
-    command = [sys.executable, "-c", DYING, *map(str, flags(site, broken))]
+    command = [sys.executable, "-c", KILLED_AT_STEP, *map(str, flags(site, broken))]
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL}
     with subprocess.Popen(command, **pipes, text=True, bufsize=1) as runner:
         for _ in range(2):

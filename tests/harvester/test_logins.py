@@ -11,7 +11,7 @@ BY_HEADER = 'headers = { Authorization = "Basic YW5uOnB3" }'
 WRONG = {ANN: ANN.replace("pw", "typo"), BY_HEADER: BY_HEADER.replace("OnB3", "Onh4")}
 
 
-class Members:
+class MembersSite:
     """A modoai site with a harvester's file of sources. It sends `Modoai-Login` only as `verdict` says."""
 
     def __init__(self, site, folder, modoai):
@@ -42,7 +42,7 @@ class Members:
 
 @pytest.fixture
 def members(make_site, host, tmp_path, modoai):
-    members = Members(make_site({"open.html": "tides", "secret.txt": "tides and submarines"}), tmp_path, modoai)
+    members = MembersSite(make_site({"open.html": "tides", "secret.txt": "tides and submarines"}), tmp_path, modoai)
     members.url = f"{host(members)}/modoai"
     return members
 
@@ -88,7 +88,7 @@ def test_a_new_password_that_is_known_to_be_right_may_delete(members, verdict, f
     assert members.harvest(ANN, flags=flags) == (0, 1)
 
 
-def test_a_new_password_stays_in_doubt_over_many_pages(host, modoai, store, monkeypatch, exported):
+def test_a_new_password_deletes_nothing_even_after_an_interrupted_list(host, modoai, store, monkeypatch, exported):
     repository = Repository(8)
     flags = ["harvest", host(repository), "--store", store, "--user", "ann"]
     monkeypatch.setenv("MODOAI_PASSWORD", "right")

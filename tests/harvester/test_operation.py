@@ -124,7 +124,7 @@ def test_inspect_shows_what_a_repository_offers(make_site, host, modoai):
     assert all(each in out for each in ("Coast", "oai_didl", "tf_positions", "mime:image:png")) and "\x9b" not in out
 
 
-def test_reindex_mends_a_damaged_index(host, harvest, modoai, store, found):
+def test_reindex_repairs_a_damaged_index(host, harvest, modoai, store, found):
     harvest(host(Repository(3)))
     (store / "index/tantivy/meta.json").write_text("{")
     assert "modoai reindex" in modoai("search", "paper", "--store", store).err

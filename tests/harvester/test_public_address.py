@@ -1,4 +1,4 @@
-"""The guard on strangers' addresses: as a function, and against servers of our own."""
+"""The check on untrusted addresses, tested as a function and against local servers."""
 
 import socket
 import time
@@ -54,13 +54,13 @@ def test_a_redirect_is_guarded_too(host, outside):
     assert not inner.requests
 
 
-def test_a_name_is_looked_up_once_so_that_it_cannot_change_its_mind(host, outside, monkeypatch):
+def test_a_name_is_looked_up_once_so_that_its_address_cannot_change(host, outside, monkeypatch):
     url, answers, look_up = host(Repository(), outside), ["127.0.0.1", outside], socket.getaddrinfo
 
-    def fickle(name, *arguments, **options):
+    def changing_answer(name, *arguments, **options):
         return look_up(answers.pop() if name == "fickle.example" else name, *arguments, **options)
 
-    monkeypatch.setattr(socket, "getaddrinfo", fickle)
+    monkeypatch.setattr(socket, "getaddrinfo", changing_answer)
     assert client.identify(url.replace(outside, "fickle.example"), allow_private=False) == "Papers"
 
 

@@ -1,4 +1,4 @@
-"""Somebody else's repository, paged by offset, with faults to order."""
+"""A fake OAI-PMH repository that is not modoai. It pages by offset, and a test can make any response fail."""
 
 from xml.sax.saxutils import escape
 
@@ -9,13 +9,15 @@ DC = 'xmlns:o="http://www.openarchives.org/OAI/2.0/oai_dc/" xmlns:dc="http://pur
 
 class Repository:
     def __init__(self, count=6, *, granularity="YYYY-MM-DDThh:mm:ssZ", deleted_record="persistent", page=2):
-        self.granularity, self.deleted_record, self.page = granularity, deleted_record, page
+        self.granularity = granularity
+        self.deleted_record = deleted_record
+        self.page = page
         self.name = "Papers"
         self.now = "2020-06-01T12:00:00Z"
         self.records = {f"oai:test:{number}": ("2020-01-01T00:00:00Z", f"Paper {number}") for number in range(count)}
         self.requests = []
         self.fault = lambda request, body: None
-        """May return a Response, or another body."""
+        """Is called for each request. It may return a Response or a body to send in place of the normal one."""
 
     def __call__(self, environ, start_response):
         request = Request(environ)
@@ -39,7 +41,8 @@ class Repository:
         def fault(request, body):
             nonlocal times
             if request.args.get("resumptionToken", "").startswith(f"{(number - 1) * self.page}|") and times != 0:
-                times = times and times - 1
+                if times is not None:
+                    times -= 1
                 return make(body)
             return None
 
@@ -84,7 +87,7 @@ class Repository:
 
     def _header(self, key):
         datestamp, title = self.records[key]
-        status = ' status="deleted"' * (title is None)
+        status = ' status="deleted"' if title is None else ""
         datestamp = datestamp[: len(self.granularity)]
         return f"<header{status}><identifier>{key}</identifier><datestamp>{datestamp}</datestamp></header>"
 

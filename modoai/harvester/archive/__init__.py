@@ -1,1 +1,1 @@
-"""The files themselves, from DIDL packages into a mirror, a BagIt bag or a WARC file."""
+"""Saves the files that DIDL packages describe into a mirror, a BagIt bag or a WARC file."""

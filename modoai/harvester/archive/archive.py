@@ -1,4 +1,4 @@
-"""What a mirror, a bag and a WARC file have in common."""
+"""The base class of a mirror, a bag and a WARC file."""
 
 import shutil
 import threading
@@ -15,26 +15,29 @@ from modoai.harvester.store.store import Store
 
 
 class Archive(ABC):
-    """The threads of one harvest share it. They hold `lock` for `put` and `remove`."""
+    """A place where files are saved. All threads of a run share it, and must hold `lock` for `put` and `remove`."""
 
     kind: str
 
     def __init__(self, path: Path) -> None:
-        self.path, self.lock = path.resolve(), threading.Lock()
+        self.path = path.resolve()
+        self.lock = threading.Lock()
 
     def manifest(self, store: Store) -> Manifest:
         return Manifest(store, self.kind, self.path)
 
     @contextmanager
     def opened(self, store: Store) -> Iterator[None]:
-        manifest, staging = self.manifest(store), self.staging(store)
+        """Prepares the archive for a run, and finishes it afterwards."""
+        manifest = self.manifest(store)
+        staging = self.staging(store)
         self._begin(manifest)
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
         try:
             yield
         except ModoaiError:
-            self._end(manifest)  # Another archive's fault is no reason to leave this one unfinished.
+            self._end(manifest)  # Finish this archive even if the error came from another one.
             raise
         finally:
             shutil.rmtree(staging, ignore_errors=True)
@@ -42,21 +45,24 @@ class Archive(ABC):
 
     @abstractmethod
     def staging(self, store: Store) -> Path:
-        """A folder on the archive's own disk."""
+        """Returns the folder for temporary files.
+
+        It is on the archive's disk, so that a file can be renamed into place.
+        """
 
     @abstractmethod
     def is_intact(self, archived: ArchivedFile) -> bool:
-        """As far as can be told without reading it."""
+        """Whether the file is still in the archive unchanged, as far as one can tell without reading it."""
 
     @abstractmethod
     def has(self, archived: ArchivedFile, file: DidlFile) -> bool:
-        """Whether the bytes need not be fetched."""
+        """Whether the archive already has the bytes of `file`, so that they need not be fetched."""
 
     @abstractmethod
     def put(self, manifest: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None: ...
 
     @abstractmethod
-    def remove(self, manifest: Manifest, lost: Sequence[ArchivedFile]) -> None: ...
+    def remove(self, manifest: Manifest, removed: Sequence[ArchivedFile]) -> None: ...
 
     @abstractmethod
     def _begin(self, manifest: Manifest) -> None: ...

@@ -20,16 +20,18 @@ class Bag(Mirror):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.top = f"{self.path}/data"
+        self.root = f"{self.path}/data"
 
     def _allows(self, name: str) -> bool:
-        """A manifest is lines of UTF-8, and its readers disagree on escapes, padding and Unicode's normal forms."""
+        """Also refuses names that BagIt readers disagree on: with escapes, outer spaces or other Unicode forms than
+        NFC.
+        """
         is_plain = name.isprintable() and "%" not in name and name == name.strip()
         return super()._allows(name) and is_plain and unicodedata.is_normalized("NFC", name)
 
     def _begin(self, manifest: Manifest) -> None:
         is_new = manifest.state is None and not any(manifest)
-        if is_new and (any(self.strays(manifest)) or any((self.path / name).exists() for name in _TAG_FILES)):
+        if is_new and (any(self.unexpected_paths(manifest)) or any((self.path / name).exists() for name in _TAG_FILES)):
             raise ModoaiError(
                 f"{self.path} has a bag that this store did not write, so it is not touched: name a new folder"
             )
@@ -50,15 +52,15 @@ class Bag(Mirror):
             "urls.txt": (f"{printable(each.url)}\tdata/{each.path}" for each in manifest),
         }
         self._write("tagmanifest-sha256.txt", [f"{self._write(*each)}  {each[0]}" for each in tag_files.items()])
-        if (stray := next(self.strays(manifest), None)) is not None:
+        if (unexpected := next(self.unexpected_paths(manifest), None)) is not None:
             raise ModoaiError(
-                f"the bag is not valid, since {printable(f'{self.top}/{stray}')} is not a site's: move it out"
+                f"the bag is not valid, since {printable(f'{self.root}/{unexpected}')} is not a site's: move it out"
             )
-        if lost := next((each for each in manifest if not self._status(each.path)), None):
-            raise ModoaiError(f"the bag is not valid, since it lacks {lost.url}: harvest that source into it")
+        if missing := next((each for each in manifest if not self._status(each.path)), None):
+            raise ModoaiError(f"the bag is not valid, since it lacks {missing.url}: harvest that source into it")
 
     def _write(self, name: str, lines: Iterable[str]) -> str:
-        """Gives the file's digest."""
+        """Writes a tag file atomically, and returns its SHA-256."""
         draft = self.path / ".modoai-draft"
         with draft.open("w+b") as file:
             file.writelines(f"{line}\n".encode() for line in lines)

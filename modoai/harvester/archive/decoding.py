@@ -25,7 +25,7 @@ class Undecodable(HarvestError):
 
 
 def declared(response: BaseHTTPResponse) -> list[str]:
-    """The codings that a response names, the outermost first."""
+    """Returns the codings that a response declares, the outermost first."""
     named = ",".join(response.headers.get(name, "") for name in ("Content-Encoding", "Transfer-Encoding"))
     codings = [coding.strip() for coding in reversed(named.lower().split(","))]
     # Servers also put a charset or "none" here, which says nothing about the bytes.
@@ -33,26 +33,26 @@ def declared(response: BaseHTTPResponse) -> list[str]:
 
 
 def next_coding(file: DidlFile, path: str, codings: list[str], undone: int) -> str | None:
-    """The coding to undo next in the bytes at `path`, or None if they are the file itself."""
+    """Returns the next coding to undo in the bytes at `path`, or None if they are already the file itself."""
     with open(path, "rb") as stream:
         is_gzip = stream.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
     if undone < len(codings):
         # A proxy may have unpacked the bytes and left the header.
         return None if codings[undone] in _GZIP and not is_gzip else codings[undone]
     # A second compression is not always declared.
-    may_be_packed = file.sha256 or (file.mime.startswith(_NEVER_GZIP) and not _is_named_gzip(file))
-    return "gzip" if codings and is_gzip and may_be_packed else None
+    may_be_compressed = file.sha256 or (file.mime.startswith(_NEVER_GZIP) and not _is_named_gzip(file))
+    return "gzip" if codings and is_gzip and may_be_compressed else None
 
 
 def is_mislabelled(file: DidlFile, path: str, coding: str) -> bool:
-    """Whether these bytes are a real gzip file that the server calls a coding, as Apache's `AddEncoding` does."""
+    """Whether the file itself is a gzip file that the server declares as a coding, as Apache's `AddEncoding` does."""
     if coding not in _GZIP or not _is_named_gzip(file):
         return False
     return not next(decode(path, coding), b"").startswith(_GZIP_MAGIC)
 
 
 def decode(path: str, coding: str) -> Iterator[bytes]:
-    """The decoded bytes, in small pieces. Raises Undecodable if they are damaged or cut short."""
+    """Yields the decoded bytes in small pieces. Raises Undecodable if they are damaged or truncated."""
     with open(path, "rb") as stream:
         try:
             if coding in _GZIP:
@@ -70,7 +70,7 @@ def decode(path: str, coding: str) -> Iterator[bytes]:
 
 
 def _inflate(stream: BinaryIO) -> Iterator[bytes]:
-    """urllib3 would not notice a stream that is cut short. Some servers leave out the zlib header (RFC 1950)."""
+    """Decodes `deflate`, with or without the zlib header (RFC 1950). urllib3 would not notice a truncated stream."""
     pending = stream.read(CHUNK_BYTES)
     has_header = len(pending) > 1 and pending[0] % 16 == 8 and int.from_bytes(pending[:2], "big") % 31 == 0
     inflater = zlib.decompressobj(zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS)

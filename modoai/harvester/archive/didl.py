@@ -11,7 +11,7 @@ from lxml.etree import _Element as Element
 from modoai import safe_xml
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.responses import http_time
-from modoai.harvester.oai.parser import LOCAL, text_of
+from modoai.harvester.oai.parser import LOCAL_NAMES, text_of
 from modoai.harvester.records import Record
 from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS
 
@@ -29,14 +29,14 @@ class DidlFile(NamedTuple):
     modified: int
     size: int | None
     sha256: str | None
-    """None where the package has no fixity, and empty where its maker could not settle on a digest."""
+    """None if the package has no fixity element. Empty if the repository could not compute a stable digest."""
     base64: str | None
 
 
 def unpack(record: Record) -> tuple[Record, list[DidlFile]]:
-    """The record without the bytes that it holds by value, and its files."""
+    """Returns the record without its embedded base64 content, and the files that it describes."""
     root = safe_xml.parse(record.metadata or "<none/>", huge_tree=True, remove_comments=True)
-    if LOCAL[root.tag] != "DIDL":
+    if LOCAL_NAMES[root.tag] != "DIDL":
         raise HarvestError(f"its metadata is not a package in {DIDL.namespace}")
     files = {each.url: each for each in _files(root, record)}
     _remove_values(root)
@@ -53,7 +53,7 @@ def _remove_values(root: Element) -> None:
 
 def _files(root: Element, record: Record) -> Iterator[DidlFile]:
     for number, component in enumerate(root.iter("{*}Component")):
-        resources = [each for each in component if LOCAL[each.tag] == "Resource"]
+        resources = [each for each in component if LOCAL_NAMES[each.tag] == "Resource"]
         reference = next((ref.strip() for each in resources if (ref := each.get("ref"))), None)
         values = [each.text or "" for each in resources if _is_by_value(each)]
         if reference is None and not values:
@@ -65,15 +65,19 @@ def _files(root: Element, record: Record) -> Iterator[DidlFile]:
         size, sha256 = _fixity(stated[_FIXITY][0]) if stated[_FIXITY] else (None, None)
         value = next((each for each in values if each and not each.isspace()), None)
         if value is None and values and (reference is None or size == 0):
-            value = ""  # Beside a reference, no content means an empty file only if the package states that size.
+            value = ""  # If there is also a reference, empty content means an empty file only if the stated size is 0.
         yield DidlFile(url, resources[0].get("mimeType", ""), headers, _date(headers, record), size, sha256, value)
 
 
 def _statements(component: Element) -> dict[object, list[Element]]:
-    """What its descriptors say, by tag. An item's first component may go by those of the item."""
-    own = list(component.iterchildren("{*}Descriptor"))
+    """Returns the elements in a component's descriptors, by tag.
+
+    A first component without any uses those of its item.
+    """
+    descriptors = list(component.iterchildren("{*}Descriptor"))
     is_first = next(component.itersiblings("{*}Component", preceding=True), None) is None
-    descriptors = own or list(component.itersiblings("{*}Descriptor", preceding=True)) * is_first
+    if not descriptors and is_first:
+        descriptors = list(component.itersiblings("{*}Descriptor", preceding=True))
     stated: dict[object, list[Element]] = {_FIELD: [], _FIXITY: [], _IDENTIFIER: []}
     for descriptor in descriptors:
         for each in descriptor.iter(_FIELD, _FIXITY, _IDENTIFIER):
@@ -86,7 +90,7 @@ def _is_by_value(resource: Element) -> bool:
 
 
 def _fixity(fixity: Element) -> tuple[int | None, str]:
-    stated = {LOCAL[each.tag]: (each.text or "").strip() for each in fixity}
+    stated = {LOCAL_NAMES[each.tag]: (each.text or "").strip() for each in fixity}
     size = stated.get("size", "")
     return int(size) if _is_size(size) else None, stated.get("digest", "").lower()
 

@@ -1,7 +1,7 @@
-"""A folder that is kept equal to the sites.
+"""A mirror: a folder that holds a current copy of the sites' files.
 
-The store learns of a file before the disk does, and forgets it after. So no crash leaves a file that
-nobody knows of, and one that is missing is noticed and fetched again.
+A file is added to the manifest before it is written, and removed from the manifest after it is deleted. So a crash
+never leaves an unlisted file. A listed file that is missing is noticed and fetched again.
 """
 
 import errno
@@ -21,8 +21,8 @@ from modoai.harvester.store.store import Store
 from modoai.logs import log
 
 _NAME_REFUSED = (errno.ENAMETOOLONG, errno.EILSEQ, errno.EINVAL)
-_DATE_SLACK = 2
-"""Some disks keep times to two seconds."""
+_DATE_TOLERANCE = 2
+"""How many seconds a file's time may be off. Some file systems round times to two seconds."""
 
 
 class Mirror(Archive):
@@ -30,7 +30,7 @@ class Mirror(Archive):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.top = str(self.path)
+        self.root = str(self.path)
         self._folders: set[str] = set()
         self._real_folders: set[str] = set()
         self._store_folder = ""
@@ -40,140 +40,161 @@ class Mirror(Archive):
 
     def is_intact(self, archived: ArchivedFile) -> bool:
         status = self._status(archived.path)
-        if not (status and stat.S_ISREG(status.st_mode) and self.lies_inside(archived.path)):
+        if not (status and stat.S_ISREG(status.st_mode) and self.has_no_symlink_parent(archived.path)):
             return False
-        return status.st_size == archived.size and abs(status.st_mtime - archived.modified) < _DATE_SLACK
+        return status.st_size == archived.size and abs(status.st_mtime - archived.modified) < _DATE_TOLERANCE
 
     def has(self, archived: ArchivedFile, file: DidlFile) -> bool:
         return archived.sha256 == file.sha256 and self.is_intact(archived)
 
     def put(self, manifest: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None:
-        placed, before = [], [manifest.get(archived.source, archived.url) for archived, _ in files]
+        placed = []
+        before = [manifest.get(archived.source, archived.url) for archived, _ in files]
         with manifest.store.transaction():
             for (archived, staged), old in zip(files, before, strict=True):
-                archived = self._place(manifest, archived, old)
+                archived = self._assign_path(manifest, archived, old)
                 if staged.path is not None:
-                    archived = self._dated(archived, staged.path)
+                    archived = self._with_disk_date(archived, staged.path)
                 placed.append((archived, staged))
                 manifest.put(archived)
         for archived, staged in placed:
             if staged.path is None:
-                os.utime(f"{self.top}/{archived.path}", (archived.modified, archived.modified))
+                os.utime(f"{self.root}/{archived.path}", (archived.modified, archived.modified))
             else:
-                self._move_in(manifest, archived, staged.path)
+                self._move_into_place(manifest, archived, staged.path)
 
-    def remove(self, manifest: Manifest, lost: Sequence[ArchivedFile]) -> None:
-        for archived in lost:
-            if self.lies_inside(archived.path):
+    def remove(self, manifest: Manifest, removed: Sequence[ArchivedFile]) -> None:
+        for archived in removed:
+            if self.has_no_symlink_parent(archived.path):
                 with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-                    os.unlink(f"{self.top}/{archived.path}")
-                self._prune(archived.path)
+                    os.unlink(f"{self.root}/{archived.path}")
+                self._remove_empty_parents(archived.path)
         with manifest.store.transaction():
-            for archived in lost:
+            for archived in removed:
                 manifest.drop(archived)
 
-    def lies_inside(self, path: str) -> bool:
-        """Whether no symlink is on the way to it."""
+    def has_no_symlink_parent(self, path: str) -> bool:
+        """Whether none of the folders above `path` is a symlink, which could lead out of the mirror."""
         folder = path.rpartition("/")[0]
         if folder and folder not in self._real_folders:
-            if not self.lies_inside(folder) or os.path.islink(f"{self.top}/{folder}"):
+            if not self.has_no_symlink_parent(folder) or os.path.islink(f"{self.root}/{folder}"):
                 return False
             self._real_folders.add(folder)
         return True
 
-    def strays(self, manifest: Manifest) -> Iterator[str]:
-        """The files and symlinks that are no holding, and the folders that cannot be looked into."""
-        waiting, store_folder = [""], os.path.realpath(manifest.store.folder)
+    def unexpected_paths(self, manifest: Manifest) -> Iterator[str]:
+        """Yields the files and symlinks that the manifest lacks.
+
+        Also yields each unreadable folder, with a final slash.
+        """
+        waiting = [""]
+        store_folder = os.path.realpath(manifest.store.folder)
         while waiting:
-            above = waiting.pop()
+            parent = waiting.pop()
             try:
-                entries = sorted(os.scandir(f"{self.top}/{above}"), key=lambda entry: entry.name)
+                entries = sorted(os.scandir(f"{self.root}/{parent}"), key=lambda entry: entry.name)
             except PermissionError:
-                yield above
+                yield parent
                 continue
             except (FileNotFoundError, NotADirectoryError):
                 continue
             for entry in entries:
-                path = above + entry.name
+                path = parent + entry.name
                 if path.startswith(".modoai-") or entry.path == store_folder:
                     continue
                 if entry.is_dir(follow_symlinks=False):
                     waiting.append(f"{path}/")
-                elif all(each.path != path for each in manifest.named_like(path)):
+                elif all(each.path != path for each in manifest.with_path(path)):
                     yield path
 
     def _begin(self, manifest: Manifest) -> None:
         self._store_folder = os.path.realpath(manifest.store.folder)
-        if self._store_folder == self.top:
-            raise UsageError(f"{self.top} is the store's own folder: give the {self.kind} another")
+        if self._store_folder == self.root:
+            raise UsageError(f"{self.root} is the store's own folder: give the {self.kind} another")
         if self.path.exists() and not self.path.is_dir():
             raise UsageError(f"{self.path} is a file: name a folder for the {self.kind}")
-        os.makedirs(self.top, exist_ok=True)
+        os.makedirs(self.root, exist_ok=True)
         self._folders.clear()
         self._real_folders.clear()
 
     def _end(self, manifest: Manifest) -> None:
-        """A file that became a folder, or the reverse, may have come before the tombstone that makes room for it."""
+        """Moves displaced files to their own paths, if those are now free.
+
+        When a file becomes a folder or the reverse, the new record may arrive before the tombstone of the old one.
+        """
         for archived in manifest.displaced():
-            moved = self._new_place(manifest, archived, names.wanted(archived.url))
+            moved = self._choose_path(manifest, archived, names.path_segments(archived.url))
             if moved.path != archived.path and self.is_intact(archived):
-                os.replace(f"{self.top}/{archived.path}", f"{self.top}/{moved.path}")
+                os.replace(f"{self.root}/{archived.path}", f"{self.root}/{moved.path}")
                 manifest.put(moved)
-                self._prune(archived.path)
+                self._remove_empty_parents(archived.path)
 
     def _allows(self, name: str) -> bool:
-        return names.is_possible(name) and not name.startswith(".modoai-")
+        return names.is_valid_name(name) and not name.startswith(".modoai-")
 
-    def _dated(self, archived: ArchivedFile, staged: str) -> ArchivedFile:
-        """Gives the holding a date that this disk can keep, and that the file to be replaced does not have."""
+    def _with_disk_date(self, archived: ArchivedFile, staged: str) -> ArchivedFile:
+        """Returns the entry with the date that the disk really stored for the staged file.
+
+        If the file to be replaced has the same size and date, its date is changed.
+        """
         archived = archived._replace(modified=int(os.stat(staged).st_mtime))
-        if self.is_intact(archived):  # Or after a crash the old bytes would pass for the new.
+        if self.is_intact(archived):  # Otherwise, after a crash, the old file would look like the new one.
             other = archived.modified + (60 if archived.modified < 1 << 30 else -60)
-            os.utime(f"{self.top}/{archived.path}", (other, other))
+            os.utime(f"{self.root}/{archived.path}", (other, other))
         return archived
 
-    def _place(self, manifest: Manifest, archived: ArchivedFile, old: ArchivedFile | None) -> ArchivedFile:
-        """A file stays where it is, unless something has been put in its way."""
-        if old and self._make_way(manifest, old.path) and self._is_free(manifest, old.path, archived):
+    def _assign_path(self, manifest: Manifest, archived: ArchivedFile, old: ArchivedFile | None) -> ArchivedFile:
+        """Returns the entry with its path set. A known file keeps its path, unless something else now blocks it."""
+        if old and self._make_parents(manifest, old.path) and self._is_free(manifest, old.path, archived):
             return archived.at(old.path, displaced=old.displaced)
-        archived = self._new_place(manifest, archived, wanted := names.wanted(archived.url))
+        wanted = names.path_segments(archived.url)
+        archived = self._choose_path(manifest, archived, wanted)
         if archived.path != "/".join(wanted):
             log.warning("%s is kept as %s, since its own name cannot be used", archived.url, printable(archived.path))
         return archived
 
-    def _new_place(self, manifest: Manifest, archived: ArchivedFile, wanted: Sequence[str]) -> ArchivedFile:
-        above, displaced = "", False
+    def _choose_path(self, manifest: Manifest, archived: ArchivedFile, wanted: Sequence[str]) -> ArchivedFile:
+        """Returns the entry with a new path, and makes its folders. Names that cannot be used get a substitute."""
+        parent = ""
+        displaced = False
         for depth, own in enumerate(wanted, 1):
-            is_file, name = depth == len(wanted), own
-            # No host starts with a dot, and a mirror in a home folder must not reach its `.ssh`.
+            is_file = depth == len(wanted)
+            name = own
+            # No host name starts with a dot, and a mirror in a home folder must not write into its `.ssh`.
             if not self._allows(own) or (depth == 1 and own.startswith(".")):
                 name = names.substitute(own, "")
             while not (
-                self._is_free(manifest, above + name, archived) if is_file else self._enter(manifest, above + name)
+                self._is_free(manifest, parent + name, archived)
+                if is_file
+                else self._make_folder(manifest, parent + name)
             ):
-                name, displaced = names.substitute(own, f"{name} {archived.url * is_file}"), True
-            above += f"{name}/"
-        return archived.at(above[:-1], displaced=displaced)
+                name = names.substitute(own, f"{name} {archived.url}" if is_file else f"{name} ")
+                displaced = True
+            parent += f"{name}/"
+        return archived.at(parent[:-1], displaced=displaced)
 
-    def _make_way(self, manifest: Manifest, path: str) -> bool:
+    def _make_parents(self, manifest: Manifest, path: str) -> bool:
         folder = path.rpartition("/")[0]
         return (
             not folder
             or folder in self._folders
-            or (self._make_way(manifest, folder) and self._enter(manifest, folder))
+            or (self._make_parents(manifest, folder) and self._make_folder(manifest, folder))
         )
 
-    def _enter(self, manifest: Manifest, folder: str) -> bool:
-        """Makes the folder. False if a file, a symlink or the store is there, or the disk refuses the name."""
+    def _make_folder(self, manifest: Manifest, folder: str) -> bool:
+        """Makes the folder.
+
+        Returns False if a file, a symlink or the store is there, or if the disk refuses the name.
+        """
         if folder not in self._folders:
-            if f"{self.top}/{folder}" == self._store_folder:
+            if f"{self.root}/{folder}" == self._store_folder:
                 return False
-            if any(each.path == folder for each in manifest.named_like(folder)):
+            if any(each.path == folder for each in manifest.with_path(folder)):
                 return False
             try:
-                os.mkdir(f"{self.top}/{folder}")
+                os.mkdir(f"{self.root}/{folder}")
             except FileExistsError:
-                if not stat.S_ISDIR(os.lstat(f"{self.top}/{folder}").st_mode):
+                if not stat.S_ISDIR(os.lstat(f"{self.root}/{folder}").st_mode):
                     return False
             except OSError as error:
                 if error.errno not in _NAME_REFUSED or "~" in folder.rpartition("/")[2]:
@@ -184,36 +205,41 @@ class Mirror(Archive):
 
     def _is_free(self, manifest: Manifest, path: str, archived: ArchivedFile) -> bool:
         status = self._status(path)
-        rivals = [each.path for each in manifest.named_like(path) if each[:2] != archived[:2]]
-        return not (status and stat.S_ISDIR(status.st_mode)) and not (rivals and (path in rivals or self._folds_case()))
+        other_paths = [
+            each.path for each in manifest.with_path(path) if (each.source, each.url) != (archived.source, archived.url)
+        ]
+        if status and stat.S_ISDIR(status.st_mode):
+            return False
+        return not other_paths or (path not in other_paths and not self._ignores_case())
 
-    def _folds_case(self) -> bool:
-        probe = Path(self.top, ".modoai-case")
+    def _ignores_case(self) -> bool:
+        probe = Path(self.root, ".modoai-case")
         probe.touch()
         try:
             return probe.with_name(probe.name.upper()).exists()
         finally:
             probe.unlink()
 
-    def _move_in(self, manifest: Manifest, archived: ArchivedFile, staged: str) -> None:
+    def _move_into_place(self, manifest: Manifest, archived: ArchivedFile, staged: str) -> None:
         try:
-            os.replace(staged, f"{self.top}/{archived.path}")
+            os.replace(staged, f"{self.root}/{archived.path}")
         except OSError as error:
             if error.errno not in _NAME_REFUSED:
                 raise
             folder, _, name = archived.path.rpartition("/")
-            manifest.put(archived := archived.at(f"{folder}/{names.substitute(name, archived.url)}", displaced=False))
-            os.replace(staged, f"{self.top}/{archived.path}")
+            archived = archived.at(f"{folder}/{names.substitute(name, archived.url)}", displaced=False)
+            manifest.put(archived)
+            os.replace(staged, f"{self.root}/{archived.path}")
             log.warning("%s is kept as %s, since the disk refuses its own name", archived.url, printable(archived.path))
 
     def _status(self, path: str) -> os.stat_result | None:
         try:
-            return os.lstat(f"{self.top}/{path}")
+            return os.lstat(f"{self.root}/{path}")
         except OSError:
             return None
 
-    def _prune(self, path: str) -> None:
+    def _remove_empty_parents(self, path: str) -> None:
         with suppress(OSError):
             while path := path.rpartition("/")[0]:
-                os.rmdir(f"{self.top}/{path}")
+                os.rmdir(f"{self.root}/{path}")
                 self._folders.discard(path)

@@ -1,4 +1,4 @@
-"""Puts a packed file on the disk under a passing name, and checks it against its digest."""
+"""Writes a package's file to disk under a temporary name, and checks it against its digest."""
 
 import hashlib
 import io
@@ -22,17 +22,17 @@ _numbers = count()
 
 
 class Mismatch(HarvestError):
-    """The file is not what its package says. Most often it has changed since it was packed."""
+    """The file differs from what its package states. Usually it changed after the package was made."""
 
 
 class Staged(NamedTuple):
     file: DidlFile
-    """With its true size and digest."""
+    """The file, with its real size and digest."""
     path: str | None
-    """None if the archive has these bytes already."""
+    """The temporary file, or None if the archive already has these bytes."""
 
 
-class _Written(NamedTuple):
+class _SizeAndDigest(NamedTuple):
     size: int
     sha256: str
 
@@ -53,7 +53,7 @@ def stage(file: DidlFile, folder: Path, connection: Connection) -> Staged:
 
 def _decode(text: str) -> bytes:
     try:
-        return b64decode(text, validate=True)  # By far the quicker way, but it allows no line breaks.
+        return b64decode(text, validate=True)  # This is much faster, but it allows no line breaks.
     except ValueError:
         try:
             return b64decode("".join(text.split()), validate=True)
@@ -70,15 +70,20 @@ def _download(file: DidlFile, path: str, connection: Connection) -> Staged:
             raise Mismatch(str(refusal(response)).partition(";")[0])
         file = file._replace(headers=file.headers or tuple(response.headers.items()))
         codings = decoding.declared(response)
-        written = _write(path, _capped(connection.stream(response), file, max_bytes, is_coded=bool(codings)))
+        written = _write(path, _limited(connection.stream(response), file, max_bytes, is_coded=bool(codings)))
     try:
         return _checked(file, path, _undo_codings(file, path, written, codings, max_bytes))
     except decoding.Undecodable as error:
         raise Mismatch(str(error)) from None
 
 
-def _undo_codings(file: DidlFile, path: str, written: _Written, codings: list[str], max_bytes: int) -> _Written:
-    """Decode the bytes at `path` until they are the file itself. Where there is a digest, it decides when that is."""
+def _undo_codings(
+    file: DidlFile, path: str, written: _SizeAndDigest, codings: list[str], max_bytes: int
+) -> _SizeAndDigest:
+    """Decodes the bytes at `path` until they are the file itself.
+
+    If there is a digest, a match with it ends the decoding.
+    """
     for undone in range(decoding.MAX_CODINGS + 1):
         if not codings or written.sha256 == file.sha256:
             return written
@@ -87,15 +92,15 @@ def _undo_codings(file: DidlFile, path: str, written: _Written, codings: list[st
             return written
         decoded = Path(f"{path}.decoded")
         try:
-            written = _write(str(decoded), _capped(decoding.decode(path, coding), file, max_bytes, is_coded=True))
+            written = _write(str(decoded), _limited(decoding.decode(path, coding), file, max_bytes, is_coded=True))
             decoded.replace(path)
         finally:
             decoded.unlink(missing_ok=True)
     raise HarvestError(f"it was compressed more than {decoding.MAX_CODINGS} times")
 
 
-def _capped(chunks: Iterable[bytes], file: DidlFile, max_bytes: int, *, is_coded: bool) -> Iterator[bytes]:
-    """Stops at the file's stated size, or else at `max_bytes`."""
+def _limited(chunks: Iterable[bytes], file: DidlFile, max_bytes: int, *, is_coded: bool) -> Iterator[bytes]:
+    """Yields the chunks. Raises an error past the file's stated size, or past `max_bytes` if no size is stated."""
     limit = max_bytes if file.size is None else file.size
     if is_coded and file.size is not None:
         limit += limit // 8 + 1000  # Compression makes some files longer.
@@ -109,17 +114,19 @@ def _capped(chunks: Iterable[bytes], file: DidlFile, max_bytes: int, *, is_coded
         yield chunk
 
 
-def _write(path: str, chunks: Iterable[bytes]) -> _Written:
-    digest, size = hashlib.sha256(), 0
-    with open(path, "wb", io.DEFAULT_BUFFER_SIZE) as staged:  # A stated buffer spares a check for a terminal.
+def _write(path: str, chunks: Iterable[bytes]) -> _SizeAndDigest:
+    digest = hashlib.sha256()
+    size = 0
+    # With an explicit buffer size, `open` skips its check for a terminal.
+    with open(path, "wb", io.DEFAULT_BUFFER_SIZE) as staged:
         for chunk in chunks:
             size += len(chunk)
             digest.update(chunk)
             staged.write(chunk)
-    return _Written(size, digest.hexdigest())
+    return _SizeAndDigest(size, digest.hexdigest())
 
 
-def _checked(file: DidlFile, path: str, written: _Written) -> Staged:
+def _checked(file: DidlFile, path: str, written: _SizeAndDigest) -> Staged:
     if file.size is not None and written.size > file.size:
         raise _longer_than_stated(file)
     if file.sha256 not in (None, written.sha256):

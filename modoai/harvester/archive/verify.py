@@ -16,14 +16,17 @@ _KINDS = {kind.kind: kind for kind in (Mirror, Bag)}
 INTACT = "intact"
 
 
-class Finding(NamedTuple):
+class FileCheck(NamedTuple):
     path: str
     status: str
     url: str | None = None
 
 
-def verify(store: Store, folder: Path | None) -> Iterator[Finding]:
-    """One folder, or all that the store knows. A folder that it does not know is taken for a copy of its only one."""
+def verify(store: Store, folder: Path | None) -> Iterator[FileCheck]:
+    """Checks the files of one mirror or bag, or of all that the store knows.
+
+    If the store knows only one, an unknown `folder` is checked as a copy of it.
+    """
     known = archives(store, *_KINDS)
     if not known:
         raise ModoaiError(f"{store.folder} has no mirror yet: make one with `modoai harvest --mirror DIR`")
@@ -36,16 +39,16 @@ def verify(store: Store, folder: Path | None) -> Iterator[Finding]:
         yield from _compare(_KINDS[kind](folder or path), Manifest(store, kind, path))
 
 
-def _compare(mirror: Mirror, held: Manifest) -> Iterator[Finding]:
-    for archived in held:
-        yield Finding(f"{mirror.top}/{archived.path}", _check(mirror, archived), archived.url)
-    for path in mirror.strays(held):
-        yield Finding(f"{mirror.top}/{path}", "unreadable" if f"/{path}".endswith("/") else "unexpected")
+def _compare(mirror: Mirror, manifest: Manifest) -> Iterator[FileCheck]:
+    for archived in manifest:
+        yield FileCheck(f"{mirror.root}/{archived.path}", _check(mirror, archived), archived.url)
+    for path in mirror.unexpected_paths(manifest):
+        yield FileCheck(f"{mirror.root}/{path}", "unreadable" if f"/{path}".endswith("/") else "unexpected")
 
 
 def _check(mirror: Mirror, archived: ArchivedFile) -> str:
-    file = f"{mirror.top}/{archived.path}"
-    if not os.path.isfile(file) or os.path.islink(file) or not mirror.lies_inside(archived.path):
+    file = f"{mirror.root}/{archived.path}"
+    if not os.path.isfile(file) or os.path.islink(file) or not mirror.has_no_symlink_parent(archived.path):
         return "missing"
     try:
         with open(file, "rb") as stream:

@@ -1,7 +1,7 @@
 """A WARC 1.1 file, to which each harvest appends what has changed.
 
-The store knows how much of it is whole. What a crash leaves beyond that is cut off, and comes again.
-What has come since a run that ended well is somebody's work, and is never cut.
+The store keeps the length of the file's complete records. After a crash, the bytes past that length are cut off and
+harvested again. If the last run ended normally, such bytes were written by another program, and are never cut off.
 """
 
 import hashlib
@@ -32,14 +32,14 @@ _FIELDS = "application/warc-fields"
 _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 _LINE_BREAK = re.compile(r"[\r\n]")
 _START_BYTES = 200
-"""Enough to reach the first record's random id."""
+"""How many bytes at the file's start identify it. They include the first record's random id."""
 
 
-class _State(NamedTuple):
+class _WarcState(NamedTuple):
     length: int = 0
     start: str = ""
     is_open: bool = True
-    """A run has begun and not ended."""
+    """Whether a run has begun and not ended."""
 
 
 class Warc(Archive):
@@ -60,7 +60,7 @@ class Warc(Archive):
                 if path is not None:
                     fields = {
                         "WARC-Target-URI": _uri(file.url),
-                        "WARC-Payload-Digest": _label(bytes.fromhex(archived.sha256)),
+                        "WARC-Payload-Digest": _digest_field(bytes.fromhex(archived.sha256)),
                     }
                     self._write(
                         output, "response", "application/http;msgtype=response", fields, partial(_response, file, path)
@@ -68,9 +68,9 @@ class Warc(Archive):
                     Path(path).unlink()
                 manifest.put(archived)
 
-    def remove(self, manifest: Manifest, lost: Sequence[ArchivedFile]) -> None:
+    def remove(self, manifest: Manifest, removed: Sequence[ArchivedFile]) -> None:
         with self._appending(manifest) as output:
-            for archived in lost:
+            for archived in removed:
                 fields = {"WARC-Target-URI": _uri(archived.url)}
                 self._write(output, "metadata", _FIELDS, fields, lambda: [b"status: deleted\r\n"])
                 manifest.drop(archived)
@@ -78,15 +78,15 @@ class Warc(Archive):
     def _begin(self, manifest: Manifest) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.path.touch()
-        length, start, is_open = _State(*manifest.state or (0, "", False))
+        length, start, is_open = _WarcState(*manifest.state or (0, "", False))
         if (size := self.path.stat().st_size) and (length or not is_open):
             if size < length or (size > length and not is_open) or self._start() != start:
-                raise self._refusal()
-            manifest.state = _State(length, start)
+                raise self._modified_error()
+            manifest.state = _WarcState(length, start)
             return
         with manifest.store.transaction():
             manifest.clear()
-            manifest.state = _State()
+            manifest.state = _WarcState()
         about = f"software: modoai {__version__}\r\nformat: WARC File Format 1.1\r\n"
         about += "description: Responses as their OAI-PMH repositories packed them\r\n"
         with self._appending(manifest) as output:
@@ -95,22 +95,23 @@ class Warc(Archive):
     def _end(self, manifest: Manifest) -> None:
         with self._appending(manifest):
             pass
-        manifest.state = _State(*manifest.state)._replace(is_open=False)
+        manifest.state = _WarcState(*manifest.state)._replace(is_open=False)
 
-    def _refusal(self) -> ModoaiError:
+    def _modified_error(self) -> ModoaiError:
         return ModoaiError(f"{self.path} is not as this store left it, so it is not touched: name a new WARC file")
 
     @contextmanager
     def _appending(self, manifest: Manifest) -> Iterator[BinaryIO]:
+        """Opens the file after its last complete record, and saves the new length when the block ends."""
         with manifest.store.transaction():
             with self.path.open("r+b") as output:
-                if (size := output.seek(0, 2)) < (length := _State(*manifest.state).length):
-                    raise self._refusal()
+                if (size := output.seek(0, 2)) < (length := _WarcState(*manifest.state).length):
+                    raise self._modified_error()
                 if size > length:
                     output.truncate(output.seek(length))
                 yield output
                 length = output.tell()
-            manifest.state = _State(length, self._start())
+            manifest.state = _WarcState(length, self._start())
 
     def _start(self) -> str:
         with self.path.open("rb") as file:
@@ -119,7 +120,8 @@ class Warc(Archive):
     def _write(
         self, output: BinaryIO, kind: str, mime: str, fields: Mapping[str, str], block: Callable[[], Iterable[bytes]]
     ) -> None:
-        digest, length = hashlib.sha256(), 0
+        digest = hashlib.sha256()
+        length = 0
         for chunk in block():
             digest.update(chunk)
             length += len(chunk)
@@ -128,31 +130,34 @@ class Warc(Archive):
             "WARC-Record-ID": f"<{uuid.uuid4().urn}>",
             "WARC-Date": datestamps.write(int(time.time())),
             **fields,
-            "WARC-Block-Digest": _label(digest.digest()),
+            "WARC-Block-Digest": _digest_field(digest.digest()),
             "Content-Type": mime,
             "Content-Length": str(length),
         }
         # Each record is a gzip member of its own, so that a reader can start at any.
-        is_packed = self.path.suffix == ".gz"
-        with igzip.IGzipFile("", "wb", 2, output) if is_packed else nullcontext(output) as member:  # type: ignore[no-untyped-call]
-            member.write(_head("WARC/1.1", header.items()))
+        is_compressed = self.path.suffix == ".gz"
+        with igzip.IGzipFile("", "wb", 2, output) if is_compressed else nullcontext(output) as member:  # type: ignore[no-untyped-call]
+            member.write(_header_block("WARC/1.1", header.items()))
             member.writelines(block())
             member.write(b"\r\n\r\n")
 
 
 def _response(file: DidlFile, path: str) -> Iterator[bytes]:
-    """The headers are the original ones, except those that would misstate how the bytes are framed or coded here."""
+    """Yields the HTTP response for a file.
+
+    It has the original headers, except those about length, chunking and coding.
+    """
     headers = [
         (name, str(file.size) if name.lower() == "content-length" else value)
         for name, value in file.headers or [("Content-Type", file.mime), ("Content-Length", "")]
         if _HEADER_NAME.fullmatch(name) and name.lower() not in ("transfer-encoding", "content-encoding")
     ]
-    yield _head("HTTP/1.1 200 OK", headers)
+    yield _header_block("HTTP/1.1 200 OK", headers)
     with open(path, "rb") as payload:
         yield from iter(partial(payload.read, CHUNK_BYTES), b"")
 
 
-def _head(first: str, fields: Iterable[tuple[str, str]]) -> bytes:
+def _header_block(first: str, fields: Iterable[tuple[str, str]]) -> bytes:
     lines = [first, *(f"{name}: {_LINE_BREAK.sub(' ', value)}" for name, value in fields), "", ""]
     return "\r\n".join(lines).encode("latin-1", "backslashreplace")
 
@@ -161,5 +166,5 @@ def _uri(url: str) -> str:
     return quote(url, safe="%/:?#[]@!$&'()*+,;=")
 
 
-def _label(digest: bytes) -> str:
+def _digest_field(digest: bytes) -> str:
     return f"sha256:{b32encode(digest).decode()}"

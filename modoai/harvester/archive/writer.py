@@ -1,4 +1,4 @@
-"""One feed's packages on their way into an archive."""
+"""Takes the files out of harvested DIDL packages, and puts them into an archive."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -62,12 +62,12 @@ class ArchiveWriter:
         return written, failures
 
     def damaged(self) -> list[str]:
-        """The records whose files have been removed or changed in the archive."""
+        """Returns the identifiers of the records whose files have been removed or changed in the archive."""
         existing = self._manifest.of_source(self._key.source, self._key.user)
         return list(dict.fromkeys(each.identifier for each in existing if not self._archive.is_intact(each)))
 
     def confirm(self, headers: Iterable[Record]) -> list[str]:
-        """Note that these records still exist. Returns the identifiers of those that the archive lacks."""
+        """Marks these records as seen in this run. Returns the identifiers of those that the archive lacks."""
         missing = []
         for header in headers:
             if not header.deleted:
@@ -91,7 +91,7 @@ class ArchiveWriter:
         return [header for header in headers if self._key.covers(header.sets)]
 
     def _is_outdated(self, record: Record) -> bool:
-        """Whether this very run has brought a later version already."""
+        """Whether this run has already written the record with a later datestamp."""
         key = self._key
         if record.identifier in self._datestamps_on_page:
             return record.datestamp < self._datestamps_on_page[record.identifier]
@@ -108,7 +108,7 @@ class ArchiveWriter:
         before = self._manifest.of_record(self._key.source, record.identifier)
         urls = {each.file.url for each in files}
         if any(each.url not in urls for each in before):
-            self._flush()  # A waiting record may take one of them over.
+            self._flush()  # A waiting record may become the owner of one of these files.
             before = self._manifest.of_record(self._key.source, record.identifier)
         self._update_references(record, urls)
         dropped = [each for each in before if each.url not in urls and each.user == self._key.user]
@@ -125,7 +125,7 @@ class ArchiveWriter:
         return record
 
     def _update_references(self, record: Record, urls: set[str]) -> None:
-        """The record is about to hold these files, so their present holders are left with a claim."""
+        """Prepares for the record to become the owner of these files. Each previous owner keeps a shared reference."""
         source = self._key.source
         for reference in self._manifest.references_of(source, record.identifier):
             if reference.url in urls or reference.user == self._key.user:
@@ -137,7 +137,10 @@ class ArchiveWriter:
                 )
 
     def _reassign(self, archived: ArchivedFile) -> bool:
-        """A file stays for as long as any record has it."""
+        """Makes another record that has this file its owner.
+
+        Returns False if there is none, so the file can be removed.
+        """
         if successor := next(self._manifest.references(archived.source, url=archived.url), None):
             with self._store.transaction():
                 self._manifest.put(
@@ -147,7 +150,10 @@ class ArchiveWriter:
         return successor is not None
 
     def _stage_with_retries(self, record: Record) -> tuple[Record, list[Staged]]:
-        """Each try takes a fresh package, since the likely cause of a mismatch is that the file has changed."""
+        """Stages the record's files.
+
+        After a mismatch it fetches the package again, because the file has probably changed.
+        """
         for _ in range(TRIES - 1):
             try:
                 return self._stage(record)
@@ -194,7 +200,8 @@ class ArchiveWriter:
         if self._waiting:
             with self._archive.lock:
                 self._archive.put(self._manifest, self._waiting)
-        self._waiting, self._waiting_keys = [], set()
+        self._waiting = []
+        self._waiting_keys = set()
 
 
 def _contents(existing: Iterable[ArchivedFile]) -> set[tuple[str, str, int]]:

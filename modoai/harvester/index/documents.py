@@ -1,4 +1,4 @@
-"""From a stored record to the document that the index holds."""
+"""Converts a stored record into the document that the index holds."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,10 +13,10 @@ from modoai.search.engine import DuplicateKeys, IndexDocument, Removal
 from modoai.search.fields import digest
 
 MAX_FREQUENCY = 1000
-"""A word's count is cut to this. No ranking model tells larger ones apart, and an index pays for each."""
+"""The highest count that is kept for a word. Larger counts hardly change a ranking, but make the index larger."""
 MAX_WORDS = 2_000_000
 MAX_VALUES, MAX_VALUE_LENGTH = 200, 10_000
-"""Of one field, for display."""
+"""How many values of one field are kept for display, and how many characters of each."""
 
 _NOT_PROSE = frozenset(["identifier", "format", "date", "language", "rights", "relation", "type"])
 _ORDERED = frozenset([*fields.SEARCHABLE, "body"])
@@ -24,12 +24,12 @@ _MIME = re.compile(r"[\w.+-]+/[\w.+-]+")
 _WEB_ADDRESS = re.compile(r"https?://\S+", re.IGNORECASE)
 _DOI = re.compile(r"(?:https?://(?:dx\.)?doi\.org/|doi:\s*|info:doi/)?(10\.[0-9]{4,9}/\S+)", re.IGNORECASE)
 _STORED_PHRASES = 40
-_WORDS_TO_TELL_BY = 3
+_MIN_WORDS_FOR_DIGEST = 3
 
 
 def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
     name = digest(record.source.url, record.identifier)
-    # What anybody may see comes first, so that a public record shows nothing that took a password.
+    # Prefer the public variants, so that a public record shows nothing that needed a password.
     variants = record.public_variants or record.variants
     xml = next((each.terms for each in variants if each.stored_terms), None)
     body = terms.read(xml or next((each.metadata for each in variants if each.prefix.startswith("tf_")), None))
@@ -39,7 +39,8 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
     texts = dublin_core.fields_of(variants)
     passages = [(field, words.split(text)) for field, values in texts.items() if field != "date" for text in values]
     counts = _counts(body.counts, passages, record.identifier)
-    date, kind = dates.find(" ".join(texts.get("date", []))), _kind(texts)
+    date = dates.find(" ".join(texts.get("date", [])))
+    kind = _kind(texts)
     link = next(filter(_WEB_ADDRESS.fullmatch, [record.identifier, *texts.get("identifier", [])]), None)
     labels = record.source.labels_of(record.sets)
     values = {field: texts[field][:MAX_VALUES] for field in fields.DUBLIN_CORE if field in texts}
@@ -53,14 +54,14 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
         tags=[(token.scope, token.word) for token in exact],
         facets={
             "source": [record.source.url],
-            "type": [kind] * bool(kind),
-            "year": [date[:4]] * bool(date),
+            "type": [kind] if kind else [],
+            "year": [date[:4]] if date else [],
             "label": labels,
-            "audience": [PUBLIC.value] * bool(record.public_variants),
-            "stemmer": [body.stemmer] * bool(body.stemmer),
+            "audience": [PUBLIC.value] if record.public_variants else [],
+            "stemmer": [body.stemmer] if body.stemmer else [],
         },
         ranges={"date": dates.number(date), "seen": record.first_seen},
-        duplicate_keys=_marks(record, texts, link, counts),
+        duplicate_keys=_duplicate_keys(record, texts, link, counts),
         display={
             "name": name,
             "identifier": record.identifier,
@@ -79,29 +80,36 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
 
 
 def _counts(counts: dict[str, int], passages: Sequence[tuple[str, list[str]]], identifier: str) -> dict[str, int]:
-    # The title counts twice. A file's own words have it once already.
+    # The title counts twice. If the file's own words are given, they already include it once.
     titles = [] if counts else [each for each in passages if each[0] == "title"][:1]
     for field, sequence in (*passages, *titles):
-        for word in () if field in _NOT_PROSE else sequence:
+        if field in _NOT_PROSE:
+            continue
+        for word in sequence:
             counts[word] = counts.get(word, 0) + 1
     counts = counts or words.count(unquote(identifier).rpartition("/")[2].rsplit(".", 1)[0])
-    most = max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts))) if sum(counts.values()) > MAX_WORDS else MAX_FREQUENCY
-    if not all(counts.values()) or max(counts.values(), default=0) > most:
-        return {word: min(count, most) for word, count in counts.items() if count}
+    max_count = (
+        max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts))) if sum(counts.values()) > MAX_WORDS else MAX_FREQUENCY
+    )
+    if not all(counts.values()) or max(counts.values(), default=0) > max_count:
+        return {word: min(count, max_count) for word, count in counts.items() if count}
     return counts
 
 
 def _kind(texts: Mapping[str, list[str]]) -> str:
-    """The MIME type, or else what the record calls its type."""
+    """Returns the record's MIME type, or else its Dublin Core type."""
     return next(filter(_MIME.fullmatch, texts.get("format", [])), next(iter(texts.get("type", [])), ""))[:100]
 
 
-def _marks(
+def _duplicate_keys(
     record: StoredRecord, texts: Mapping[str, list[str]], link: str | None, counts: Mapping[str, int]
 ) -> DuplicateKeys:
-    """An identifier such as `oai:localhost:1` is in use at many repositories, so alone it proves no copy."""
+    """Returns the keys by which copies of a record are found.
+
+    Many repositories use identifiers such as `oai:localhost:1`, so an equal identifier alone does not show a copy.
+    """
     doi = next(filter(None, map(_DOI.fullmatch, texts.get("identifier", []))), None)
     address = doi[1].lower() if doi else link or " ".join([record.identifier, *texts.get("title", [])[:1]])
-    marked = record.identifier.split("/", 3)[-1], record.source.url, address
-    content = digest(" ".join(counts), str(sum(counts.values()))) if len(counts) >= _WORDS_TO_TELL_BY else "0"
-    return DuplicateKeys(*(int(each[:15], 16) for each in (*map(digest, marked), content)))
+    identities = record.identifier.split("/", 3)[-1], record.source.url, address
+    content = digest(" ".join(counts), str(sum(counts.values()))) if len(counts) >= _MIN_WORDS_FOR_DIGEST else "0"
+    return DuplicateKeys(*(int(each[:15], 16) for each in (*map(digest, identities), content)))

@@ -23,32 +23,32 @@ _PLAIN = (string.ascii_lowercase + string.digits).encode() + bytes(range(128, 25
 class Terms(NamedTuple):
     counts: dict[str, int]
     sequence: list[str]
-    """The words in their order, where the source has given positions. One that it has left out is empty."""
+    """The words in their order, if the source gave positions. A position without a word holds ""."""
     stemmer: str = ""
     noindex: bool = False
 
 
 def read(xml: str | None) -> Terms:
     counts: dict[str, int] = {}
-    placed: dict[int, str] = {}
+    by_position: dict[int, str] = {}
     root = None
     for root, elements in _batches(xml or ""):
         _add_counts(counts, elements)
         if elements and _has_positions(root):
-            _add_positions(placed, elements)
+            _add_positions(by_position, elements)
         if len(counts) > MAX_WORDS:
             break
     if root is None:
         return Terms({}, [])
     stemmer = re.search(rf"(?:^| ){STEMMED}(\w+)", root.get("analysis", ""))
     known = stemmer[1] if stemmer and stemmer[1] in stemmers() else ""
-    length = min(max(placed, default=-1) + 1, 100 + 20 * len(placed))
-    sequence = [placed.get(position, "") for position in range(length)]
+    length = min(max(by_position, default=-1) + 1, 100 + 20 * len(by_position))
+    sequence = [by_position.get(position, "") for position in range(length)]
     return Terms(counts, sequence, known, root.get("noindex") in ("true", "1"))
 
 
 def _batches(xml: str) -> Iterator[tuple[Element, list[Element]]]:
-    """The root with some of its children at a time, since a tree of a million terms would take a gigabyte."""
+    """Yields the root with a batch of its children at a time. A tree of a million terms would take a gigabyte."""
     parser = safe_xml.pull_parser("terms")
     root = None
     for start in range(0, len(xml), _SLICE_LENGTH):
@@ -75,20 +75,20 @@ def _has_positions(root: Element) -> bool:
 
 def _add_counts(counts: dict[str, int], elements: list[Element]) -> None:
     names = [element.get("name", "")[:MAX_NAME_LENGTH] for element in elements]
-    non_words = set(_non_words(names))  # A stranger's "word" may be any text at all.
+    non_words = set(_non_words(names))  # An untrusted source may send any text as a word.
     for name, element in zip(names, elements, strict=True):
         count = _frequency(element.get("freq", "")[:20])
         for word in words.split(name) if name in non_words else (name,):
             counts[word] = counts.get(word, 0) + count
 
 
-def _add_positions(placed: dict[int, str], elements: list[Element]) -> None:
+def _add_positions(by_position: dict[int, str], elements: list[Element]) -> None:
     for element in elements:
         name = element.get("name", "")[:MAX_NAME_LENGTH]
         for word in [name] if _is_word(name) else words.split(name)[:1]:
             for text in element.get("at", "").split(maxsplit=MAX_POSITION):
                 if len(text) < 8 and text.isdecimal() and (position := int(text)) < MAX_POSITION:
-                    placed[position] = word
+                    by_position[position] = word
 
 
 @lru_cache(maxsize=2000)
@@ -103,7 +103,7 @@ def _is_word(name: str) -> bool:
 
 
 def _non_words(names: Collection[str]) -> list[str]:
-    """Those in ASCII are looked at together, and one by one only if that finds a fault."""
+    """Returns the names that are not single words. For speed, ASCII names are first checked all together."""
     joined, longest = "".join(names), max(map(len, names), default=0)
     suspects: Iterable[str] = names
     if "" not in names and longest <= words.MAX_WORD_LENGTH and not joined.encode().translate(None, _PLAIN):

@@ -8,7 +8,7 @@ from lxml.etree import _Element as Element
 
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.options import Options
-from modoai.harvester.oai.parser import LOCAL, ResponsePage, text_of
+from modoai.harvester.oai.parser import LOCAL_NAMES, ResponsePage, text_of
 from modoai.harvester.oai.session import Identity, Session
 from modoai.harvester.records import Record
 from modoai.protocol import datestamps
@@ -28,10 +28,10 @@ class Set(NamedTuple):
 
 
 class Client:
-    """Asks one repository, with a method for each verb. The lists follow resumption tokens.
+    """Sends requests to one repository, with a method for each verb. The lists follow resumption tokens.
 
     A protocol error is raised as its own exception, but a list with nothing in it is just empty.
-    Any other fault is retried, and then raised as HarvestError: a list never ends early in silence.
+    Any other failure is retried, and then raised as HarvestError: a list never ends early in silence.
 
     Args:
         url: The repository's base URL.
@@ -39,7 +39,7 @@ class Client:
             `retry_for`, `max_wait`, `max_bytes` and `max_record_bytes`.
 
     Attributes:
-        repairs: How often each kind of fault in the responses has been mended.
+        repairs: How often each kind of error in the responses has been repaired.
     """
 
     def __init__(self, url: str, **options: Any) -> None:
@@ -59,11 +59,11 @@ class Client:
         return self._session.identify()
 
     def list_metadata_formats(self, identifier: str | None = None) -> list[Format]:
-        items = self._session.answer("ListMetadataFormats", {"identifier": identifier}).items
+        items = self._session.request("ListMetadataFormats", {"identifier": identifier}).items
         return [Format(*_fields(item, "metadataPrefix", "schema", "metadataNamespace")) for item in items]
 
     def list_index_formats(self, identifier: str | None = None) -> list[Format]:
-        items = self._session.answer("ListIndexFormats", {"identifier": identifier}).items
+        items = self._session.request("ListIndexFormats", {"identifier": identifier}).items
         return [Format(*_fields(item, "indexPrefix", "schema", "indexNamespace")) for item in items]
 
     def list_sets(self) -> Iterator[Set]:
@@ -96,7 +96,8 @@ class Client:
             yield from page.records
 
     def _pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[ResponsePage]:
-        incomplete, failures = False, []
+        incomplete = False
+        failures = []
         for page in self._session.pages(verb, arguments):
             incomplete = incomplete or page.incomplete
             failures += page.failures
@@ -110,7 +111,7 @@ class Client:
 
 
 def _fields(element: Element, *names: str) -> list[str]:
-    found = {LOCAL[child.tag]: text_of(child) for child in element if LOCAL[child.tag]}
+    found = {LOCAL_NAMES[child.tag]: text_of(child) for child in element if LOCAL_NAMES[child.tag]}
     return [found.get(name, "") for name in names]
 
 

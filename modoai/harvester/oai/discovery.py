@@ -18,33 +18,37 @@ _ALLOWED = re.compile(r"^\s*Allow\s*:\s*(/\S*oai[^\s*$?]*)", re.IGNORECASE | re.
 
 
 def identify(session: Session) -> Identity:
-    """If the exchange's URL is no repository, it is moved to the one that the site announces or is likely to have."""
+    """Sends Identify.
+
+    If the session's URL is not a repository, tries the endpoints that the site announces or is likely to have, and sets
+    the session's URL to the first that answers.
+    """
     address = session.url
     try:
         return session.identify()
-    except (NotARepository, LoginDropped) as fault:  # A home page may redirect where the endpoint does not.
+    except (NotARepository, LoginDropped) as first_error:  # A home page may redirect even though the endpoint does not.
         for candidate in _candidates(address, session.connection):
             session.url = candidate
             try:
                 return session.identify()
             except LoginError:
                 session.url = address
-                if not isinstance(fault, LoginDropped):
+                if not isinstance(first_error, LoginDropped):
                     raise
             except ModoaiError:
                 continue
         session.url = address
-        raise fault from None
+        raise first_error from None
 
 
 def _candidates(address: str, connection: Connection) -> Iterator[str]:
-    """Only on the site's own host, since its login goes with the request."""
+    """Yields URLs that may be the endpoint. All are on the site's own host, because the login is sent to them."""
     inside = address.partition("?")[0].rstrip("/") + "/"
     robots = _robots(urljoin(address, "/robots.txt"), connection)
-    # The site may know itself by another scheme or name than the one that it was asked by.
+    # The site may announce another scheme or host name than the one we used, so only the paths are taken.
     paths = (_HOST.sub("", url) for pattern in (_ANNOUNCED, _ALLOWED) for url in pattern.findall(robots))
     named = (urljoin(address, "/" + path.lstrip("/")) for path in paths)
-    # Of several sites on one host, the address may name just one, and a mistyped path names none.
+    # One host may have several sites. Only endpoints below the given address belong to this one.
     within = [url for url in named if url.startswith(inside)]
     yield from list(dict.fromkeys([*within, f"{inside}modoai", f"{inside}oai"]))[:MAX_GUESSES]
 

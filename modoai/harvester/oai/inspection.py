@@ -1,4 +1,4 @@
-"""What a repository offers, from a few requests."""
+"""Finds out what a repository offers, with a few requests."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -16,14 +16,18 @@ MAX_SETS = 200
 
 
 def inspect(url: str, options: Options) -> dict[str, Any]:
-    """A verb that fails is named under "errors", and the others are still asked."""
-    session, errors = Session(url, options), []
+    """Returns a description of the repository.
 
-    def attempt(what: str, ask: Callable[[], object]) -> object:
+    A verb that fails is listed under "errors", and the others are still sent.
+    """
+    session = Session(url, options)
+    errors = []
+
+    def attempt(what: str, request: Callable[[], object]) -> object:
         try:
-            return ask()
-        except (HarvestError, ProtocolError) as fault:
-            errors.append(f"{what}: {fault}")
+            return request()
+        except (HarvestError, ProtocolError) as error:
+            errors.append(f"{what}: {error}")
             return None
 
     with closing(session):

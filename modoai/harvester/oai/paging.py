@@ -1,4 +1,4 @@
-"""Follows the pages of one list, to tell whether it advances and whether it can have skipped a page."""
+"""Watches the pages of one list, to detect a list that does not advance or that may have skipped a page."""
 
 from lxml import etree
 
@@ -13,17 +13,17 @@ MAX_REMEMBERED = 1_000_000
 
 
 def fingerprint(page: ResponsePage) -> int:
-    """Equal for two pages that list the same versions of the same records."""
+    """Returns a hash that is equal for two pages with the same identifiers and datestamps."""
     versions = tuple(hash((record.identifier, record.datestamp)) for record in page.records)
     return hash((versions, tuple(page.failures), tuple(etree.tostring(item) for item in page.items)))
 
 
 class Paging:
-    """Give it each page in turn.
+    """Tracks one list. Call `add` with each page in order.
 
-    Some repositories keep the position in a list on their side, and send the same token with every page. Such a
-    repository moves on even if its answer is lost. So a token that was both sent again and issued again may have
-    skipped a page.
+    Some repositories keep the position in a list on their side, and send the same token with every page. They advance
+    even if their response is lost. So a page may have been skipped if we sent a token twice and the repository also
+    issued that token twice.
     """
 
     def __init__(self, resumed_from: str | None) -> None:
@@ -57,8 +57,11 @@ class Paging:
         return bool(self._repeated_tokens)
 
     @property
-    def is_end_in_doubt(self) -> bool:
-        """Whether the list's only token was sent again, so that it had no chance to show that it never changes."""
+    def may_have_skipped_last_page(self) -> bool:
+        """Whether the list had only one token and we sent it twice.
+
+        That token may be of the kind that never changes.
+        """
         return len(self._tokens) == 1 and bool(self._retried_tokens) and not self._has_every_record
 
     @property
@@ -69,9 +72,12 @@ class Paging:
         self._retried_tokens.add(hash(token))
 
     def add(self, page: ResponsePage) -> None:
-        """Raises HarvestError if the list does not advance, and BadResumptionToken if it has to start again."""
+        """Counts a page.
+
+        Raises HarvestError if the list does not advance, and BadResumptionToken if it must start again.
+        """
         self._is_incomplete = self._is_incomplete or page.incomplete
-        # Some repositories end a list with noRecordsMatch. With records still owed, it is a token gone stale.
+        # Some repositories end a list with noRecordsMatch. If records are still missing, it means an expired token.
         if page.error and self.expected and self.position < self.expected and not self._is_incomplete:
             raise BadResumptionToken(f"the list broke off after {self.position} of {self.expected} records")
         if self._skipped is None and page.cursor is not None:
@@ -94,9 +100,9 @@ class Paging:
         self._empty_pages = 0 if size else self._empty_pages + 1
         if not size and not repeats_token:
             return
-        mark = fingerprint(page)
-        self._identical_pages = self._identical_pages + 1 if mark in self._fingerprints else 0
-        self._fingerprints.add(mark)
+        page_hash = fingerprint(page)
+        self._identical_pages = self._identical_pages + 1 if page_hash in self._fingerprints else 0
+        self._fingerprints.add(page_hash)
 
         if len(self._identifiers) > MAX_REMEMBERED:
             self._identifiers.clear()
@@ -111,7 +117,7 @@ class Paging:
             self._stale_records += size
 
     def _check_advance(self, size: int, repeats_token: bool) -> None:
-        # Records that change during a harvest rightly come again, so the whole list may be repeated twice.
+        # A record that changes during a harvest comes again, so the whole list may be repeated twice.
         is_cycling = self._stale_pages > MAX_REPEATED_PAGES and self._stale_records > 2 * len(self._identifiers)
         if repeats_token and size and self._identical_pages:
             cause = "repeats a resumption token and its records"

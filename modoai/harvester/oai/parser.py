@@ -1,4 +1,4 @@
-"""Reads one OAI-PMH response, as a stream. A page is handed on only when it is known to be whole."""
+"""Parses one OAI-PMH response as a stream. A page is returned only when it is known to be complete."""
 
 import html
 import re
@@ -34,17 +34,17 @@ class ResponsePage:
     response_date: str | None = None
     records: SpillList[Record] = field(default_factory=SpillList)
     items: list[Element] = field(default_factory=list)
-    """What a verb that gives no records has to say."""
+    """The elements of a response that has no records, such as the sets of ListSets."""
     token: str | None = None
     complete_size: int | None = None
     cursor: int | None = None
     """How many records of the list came before this page, if the repository says so."""
     incomplete: bool = False
-    """The site says that this page lacks a record which it could not judge or write just now."""
+    """Whether the site says that this page lacks a record which it could not check or write just now."""
     short: bool = False
-    """This is the last page of a list that ended far short of its `completeListSize`."""
+    """Whether this is the last page of a list that had far fewer records than its `completeListSize`."""
     resumable: bool = True
-    """Whether a later run may go on from this page's token."""
+    """Whether a later run may continue from this page's token."""
     failures: list[str] = field(default_factory=list)
     """A message for each record that was left out because it is too large."""
     error: ProtocolError | None = None
@@ -52,7 +52,10 @@ class ResponsePage:
 
 
 class _LocalNames(dict[object, str]):
-    """Elements are known by local name, since repositories leave out or mistype the namespace."""
+    """Maps a tag to its name without the namespace, and a comment's tag to "".
+
+    Repositories omit or mistype namespaces, so elements are matched by this name.
+    """
 
     def __missing__(self, tag: object) -> str:
         name = tag.rpartition("}")[2] if isinstance(tag, str) else ""
@@ -61,24 +64,24 @@ class _LocalNames(dict[object, str]):
         return name
 
 
-LOCAL = _LocalNames()
+LOCAL_NAMES = _LocalNames()
 
 
 def read_page(chunks: repair.Chunks, max_record_bytes: int = MAX_RECORD_BYTES) -> ResponsePage:
-    """Raises Passing if the response is not OAI-PMH, or is broken beyond repair. A small one may also come `whole`."""
+    """Parses a response, repairing it if needed. Raises TransientError if it is not OAI-PMH or cannot be repaired."""
     start = next(iter(chunks()), b"")
-    if not repair.is_suspect(start):
-        with suppress(_Unreadable):
+    if not repair.needs_decoding(start):
+        with suppress(_MalformedXml):
             return _parse(chunks(), ResponsePage(), max_record_bytes)
     for prefixes in (False, True):
         page = ResponsePage(repairs=Counter({"undeclared prefixes": 1} if prefixes else {}))
         try:
-            return _parse(repair.mend(chunks, page.repairs, prefixes=prefixes), page, max_record_bytes)
-        except _Unreadable as fault:
-            detail = str(fault)
+            return _parse(repair.repaired(chunks, page.repairs, prefixes=prefixes), page, max_record_bytes)
+        except _MalformedXml as error:
+            detail = str(error)
             if "prefix" not in detail.lower():
                 break
-    if page and page.failures:
+    if page.failures:
         raise TooLarge(f"{page.failures[0]}; the rest of its page cannot be read")
     raise _diagnose(start, detail)
 
@@ -88,16 +91,16 @@ class NotOAIPMH(TransientError):
 
 
 class TooLarge(HarvestError):
-    """A part of the response is past a limit, and the rest cannot be read."""
+    """A part of the response is over a size limit, and the rest cannot be read."""
 
 
-class _Unreadable(Exception):
+class _MalformedXml(Exception):
     pass
 
 
 @dataclass
 class _Oversized(Exception):
-    """The record that is being parsed has passed a limit. A new parser goes on behind it."""
+    """The record that is being parsed is over a size limit. A new parser continues after it."""
 
     failure: str
     envelope: bytes
@@ -106,6 +109,7 @@ class _Oversized(Exception):
 
 
 def _diagnose(start: bytes, detail: str) -> TransientError:
+    """Returns an error that says what an unreadable response looks like."""
     if repair.ROOT.search(start.decode(errors="replace").replace("\0", "")):
         return TransientError(f"the response is cut short or is not well-formed XML ({detail})")
     if _HTML.search(start):
@@ -118,33 +122,33 @@ def _diagnose(start: bytes, detail: str) -> TransientError:
 
 
 def _parse(chunks: Iterable[bytes], page: ResponsePage, max_record_bytes: int) -> ResponsePage:
-    rest = iter(chunks)
+    remaining = iter(chunks)
     try:
         while True:
             try:
-                root = _build_tree(rest, page, max_record_bytes)
+                root = _build_tree(remaining, page, max_record_bytes)
                 break
             except _Oversized as record:
                 page.failures.append(record.failure)
-                following = record_size.skip_record(chain([record.last_chunk], rest))
+                following = record_size.skip_record(chain([record.last_chunk], remaining))
                 if following is None:
                     raise TooLarge(record.failure) from None
-                rest = chain([record.envelope], following)
+                remaining = chain([record.envelope], following)
     except etree.XMLSyntaxError as error:
-        raise _Unreadable(error.msg) from None
+        raise _MalformedXml(error.msg) from None
     if etree.QName(root).namespace != OAI.namespace:
         page.repairs["missing namespace"] += 1
     for child in root:
-        _read_top(child, page, max_record_bytes)
+        _read_root_child(child, page, max_record_bytes)
     if not page.verb and not page.error:
         raise TransientError("the response has neither an answer nor an error")
     return page
 
 
 def _build_tree(chunks: Iterator[bytes], page: ResponsePage, max_record_bytes: int) -> Element:
-    """Gives the root. Records are moved to the page as soon as they are whole, so the tree stays small."""
+    """Returns the root element. Each record moves to the page as soon as it is complete, so the tree stays small."""
     parser = safe_xml.pull_parser("OAI-PMH")
-    meter = record_size.Meter(max_record_bytes)
+    meter = record_size.RecordMeter(max_record_bytes)
     body = root = current = None
     for chunk in chunks:
         parser.feed(chunk)
@@ -153,26 +157,28 @@ def _build_tree(chunks: Iterator[bytes], page: ResponsePage, max_record_bytes: i
         if body is None and root is not None:
             body = next(root.iterchildren(*(f"{{*}}{name}" for name in _LISTS)), None)
         if body is not None:
-            _take(body, len(body) - 1, page, len(chunk), max_record_bytes)  # The last child may not be whole yet.
+            _move_records(
+                body, len(body) - 1, page, len(chunk), max_record_bytes
+            )  # The last child may not be whole yet.
         if body is not None and len(body) and body[0] is not current:
             current = body[0]
             meter.reset()
         elif excess := meter.add(chunk):
-            if root is None or body is None or current is None or LOCAL[current.tag] != "record":
+            if root is None or body is None or current is None or LOCAL_NAMES[current.tag] != "record":
                 raise TooLarge(f"a part of the response {excess}")
-            page.response_date = page.response_date or normalise(root.findtext("{*}responseDate", ""))
+            page.response_date = page.response_date or normalise_date(root.findtext("{*}responseDate", ""))
             identifier = current.findtext("{*}header/{*}identifier", "")
             raise _Oversized(_failure(identifier, excess), _start_tag(root) + _start_tag(body), chunk)
     if parser.close() is not root or root is None:
-        raise _Unreadable("the root is not OAI-PMH")
-    if faults := parser.feed_error_log.filter_from_errors():
-        raise _Unreadable(faults[0].message)
+        raise _MalformedXml("the root is not OAI-PMH")
+    if errors := parser.feed_error_log.filter_from_errors():
+        raise _MalformedXml(errors[0].message)
     return root
 
 
 def _start_tag(element: Element) -> bytes:
-    """The element's start tag with the namespaces that are in scope, and no attributes."""
-    name = f"{element.prefix}:{LOCAL[element.tag]}" if element.prefix else LOCAL[element.tag]
+    """Returns the element's start tag, with the namespaces that are in scope and no attributes."""
+    name = f"{element.prefix}:{LOCAL_NAMES[element.tag]}" if element.prefix else LOCAL_NAMES[element.tag]
     declarations = "".join(
         f' xmlns:{prefix}="{escape(uri)}"' if prefix else f' xmlns="{escape(uri)}"'
         for prefix, uri in element.nsmap.items()
@@ -180,35 +186,36 @@ def _start_tag(element: Element) -> bytes:
     return f"<{name}{declarations}>".encode()
 
 
-def _read_top(element: Element, page: ResponsePage, max_record_bytes: int) -> None:
-    match name := LOCAL[element.tag]:
+def _read_root_child(element: Element, page: ResponsePage, max_record_bytes: int) -> None:
+    match name := LOCAL_NAMES[element.tag]:
         case "responseDate":
-            page.response_date = normalise(element.text or "")
+            page.response_date = normalise_date(element.text or "")
         case "error":
             code = element.get("code", "").strip()
             error = BY_CODE.get(code, ProtocolError)(f"{code}: {' '.join(text_of(element).split())[:300]}")
-            # Of several errors, "nothing found" must not hide the reason.
+            # If there are several errors, noRecordsMatch must not hide the others.
             if page.error is None or isinstance(page.error, NoRecordsMatch):
                 page.error = error
         case "resumptionToken":
             _read_token(element, page)
         case _ if name in _LISTS:
             page.verb = name
-            _take(element, len(element), page, 0, max_record_bytes)
+            _move_records(element, len(element), page, 0, max_record_bytes)
         case _ if name == "Identify" or name.startswith("List"):
-            page.verb, page.items = name, [child for child in element if LOCAL[child.tag]]
+            page.verb = name
+            page.items = [child for child in element if LOCAL_NAMES[child.tag]]
             for child in element.iterfind("{*}resumptionToken"):
                 _read_token(child, page)
                 page.items.remove(child)
 
 
-def _take(body: Element, count: int, page: ResponsePage, size: int, max_record_bytes: int) -> None:
-    """Turn the first children into records, and free them."""
+def _move_records(body: Element, count: int, page: ResponsePage, size: int, max_record_bytes: int) -> None:
+    """Converts the first `count` children of `body` into records of the page, and frees their memory."""
     records = []
     for child in body[: max(count, 0)]:
-        name = LOCAL[child.tag]
+        name = LOCAL_NAMES[child.tag]
         if name == "record" or name == "header":
-            record = _record(child if name == "record" else [child], page.repairs)
+            record = _read_record(child if name == "record" else [child], page.repairs)
             if excess := _excess(record, max_record_bytes):
                 page.failures.append(_failure(record.identifier, excess))
             else:
@@ -223,7 +230,10 @@ def _take(body: Element, count: int, page: ResponsePage, size: int, max_record_b
 
 
 def _excess(record: Record, max_record_bytes: int) -> str | None:
-    """The meter counts whole chunks only, so a record that is just past its limit is found here."""
+    """Says which limit a record is over, if any.
+
+    The meter counts whole chunks, so it misses a record that is just over.
+    """
     if len(record.identifier) > record_size.MAX_IDENTIFIER_LENGTH:
         return f"has an identifier of more than {record_size.MAX_IDENTIFIER_LENGTH} characters"
     length = len(record.metadata or "") + len(record.terms or "") + sum(map(len, record.about))
@@ -245,18 +255,20 @@ def _number(text: str) -> int | None:
     return int(text) if text.isascii() and text.isdigit() and len(text) < 18 else None
 
 
-def _record(parts: Iterable[Element], repairs: Counter[str]) -> Record:
+def _read_record(parts: Iterable[Element], repairs: Counter[str]) -> Record:
     identifier = datestamp = ""
-    deleted, metadata, terms = False, None, None
+    deleted = False
+    metadata = terms = None
     sets: list[str] = []
     about: list[str] = []
     for part in parts:
-        name = LOCAL[part.tag]
+        name = LOCAL_NAMES[part.tag]
         if name == "header":
             status = part.get("status")
             deleted = status is not None and status.strip().lower() == "deleted"
             for child in part:
-                name, text = LOCAL[child.tag], child.text or ""
+                name = LOCAL_NAMES[child.tag]
+                text = child.text or ""
                 if name == "identifier":
                     identifier = text
                 elif name == "datestamp":
@@ -267,21 +279,25 @@ def _record(parts: Iterable[Element], repairs: Counter[str]) -> Record:
             metadata = _content(part)
         elif name == "index":
             terms = _content(part)
-        elif name == "about":
-            about += filter(None, [_content(part)])
-    if identifier != (identifier := identifier.strip()):
+        elif name == "about" and (content := _content(part)):
+            about.append(content)
+    if identifier != identifier.strip():
+        identifier = identifier.strip()
         repairs["padded identifiers"] += 1
     if not identifier:
         raise TransientError("a record has no identifier")
     if not _REGULAR_DATESTAMP(datestamp):
         repairs["irregular datestamps"] += 1
-        datestamp = normalise(datestamp) or datestamp.strip()
+        datestamp = normalise_date(datestamp) or datestamp.strip()
     return Record(identifier, datestamp, tuple(sets), deleted, metadata, terms, tuple(about))
 
 
 def _content(wrapper: Element) -> str | None:
-    """A wrapper should hold one element. One that holds more is kept whole, so that nothing is lost."""
-    inside = [child for child in wrapper if LOCAL[child.tag]]
+    """Returns the XML of the one element inside `wrapper`.
+
+    If there are several, returns the wrapper too, so that nothing is lost.
+    """
+    inside = [child for child in wrapper if LOCAL_NAMES[child.tag]]
     if not inside and not (wrapper.text or "").strip():
         return None
     return etree.tostring(inside[0] if len(inside) == 1 else wrapper, encoding="unicode", with_tail=False)
@@ -291,8 +307,8 @@ def text_of(element: Element) -> str:
     return "".join(element.itertext()).strip()
 
 
-def normalise(text: str) -> str | None:
-    """A date or a time in the protocol's own form. One without a zone is taken to be in UTC."""
+def normalise_date(text: str) -> str | None:
+    """Returns a date or time in OAI-PMH's form, or None if it cannot be read. A time without a zone counts as UTC."""
     text = text.strip()
     try:
         moment = datetime.fromisoformat(text.upper())

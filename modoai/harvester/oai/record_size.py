@@ -1,4 +1,8 @@
-"""Keeps a record that is too large from filling the memory, and finds the rest of its page."""
+"""Keeps a record that is too large from filling the memory, and finds the rest of its page.
+
+Both jobs work on bytes. A parser reports a tag, a text or a comment only after it has all of it in memory, so it can
+neither enforce the limit nor skip the record.
+"""
 
 import re
 from collections.abc import Iterator
@@ -20,8 +24,8 @@ _OVERLAP = 3000
 """More than the longest match of `_NEXT_ITEM`."""
 
 
-class Meter:
-    """Measures one record by the bytes that the parser is fed, before they have become a tree that is too large."""
+class RecordMeter:
+    """Measures one record by the bytes that the parser is fed, before they become a tree that is too large."""
 
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes
@@ -32,7 +36,7 @@ class Meter:
         self._bytes = self._nodes = 0
 
     def add(self, chunk: bytes) -> str | None:
-        """Says which limit has been passed, if one has."""
+        """Counts a chunk. Returns a message if the record is now over a limit."""
         self._bytes += len(chunk)
         # A term of an index format has up to three attributes, and counts once.
         attributes = max(0, chunk.count(b"=") - 3 * chunk.count(b"<term "))
@@ -49,10 +53,10 @@ def too_long(max_bytes: int) -> str:
 
 
 def skip_record(chunks: Iterator[bytes]) -> Iterator[bytes] | None:
-    """What follows the record in which `chunks` begin, or None if nothing does.
+    """Returns the bytes after the record in which `chunks` begin, or None if nothing follows it.
 
-    This searches bytes, because a parser would hold a giant attribute or comment in memory. If it is misled by markup
-    that the record quotes, the rest is not well-formed. The harvest fails in either case.
+    Markup that the record quotes can mislead the search. The rest is then not well-formed, and the harvest fails, as it
+    would anyway.
     """
     window = b""
     for chunk in chunks:

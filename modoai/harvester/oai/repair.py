@@ -1,6 +1,8 @@
-"""Mends the faults that keep real repositories' XML from being well-formed.
+"""Repairs the common errors that keep the responses of real repositories from being well-formed XML.
 
-Only characters and declarations are touched, never tags. So a response that was cut short stays broken.
+This works on text, with regular expressions, because its input is not XML yet. lxml's recovering parser cannot do the
+job: it silently drops text, and it closes the open tags of a truncated response, which then looks complete. Here only
+characters and declarations are changed, never tags, so a truncated response stays an error.
 """
 
 import codecs
@@ -12,7 +14,7 @@ from html.entities import html5
 from modoai.protocol import namespaces
 
 Chunks = Callable[[], Iterable[bytes]]
-"""Gives the response from its start, as often as it is called."""
+"""Returns the response's bytes from the start, each time that it is called."""
 
 ROOT = re.compile(r"<(?:[\w.-]+:)?OAI-PMH(?=[\s>])")
 _END = re.compile(r"</(?:[\w.-]+:)?OAI-PMH\s*>")
@@ -37,13 +39,16 @@ _UNFINISHED = re.compile(r"(?:&#?\w*|\]\]?|--?|<[!\[A-Z-]*)\Z")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def is_suspect(start: bytes) -> bool:
-    """Whether a parser might accept the response and still misread it."""
+def needs_decoding(start: bytes) -> bool:
+    """Whether a parser might accept the response but misread it, because of its encoding or its DOCTYPE."""
     return _encoding(start) != "utf-8" or b"<!DOCTYPE" in start
 
 
-def mend(chunks: Chunks, repairs: Counter[str], *, prefixes: bool) -> Iterator[bytes]:
-    """The response as UTF-8, from its root's start to its root's end. With `prefixes`, all are declared."""
+def repaired(chunks: Chunks, repairs: Counter[str], *, prefixes: bool) -> Iterator[bytes]:
+    """Yields the repaired root element as UTF-8, and counts each repair.
+
+    With `prefixes`, it also declares every prefix.
+    """
     declarations = _declarations(chunks) if prefixes else {}
     closer = None
     for piece in _trimmed(_decoded(chunks, repairs), declarations, repairs):
@@ -55,7 +60,7 @@ def mend(chunks: Chunks, repairs: Counter[str], *, prefixes: bool) -> Iterator[b
                 yield (verbatim + found).encode()
             else:
                 opening = _OPENS_VERBATIM.search(piece)
-                yield _mend_markup(piece[: opening.start()] if opening else piece, repairs).encode()
+                yield _repair_markup(piece[: opening.start()] if opening else piece, repairs).encode()
                 closer, piece = (_VERBATIM[opening[0]], piece[opening.start() :]) if opening else (None, "")
 
 
@@ -72,13 +77,13 @@ def _encoding(start: bytes) -> str:
 
 
 def _decoded(chunks: Chunks, repairs: Counter[str]) -> Iterator[str]:
-    """In pieces that end just before a `<`, so that nothing that we look for is split."""
+    """Yields the decoded text in pieces that end just before a `<`, so that no tag or reference is split."""
     encoding = _encoding(next(iter(chunks()), b""))
     if encoding == "mislabelled" or (encoding not in ("utf-8", "utf-16") and _is_really_utf8(chunks)):
         repairs["mislabelled encoding"] += 1
         encoding = "utf-8"
     decoder = codecs.getincrementaldecoder(encoding)("replace" if encoding == "utf-16" else "surrogateescape")
-    held: list[str] = []
+    buffered: list[str] = []
     length = 0
     for chunk in chunks():
         text = decoder.decode(chunk)
@@ -87,17 +92,17 @@ def _decoded(chunks: Chunks, repairs: Counter[str]) -> Iterator[str]:
             text = text.translate(_WINDOWS_1252)
         before, angle, after = text.rpartition("<")
         if angle:
-            yield "".join([*held, before])
-            held, length = [], 0
-        held.append(angle + after)
+            yield "".join([*buffered, before])
+            buffered, length = [], 0
+        buffered.append(angle + after)
         length += len(after)
-        if length > _LONGEST_PIECE:  # One giant text must not be held whole.
-            text = "".join(held)
+        if length > _LONGEST_PIECE:  # A very long text must not stay in memory as a whole.
+            text = "".join(buffered)
             unfinished = _UNFINISHED.search(text, len(text) - 40)
             cut = unfinished.start() if unfinished else len(text)
             yield text[:cut]
-            held, length = [text[cut:]], 0
-    yield "".join(held)
+            buffered, length = [text[cut:]], 0
+    yield "".join(buffered)
 
 
 def _is_really_utf8(chunks: Chunks) -> bool:
@@ -109,6 +114,7 @@ def _is_really_utf8(chunks: Chunks) -> bool:
 
 
 def _trimmed(pieces: Iterator[str], declarations: dict[str, str], repairs: Counter[str]) -> Iterator[str]:
+    """Yields the text without what comes before and after the root element, and adds `declarations` to the root."""
     before = ""
     for piece in pieces:
         if root := ROOT.search(piece):
@@ -118,13 +124,13 @@ def _trimmed(pieces: Iterator[str], declarations: dict[str, str], repairs: Count
             added = "".join(
                 f' {name}="{uri}"' for name, uri in declarations.items() if not re.search(rf"{name}\s*=", own)
             )
-            yield from _up_to_the_end(root[0] + added + piece[root.end() :], pieces, repairs)
+            yield from _until_root_ends(root[0] + added + piece[root.end() :], pieces, repairs)
             return
         before = (before + piece)[:100_000]
 
 
-def _up_to_the_end(first: str, pieces: Iterator[str], repairs: Counter[str]) -> Iterator[str]:
-    """Only the last piece is cut, so that a root quoted inside a record ends nothing."""
+def _until_root_ends(first: str, pieces: Iterator[str], repairs: Counter[str]) -> Iterator[str]:
+    """Drops the text after the root's last end tag. An earlier end tag may be quoted inside a record."""
     last = first
     for piece in pieces:
         if _END.search(last) and not _END.search(piece) and len(last) < 1_000_000:
@@ -139,7 +145,7 @@ def _up_to_the_end(first: str, pieces: Iterator[str], repairs: Counter[str]) -> 
 
 
 def _declarations(chunks: Chunks) -> dict[str, str]:
-    """One for every prefix in use. Where the response has its own, further in, that one wins."""
+    """Returns a namespace declaration for each prefix in use. The response's own declarations override these."""
     used = {tag or attribute for piece in _decoded(chunks, Counter()) for tag, attribute in _PREFIX.findall(piece)}
     return {
         f"xmlns:{prefix}": _WELL_KNOWN.get(prefix, f"urn:modoai:undeclared:{prefix}")
@@ -148,8 +154,8 @@ def _declarations(chunks: Chunks) -> dict[str, str]:
     }
 
 
-def _mend_markup(text: str, repairs: Counter[str]) -> str:
-    def mend_reference(match: re.Match[str]) -> str:
+def _repair_markup(text: str, repairs: Counter[str]) -> str:
+    def repair_reference(match: re.Match[str]) -> str:
         decimal, hexadecimal, name = match.groups()
         if decimal or hexadecimal:
             code = int(decimal) if decimal else int(hexadecimal, 16)
@@ -160,7 +166,7 @@ def _mend_markup(text: str, repairs: Counter[str]) -> str:
         repairs["bad entities"] += 1
         return "".join(f"&#{ord(char)};" for char in html5[name]) if name in html5 else f"&amp;{name or ''}"
 
-    text = _REFERENCE.sub(mend_reference, text)
+    text = _REFERENCE.sub(repair_reference, text)
     escaped = _STRAY_ANGLE.subn(lambda match: "&lt;" if match[0] == "<" else "&gt;", text)
     return _counted(escaped, "unescaped angle brackets", repairs)
 

@@ -1,4 +1,4 @@
-"""Requests to one repository, each retried until it gives a whole page."""
+"""Sends OAI-PMH requests to one repository, and retries each until it gives a complete page."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -12,7 +12,7 @@ from modoai.harvester.http.download import Download
 from modoai.harvester.http.options import Options
 from modoai.harvester.http.responses import refusal, sent_at
 from modoai.harvester.oai.paging import Paging, fingerprint
-from modoai.harvester.oai.parser import LOCAL, NotOAIPMH, ResponsePage, TooLarge, read_page, text_of
+from modoai.harvester.oai.parser import LOCAL_NAMES, NotOAIPMH, ResponsePage, TooLarge, read_page, text_of
 from modoai.harvester.oai.prefetch import Prefetcher
 from modoai.harvester.records import Record
 from modoai.logs import log
@@ -29,7 +29,7 @@ from modoai.protocol.namespaces import EXTENSION
 
 
 class NotARepository(HarvestError):
-    """The very first answer from a URL is something else than OAI-PMH."""
+    """The first response from a URL is not OAI-PMH."""
 
 
 class Identity(NamedTuple):
@@ -40,7 +40,7 @@ class Identity(NamedTuple):
     deleted_record: str
     granularity: str
     catalog_id: str | None
-    """Only a modoai repository has one."""
+    """The id of the site's catalog. Only a modoai repository has one."""
     index_prefixes: tuple[str, ...]
 
 
@@ -50,14 +50,9 @@ class Session:
         self.connection = Connection(url, options)
         self.repairs: Counter[str] = Counter()
         self.prefetches = False
-        """Whether to ask for the next pages while this one is worked on. Only for tokens that can be used twice."""
+        """Whether to fetch the next pages of a list early. Set it only if the repository's tokens can be used twice."""
         self._prefetcher: Prefetcher | None = None
-        self._has_made_sense = False
-
-    @property
-    def login_accepted(self) -> bool:
-        """Whether any response has said that the site accepted the login."""
-        return self.connection.login_accepted
+        self._has_sent_oai_pmh = False
 
     def close(self) -> None:
         if self._prefetcher:
@@ -65,39 +60,48 @@ class Session:
         self.connection.close()
 
     def identify(self) -> Identity:
-        items = self.answer("Identify", {}).items
-        first = {LOCAL[item.tag]: text_of(item) for item in reversed(items)}
-        ours = [(LOCAL[each.tag], text_of(each)) for item in items for each in item.iter(f"{{{EXTENSION.namespace}}}*")]
+        items = self.request("Identify", {}).items
+        first = {LOCAL_NAMES[item.tag]: text_of(item) for item in reversed(items)}
+        extensions = [
+            (LOCAL_NAMES[each.tag], text_of(each))
+            for item in items
+            for each in item.iter(f"{{{EXTENSION.namespace}}}*")
+        ]
         return Identity(
             name=first.get("repositoryName", ""),
             base_url=first.get("baseURL", ""),
-            admin_emails=tuple(text_of(item) for item in items if LOCAL[item.tag] == "adminEmail"),
+            admin_emails=tuple(text_of(item) for item in items if LOCAL_NAMES[item.tag] == "adminEmail"),
             earliest_datestamp=first.get("earliestDatestamp", ""),
             deleted_record=first.get("deletedRecord", "no").lower(),
             granularity=first.get("granularity", "YYYY-MM-DD"),
-            catalog_id=dict(ours).get("catalog"),
-            index_prefixes=tuple(text for name, text in ours if name == "indexPrefix"),
+            catalog_id=dict(extensions).get("catalog"),
+            index_prefixes=tuple(text for name, text in extensions if name == "indexPrefix"),
         )
 
     def get_record(self, identifier: str, metadata_prefix: str, index_prefix: str | None) -> Record:
         arguments = {"identifier": identifier, "metadataPrefix": metadata_prefix, "indexPrefix": index_prefix}
-        for record in self.answer("GetRecord", arguments).records:
+        for record in self.request("GetRecord", arguments).records:
             return record
         raise HarvestError("the answer to GetRecord holds no record")
 
     def pages(self, verb: str, arguments: Mapping[str, str | None]) -> Iterator[ResponsePage]:
-        """The pages of one list. Raises BadResumptionToken where the list has to be started again."""
+        """Yields the pages of one list. Raises BadResumptionToken if the list has to be started again."""
         token = arguments.get("resumptionToken")
-        paging, companions = Paging(token), _companions(arguments)
+        paging = Paging(token)
+        extra_arguments = _extra_arguments(arguments)
         while True:
-            page = self._ask(verb, arguments) if token is None else self._resume(verb, token, companions, paging)
+            page = (
+                self._request_with_retries(verb, arguments)
+                if token is None
+                else self._resume(verb, token, extra_arguments, paging)
+            )
             if page.error and not isinstance(page.error, NoSetHierarchy if verb == "ListSets" else NoRecordsMatch):
                 raise page.error
             paging.add(page)
             page.resumable = not paging.has_repeated_token
-            if token and page.token is None and paging.is_end_in_doubt and not self.prefetches:
+            if token and page.token is None and paging.may_have_skipped_last_page and not self.prefetches:
                 # A token that names a position gives the same page once more. One that never changes does not.
-                again = self._resume(verb, token, companions, paging)
+                again = self._resume(verb, token, extra_arguments, paging)
                 if again.token is not None or fingerprint(again) != fingerprint(page):
                     raise BadResumptionToken("a token gave different pages, so one may have been skipped")
             if page.token is None and paging.is_short:
@@ -109,32 +113,35 @@ class Session:
                 return
 
     def _resume(
-        self, verb: str, token: str, companions: list[Mapping[str, str | None]], paging: Paging
+        self, verb: str, token: str, extra_arguments: list[Mapping[str, str | None]], paging: Paging
     ) -> ResponsePage:
-        """Ask for a token's page with each of `companions` in turn. The one that works is moved to the front."""
+        """Requests a token's page with each of `extra_arguments` in turn, and moves the one that works to the front."""
         refused: list[ResponsePage] = []
-        for arguments in companions:
-            page = self._ask(verb, {**arguments, "resumptionToken": token}, partial(paging.note_retry, token))
+        for arguments in extra_arguments:
+            page = self._request_with_retries(
+                verb, {**arguments, "resumptionToken": token}, partial(paging.note_retry, token)
+            )
             if not isinstance(page.error, BadArgument | CannotDisseminateFormat):
                 if page.error and refused:
                     break
-                companions.insert(0, companions.pop(len(refused)))
+                extra_arguments.insert(0, extra_arguments.pop(len(refused)))
                 return page
             refused.append(page)
         return refused[0]
 
-    def answer(self, verb: str, arguments: Mapping[str, str | None]) -> ResponsePage:
-        page = self._ask(verb, arguments)
+    def request(self, verb: str, arguments: Mapping[str, str | None]) -> ResponsePage:
+        """Sends a request that has a single page as its answer. Raises the protocol error if the answer is one."""
+        page = self._request_with_retries(verb, arguments)
         if page.failures:
             raise HarvestError(page.failures[0])
         if page.incomplete and not page.records and not page.items:
-            # "No such record" must not be believed from a site that could not judge it.
+            # The site could not check the record, so its "no such record" does not mean that the record is gone.
             raise HarvestError(f"the site cannot answer {verb} just now; its log says why")
         if page.error:
             raise page.error
         return page
 
-    def _ask(
+    def _request_with_retries(
         self, verb: str, arguments: Mapping[str, str | None], on_retry: Callable[[], None] = lambda: None
     ) -> ResponsePage:
         page = self.connection.with_retries(partial(self._next_page, self._url_of(verb, arguments), verb), on_retry)
@@ -161,13 +168,16 @@ class Session:
         return page
 
     def _too_long(self, download: Download) -> HarvestError:
-        """The start of the response is read only to name a record that is to blame."""
+        """Returns the error for a response over `max_bytes`.
+
+        It parses the start, to name a record that is too large.
+        """
         options = self.connection.options
         message = f"a response is longer than max_bytes ({options.max_bytes}) once unpacked"
         try:
             read_page(download.chunks, options.max_record_bytes)
-        except TooLarge as fault:
-            return HarvestError(f"{message}; {fault}")
+        except TooLarge as error:
+            return HarvestError(f"{message}; {error}")
         except TransientError:
             pass
         return HarvestError(message)
@@ -179,15 +189,15 @@ class Session:
             raise self._too_long(download)
         try:
             page = read_page(download.chunks, self.connection.options.max_record_bytes)
-        except TransientError as fault:
-            if response.status in (403, 404, 405) and not self._has_made_sense:
+        except TransientError as error:
+            if response.status in (403, 404, 405) and not self._has_sent_oai_pmh:
                 raise NotARepository(str(refusal(response))) from None
             if response.status != 200:
                 raise refusal(response) from None
-            if isinstance(fault, NotOAIPMH) and not self._has_made_sense:
-                raise NotARepository(f"{fault}; check the URL") from None
+            if isinstance(error, NotOAIPMH) and not self._has_sent_oai_pmh:
+                raise NotARepository(f"{error}; check the URL") from None
             raise
-        self._has_made_sense = True
+        self._has_sent_oai_pmh = True
         self.connection.note_repository_at(response.url or url)
         page.incomplete = response.headers.get(INCOMPLETE, "").strip().lower() == "true"
         if response.status != 200 and not page.error:
@@ -199,11 +209,11 @@ class Session:
         return page
 
 
-def _companions(first: Mapping[str, str | None]) -> list[Mapping[str, str | None]]:
-    """The arguments to send beside a token, in the order in which they are tried.
+def _extra_arguments(first: Mapping[str, str | None]) -> list[Mapping[str, str | None]]:
+    """Returns the sets of arguments to send with a token, in the order in which to try them.
 
-    The protocol allows none, but some repositories want `metadataPrefix`. Their token may be a mere offset, which
-    fits only the same selection. So all of the first request's arguments are tried before the prefix alone.
+    The protocol allows none, but some repositories want `metadataPrefix`. Their token may be only an offset, which fits
+    only the same selection. So all of the first request's arguments are tried before the prefix alone.
     """
     given = {name: value for name, value in first.items() if value is not None}
     if "metadataPrefix" not in given:

@@ -15,16 +15,16 @@ class ArchivedFile(NamedTuple):
     source: int
     url: str
     identifier: str
-    """Of the record that last brought it."""
+    """The identifier of the record that last delivered this file. It is called the file's owner."""
     user: str
     run: int
     size: int
     sha256: str
     modified: int
     quoted_path: str = ""
-    """Percent-encoded, since a name need not be UTF-8. Empty in a WARC file."""
+    """The path in the archive, percent-encoded because a name need not be UTF-8. It is empty for a WARC file."""
     displaced: bool = False
-    """Another file or folder has its proper place."""
+    """Whether the file has a substitute path, because another file or folder has its own."""
 
     @property
     def path(self) -> str:
@@ -35,7 +35,7 @@ class ArchivedFile(NamedTuple):
 
 
 class SharedReference(NamedTuple):
-    """A record has this file too, though another brought it last."""
+    """Says that a record also has a file which another record owns. It is a row of the table `claims`."""
 
     source: int
     identifier: str
@@ -66,6 +66,7 @@ def _quoted(path: str) -> str:
 
 
 def archives(store: Store, *kinds: str) -> list[tuple[str, Path]]:
+    """Returns the kind and the path of the store's archives of these kinds."""
     rows = store.db.execute("SELECT kind, path FROM archives ORDER BY id")
     return [(kind, Path(unquote(path, errors="surrogateescape"))) for kind, path in rows if kind in kinds]
 
@@ -80,10 +81,11 @@ class Manifest:
             self._db.execute("INSERT INTO archives (kind, path) VALUES (?, ?)", key)
         (self.id,) = self._db.execute(sql, key).fetchone()
         self._cache: dict[tuple[_Lookup, int, str], list[Any]] = {}
-        """The answers to `_look_up` since the last write. Only this connection writes its source's holdings."""
+        """The results of `_look_up` since the last write. Only this connection writes its source's rows."""
 
     @property
     def state(self) -> Any:
+        """A JSON value that each kind of archive defines for itself."""
         return json.loads(self._db.execute("SELECT state FROM archives WHERE id = ?", (self.id,)).fetchone()[0])
 
     @state.setter
@@ -94,7 +96,10 @@ class Manifest:
         return self._select("1 ORDER BY path COLLATE NOCASE")
 
     def prefetch(self, source: int, identifiers: Sequence[str]) -> None:
-        """Looks up at once what is about to be asked of these records, and of files that have their names."""
+        """Fills the cache for these records in three queries.
+
+        An identifier is usually also the URL of the record's file.
+        """
         self._cache.clear()
         for lookup in (_BY_URL, _BY_RECORD, _REFERENCES_BY_RECORD):
             self._fetch(lookup, source, identifiers)
@@ -126,8 +131,8 @@ class Manifest:
         )
         return int(self._db.execute(sql, (self.id, source)).fetchone()[0])
 
-    def named_like(self, path: str) -> list[ArchivedFile]:
-        """In any case of its letters."""
+    def with_path(self, path: str) -> list[ArchivedFile]:
+        """Returns the files that have this path, ignoring upper and lower case."""
         return list(self._select("path = ? COLLATE NOCASE", _quoted(path), index="holdings_by_path"))
 
     def displaced(self) -> list[ArchivedFile]:
@@ -163,7 +168,7 @@ class Manifest:
         self._db.execute(sql, (self.id, reference.source, reference.identifier, reference.url))
 
     def clear(self) -> None:
-        """The next harvest into this archive starts from nothing."""
+        """Removes the archive's files and checkpoints from the store, so that the next harvest is a full one."""
         self._cache.clear()
         self._db.execute("DELETE FROM holdings WHERE archive = ?", (self.id,))
         self._db.execute("DELETE FROM claims WHERE archive = ?", (self.id,))
@@ -171,6 +176,7 @@ class Manifest:
 
     @property
     def output(self) -> str:
+        """The `output` in the checkpoint keys of this archive."""
         return f"archive {self.id}"
 
     def _look_up(self, lookup: _Lookup, source: int, value: str) -> list[Any]:

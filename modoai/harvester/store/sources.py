@@ -1,4 +1,4 @@
-"""How each of a store's sources stands, and the removal of one."""
+"""Reports the status of a store's sources, and removes a source."""
 
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ def _datestamp(seconds: int | None) -> str | None:
 
 
 def remove(store: Store, source: int) -> int:
-    """Its records become tombstones, for the index to follow. Gives their number."""
+    """Removes a source, and returns how many records it had. They become tombstones, so that the index drops them."""
     with store.transaction():
         db = store.db
         db.execute("DELETE FROM versions WHERE record IN (SELECT id FROM records WHERE source = ?)", (source,))

@@ -1,4 +1,4 @@
-"""The store: what was harvested, and how far. Everything else is derived from it."""
+"""The store: the harvested records, and how far each list has been harvested. Indexes are built from it."""
 
 import json
 import time
@@ -17,14 +17,14 @@ from modoai.harvester.store.stored_record import RecordVariant, StoredRecord, St
 FORMAT = 2
 FILE_NAME = "store.sqlite"
 RETIRED = "\n"
-"""Stands for the user of a version that no feed keeps up to date. In SQL it is `char(10)`. See views.py."""
+"""The `user` of a variant that no list keeps up to date. In SQL it is `char(10)`. See views.py."""
 _FORMAT_2 = Path(__file__).with_name("store_2.sql").read_text()
 _SCHEMA = f"{Path(__file__).with_name('store.sql').read_text()};\n{_FORMAT_2}"
 _UPGRADES = {1: _FORMAT_2.split(";")}
 
 
 class CheckpointKey(NamedTuple):
-    """One list that is harvested again and again. Each has its own checkpoint."""
+    """Identifies one list that is harvested repeatedly. Each such list has its own checkpoint."""
 
     source: int
     prefix: str
@@ -36,6 +36,7 @@ class CheckpointKey(NamedTuple):
     """Where the records go: "" for the store, "urls", or "archive" and an archive's id."""
 
     def covers(self, sets: Iterable[str]) -> bool:
+        """Whether a record in these sets belongs to this list."""
         return is_within(sets, self.set_spec)
 
 
@@ -64,10 +65,13 @@ _CHECKPOINT_COLUMNS = ", ".join(field.name for field in fields(Checkpoint))
 
 
 class Store:
-    """One connection, for one thread."""
+    """A connection to the store's database. Use it from one thread only, and use `db` only in this package."""
 
     def __init__(self, folder: Path, *, create: bool = False, reading: bool = False) -> None:
-        """With `reading`, a store that cannot be written is opened too, in the format that it has."""
+        """Opens the store.
+
+        With `reading`, a store that cannot be written is opened too, without upgrading its format.
+        """
         if create:
             folder.mkdir(parents=True, exist_ok=True)
         elif not (folder / FILE_NAME).exists():
@@ -94,6 +98,10 @@ class Store:
 
     @property
     def change(self) -> int:
+        """The number of the latest change.
+
+        Each change to a record gets the next number, so that an index can follow.
+        """
         return int(self._value("SELECT change FROM store"))
 
     @property
@@ -130,7 +138,10 @@ class Store:
         self._describe(source, labels=json.dumps(listed, sort_keys=True), public=public)
 
     def _describe(self, source: int, **values: object) -> None:
-        """The index holds these with each record, so a change to them is a change to all."""
+        """Updates columns of a source.
+
+        The index has these values in every record, so all its records count as changed.
+        """
         names = ", ".join(values)
         places = ", ".join("?" * len(values))
         if self._value(f"SELECT ({names}) != ({places}) FROM sources WHERE id = ?", *values.values(), source):
@@ -139,7 +150,7 @@ class Store:
                 self.touch_records(source)
 
     def touch_records(self, source: int) -> None:
-        """Call within a transaction."""
+        """Gives every record of the source a new change number. Call it within a transaction."""
         self.db.execute(
             "UPDATE records SET change = ? + place FROM"
             " (SELECT id AS record, row_number() OVER () AS place FROM records WHERE source = ?) WHERE id = record",
@@ -148,7 +159,10 @@ class Store:
         self.publish()
 
     def publish(self) -> None:
-        """Call last in a transaction that has given records new change numbers."""
+        """Updates which of the changed records are public, and the store's change number.
+
+        Call it at the end of each transaction that gives records new change numbers.
+        """
         self.db.execute(
             "UPDATE records SET shown = is_public, published = max(?, (SELECT clock FROM store)),"
             " renamed = iif(published NOT NULL, renamed,"
@@ -178,11 +192,12 @@ class Store:
         )
 
     def save_unanswered(self, url: str, error: str, *, private: bool) -> None:
+        """Saves the error of an address that has never answered, and therefore is not a source yet."""
         sql = "INSERT OR REPLACE INTO unanswered (url, private, finished, error) VALUES (?, ?, ?, ?)"
         self.db.execute(sql, (url, private, int(time.time()), error))
 
     def remove_unanswered(self, url: str) -> bool:
-        """Returns whether the address was noted as one that has never answered."""
+        """Removes what `save_unanswered` saved for this address. Returns whether there was anything."""
         return self.db.execute("DELETE FROM unanswered WHERE rtrim(url, '/') = ?", (url.rstrip("/"),)).rowcount > 0
 
     def checkpoint_keys_of_url(self, url: str) -> list[CheckpointKey]:
@@ -231,7 +246,10 @@ class Store:
         return self.select_records("change > ? AND change <= ? ORDER BY change", after, upto)
 
     def select_records(self, where: str, *values: object) -> Iterator[StoredRecord]:
-        """`where` is SQL over the table `records`, known as `r`."""
+        """Yields the records that match `where`, which is SQL over `records r` and `versions v`.
+
+        Only for this package.
+        """
         rows = self.db.execute(
             "SELECT r.id, source, identifier, r.datestamp, sets, deleted, first_seen, published, renamed,"
             " user, prefix, v.datestamp, metadata, terms, about"

@@ -15,9 +15,9 @@ CREATE TABLE sources (
     name TEXT NOT NULL DEFAULT '',
     labels TEXT NOT NULL DEFAULT '{}',      -- lists of labels by setSpec; '' is the whole source
     public INTEGER NOT NULL DEFAULT 0,      -- records harvested with credentials may be shown to anybody
-    strangers INTEGER NOT NULL,             -- a registry has named it, so its address stays guarded
+    strangers INTEGER NOT NULL,             -- a registry has named it, so its address must be public
     was_published INTEGER NOT NULL DEFAULT 0,
-    removed INTEGER NOT NULL DEFAULT 0      -- its records linger as tombstones until the index has dropped them
+    removed INTEGER NOT NULL DEFAULT 0      -- its records stay as tombstones until the index has dropped them
 );
 
 CREATE TABLE runs (
@@ -39,7 +39,7 @@ CREATE TABLE checkpoints (
     period TEXT NOT NULL,                   -- 'from/until', where a sources file limits the dates
     user TEXT NOT NULL,
     output TEXT NOT NULL,
-    basis TEXT NOT NULL,                    -- when this changes, the checkpoint is void
+    basis TEXT NOT NULL,                    -- when this changes, the checkpoint is invalid
     since TEXT,                             -- the first responseDate of the last whole list
     -- The list in progress, if one was interrupted:
     token TEXT,
@@ -74,7 +74,7 @@ CREATE TABLE versions (
     prefix TEXT NOT NULL,
     datestamp TEXT NOT NULL,
     run INTEGER NOT NULL,                   -- the last run that saw it
-    metadata,                               -- XML: text, or a blob where zlib has packed it
+    metadata,                               -- XML: text, or a blob where zlib has compressed it
     terms,
     about TEXT NOT NULL,
     UNIQUE (record, user, prefix)

@@ -19,7 +19,7 @@ CREATE TABLE pending (
     datestamp TEXT NOT NULL,
     sets TEXT NOT NULL,
     in_store INTEGER NOT NULL,              -- it would delete a record from the store
-    in_archive INTEGER NOT NULL,            -- it would delete files from the feed's archive
+    in_archive INTEGER NOT NULL,            -- it would delete files from the list's archive
     PRIMARY KEY (source, prefix, index_prefix, set_spec, period, user, output, identifier)
 ) WITHOUT ROWID;
 CREATE INDEX pending_by_record ON pending (source, identifier);

@@ -9,6 +9,8 @@ _COMPRESS_FROM = 2000
 
 
 class RecordVariant(NamedTuple):
+    """A record as one user received it in one format. It is a row of the table `versions`."""
+
     user: str
     prefix: str
     datestamp: str
@@ -27,7 +29,7 @@ class RecordVariant(NamedTuple):
 
 
 class StoredSource(NamedTuple):
-    """A source, as its records know it."""
+    """The source that a stored record came from."""
 
     url: str
     name: str
@@ -39,6 +41,7 @@ class StoredSource(NamedTuple):
 
 
 def is_within(sets: Iterable[str], spec: str) -> bool:
+    """Whether one of `sets` is the set `spec` or a subset of it. An empty `spec` means the whole source."""
     return not spec or any(f"{each}:".startswith(f"{spec}:") for each in sets)
 
 
@@ -53,10 +56,11 @@ class StoredRecord(NamedTuple):
     published: int | None
     is_renamed: bool
     variants: list[RecordVariant]
-    """The newest first."""
+    """The record's variants, the newest first. A deleted record has none."""
 
     @property
     def public_variants(self) -> list[RecordVariant]:
+        """The variants that anybody may see: the anonymous ones, or else all if the source is marked public."""
         anonymous = [variant for variant in self.variants if not variant.user]
         if anonymous or not self.source.is_public:
             return anonymous
@@ -64,6 +68,7 @@ class StoredRecord(NamedTuple):
 
 
 def compress(xml: str | None) -> str | bytes | None:
+    """Returns the XML as it is stored: long XML as zlib bytes, and short XML unchanged."""
     return isal_zlib.compress(xml.encode(), 1) if xml and len(xml) >= _COMPRESS_FROM else xml
 
 

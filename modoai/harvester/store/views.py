@@ -22,7 +22,7 @@ class View(NamedTuple):
 
 
 def retire_others(store: Store, source: int, views: Collection[View], *, logins_too: bool) -> int:
-    """Retire the versions of records that lie outside `views`, and return their number.
+    """Retires the variants of records that are outside `views`, and returns their number.
 
     Without `logins_too`, only what was harvested anonymously is retired.
     """
@@ -34,12 +34,14 @@ def retire_others(store: Store, source: int, views: Collection[View], *, logins_
             return False
         return not any(view.login == user and is_within(sets, view.set_spec) for view in views)
 
-    db, logins = store.db, {view.login for view in views}
+    db = store.db
+    logins = {view.login for view in views}
     with store.transaction():
         dropped = [key for key in store.checkpoint_keys(source) if is_outside(key.user, [key.set_spec])]
         for key in dropped:
             store.remove_checkpoint(key)
-        # Some repositories name no sets in their headers, so those count only when a set has just been dropped.
+        # Some repositories name no sets in their headers. So a record's sets are checked only if a list of its login
+        # has just been dropped.
         unchanged = logins - {key.user for key in dropped}
         db.create_function(
             "is_outside", 2, lambda user, sets: user not in unchanged and is_outside(user, json.loads(sets))
@@ -61,7 +63,7 @@ def retire_others(store: Store, source: int, views: Collection[View], *, logins_
 
 
 def _reassign_files(store: Store, source: int, logins: Collection[str]) -> None:
-    """Only the login that holds an archived file can delete it, so a login that is still in use takes it over."""
+    """Assigns the archived files of unused logins to one that is in use. Only a file's own login can delete it."""
     others = f"user NOT IN ({', '.join('?' * len(logins))})"
     for table in ("holdings", "claims"):
         store.db.execute(f"UPDATE {table} SET user = ? WHERE source = ? AND {others}", (max(logins), source, *logins))

@@ -11,12 +11,13 @@ from modoai.harvester.store.store import RETIRED, CheckpointKey, Store
 from modoai.harvester.store.stored_record import compress
 
 _BATCH = 1000
-# The record may live on for another user, or in a format that saw it at the tombstone's datestamp or later.
+# The variants that a tombstone deletes. Those of another user stay, and so do those in another format that are as new
+# as the tombstone.
 _DELETED_VARIANTS = "record = ?1 AND (user = ?2 AND prefix = ?3 OR user IN (?2, '') AND datestamp < ?4 OR user = ?5)"
 
 
 class _StoredRow(NamedTuple):
-    """A stored record, with this feed's version of it if there is one."""
+    """A stored record. The last four fields are from this list's variant of it, or None if there is none."""
 
     id: int
     deleted: bool
@@ -28,17 +29,17 @@ class _StoredRow(NamedTuple):
 
 
 class RecordWriter:
-    """For one run of one feed. Call what writes within a transaction."""
+    """Writes the records of one list, during one run. Call `write` and `confirm` within a transaction."""
 
     def __init__(self, store: Store, key: CheckpointKey, run: int, *, deletes_retired: bool) -> None:
-        """With `deletes_retired`, this feed's word that a record is gone also holds for its retired versions."""
+        """With `deletes_retired`, a deletion in this list also deletes the record's retired variants."""
         self._store, self._db, self._key, self._run = store, store.db, key, run
         self._user_and_prefix = (key.user, key.prefix)
         self._retired = RETIRED if deletes_retired else None
         self._has_retired = store.has_retired(key.source)
 
     def write(self, records: Iterable[Record]) -> Counter[str]:
-        """Counts the records that were "added", "updated" and "deleted". A repeat counts as none."""
+        """Stores records and tombstones. Counts those "added", "updated" and "deleted", but not the unchanged ones."""
         counts: Counter[str] = Counter()
         (change,) = self._db.execute("SELECT change FROM store").fetchone()
         for record in records:
@@ -60,7 +61,7 @@ class RecordWriter:
         return self._db.execute(f"SELECT 1 FROM versions WHERE {_DELETED_VARIANTS}", values).fetchone() is not None
 
     def confirm(self, headers: Iterable[Record]) -> list[str]:
-        """Note that these records still exist. Returns the identifiers of those that we do not have."""
+        """Marks these records as seen in this run. Returns the identifiers of those that the store lacks."""
         missing = []
         for header in headers:
             if not header.deleted:
@@ -72,7 +73,10 @@ class RecordWriter:
         return missing
 
     def unseen_since(self, run: int) -> Iterator[Record]:
-        """The headers of this feed's records that no run since `run` has seen. The caller may write meanwhile."""
+        """Yields the headers of this list's records that were last seen before `run`.
+
+        The caller may write meanwhile.
+        """
         sql = (
             "SELECT identifier, sets FROM records r WHERE source = ? AND identifier > ? AND EXISTS"
             " (SELECT 1 FROM versions WHERE record = r.id AND user IN (?, ?) AND prefix = ? AND run < ?)"
@@ -87,7 +91,7 @@ class RecordWriter:
             last = rows[-1][0]
 
     def _is_outdated(self, record: Record, stored: _StoredRow) -> bool:
-        """Whether this very run has brought a later version already."""
+        """Whether this run has already stored the record with a later datestamp."""
         return stored.run == self._run and record.datestamp < (stored.datestamp or "")
 
     def _find(self, identifier: str) -> _StoredRow | None:
