@@ -105,7 +105,8 @@ def _harvest_source(
     folder: Path, sources: Sequence[Source], destinations: Sequence[Destination], progress: Progress
 ) -> Report:
     """Harvests all entries of one URL, and then decides about their deletions together."""
-    report, entries = Report(sources[0].url), [_EntryResult(source) for source in sources]
+    report = Report(sources[0].url)
+    entries = [_EntryResult(source) for source in sources]
     limits = frozenset(source.max_deletions for source in sources if source.max_deletions)
     errors: list[str] = []
     with _collecting_errors(errors), Store(folder) as store:
@@ -123,9 +124,8 @@ def _harvest_source(
     for entry in entries:
         counts = Counter[str]()
         for group in entry.harvests:
-            counts |= sum(
-                (harvest.output.counts for harvest in group), Counter()
-            )  # A record in several outputs counts once.
+            # `|` takes the larger count, so a record that went to several destinations counts once.
+            counts |= sum((harvest.output.counts for harvest in group), Counter())
         report.counts.update(counts)
     report.errors = list(dict.fromkeys([*(error for entry in entries for error in entry.errors), *errors]))
     return report
@@ -139,7 +139,8 @@ def _harvest_entry(
     progress: Progress,
     report: Report,
 ) -> None:
-    source, private = entry.source, bool(entry.source.options.login)
+    source = entry.source
+    private = bool(source.options.login)
     # A source is stored only after it has answered, so that a mistyped URL is not harvested for ever.
     if known := store.source_id(source.url):
         entry.run = store.start_run(known, private=private)
@@ -158,9 +159,8 @@ def _harvest_entry(
             plan = list(_plan(source.jobs, destinations))
             if any(limit.is_percentage for limit in limits):
                 for destination, _ in plan:
-                    pending.save_sizes(
-                        store, source_id, destination.manifest(store) if isinstance(destination, Archive) else None
-                    )
+                    manifest = destination.manifest(store) if isinstance(destination, Archive) else None
+                    pending.save_sizes(store, source_id, manifest)
             run = SourceRun(store, entry.run, basis.basis_of(identity, source.options, store.id), bool(limits))
             for destination, jobs in plan:
                 entry.harvests.append([])
