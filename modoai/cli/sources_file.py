@@ -23,7 +23,7 @@ _KINDS = {
     **dict.fromkeys(["index", "contact", "proxy", "ca_file"], TEXT),
     **dict.fromkeys(["formats", "sets", "labels"], TEXTS),
     **dict.fromkeys(["delay", "timeout", "retry_for", "max_wait", "max_bytes", "max_record_bytes"], NUMBER),
-    **dict.fromkeys(["reconcile", "public"], FLAG),
+    **dict.fromkeys(["reconcile", "public", "check_login"], FLAG),
     **dict.fromkeys(["from", "until"], DATE),
     **dict.fromkeys(["headers", "set_labels"], TABLE),
     "max_deletions": LIMIT,

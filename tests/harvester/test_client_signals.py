@@ -69,11 +69,12 @@ def test_an_accepted_login_is_noted(repository):
 
 
 @pytest.mark.parametrize("login", [{"user": "ann", "password": "pw"}, {"headers": {"X-Api-Key": "k"}}])
-def test_a_refused_login_is_not_retried_and_gives_no_record(repository, login):
+def test_a_refused_login_gives_no_record_unless_the_check_is_off(repository, login):
     repository.fault = lambda request, body: Response(body, headers={"Modoai-Login": "refused"})
     with pytest.raises(LoginError, match=r"refused the login.*check"):
         next(Client(repository.url, **login).list_records())
     assert len(repository.requests) == 1
+    assert len(list(Client(repository.url, check_login=False, **login).list_records())) == 6
 
 
 @pytest.mark.parametrize("path", ["", "/modoai"])

@@ -88,6 +88,13 @@ def test_a_new_password_that_is_known_to_be_right_may_delete(members, verdict, f
     assert members.harvest(ANN, flags=flags) == (0, 1)
 
 
+@pytest.mark.parametrize("login", [ANN, BY_HEADER])
+def test_a_login_that_opens_nothing_can_harvest_without_the_check(members, exported, login):
+    members.verdict = "refused"
+    assert members.harvest(login) == (1, 0) and "check_login" in members.said
+    assert members.harvest(f"{login}\ncheck_login = false") == (0, 0) and len(exported()) == 2
+
+
 def test_a_new_password_deletes_nothing_even_after_an_interrupted_list(host, modoai, store, monkeypatch, exported):
     repository = Repository(8)
     flags = ["harvest", host(repository), "--store", store, "--user", "ann"]

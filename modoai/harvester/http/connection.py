@@ -179,12 +179,14 @@ class Connection:
         verdict = response.headers.get(LOGIN, "").strip().lower()
         if verdict == LOGIN_ACCEPTED:
             self.login_accepted = True
-        elif verdict == LOGIN_REFUSED:
+        elif verdict == LOGIN_REFUSED and self.options.check_login:
             if not self.options.login and self._cookies.header(url):
                 return  # We sent no login. The site mistook one of its own cookies for a login.
             if self.options.user:
-                raise LoginError(f"the site refused the login of {self.options.user}; check the user and the password")
-            raise LoginError("the site refused the login; check the credentials in the source's headers")
+                problem = f"the site refused the login of {self.options.user}; check the user and the password"
+            else:
+                problem = "the site refused the login; check the credentials in the source's headers"
+            raise LoginError(f"{problem}. If the login is only meant for a proxy, set check_login to false")
 
     def _request(self, url: str, xml: bytes | None, encoding: str) -> BaseHTTPResponse:
         headers = urllib3.HTTPHeaderDict({**self._common_headers, "Accept-Encoding": encoding})

@@ -16,6 +16,8 @@ class Options:
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    check_login: bool = True
+    """Whether a response with `Modoai-Login: refused` is an error."""
     contact: str | None = None
     proxy: str | None = field(default=None, repr=False)
     ca_file: str | None = None

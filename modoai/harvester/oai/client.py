@@ -35,8 +35,8 @@ class Client:
 
     Args:
         url: The repository's base URL.
-        **options: `user`, `password`, `headers`, `contact`, `proxy`, `ca_file`, `delay`, `timeout`,
-            `retry_for`, `max_wait`, `max_bytes` and `max_record_bytes`.
+        **options: `user`, `password`, `headers`, `check_login`, `contact`, `proxy`, `ca_file`, `delay`,
+            `timeout`, `retry_for`, `max_wait`, `max_bytes` and `max_record_bytes`.
 
     Attributes:
         repairs: How often each kind of error in the responses has been repaired.
