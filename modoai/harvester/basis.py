@@ -12,7 +12,8 @@ from modoai.harvester.oai.session import Identity
 from modoai.harvester.store.store import CheckpointKey, Store
 
 _HEADERS = "headers:"
-_DIGEST = re.compile(f"({_HEADERS})?[0-9a-f]{{6}}")
+_NO_HEADERS = f"{_HEADERS}none"
+_CREDENTIAL = re.compile(f"({_HEADERS})?[0-9a-f]{{6}}|{_NO_HEADERS}")
 
 
 def basis_of(identity: Identity, options: Options, store_id: str) -> str:
@@ -22,11 +23,17 @@ def basis_of(identity: Identity, options: Options, store_id: str) -> str:
         parts.append(_digest(options.password, store_id))
     if options.credential_headers:
         parts.append(_HEADERS + _digest(json.dumps(options.credential_headers, sort_keys=True), store_id))
+    else:
+        parts.append(_NO_HEADERS)
     return " ".join(parts)
 
 
 def is_same(stored: str, basis: str) -> bool:
-    """A checkpoint from a store in format 1 does not tell which headers it was made with. They count as unchanged."""
+    """Whether a stored basis equals the current one.
+
+    A current basis always has a part about the headers, even if there are none. An older basis without that part, such
+    as one from a store in format 1, does not say which headers were used. Its headers count as unchanged.
+    """
     return stored == basis or stored.split() == [part for part in basis.split() if not part.startswith(_HEADERS)]
 
 
@@ -45,7 +52,7 @@ def replaces_another_login(store: Store, key: CheckpointKey) -> bool:
 
 
 def _credentials(basis: str) -> str:
-    return " ".join(filter(_DIGEST.fullmatch, basis.split()))
+    return " ".join(filter(_CREDENTIAL.fullmatch, basis.split()))
 
 
 def _digest(secret: str, store_id: str) -> str:

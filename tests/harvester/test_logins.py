@@ -106,6 +106,13 @@ def test_a_new_password_deletes_nothing_even_after_an_interrupted_list(host, mod
     assert [modoai(*flags).status for _ in range(3)] == [1, 1, 1] and len(exported()) == 8
 
 
+def test_a_credential_header_beside_the_user_starts_a_full_harvest(members):
+    with_header = f'{ANN}\nheaders = {{ X-Api-Key = "k" }}'
+    for entry, is_full in [(ANN, False), (with_header, True), (with_header, False), (ANN, True), (ANN, False)]:
+        assert members.harvest(entry) == (0, 0)
+        assert ("harvested in full" in members.said) == is_full
+
+
 def test_a_redirect_that_drops_the_login_deletes_nothing(members, host):
     members.lock()
     members.harvest(ANN)
