@@ -184,7 +184,8 @@ class Harvest:
         if self._source.is_incomplete:
             raise HarvestError(
                 "the list is incomplete: the site left out records that it cannot give just now."
-                " Its log names them. None is taken for deleted, and the next run asks for them again"
+                " Its log names them, and the next run asks for them again."
+                " No record is deleted for being left out, but the deletions that the site reports still count"
             )
 
     def _write(self, records: Iterable[Record], resume_at: Checkpoint | None = None) -> None:

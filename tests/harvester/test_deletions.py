@@ -94,7 +94,8 @@ def test_an_incomplete_list_is_stored_and_deletes_only_by_tombstone(front, harve
 
     before, front.withheld = checkpoints(store), {"a.txt"}
     (front.site.root / "b.txt").unlink()
-    assert failing(*flags, "--reconcile")["deleted"] == 1
+    line = failing(*flags, "--reconcile")
+    assert line["deleted"] == 1 and "the deletions that the site reports still count" in line["errors"][0]
     assert checkpoints(store) == before
     front.site.restart(state=tmp_path / "new catalog")
     assert failing(*flags)["deleted"] == 0
