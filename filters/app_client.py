@@ -1,117 +1,35 @@
-"""In-process GET requests to the wrapped app, on behalf of a caller or of a stranger."""
+"""The interface through which the wrapped app is asked for a file."""
 
-import io
-import re
-import sys
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
-from typing import Any, TypeVar
-from urllib.parse import quote, unquote, urlsplit
-from wsgiref.types import WSGIApplication, WSGIEnvironment
-
-from modoai.filters.caller import NOWHERE
+from typing import Protocol, TypeVar
 
 Headers = Sequence[tuple[str, str]]
-
-# These belong to the OAI-PMH request, or would get an answer other than the whole, plain file.
-_NOT_PASSED_ON = (
-    *("CONTENT_", "HTTP_CONTENT_", "HTTP_IF_", "HTTP_RANGE", "HTTP_ACCEPT", "HTTP_EXPECT"),
-    *("HTTP_TRANSFER_ENCODING", "HTTP_UPGRADE", "HTTP_CONNECTION", "HTTP_KEEP_ALIVE", "HTTP_REFERER"),
-    *("HTTP_ORIGIN", "HTTP_X_ORIGINAL_UR", "HTTP_X_REWRITE_URL", "HTTP_X_HTTP_METHOD", "HTTP_CACHE_CONTROL"),
-    *("HTTP_PRAGMA", "PATH_TRANSLATED", "SCRIPT_UR", "werkzeug.request", "wsgi.file_wrapper"),
-)
-# These say which site is meant, and nothing of who asks.
-_SITE = (
-    *("SCRIPT_NAME", "wsgi.url_scheme", "HTTP_HOST", "HTTP_X_FORWARDED_HOST", "HTTP_X_FORWARDED_PROTO"),
-    *("HTTP_X_FORWARDED_PORT", "HTTP_X_FORWARDED_PREFIX"),
-)
-# These differ from one request to the next, and grant nothing.
-_NOISE = (
-    *("HTTP_USER_AGENT", "HTTP_FROM", "HTTP_X_REQUEST_", "HTTP_X_CORRELATION_ID", "HTTP_TRACE", "HTTP_BAGGAGE"),
-    *("HTTP_X_AMZN_TRACE_ID", "HTTP_X_AMZ_CF_ID", "HTTP_X_CLOUD_TRACE_CONTEXT", "HTTP_CF_RAY", "HTTP_X_B3_"),
-    *("HTTP_SENTRY_TRACE", "HTTP_X_VARNISH", "HTTP_X_QUEUE_START", "HTTP_VIA"),
-)
-_TOKEN_HEADER = re.compile("COOKIE|TOKEN|KEY|AUTH|SESSION")
-
 Result = TypeVar("Result")
 
 
-class AppClient:
-    """Somebody who asks the app for files."""
+class AppClient(Protocol):
+    """Sends in-process GET requests to the wrapped app, as one caller. It hides which kind of app that is."""
 
-    def __init__(self, app: WSGIApplication, environ: WSGIEnvironment) -> None:
-        self._app = app
-        self._environ = environ
-        self.script = quote(environ.get("SCRIPT_NAME", ""), encoding="latin-1")
-        """The URL path at which the app is mounted."""
-
-    @classmethod
-    def like(cls, app: WSGIApplication, request: WSGIEnvironment, base_url: str | None) -> "AppClient":
-        """The sender of `request`, with their credentials, cookies and address."""
-        environ = {key: value for key, value in request.items() if not key.startswith(_NOT_PASSED_ON)}
-        environ.pop("HTTP_TE", None)
-        # A visitor may outlive the request, and with it the server's own error stream.
-        environ.update({"REQUEST_METHOD": "GET", "HTTP_ACCEPT": "*/*", "wsgi.errors": sys.stderr})
-        if base_url:
-            url = urlsplit(base_url)
-            environ.update({"HTTP_HOST": url.netloc, "wsgi.url_scheme": url.scheme})
-            port = str(url.port or (443 if url.scheme == "https" else 80))
-            for name, value in {"HOST": url.netloc, "PROTO": url.scheme, "PORT": port, "PREFIX": url.path}.items():
-                key = f"HTTP_X_FORWARDED_{name}"
-                if key in environ:
-                    environ[key] = value
-        return cls(app, environ)
-
-    def anonymous(self) -> "AppClient":
-        """A member of the public at the same site. What the app gives to them is no secret."""
-        kept = (*_SITE, "wsgi.", "SERVER_", "REQUEST_METHOD", "HTTP_ACCEPT")
-        environ = {key: value for key, value in self._environ.items() if key.startswith(kept)}
-        environ.update(REMOTE_ADDR=str(NOWHERE), HTTP_USER_AGENT="modoai")
-        for key in ("HTTP_X_FORWARDED_FOR", "HTTP_X_REAL_IP"):
-            environ[key] = str(NOWHERE)
-        return AppClient(self._app, environ)
+    script: str
+    """The URL path at which the app is mounted."""
 
     @property
     def has_authorization(self) -> bool:
-        return "HTTP_AUTHORIZATION" in self._environ
+        """Whether the caller sent an `Authorization` header."""
 
     @property
     def has_token(self) -> bool:
-        """Whether a header looks as if it carried a session or a key."""
-        return any(key.startswith("HTTP_") and _TOKEN_HEADER.search(key) for key in self._environ)
+        """Whether the name of one of the caller's headers suggests a session or a key."""
 
     @property
     def identifying_headers(self) -> list[tuple[str, str]]:
-        """All by which the app could tell this visitor from another."""
-        telling = (*_SITE, "HTTP_", "REMOTE_ADDR", "REMOTE_USER", "SSL_CLIENT_")
-        return sorted(
-            (key, str(value))
-            for key, value in self._environ.items()
-            if key.startswith(telling) and not key.startswith(_NOISE)
-        )
+        """Everything by which the app could tell this caller from another, including the address."""
+
+    def anonymous(self) -> "AppClient":
+        """Returns a client for a member of the public at the same site. What the app gives to them is no secret."""
 
     def get(self, url_path: str, judge: Callable[[int, Headers, Iterable[bytes]], Result]) -> Result:
-        """`judge` is given the status, the headers and the body, which is made only as far as it is read."""
-        path, _, query = url_path.partition("?")
-        environ = self._environ.copy()
-        environ["PATH_INFO"] = unquote(path, "latin-1")
-        environ["QUERY_STRING"] = query
-        environ["wsgi.input"] = io.BytesIO()
-        environ["REQUEST_URI"] = environ["RAW_URI"] = self.script + url_path
-        started: list[tuple[str, Headers]] = []
-        written: list[bytes] = []
+        """Passes the status, the headers and the body of the app's answer to `judge`, and returns its result.
 
-        def start_response(status: str, headers: Headers, exc_info: Any = None) -> Any:
-            started.append((status, headers))
-            return written.append
-
-        result = self._app(environ, start_response)
-        try:
-            chunks = iter(result)
-            while not started:  # A generator calls start_response only once it runs.
-                written.append(next(chunks))
-            status, headers = started[-1]
-            return judge(int(status[:3]), headers, chain(written, chunks))
-        finally:
-            if hasattr(result, "close"):
-                result.close()
+        The app produces the body only as far as `judge` reads it.
+        """

@@ -5,14 +5,13 @@ from base64 import b64decode
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv6Address, ip_address
-from wsgiref.types import WSGIEnvironment
 
 from modoai.filters import passwords
 
 Address = IPv4Address | IPv6Address
 
 NOWHERE = IPv4Address("192.88.99.1")
-"""From a retired public range (RFC 7526): nobody's address, and no rule's idea of a private one."""
+"""The address of an anonymous caller. Its range is public but retired (RFC 7526), so no rule favours it."""
 
 ORIGIN_VARIABLES = ("HTTPS", "REQUEST_SCHEME", "SERVER_NAME", "SERVER_PORT")
 
@@ -27,9 +26,9 @@ class Caller:
     """Every address that the request may be from. A rule has to admit them all."""
     user: str | None = None
     password: bytes | None = field(default=None, repr=False)
-    """None beside a user means that the name is taken on trust, as in an audit."""
+    """If there is a user and this is None, the user counts as logged in. `modoai audit` uses that."""
     headers: Mapping[str, str] = field(default_factory=lambda: {"user-agent": "modoai"}, repr=False)
-    """By their names in lower case."""
+    """The request's headers, by their names in lower case."""
     scheme: str = "http"
     _tried: dict[str, bool] = field(default_factory=dict, repr=False)
 
@@ -42,6 +41,7 @@ class Caller:
         return self.headers.get(name.removeprefix("HTTP:"), "")
 
     def knows(self, password_hash: str) -> bool:
+        """Whether the caller's password matches the hash. Each hash is checked once, since that can be slow."""
         if self.password is None:
             return True
         if password_hash not in self._tried:
@@ -49,10 +49,10 @@ class Caller:
         return self._tried[password_hash]
 
 
-def from_request(environ: WSGIEnvironment, proxies: int) -> Caller:
-    user, password = _credentials(environ.get("HTTP_AUTHORIZATION", ""))
-    headers = {key[5:].lower().replace("_", "-"): value for key, value in environ.items() if key.startswith("HTTP_")}
-    return Caller(_addresses(environ, proxies), user, password, headers, environ.get("wsgi.url_scheme", "http"))
+def from_headers(headers: Mapping[str, str], peer: str, scheme: str, proxies: int) -> Caller:
+    """Builds the caller of a request. The headers' names are in lower case, and `peer` is the connection's address."""
+    user, password = _credentials(headers.get("authorization", ""))
+    return Caller(_addresses(headers, peer, proxies), user, password, headers, scheme)
 
 
 def origin_variables(scheme: str, host: str) -> dict[str, str]:
@@ -68,14 +68,14 @@ def origin_variables(scheme: str, host: str) -> dict[str, str]:
     }
 
 
-def _addresses(environ: WSGIEnvironment, proxies: int) -> tuple[Address, ...]:
-    hops = [hop for hop in environ.get("HTTP_X_FORWARDED_FOR", "").split(",") if hop.strip()]
-    hops.append(environ.get("REMOTE_ADDR", ""))
+def _addresses(headers: Mapping[str, str], peer: str, proxies: int) -> tuple[Address, ...]:
+    hops = [hop for hop in headers.get("x-forwarded-for", "").split(",") if hop.strip()]
+    hops.append(peer)
     if proxies:
         return (parse_address(hops[-1 - proxies]) if len(hops) > proxies else NOWHERE,)
     # Behind a proxy that we were not told of, the peer's address would make every caller a local one.
-    hops += _FORWARDED_FOR.findall(environ.get("HTTP_FORWARDED", ""))
-    hops += filter(None, [environ.get("HTTP_X_REAL_IP")])
+    hops += _FORWARDED_FOR.findall(headers.get("forwarded", ""))
+    hops += filter(None, [headers.get("x-real-ip")])
     return tuple(dict.fromkeys(map(parse_address, hops)))
 
 
@@ -88,7 +88,7 @@ def parse_address(text: str) -> Address:
 
 
 def _credentials(header: str) -> tuple[str, bytes] | tuple[None, None]:
-    """Names are kept byte for byte, as Latin-1, since that is how Apache compares them."""
+    """Returns the user and the password of a Basic login. The name is read as Latin-1, since Apache compares bytes."""
     scheme, _, encoded = header.strip().partition(" ")
     if scheme.lower() != "basic":
         return None, None

@@ -1,9 +1,8 @@
-"""What it takes to teach a site a further kind of file, or a further metadata format."""
+"""The types for plug-ins, which let a site read a further kind of file or offer a further metadata format."""
 
 from modoai.extractors.document import Document
 from modoai.extractors.extractor import Extractor
 from modoai.extractors.program import Program
-from modoai.provider.content.resource import Resource
-from modoai.provider.formats.plugin import MetadataFormat
+from modoai.provider.plugins import MetadataFormat, Resource
 
 __all__ = ["Document", "Extractor", "MetadataFormat", "Program", "Resource"]

@@ -7,7 +7,7 @@ from modoai.cli import site_options, terminal
 from modoai.exceptions import printable
 from modoai.filters.caller import NOWHERE, Caller, parse_address
 from modoai.filters.htaccess.syntax import as_bytes
-from modoai.provider.access.visibility import Access
+from modoai.provider.access.rules import Access
 from modoai.provider.commands import doubts
 from modoai.provider.commands.audit import audit
 from modoai.provider.web.middleware import settings_for

@@ -2,6 +2,7 @@ from argparse import ArgumentParser, Namespace
 
 from modoai.cli import site_options, terminal
 from modoai.provider.commands import prebuild
+from modoai.provider.files.folders import SiteFolders
 from modoai.provider.web.middleware import settings_for
 
 
@@ -14,5 +15,5 @@ def run(arguments: Namespace) -> int:
     with terminal.Bar("Scanning", "files") as bar:
         scanned = prebuild.scan(settings, bar.advance)
     files = terminal.counted(scanned.files, "file")
-    print(f"{files} in the catalog at {settings.state_folder()}; read the text of {scanned.read:,}")
+    print(f"{files} in the catalog at {SiteFolders(settings).state()}; read the text of {scanned.read:,}")
     return 0

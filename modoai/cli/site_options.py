@@ -38,7 +38,7 @@ def read(arguments: Namespace) -> dict[str, Any]:
         options["state"] = arguments.state
     if "root" not in options:
         raise UsageError("name the site's folder")
-    for folder in roots.anchors(settings_for(options).local_roots).values():
+    for folder in roots.top_folders(settings_for(options).local_roots).values():
         if not os.path.isdir(folder):
             raise UsageError(f"{folder} is not a folder")
     return options

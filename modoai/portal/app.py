@@ -22,6 +22,7 @@ from modoai.portal.rendering import render
 from modoai.portal.search_params import ALERT_DAYS, SearchParams
 from modoai.portal.sru import server as sru
 from modoai.protocol import transport
+from modoai.protocol.routes import BROWSE, SCHEMAS
 from modoai.protocol.server import Server
 from modoai.search import engines, synonyms
 
@@ -149,14 +150,14 @@ class Portal:
 
     def _oai(self, request: Request) -> Response:
         route = request.path.removeprefix("/oai")
-        if route in transport.SCHEMAS:
+        if route in SCHEMAS:
             return transport.schema(route)
-        if route not in ("", "/", transport.BROWSE) or not self._folder:
+        if route not in ("", "/", BROWSE) or not self._folder:
             raise NotFound("There is no such page.")
         with Store(self._folder) as store:
             endpoint = f"{self._home(request)}/oai{'/' if route == '/' else ''}"
             server = Server(Aggregator(store, self._name, self._admin_email, endpoint), endpoint, PAGE_BYTES)
-            return transport.respond(request, server, for_a_person=route == transport.BROWSE)
+            return transport.respond(request, server, for_a_person=route == BROWSE)
 
     def _home(self, request: Request) -> str:
         return self._base_url or request.root_url.rstrip("/")

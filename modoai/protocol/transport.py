@@ -1,4 +1,4 @@
-"""OAI-PMH over HTTP (section 3.1): arguments out of a request, XML into a response."""
+"""OAI-PMH over HTTP (section 3.1): reads the arguments from a request, and puts the XML into a response."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,13 +9,11 @@ from werkzeug.exceptions import ClientDisconnected, MethodNotAllowed
 
 from modoai.protocol import arguments, browsing, compression
 from modoai.protocol.errors import BadArgument, BadVerb
-from modoai.protocol.namespaces import SCHEMA_FOLDER
 from modoai.protocol.page_query import PageQuery
+from modoai.protocol.routes import BROWSE, SCHEMAS
 from modoai.protocol.server import Server
 
 MAX_ARGUMENT_BYTES = 65_536
-BROWSE = "/browse"
-SCHEMAS = {f"/schemas/{path.name}": path for path in SCHEMA_FOLDER.glob("*.xsd")}
 
 
 def prefers_html(request: Request) -> bool:
@@ -25,9 +23,10 @@ def prefers_html(request: Request) -> bool:
 def respond(
     request: Request, server: Server, *, for_a_person: bool = False, login: Callable[[], browsing.Login] | None = None
 ) -> Response:
-    """A request with a verb gets XML whatever it accepts, since some harvesters ask for HTML first.
+    """Answers with XML or, for a person with a browser, with an HTML page.
 
-    `login` tells a person's page who is logged in. It is None where nobody can log in.
+    A request with a verb gets XML whatever it accepts, since some harvesters ask for HTML first.
+    `login` tells the HTML page who is logged in. It is None where nobody can log in.
     """
     if request.method not in ("GET", "HEAD", "POST"):
         raise MethodNotAllowed(["GET", "HEAD", "POST"])
@@ -41,7 +40,8 @@ def respond(
 
 
 def _page_for_a_person(request: Request, server: Server, login: Callable[[], browsing.Login] | None) -> Response:
-    server, query = replace(server, page_bytes=min(server.page_bytes, browsing.PAGE_BYTES)), PageQuery()
+    server = replace(server, page_bytes=min(server.page_bytes, browsing.PAGE_BYTES))
+    query = PageQuery()
     try:
         query = PageQuery.read(pairs(request))
         checked = arguments.check(query.pairs)
@@ -57,6 +57,7 @@ def _page_for_a_person(request: Request, server: Server, login: Callable[[], bro
 
 
 def send(request: Request, text: str | bytes, mimetype: str) -> Response:
+    """Builds a response that no cache may keep, compressed if the request allows that."""
     body = text.encode() if isinstance(text, str) else text
     headers = {
         # The answer depends on who asks, down to their address, and on the second in which they do.
@@ -74,6 +75,7 @@ def schema(route: str) -> Response:
 
 
 def pairs(request: Request) -> list[tuple[str, str]]:
+    """Returns the names and values of the arguments, from the query and from the body of a POST."""
     encoded = request.query_string
     if request.method == "POST":
         encoded += b"&" + _body(request)
@@ -84,7 +86,7 @@ def pairs(request: Request) -> list[tuple[str, str]]:
 
 
 def _body(request: Request) -> bytes:
-    """The body, or just enough of it to show that it is too long."""
+    """Returns the body, or just enough of it to show that it is too long."""
     body = b""
     try:
         while len(body) <= MAX_ARGUMENT_BYTES and (chunk := request.stream.read(MAX_ARGUMENT_BYTES)):

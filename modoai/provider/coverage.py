@@ -1,4 +1,4 @@
-"""Which files a plug-in is for."""
+"""Decides which files a plug-in covers."""
 
 import re
 from collections.abc import Iterable
@@ -21,29 +21,29 @@ class Plugin(Protocol):
 
 
 class Coverage:
-    """The files of some MIME types, and those whose URL paths match some patterns. With neither, all files."""
+    """Covers the files that have one of the MIME types or match one of the patterns. With neither, it covers all."""
 
     def __init__(self, types: tuple[str, ...], patterns: tuple[Pattern, ...]) -> None:
         self.types, self.patterns = types, patterns
         self.is_everything = not types and not patterns
-        self._has_type = re.compile("|".join(map(translate, types)) or "(?!)", re.IGNORECASE).match
+        self._match_type = re.compile("|".join(map(translate, types)) or "(?!)", re.IGNORECASE).match
         self._paths = Patterns(patterns)
 
-    def has(self, mime: str) -> bool:
-        return self.is_everything or bool(self._has_type(mime))
+    def has_type(self, mime: str) -> bool:
+        return self.is_everything or bool(self._match_type(mime))
 
     def covers(self, mime: str, url_path: str) -> bool:
-        if self.has(mime):
+        if self.has_type(mime):
             return True
-        return bool(self.patterns and self._paths.match(urls.to_path(url_path.partition("?")[0])))
+        return bool(self.patterns and self._paths.match(urls.to_path_without_query(url_path)))
 
 
-coverage = lru_cache(maxsize=256)(Coverage)
+_cached_coverage = lru_cache(maxsize=256)(Coverage)
 
 
 def of(plugin: Plugin) -> Coverage:
     types, patterns = plugin.types, plugin.urls
-    return coverage(
+    return _cached_coverage(
         (types,) if isinstance(types, str) else tuple(types),
         (patterns,) if isinstance(patterns, str | re.Pattern) else tuple(patterns),
     )

@@ -1,4 +1,4 @@
-"""Checks the middleware's options, once."""
+"""Checks the middleware's options, and turns them into Settings."""
 
 import os
 import re
@@ -20,8 +20,8 @@ from modoai.provider import coverage, urls
 from modoai.provider.coverage import Pattern
 from modoai.provider.files import mime
 from modoai.provider.files.remote import address
-from modoai.provider.formats.plugin import MetadataFormat
-from modoai.provider.formats.table import offers
+from modoai.provider.formats.table import BUILT_IN
+from modoai.provider.plugins import MetadataFormat
 from modoai.provider.settings import FolderName, Pages, Settings
 
 # libxml2 refuses a text node over 10,000,000 bytes, and base64 adds a third.
@@ -31,7 +31,7 @@ _EMAIL = re.compile(r"\S+@(\S+\.)+\S+")
 
 
 def check(options: Mapping[str, Any]) -> Settings:
-    """Raises UsageError, naming the option, for any value that cannot work."""
+    """Returns the settings. Raises UsageError, which names the option, for any value that cannot work."""
     checked = {}
     for name, value in options.items():
         try:
@@ -49,7 +49,7 @@ def check(options: Mapping[str, Any]) -> Settings:
 
 
 def _with_installed(option: str, given: tuple[object, ...]) -> tuple[object, ...]:
-    """Adds the plug-ins that packages offer. A broken one must not keep the site from starting."""
+    """Adds the plug-ins of installed packages. A broken one is logged, and does not keep the site from starting."""
     for point in _entry_points(f"modoai.{option}"):
         try:
             given = _CHECKS[option]((*given, *_CHECKS[option](point.load())))
@@ -177,7 +177,7 @@ def _extractors(value: Extractor | Iterable[Extractor] | None) -> tuple[Extracto
 
 def _formats(value: MetadataFormat | Iterable[MetadataFormat] | None) -> tuple[MetadataFormat, ...]:
     listed = (value,) if isinstance(value, MetadataFormat) else tuple(value or ())
-    taken = set(offers(()))
+    taken = set(BUILT_IN)
     for form in listed:
         if not isinstance(form, MetadataFormat) or not callable(form.write):
             raise ValueError(f"{form!r} is not a modoai.plugins.MetadataFormat with a callable in it")

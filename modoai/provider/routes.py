@@ -1,6 +1,6 @@
-"""The paths that are ours, below the mount."""
+"""The paths below the mount that modoai answers itself."""
 
-from modoai.protocol.transport import BROWSE, SCHEMAS
+from modoai.protocol.routes import BROWSE, SCHEMAS
 
 SITEMAP = "/sitemap.xml"
 RESOURCE_LIST = "/resourcelist.xml"
@@ -12,4 +12,4 @@ SITEMAPS = (SITEMAP, RESOURCE_LIST, CHANGE_LIST, CAPABILITY_LIST, DESCRIPTION)
 ALL = ("", "/", BROWSE, *SITEMAPS, *SCHEMAS)
 
 ROBOTS = "/robots.txt"
-"""At the top of the site, and ours only by opt-in."""
+"""This one is at the top of the site. modoai answers it only if the `robots` option is set."""

@@ -1,102 +1,117 @@
-"""Asks the wrapped app about entries, for one caller, and has the ledger note what changed."""
+"""Asks the wrapped app whether one caller may have some files, and records the answers that have changed."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import takewhile
 
 from modoai.exceptions import Busy, Unavailable
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.app_client import AppClient
 from modoai.logs import log_once
+from modoai.provider.access import page_response
 from modoai.provider.access.app_health import AppHealth, rate_limit
 from modoai.provider.access.app_login import AppLogin
 from modoai.provider.access.app_requests import AppRequests, Replies
+from modoai.provider.access.rules import CallerRules
 from modoai.provider.catalog.app_answers import AppAnswers, LastAnswers
-from modoai.provider.catalog.catalog import Catalog, Entry
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Entry
+from modoai.provider.catalog.writer import writing
 from modoai.provider.files.tree import FileTree
-from modoai.provider.scan import listed_pages
 from modoai.provider.settings import Settings
 
-_REFUSED_BEFORE = Reply(Verdict.REFUSED)
-_NO_ANSWER_FOR_STRANGERS = Reply(Verdict.FAILED, "the app refuses it, but fails when it is asked as a stranger")
+_TEMPORARY_REDIRECTS = (302, 303, 307)
+_REFUSED_JUST_NOW = Reply(Verdict.REFUSED)
+_FAILED_JUST_NOW = Reply(Verdict.FAILED, "the app failed on it, and has a rate limit")
+_NO_PUBLIC_ANSWER = Reply(Verdict.FAILED, "the app refuses it, but fails when it is asked anonymously")
 _LOGIN_REFUSED = Reply(Verdict.FAILED, "the app no longer accepts the login of a harvester that holds it")
 
 
 class AppCheck:
-    """`may_ask` says whether the access rules let the caller ask the app for an entry."""
+    """Serves one request, or one part of a background recheck."""
 
     def __init__(
-        self, visitor: AppClient, site: FileTree, catalog: Catalog, settings: Settings, may_ask: Callable[[Entry], bool]
+        self, settings: Settings, catalog: Catalog, tree: FileTree, rules: CallerRules, client: AppClient
     ) -> None:
-        self.visitor, self._catalog = visitor, catalog
-        self.ledger = ledger = AppAnswers(catalog, visitor)
-        self._caller = AppRequests(visitor, site, settings)
-        self._stranger = AppRequests(visitor.anonymous(), site, settings)
-        self._health = AppHealth(self._caller, catalog, ledger.held, may_ask)
-        self._public_health = AppHealth(self._stranger, catalog, partial(ledger.held, by_public=True), may_ask)
-        self.login = AppLogin(self._caller, self._stranger, ledger, may_ask)
-        self.is_rate_limited = ledger.was_throttled_lately()
+        self._catalog = catalog
+        self._may_ask = may_ask = rules.may_ask_app
+        self.answers = answers = AppAnswers(catalog, client)
+        self.client_keys = answers.keys
+        own_requests = AppRequests(client, tree, settings)
+        self._public_requests = AppRequests(client.anonymous(), tree, settings)
+        self._health = AppHealth(own_requests, catalog, answers, may_ask)
+        self._public_health = AppHealth(self._public_requests, catalog, answers, may_ask, is_public=True)
+        self.login = AppLogin(client, own_requests, self._public_requests, answers, may_ask)
+        self._throttled_at = answers.throttled_at()
+        self.is_rate_limited = self._throttled_at is not None
+        """Whether the app has lately stopped this caller with a rate limit."""
         self._stop: Unavailable | None = None
+        """The outage or the rate limit because of which nothing more is asked."""
         self._has_granted = False
 
-    @property
-    def has_login(self) -> bool:
-        """A cookie or a key counts as a login only once it has got the caller a file that is not public."""
-        return self.visitor.has_authorization or (self.visitor.has_token and bool(self.ledger.held_privately(1)))
+    def last_answers(self, path: str) -> LastAnswers:
+        return self.answers.last_for(path)
 
-    def ask(self, entries: Sequence[Entry], since: int | None = None) -> list[Reply]:
-        """Returns replies that are granted, refused or failed. For `since`, see `Ledger.record`.
+    def check_is_up(self) -> None:
+        """Raises Unavailable if the app is down, or if this caller has reached a rate limit."""
+        self._health.check_is_up()
 
-        If the app goes down or reaches a rate limit part of the way, there are fewer replies than entries.
+    def ask(self, entries: Sequence[Entry], since: int | None = None) -> list[tuple[Entry, Reply | None]]:
+        """Returns each entry with a reply that is granted, refused or failed. For `since`, see `AppAnswers.record`.
+
+        The reply is None where the access rules keep the caller from asking. If the app goes down or reaches a
+        rate limit part of the way, the result ends there.
 
         Raises:
             Unavailable: That happened at the first entry, or in an earlier call.
         """
-        if self._stop and entries:
+        asked = list(filter(self._may_ask, entries))
+        if self._stop and asked:
             raise self._stop
-        marks = self.ledger.marks([entry.path for entry in entries])
-        # Under a rate limit, a list would never get past a long run of refused files. The recheck asks for those.
-        skips_refused = self.is_rate_limited and since is None
-        replies = self._send([entry for entry in entries if not (skips_refused and marks[entry.path].was_refused)])
-        if skips_refused:
-            replies = {entry: _REFUSED_BEFORE for entry in entries if marks[entry.path].was_refused} | replies
-        replies = self._confirm(replies, marks)
-        answered = takewhile(replies.__contains__, entries)
-        replies = {entry: self._decide(replies[entry], marks[entry.path]) for entry in answered}
-        if isinstance(self._stop, Busy):
-            self.ledger.note_throttled(self._stop.retry_after)
-        if self._stop and not replies:
-            raise self._stop
-        replies |= self._note(replies, marks, since)
+        last = self.answers.last([entry.path for entry in asked])
+        replies = self._known_replies(asked, last) if since is None else {}
+        sent, limit = self._health.send_until_limit([entry for entry in asked if entry not in replies])
+        self._stop = self._stop or limit
+        replies |= self._confirm(sent, last)
+        answered = takewhile(replies.__contains__, asked)
+        replies = {entry: self._decide(replies[entry], last[entry.path]) for entry in answered}
+        if len(replies) < len(asked):
+            stopped_at = asked[len(replies)]
+            entries = entries[: entries.index(stopped_at)]
+            if isinstance(self._stop, Busy):
+                position = (stopped_at.datestamp, stopped_at.path) if since is None else (0, "")
+                self.answers.save_throttling(self._stop.retry_after, position)
+            if self._stop and not entries:
+                raise self._stop
+        replies |= self._record(replies, last, since)
         for entry, reply in replies.items():
             _log(entry, reply)
-        return list(replies.values())
+        return [(entry, replies.get(entry)) for entry in entries]
 
-    def _send(self, entries: Sequence[Entry]) -> Replies:
-        """The replies up to a rate limit."""
+    def _known_replies(self, entries: Sequence[Entry], last: Mapping[str, LastAnswers]) -> Replies:
+        """Returns the refusals and failures that this list met just before a rate limit stopped it.
+
+        A token names the last record that was sent. If the files after it were asked for again each time, the list
+        would never get past a long run of them.
+        """
         replies: Replies = {}
-        while len(replies) < len(entries):
-            replies |= self._caller.send(entries[len(replies) :])
-            entry, reply = next(reversed(replies.items()))
-            if reply.verdict is Verdict.THROTTLED:
-                try:
-                    replies[entry] = self._health.confirm_throttling(entry, reply)
-                except Busy as limit:
-                    self._stop = limit
-                    del replies[entry]
-                    break
+        for entry in entries:
+            if self._throttled_at and (entry.datestamp, entry.path) < self._throttled_at:
+                if last[entry.path].was_refused:
+                    replies[entry] = _REFUSED_JUST_NOW
+                elif self._catalog.awaits_retry(entry.path):
+                    replies[entry] = _FAILED_JUST_NOW
         return replies
 
-    def _confirm(self, replies: Replies, marks: Mapping[str, LastAnswers]) -> Replies:
-        """Checks the failures and the unclear answers that are news. In an outage, they are left out."""
+    def _confirm(self, replies: Replies, last: Mapping[str, LastAnswers]) -> Replies:
+        """Has the new failures and unclear answers checked. If they turn out to be an outage, they are left out."""
         granted = [entry for entry, reply in replies.items() if reply.verdict is Verdict.GRANTED]
         self._has_granted |= bool(granted)
         doubtful = {
             entry: reply
             for entry, reply in replies.items()
-            if reply.verdict in (Verdict.FAILED, Verdict.UNCLEAR) and not marks[entry.path].was_refused
+            if reply.verdict in (Verdict.FAILED, Verdict.UNCLEAR) and not last[entry.path].was_refused
         }
         if not doubtful:
             return replies
@@ -105,51 +120,55 @@ class AppCheck:
         except Unavailable as outage:
             self._stop = outage
             if self._has_granted and all(reply.status == 503 for reply in doubtful.values()):
-                # Some rate limits answer 503. They show by serving the first few files.
+                # Some rate limits answer 503. They differ from an outage in that the first few files are served.
                 self._stop = rate_limit(next(iter(doubtful.values())))
             return {entry: reply for entry, reply in replies.items() if entry not in doubtful}
 
-    def _decide(self, reply: Reply, marks: LastAnswers) -> Reply:
-        if reply.verdict is Verdict.GRANTED or (reply.verdict is Verdict.FAILED and not marks.was_refused):
+    def _decide(self, reply: Reply, last: LastAnswers) -> Reply:
+        """Turns any reply into a granted, a refused or a failed one."""
+        if reply.verdict is Verdict.GRANTED or (reply.verdict is Verdict.FAILED and not last.was_refused):
             return reply
-        if reply.verdict is Verdict.CHALLENGED:
+        # A temporary redirect in place of a member's file most likely leads to a login page that is not named.
+        may_be_login = reply.status in _TEMPORARY_REDIRECTS and last.holds and not last.is_public
+        if reply.verdict is Verdict.CHALLENGED or may_be_login:
             self.login.was_challenged = True
-            if marks.holds and self.has_login and not self.login.is_accepted():
+            if last.holds and self.login.is_present and not self.login.is_accepted():
                 return _LOGIN_REFUSED
         return reply._replace(verdict=Verdict.REFUSED)
 
-    def _note(self, replies: Replies, marks: Mapping[str, LastAnswers], since: int | None) -> Replies:
-        """Records what is new in the replies. Returns failures in place of refusals that could not be recorded."""
-        news, learnt = {}, []
+    def _record(self, replies: Replies, last: Mapping[str, LastAnswers], since: int | None) -> Replies:
+        """Saves what is new in the replies. Returns failures in place of the refusals that could not be saved."""
+        changed: Replies = {}
+        details = []
         for entry, reply in replies.items():
-            if reply.verdict is not Verdict.FAILED and not marks[entry.path].expect(reply):
-                news[entry] = reply
-            if reply.verified_validators and reply.verified_validators != entry.proof:
-                learnt.append(entry._replace(proof=reply.verified_validators))
-            elif reply.body is not None and entry.mime != (kind := listed_pages.type_of(reply)):
-                learnt.append(entry._replace(mime=kind))
-        if not news and not learnt:
+            if reply.verdict is not Verdict.FAILED and not last[entry.path].match(reply):
+                changed[entry] = reply
+            if reply.verified_validators and reply.verified_validators != entry.verified_validators:
+                details.append(entry._replace(verified_validators=reply.verified_validators))
+            elif reply.body is not None and entry.mime != page_response.mime_type(reply):
+                details.append(entry._replace(mime=page_response.mime_type(reply)))
+        if not changed and not details:
             return {}
-        public, unrecorded = self._ask_as_stranger(list(news), marks), {}
-        with self._catalog.changing() as change:
-            self.ledger.sign_in()
-            for entry in learnt:
-                change.learn(entry)
-            for entry, reply in news.items():
-                if entry not in public and reply.verdict is Verdict.REFUSED and marks[entry.path].is_public:
-                    # Whether a tombstone is due depends on the answer for strangers.
-                    unrecorded[entry] = _NO_ANSWER_FOR_STRANGERS
+        public = self._ask_anonymously(list(changed), last)
+        unsaved = {}
+        with writing(self._catalog) as writer:
+            self.answers.record_client()
+            for entry in details:
+                writer.save_app_details(entry)
+            for entry, reply in changed.items():
+                if entry not in public and reply.verdict is Verdict.REFUSED and last[entry.path].is_public:
+                    unsaved[entry] = _NO_PUBLIC_ANSWER  # Whether a tombstone is due depends on the public answer.
                 else:
-                    self.ledger.record(change, entry, reply, public.get(entry), since)
-        return unrecorded
+                    self.answers.record(writer, entry, reply, public.get(entry), since)
+        return unsaved
 
-    def _ask_as_stranger(self, entries: Sequence[Entry], marks: Mapping[str, LastAnswers]) -> Replies:
-        """The replies that are a yes or a no. The other entries are left out."""
-        replies = self._stranger.send(entries)
+    def _ask_anonymously(self, entries: Sequence[Entry], last: Mapping[str, LastAnswers]) -> Replies:
+        """Returns the public's replies that are a yes or a no. The other entries are left out."""
+        replies = self._public_requests.send(entries)
         losses = {
             entry: replies.pop(entry)
             for entry in list(replies)
-            if replies[entry].verdict is Verdict.UNCLEAR and marks[entry.path].is_public
+            if replies[entry].verdict is Verdict.UNCLEAR and last[entry.path].is_public
         }
         if losses:
             with suppress(Unavailable):
@@ -165,4 +184,6 @@ def _log(entry: Entry, reply: Reply) -> None:
     if reply.verdict is Verdict.FAILED:
         log_once(f"{entry.path} is left for later: {reply.reason}")
     elif reply.reason:
-        log_once(f"{entry.path} is hidden: {reply.reason}", logging.INFO if reply.status != 200 else logging.WARNING)
+        # A webmaster knows which files the app refuses. Other content or a temporary redirect may be a mistake.
+        is_odd = reply.status == 200 or reply.status in _TEMPORARY_REDIRECTS
+        log_once(f"{entry.path} is hidden: {reply.reason}", logging.WARNING if is_odd else logging.INFO)

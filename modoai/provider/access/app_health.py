@@ -2,7 +2,7 @@
 
 A redirect for one file means that the file has moved. The same redirect for every file means that the site is
 down, or is set up wrongly. To find out which it is, we ask the app about *control files*: files that it has
-given to this visitor before.
+given to this client before.
 """
 
 import time
@@ -15,11 +15,15 @@ from modoai.exceptions import Busy, Unavailable
 from modoai.filters import answer
 from modoai.filters.answer import Reply, Verdict
 from modoai.provider.access.app_requests import CHANGING, OTHER_CONTENT, AppRequests, Replies
-from modoai.provider.catalog.catalog import Catalog, Entry
+from modoai.provider.catalog.app_answers import AppAnswers
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Entry
 
 CONTROL_FILES = 16
 ENOUGH_CONTROLS = 4
 """If the app answers this many control files properly, the others are not asked for."""
+SPARED_FRACTION = 8
+"""An outage is recognised even if the app still serves one file in this many."""
 REPEATS = 2
 """How often an unclear answer must come again before it counts as a no."""
 DEFAULT_WAIT, LONGEST_WAIT = 2, 3600
@@ -28,33 +32,58 @@ _CLEAR = (Verdict.GRANTED, Verdict.REFUSED, Verdict.CHALLENGED)
 
 
 class AppHealth:
-    """Checks the app as one visitor.
+    """Checks the app as one client.
 
     Args:
-        held: Gives up to that many entries which the visitor was given, spread over the site.
-        may_ask: Says whether the access rules let this visitor ask for an entry.
+        may_ask: Says whether the access rules let the caller ask for an entry.
+        is_public: Whether `requests` are sent anonymously, and not as the caller.
     """
 
     def __init__(
         self,
         requests: AppRequests,
         catalog: Catalog,
-        held: Callable[[int], list[Entry]],
+        answers: AppAnswers,
         may_ask: Callable[[Entry], bool],
+        *,
+        is_public: bool = False,
     ) -> None:
-        self._requests, self._catalog, self._held, self._may_ask = requests, catalog, held, may_ask
+        self._requests = requests
+        self._catalog = catalog
+        self._answers = answers
+        self._may_ask = may_ask
+        self._is_public = is_public
 
-    def confirm_throttling(self, entry: Entry, reply: Reply) -> Reply:
-        """Call after a 429. Raises Busy if it is a rate limit, and otherwise returns the reply for this one file.
+    def send_until_limit(self, entries: Sequence[Entry]) -> tuple[Replies, Busy | None]:
+        """Returns the app's replies and, if a rate limit ended them early, the error for that."""
+        replies: Replies = {}
+        while len(replies) < len(entries):
+            replies |= self._requests.send(entries[len(replies) :])
+            entry, reply = next(reversed(replies.items()))
+            if reply.verdict is Verdict.THROTTLED:
+                if not self._serves_a_neighbour(entry):
+                    del replies[entry]
+                    return replies, rate_limit(reply)
+                again = self._requests.send_one(entry)
+                replies[entry] = again._replace(verdict=Verdict.FAILED) if again.verdict is Verdict.THROTTLED else again
+        return replies, None
+
+    def _serves_a_neighbour(self, entry: Entry) -> bool:
+        """After a 429, tells whether it is about this one file, and not a rate limit.
 
         Limits are often set for one route, so files in the same folder are the controls here. Two answers in a
         row must be free of the limit, because a limit that is refilled steadily lets a single request through.
         """
-        for neighbour in filter(self._may_ask, self._catalog.neighbours(entry, 3)):
-            if all(self._requests.send_one(neighbour).verdict is not Verdict.THROTTLED for _ in range(2)):
-                again = self._requests.send_one(entry)
-                return again._replace(verdict=Verdict.FAILED) if again.verdict is Verdict.THROTTLED else again
-        raise rate_limit(reply)
+        return any(
+            all(self._requests.send_one(neighbour).verdict is not Verdict.THROTTLED for _ in range(2))
+            for neighbour in filter(self._may_ask, self._catalog.neighbours(entry, 3))
+        )
+
+    def check_is_up(self) -> None:
+        """Asks for one file, and raises Unavailable if that meets an outage or a rate limit."""
+        first = list(filter(self._may_ask, self._catalog.entries_by_path("", 100)))[:1]
+        if doubtful := {entry: reply for entry, reply in self._send(first).items() if reply.verdict not in _CLEAR}:
+            self.confirm(doubtful, (), sparingly=True)
 
     def confirm(self, doubtful: Replies, granted: Sequence[Entry], *, sparingly: bool = False) -> Replies:
         """Returns new replies for files that failed or had an unclear answer. None of them is unclear any more.
@@ -70,7 +99,10 @@ class AppHealth:
         if not any(reply.verdict in _CLEAR for reply in controls) and not self._answers_any(granted, not controls):
             raise Unavailable(_describe_outage(next(iter(doubtful.values()))))
         # A maintenance page often spares itself and its style sheets, so one good answer is not enough.
-        is_widespread = sum(map(_may_be_maintenance, controls)) > len(controls) / 2
+        unclear = [reply for reply in controls if reply.verdict is Verdict.UNCLEAR]
+        is_widespread = sum(reply.status != 404 for reply in unclear) > len(controls) / 2
+        if not is_widespread and not sparingly and any(each.verdict is Verdict.UNCLEAR for each in doubtful.values()):
+            is_widespread = self._is_nearly_all_unclear()
         replies = dict(doubtful)
         for _ in range(1 if sparingly else REPEATS):
             replies |= self._send([entry for entry, reply in replies.items() if _is_worth_repeating(reply)])
@@ -78,7 +110,11 @@ class AppHealth:
 
     @cached_property
     def _controls(self) -> list[Entry]:
-        return list(filter(self._may_ask, self._held(CONTROL_FILES)))
+        return list(filter(self._may_ask, self._answers.held(CONTROL_FILES, by_public=self._is_public)))
+
+    @cached_property
+    def _sample(self) -> list[Entry]:
+        return list(filter(self._may_ask, self._catalog.sample(CONTROL_FILES)))
 
     def _ask_controls(self, doubtful: Replies, enough: int) -> list[Reply]:
         # A file that has just failed may have hung, and would hang again.
@@ -90,8 +126,22 @@ class AppHealth:
             replies |= self._send([entry for entry in others if entry not in replies])
         return [*replies.values(), *(failed[entry.path] for entry in self._controls if entry.path in failed)]
 
+    def _is_nearly_all_unclear(self) -> bool:
+        """Whether a sample of the whole site gets unclear answers, other than those that it is known to get.
+
+        This finds an outage that spares a file or two even at the first harvest, when there are no control files.
+        """
+        last = self._answers.last([entry.path for entry in self._sample])
+        allowed = len(self._sample) // SPARED_FRACTION
+        for entry in self._sample:
+            if last[entry.path].was_refused or self._send([entry])[entry].verdict is not Verdict.UNCLEAR:
+                allowed -= 1
+                if allowed < 0:
+                    return False
+        return len(self._sample) >= SPARED_FRACTION
+
     def _answers_any(self, granted: Sequence[Entry], search_the_site: bool) -> bool:
-        """The last resort. With no control files, as at the first harvest, any file of the site will do."""
+        """Whether the app gives a clear answer for one of `granted` or, if asked to search, for any file."""
         if any(reply.verdict in _CLEAR for reply in self._send(granted[-1:]).values()):
             return True
         if search_the_site:
@@ -104,19 +154,16 @@ class AppHealth:
         return False
 
     def _all_entries(self) -> Iterator[list[Entry]]:
-        yield list(filter(self._may_ask, self._catalog.spread(CONTROL_FILES)))
+        yield self._sample
         after = ""
         while batch := self._catalog.entries_by_path(after, 100):
             yield list(filter(self._may_ask, batch))
             after = batch[-1].path
 
     def _send(self, entries: Sequence[Entry]) -> Replies:
-        replies: Replies = {}
-        while len(replies) < len(entries):
-            replies |= self._requests.send(entries[len(replies) :])
-            entry, reply = next(reversed(replies.items()))
-            if reply.verdict is Verdict.THROTTLED:
-                replies[entry] = self.confirm_throttling(entry, reply)
+        replies, limit = self.send_until_limit(entries)
+        if limit:
+            raise limit
         return replies
 
 
@@ -124,18 +171,16 @@ def _is_worth_repeating(reply: Reply) -> bool:
     return reply.verdict is Verdict.UNCLEAR or reply is CHANGING
 
 
-def _may_be_maintenance(reply: Reply) -> bool:
-    return reply.verdict is Verdict.UNCLEAR and reply.status != 404
-
-
 def _decide(reply: Reply, is_widespread: bool) -> Reply:
-    if is_widespread and _may_be_maintenance(reply):
+    if reply.verdict is not Verdict.UNCLEAR:
+        return reply
+    if is_widespread:
         return reply._replace(verdict=Verdict.FAILED, reason=f"{reply.reason}, as for most files. {_repair(reply)}")
-    return reply._replace(verdict=Verdict.REFUSED) if reply.verdict is Verdict.UNCLEAR else reply
+    return reply._replace(verdict=Verdict.REFUSED)
 
 
 def rate_limit(reply: Reply) -> Busy:
-    """The error for a reply that shows a rate limit, with the pause that the app asks for."""
+    """Returns the error for a reply that shows a rate limit, with the pause that the app asks for."""
     value = answer.header(reply.headers, "retry-after").strip()
     if value.isdecimal():
         seconds = float(value)

@@ -1,17 +1,18 @@
 """Finds out whether the wrapped app accepts a caller's login.
 
 One 401 does not show a wrong password, since a valid user may be kept out of some folders. The login is
-accepted if it gets the caller any file that a stranger is refused.
+accepted if it gets the caller any file that anonymous callers are refused.
 """
 
 import time
 from collections.abc import Callable, Iterator
 
 from modoai.filters.answer import Verdict
+from modoai.filters.app_client import AppClient
 from modoai.provider.access.app_health import rate_limit
 from modoai.provider.access.app_requests import AppRequests
 from modoai.provider.catalog.app_answers import AppAnswers
-from modoai.provider.catalog.catalog import Entry
+from modoai.provider.catalog.rows import Entry
 
 SEARCH_SECONDS = 2.0
 SEARCH_FILES = 2000
@@ -20,15 +21,30 @@ QUICK_FILES = 8
 
 class AppLogin:
     def __init__(
-        self, caller: AppRequests, stranger: AppRequests, ledger: AppAnswers, may_ask: Callable[[Entry], bool]
+        self,
+        client: AppClient,
+        own_requests: AppRequests,
+        public_requests: AppRequests,
+        answers: AppAnswers,
+        may_ask: Callable[[Entry], bool],
     ) -> None:
-        self._caller, self._stranger, self._ledger, self._may_ask = caller, stranger, ledger, may_ask
+        self._client = client
+        self._own_requests = own_requests
+        self._public_requests = public_requests
+        self._answers = answers
+        self._may_ask = may_ask
         self.was_challenged = False
         """Whether the app has asked this caller for a login, during this request."""
         self._is_accepted: bool | None = None
 
+    @property
+    def is_present(self) -> bool:
+        """Whether the caller sent a login. A cookie or a key counts only while it holds a file that is not public."""
+        return self._client.has_authorization or (self._client.has_token and bool(self._answers.held_privately(1)))
+
     def is_accepted(self, *, search: bool = False) -> bool:
-        """Only a few files are tried, unless `search` is set or the app has asked for a login.
+        """Whether the login opens a file. Only a few files are tried, unless `search` is set or the app has
+        asked for a login.
 
         Raises:
             Busy: The app has asked for a login, and a rate limit ended the search.
@@ -39,10 +55,10 @@ class AppLogin:
         for tried, entry in enumerate(filter(self._may_ask, self._candidates())):
             if tried >= QUICK_FILES and not search and not self.was_challenged:
                 return False
-            reply = self._caller.send_one(entry)
+            reply = self._own_requests.send_one(entry)
             self.was_challenged |= reply.verdict is Verdict.CHALLENGED
             if reply.verdict is Verdict.GRANTED:
-                reply = self._stranger.send_one(entry)
+                reply = self._public_requests.send_one(entry)
                 if reply.verdict in (Verdict.REFUSED, Verdict.CHALLENGED, Verdict.UNCLEAR):
                     self._is_accepted = True
                     return True
@@ -56,5 +72,5 @@ class AppLogin:
         return False
 
     def _candidates(self) -> Iterator[Entry]:
-        yield from self._ledger.held_privately(QUICK_FILES)
-        yield from self._ledger.not_public(SEARCH_FILES)
+        yield from self._answers.held_privately(QUICK_FILES)
+        yield from self._answers.not_public(SEARCH_FILES)

@@ -8,10 +8,10 @@ from modoai.filters import answer, content_encoding, deadline
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.app_client import AppClient, Headers
 from modoai.provider import urls
-from modoai.provider.catalog.catalog import Entry
+from modoai.provider.access import page_response
+from modoai.provider.catalog.rows import Entry
 from modoai.provider.files import disk
 from modoai.provider.files.tree import File, FileTree
-from modoai.provider.scan import listed_pages
 from modoai.provider.settings import Settings
 
 TIMED_OUT = Reply(Verdict.FAILED, "the app did not answer in time")
@@ -19,28 +19,30 @@ CHANGING = Reply(Verdict.FAILED, "it changed while the app was asked")
 OTHER_CONTENT = Reply(Verdict.UNCLEAR, "the app answers with other content than the file's")
 
 _UNPACKED = "|unpacked"
-"""Ends the proof of a file that the app compresses."""
+"""Is added to the verified validators of a file that the app compresses."""
 
 Replies = dict[Entry, Reply]
 
 
 class AppRequests:
-    """The requests of one visitor."""
+    """Sends requests as one client."""
 
-    def __init__(self, visitor: AppClient, site: FileTree, settings: Settings) -> None:
-        self._visitor, self._site, self._timeout = visitor, site, settings.app_timeout
-        below_script = [visitor.script + url for url in settings.login_url if url.startswith("/")]
+    def __init__(self, client: AppClient, tree: FileTree, settings: Settings) -> None:
+        self._client = client
+        self._tree = tree
+        self._timeout = settings.app_timeout
+        below_script = [client.script + url for url in settings.login_url if url.startswith("/")]
         self._login_urls = (*settings.login_url, *below_script)
 
     def send(self, entries: Sequence[Entry]) -> Replies:
-        """The replies, in order. They end with the first 429, so that a rate limit is not strained further."""
+        """Returns the replies, in order. They end with the first 429, so that a rate limit is not strained further."""
         is_throttled = False
 
         def get(entry: Entry) -> Reply | None:
             nonlocal is_throttled
             if is_throttled:
                 return None
-            reply = self._visitor.get(entry.path, partial(self._judge, entry))
+            reply = self._client.get(entry.path, partial(self._judge, entry))
             is_throttled = reply.verdict is Verdict.THROTTLED
             return reply
 
@@ -63,15 +65,17 @@ class AppRequests:
 
     def _judge(self, entry: Entry, status: int, headers: Headers, body: Iterable[bytes]) -> Reply:
         if status != 200:
-            return answer.from_status(status, headers, self._visitor.script + entry.path, self._login_urls)
-        proof = answer.validators(headers)
-        if proof and proof == entry.proof:
-            return Reply(Verdict.GRANTED, "", headers, proof)
-        if proof and proof + _UNPACKED == entry.proof:
-            return Reply(Verdict.GRANTED, "", content_encoding.plain_headers(headers, entry.size), entry.proof)
+            return answer.from_status(status, headers, self._client.script + entry.path, self._login_urls)
+        validators = answer.validators(headers)
+        if validators and validators == entry.verified_validators:
+            return Reply(Verdict.GRANTED, "", headers, validators)
+        if validators and validators + _UNPACKED == entry.verified_validators:
+            return Reply(
+                Verdict.GRANTED, "", content_encoding.plain_headers(headers, entry.size), entry.verified_validators
+            )
         if entry.is_page:
-            return listed_pages.rendering(self._site, entry.path, headers, body)
-        file = self._site.find(urls.to_path(entry.path))
+            return page_response.read(self._tree, entry.path, headers, body)
+        file = self._tree.find(urls.to_path(entry.path))
         try:
             return _compare(file, entry, headers, body) if isinstance(file, File) else CHANGING
         except disk.Gone:
@@ -79,15 +83,16 @@ class AppRequests:
 
 
 def _compare(file: File, entry: Entry, headers: Headers, body: Iterable[bytes]) -> Reply:
-    proof = answer.validators(headers)
+    validators = answer.validators(headers)
     if content_encoding.is_declared(headers):
-        file_start = file.start(content_encoding.PEEK_BYTES)
+        file_start = file.read_start(content_encoding.PEEK_BYTES)
         body, was_packed = content_encoding.decode_unless_stored(headers, body, file_start)
         if was_packed:
-            headers, proof = content_encoding.plain_headers(headers, file.size), proof and proof + _UNPACKED
+            headers = content_encoding.plain_headers(headers, file.size)
+            validators = validators + _UNPACKED if validators else ""
     with file.open() as stream:
         same = answer.same_bytes(body, stream)
-        unchanged = file.version(stream) == entry.fingerprint
+        unchanged = file.fingerprint_now(stream) == entry.fingerprint
     if same:
-        return Reply(Verdict.GRANTED, "", headers, proof if unchanged else "")
+        return Reply(Verdict.GRANTED, "", headers, validators if unchanged else "")
     return OTHER_CONTENT if unchanged else CHANGING

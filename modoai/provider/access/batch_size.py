@@ -1,22 +1,23 @@
-"""How many entries to take at a time.
+"""Chooses how many catalog entries to judge at a time.
 
-Each batch costs a query and, with an app, a thread. But the app is asked about a whole batch, so a
-large one overruns a time limit, and what lies past the end of a page was asked for nothing.
+Each batch costs a query and, with a wrapped app, a thread. So large batches are cheaper. But the app is asked about
+the whole batch, so a large one can overrun a time limit, and entries beyond the end of a page are judged for nothing.
 """
 
 from time import monotonic
 
-LEAST, MOST = 8, 500
+SMALLEST, LARGEST = 8, 500
 BATCH_SECONDS = 0.25
 
 
 class BatchSize:
     def __init__(self) -> None:
-        self.size = LEAST
+        self.size = SMALLEST
         self._started = monotonic()
 
-    def adjust(self, wanted: float = MOST) -> None:
-        """Call after each batch. `wanted` is how many more entries are likely to be of use."""
+    def adjust(self, wanted: float = LARGEST) -> None:
+        """Sets the next size from the time that the last batch took. `wanted` is how many more are likely needed."""
         now = monotonic()
         affordable = self.size * BATCH_SECONDS / max(now - self._started, 1e-6)
-        self.size, self._started = int(max(LEAST, min(MOST, 8 * self.size, affordable, wanted))), now
+        self.size = int(max(SMALLEST, min(LARGEST, 8 * self.size, affordable, wanted)))
+        self._started = now

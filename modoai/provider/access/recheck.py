@@ -1,102 +1,113 @@
-"""Finds changes in the app's answers, which leave no trace on the disk.
+"""Asks the wrapped app about every file again, because a change in its answers leaves no trace on the disk.
 
-Only a caller can be asked for, since we keep nobody's credentials. So their own request starts the pass.
+We keep nobody's credentials, so we can ask only for a caller who is making a request. The recheck therefore starts
+with that caller's incremental list. If it takes long, it goes on in a background thread.
 """
 
 import threading
 import time
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 
 from modoai.exceptions import Busy
 from modoai.filters.answer import Verdict
-from modoai.filters.app_client import AppClient
-from modoai.filters.caller import Caller
 from modoai.logs import log_once
 from modoai.provider.access.app_check import AppCheck
 from modoai.provider.access.app_health import DEFAULT_WAIT
 from modoai.provider.access.batch_size import BatchSize
-from modoai.provider.access.visibility import Visibility
-from modoai.provider.catalog.app_answers import AppAnswers
 from modoai.provider.catalog.catalog import Catalog
-from modoai.provider.settings import Settings
+from modoai.provider.catalog.rows import Entry
 
 FOREGROUND_SECONDS = 2.0
 FREE_SECONDS = 0.25
-"""A pass that takes less is made for every incremental list."""
+"""A recheck that takes less than this is made for every incremental list."""
 REST_FACTOR = 4
-"""Longer work is followed by a rest this many times as long."""
+"""Longer work is followed by a rest that is this many times as long."""
+
+Reopen = Callable[[], AbstractContextManager["Recheck"]]
 
 _background = threading.Lock()
 
 
-def before_list(settings: Settings, sight: Visibility, asking: AppCheck, since: int | None) -> None:
-    started, ledger = time.monotonic(), asking.ledger
-    if since is None:
-        # A full list asks about every file anyway, so it needs only its dynamic pages dated.
-        if not asking.is_rate_limited:
-            for _ in _batches(sight, asking, 0, "", pages_only=True):
-                if time.monotonic() - started > FOREGROUND_SECONDS:
+class Recheck:
+    """`reopen` makes another Recheck for the same caller, for a background thread. With None, no thread is started."""
+
+    def __init__(self, catalog: Catalog, app: AppCheck, reopen: Reopen | None) -> None:
+        self._catalog = catalog
+        self._app = app
+        self._answers = app.answers
+        self._reopen = reopen
+        self.failed_pages: list[Entry] = []
+        """The dynamic pages that the app failed on. Only their rendering could show whether they have changed."""
+
+    def before_full_list(self) -> None:
+        """A full list asks about every file anyway. Only its dynamic pages need their datestamps brought up to date."""
+        deadline = time.monotonic() + FOREGROUND_SECONDS
+        if not self._app.is_rate_limited:
+            for _ in self._batches(0, "", pages_only=True):
+                if time.monotonic() > deadline:
                     break
-        return
-    due, after = ledger.recheck_progress()
-    if 0 < due - time.time() < 3600:
-        return
-    if not asking.is_rate_limited:  # Otherwise the list itself needs all the requests that the app allows.
-        for reached in _batches(sight, asking, since, after):
-            after = reached
-            if time.monotonic() - started > FOREGROUND_SECONDS or ledger.was_throttled_lately():
-                ledger.save_recheck_progress(0, after)
-                break
-        else:
-            took = time.monotonic() - started
-            ledger.save_recheck_progress(time.time() + took * REST_FACTOR if took > FREE_SECONDS else 0, "")
+
+    def before_incremental_list(self, since: int) -> None:
+        started = time.monotonic()
+        due, after = self._answers.recheck_progress()
+        if 0 < due - time.time() < 3600:
             return
-    if settings.app_timeout is not None and _background.acquire(blocking=False):
-        arguments = (settings, sight.catalog.folder, sight.caller, asking.visitor, since, after)
-        threading.Thread(target=_go_on, args=arguments, name="modoai-recheck", daemon=True).start()
-
-
-def _batches(sight: Visibility, asking: AppCheck, since: int, after: str, *, pages_only: bool = False) -> Iterator[str]:
-    """Asks the app about one batch after another, and yields the last path of each."""
-    stride = BatchSize()
-    while entries := sight.catalog.entries_by_path(after, stride.size, pages_only=pages_only):
-        asked = list(filter(sight.may_ask_app, entries))
-        replies = asking.ask(asked, since)
-        for entry, reply in zip(asked, replies, strict=False):
-            if entry.is_page and reply.verdict is Verdict.FAILED and not pages_only:
-                sight.leave_out(entry)  # Only its rendering could show whether it has changed.
-        stride.adjust()
-        after = entries[-1].path if len(replies) == len(asked) else asked[len(replies) - 1].path
-        yield after
-
-
-def _go_on(settings: Settings, state: Path, caller: Caller, visitor: AppClient, since: int, after: str) -> None:
-    try:
-        with Catalog(state) as catalog:
-            ledger = AppAnswers(catalog, visitor)
-
-            def rest(seconds: float) -> None:
-                # Not due while this thread is at it, and soon due if it dies.
-                ledger.save_recheck_progress(time.time() + seconds + FOREGROUND_SECONDS, after)
-                time.sleep(seconds)
-
-            if ledger.was_throttled_lately():
-                rest(DEFAULT_WAIT * REST_FACTOR)
-            while True:
-                sight, resumed, began_after = Visibility(settings, catalog, caller, visitor), time.monotonic(), after
-                assert sight.inquiry
-                try:
-                    for reached in _batches(sight, sight.inquiry, since, after):
-                        after = reached
-                        rest((time.monotonic() - resumed) * REST_FACTOR)
-                        resumed = time.monotonic()
+        if not self._app.is_rate_limited:  # Otherwise the list itself needs all the requests that the app allows.
+            for reached in self._batches(since, after):
+                after = reached
+                if time.monotonic() - started > FOREGROUND_SECONDS or self._answers.throttled_at():
+                    self._answers.save_recheck_progress(0, after)
                     break
-                except Busy as limit:
-                    if after == began_after:  # The pause did not help. The caller's next list goes on from here.
-                        raise
-                    rest(max(limit.retry_after, 1) * REST_FACTOR)
-            ledger.save_recheck_progress(time.time() + FOREGROUND_SECONDS * REST_FACTOR, "")
+            else:
+                took = time.monotonic() - started
+                self._answers.save_recheck_progress(time.time() + took * REST_FACTOR if took > FREE_SECONDS else 0, "")
+                return
+        if self._reopen and _background.acquire(blocking=False):
+            arguments = (self._reopen, since, after)
+            threading.Thread(target=_run_in_background, args=arguments, name="modoai-recheck", daemon=True).start()
+
+    def continue_slowly(self, since: int, after: str) -> str | None:
+        """Goes on, with a rest after each batch. Returns the path at which a rate limit stopped it, or None."""
+        began_after = after
+        if self._app.is_rate_limited:
+            self._rest(DEFAULT_WAIT * REST_FACTOR, after)
+        resumed = time.monotonic()
+        try:
+            for reached in self._batches(since, after):
+                after = reached
+                self._rest((time.monotonic() - resumed) * REST_FACTOR, after)
+                resumed = time.monotonic()
+        except Busy as limit:
+            if after == began_after:  # The pause did not help. The caller's next list goes on from here.
+                raise
+            self._rest(limit.retry_after * REST_FACTOR, after)
+            return after
+        self._answers.save_recheck_progress(time.time() + FOREGROUND_SECONDS * REST_FACTOR, "")
+        return None
+
+    def _rest(self, seconds: float, after: str) -> None:
+        # No other recheck is due while this thread is at work, and one is soon due if it dies.
+        self._answers.save_recheck_progress(time.time() + seconds + FOREGROUND_SECONDS, after)
+        time.sleep(seconds)
+
+    def _batches(self, since: int, after: str, *, pages_only: bool = False) -> Iterator[str]:
+        """Asks the app about one batch after another, and yields the last path of each."""
+        batch_size = BatchSize()
+        while entries := self._catalog.entries_by_path(after, batch_size.size, pages_only=pages_only):
+            for entry, reply in self._app.ask(entries, since):
+                if entry.is_page and reply and reply.verdict is Verdict.FAILED and not pages_only:
+                    self.failed_pages.append(entry)
+                after = entry.path
+            batch_size.adjust()
+            yield after
+
+
+def _run_in_background(reopen: Reopen, since: int, after: str | None) -> None:
+    try:
+        while after is not None:
+            with reopen() as recheck:
+                after = recheck.continue_slowly(since, after)
     except Exception as error:
         log_once(f"asking the app about every file stopped early: {error}")
     finally:

@@ -1,8 +1,10 @@
-"""What the wrapped app has answered to whom.
+"""Remembers the wrapped app's last answer about each file, for each client.
 
-No answer is reused from here. The ledger only shows when an answer *changes*, which calls for a new
-datestamp or a tombstone, and who is entitled to that tombstone. To keep it small, and to serve
-harvesters whose address changes, a file that a stranger is given is marked once, for the public.
+A remembered answer never grants access. It shows when the app's answer *changes*, which calls for a new datestamp
+or a tombstone, and who is entitled to that tombstone.
+
+A file that the app gives to anonymous callers is remembered once, for the public. That keeps the table small, and
+it serves harvesters whose address changes.
 """
 
 import hashlib
@@ -15,42 +17,51 @@ from typing import NamedTuple
 from modoai import database
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.app_client import AppClient
-from modoai.provider.catalog.catalog import Catalog, CatalogWriter, Entry
+from modoai.protocol.repository import Position
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Entry
+from modoai.provider.catalog.writer import CatalogWriter
 
-# Anybody can make up visitors and host names, so each kind is capped apart and cannot crowd out the others.
-_CAPS = (
+THROTTLE_MEMORY_SECONDS = 30
+# Each line has a kind of client, how many of them are remembered, and which are kept first. Anybody can make up
+# clients and host names, so each kind has its own limit and cannot crowd out the others.
+_CLIENT_LIMITS = (
     ("NOT is_stranger AND was_granted", 1000, "last_seen DESC"),
     ("is_stranger AND was_granted", 16, "first_seen"),
     ("NOT was_granted", 64, "last_seen DESC"),
 )
-_UNSETTLED = "?"
-THROTTLE_MEMORY_SECONDS = 30
+_CHANGED_DURING_A_LIST = "?"
 
 
 class LastAnswer(NamedTuple):
     holds: bool = False
-    """They were given the record, and no tombstone since."""
+    """The client was given the record, and has had no tombstone since."""
     passed_over: bool = False
-    """A list went by without it, so it needs a new datestamp once it is granted."""
+    """A list left the record out, so it needs a new datestamp once the app grants it."""
     digest: str = ""
-    """Of a dynamic page."""
+    """For a dynamic page, the digest of its content."""
 
-    def after(self, reply: Reply) -> "LastAnswer":
-        if reply.verdict is Verdict.GRANTED:
-            return _HELD if reply.body is None else LastAnswer(True, False, hashlib.sha256(reply.body).hexdigest()[:32])
-        return _REFUSED
+    @classmethod
+    def of(cls, reply: Reply) -> "LastAnswer":
+        if reply.verdict is not Verdict.GRANTED:
+            return _REFUSED
+        return _HELD if reply.body is None else cls(True, False, hashlib.sha256(reply.body).hexdigest()[:32])
 
 
-_HELD, _REFUSED = LastAnswer(holds=True), LastAnswer(passed_over=True)
+_HELD = LastAnswer(holds=True)
+_REFUSED = LastAnswer(passed_over=True)
 
 
 class LastAnswers(NamedTuple):
+    """The last answers about one file: to this client, and to anonymous callers."""
+
     own: LastAnswer | None = None
     public: LastAnswer | None = None
 
     @property
     def holds(self) -> bool:
-        return any(mark and mark.holds for mark in self)
+        """Whether the client may have the record, as itself or as one of the public."""
+        return any(answer and answer.holds for answer in self)
 
     @property
     def is_public(self) -> bool:
@@ -58,161 +69,174 @@ class LastAnswers(NamedTuple):
 
     @property
     def was_refused(self) -> bool:
-        """Whether the app's last answer to this very visitor was a no."""
+        """Whether the app's last answer to this very client was a no."""
         return self.own == _REFUSED
 
-    def expect(self, reply: Reply) -> bool:
-        """Whether the reply is what it was last time, and the answer for strangers is known too."""
+    def match(self, reply: Reply) -> bool:
+        """Whether the reply is what it was last time, and the answer for the public is known too."""
         if self.public is None:
             return False
         last = self.own or (None if self.public.passed_over else self.public)
-        return last is not None and last.after(reply) == last
+        return last == LastAnswer.of(reply)
 
 
 class AppAnswers:
-    def __init__(self, catalog: Catalog, visitor: AppClient) -> None:
-        self._catalog, self._db = catalog, catalog.db
+    """The answers that concern one client."""
+
+    def __init__(self, catalog: Catalog, client: AppClient) -> None:
+        self._catalog = catalog
+        self._db = catalog.db
         secret = catalog.status().secret
-        self.own, self.public = _key(visitor, secret), _key(visitor.anonymous(), secret + b"stranger")
-        self._keys = (self.own, self.public)
+        self._own = _client_key(client, secret)
+        self._public = _client_key(client.anonymous(), secret + b"stranger")
+        self.keys = (self._own, self._public)
 
-    def marks(self, paths: Sequence[str]) -> dict[str, LastAnswers]:
-        sql = f"SELECT * FROM marks WHERE visitor = ? AND path IN ({', '.join('?' * len(paths))})"
-        own, public = ({row[1]: row[2:] for row in self._db.execute(sql, (key, *paths))} for key in self._keys)
-        return {path: _marks(own.get(path), public.get(path)) for path in paths}
+    def last(self, paths: Sequence[str]) -> dict[str, LastAnswers]:
+        own, public = self._read(self._own, paths), self._read(self._public, paths)
+        return {path: _last_answers(own.get(path), public.get(path)) for path in paths}
 
-    def marks_of(self, path: str) -> LastAnswers:
-        return self.marks([path])[path]
+    def last_for(self, path: str) -> LastAnswers:
+        return self.last([path])[path]
 
-    def record(self, change: CatalogWriter, entry: Entry, own: Reply, public: Reply | None, since: int | None) -> None:
-        """Notes a yes or a no for the caller, and one for strangers unless `public` is None.
+    def _read(self, client: str, paths: Sequence[str]) -> dict[str, tuple[bool, bool, str]]:
+        marks = ", ".join("?" * len(paths))
+        sql = f"SELECT path, holds, passed_over, digest FROM marks WHERE visitor = ? AND path IN ({marks})"
+        return {row[0]: row[1:] for row in self._db.execute(sql, (client, *paths))}
 
-        `since` is where the list that is about to start begins, and None within a list.
+    def record(self, writer: CatalogWriter, entry: Entry, own: Reply, public: Reply | None, since: int | None) -> None:
+        """Saves a yes or a no for this client, and one for the public unless `public` is None.
+
+        `since` is the `from` date of the list that is about to start. It is None within a list.
         """
-        before = self.marks_of(entry.path)
+        before = self.last_for(entry.path)
         if public:
-            public_mark = self._move(change, entry, self.public, before.public, public, since)
+            public_answer = self._update(writer, entry, self._public, before.public, public, since)
         else:
-            public_mark = before.public or LastAnswer()
-        # Whoever has no mark of their own was served as one of the public, if at all.
+            public_answer = before.public or LastAnswer()
+        # A client with no answer of its own was served as one of the public, if at all.
         inherited = before.public if own.verdict is Verdict.GRANTED and before.holds else None
         own_before = before.own or inherited
-        if own_before is None and public and not public_mark.holds and since is not None and entry.datestamp < since:
-            # This may be a harvester that we knew by another address or cookie.
-            own_before = LastAnswer(passed_over=True)
-        own_mark = self._move(change, entry, self.own, own_before, own, since)
-        if own_mark == public_mark and not own_mark.passed_over:
-            self._db.execute("DELETE FROM marks WHERE visitor = ? AND path = ?", (self.own, entry.path))
-        elif own_mark.holds:
-            self._db.execute("UPDATE visitors SET was_granted = 1 WHERE key = ?", (self.own,))
-        if public_mark.holds:
-            self._db.execute("UPDATE visitors SET was_granted = 1 WHERE key = ?", (self.public,))
+        if own_before is None and public and not public_answer.holds and since is not None and entry.datestamp < since:
+            # This may be a harvester that was refused the file under another address or cookie.
+            own_before = _REFUSED
+        own_answer = self._update(writer, entry, self._own, own_before, own, since)
+        if own_answer == public_answer and not own_answer.passed_over:
+            self._db.execute("DELETE FROM marks WHERE visitor = ? AND path = ?", (self._own, entry.path))
+        elif own_answer.holds:
+            self._db.execute("UPDATE visitors SET was_granted = 1 WHERE key = ?", (self._own,))
+        if public_answer.holds:
+            self._db.execute("UPDATE visitors SET was_granted = 1 WHERE key = ?", (self._public,))
 
-    def _move(
-        self,
-        change: CatalogWriter,
-        entry: Entry,
-        visitor: str,
-        known: LastAnswer | None,
-        reply: Reply,
-        since: int | None,
+    def _update(
+        self, writer: CatalogWriter, entry: Entry, client: str, old: LastAnswer | None, reply: Reply, since: int | None
     ) -> LastAnswer:
-        old = known or LastAnswer()
-        new = old.after(reply)
-        if reply.verdict is Verdict.GRANTED:
-            edited = old.holds and old.digest != new.digest
-            if edited and since is None:
-                # Restamped now, a page that differs every time would make its list endless.
-                new = new._replace(digest=_UNSETTLED)
-            elif edited or old.passed_over:
-                change.restamp(entry.path, opened=old.passed_over)
-        elif old.holds and not new.holds:
-            change.bury(entry, visitor)
+        """Saves one client's new answer, with the new datestamp or the tombstone that it calls for."""
+        old = old or LastAnswer()
+        new = LastAnswer.of(reply)
+        if new.holds:
+            is_edited = old.holds and old.digest != new.digest
+            if is_edited and since is None:
+                # The next list restamps it. If this one did, a page that differs every time would make it endless.
+                new = new._replace(digest=_CHANGED_DURING_A_LIST)
+            elif is_edited or old.passed_over:
+                writer.restamp(entry.path, opened=old.passed_over)
+        elif old.holds:
+            writer.add_tombstone(entry, client)
             if self._catalog.audience(entry.audience).index_only:
-                change.restamp(entry.path)
-        self._db.execute("INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?)", (visitor, entry.path, *new))
+                writer.restamp(entry.path)
+        sql = "INSERT OR REPLACE INTO marks (visitor, path, holds, passed_over, digest) VALUES (?, ?, ?, ?, ?)"
+        self._db.execute(sql, (client, entry.path, *new))
         return new
 
-    def sign_in(self) -> None:
-        """Call within a transaction, before `record`."""
-        for key in self._keys:
+    def record_client(self) -> None:
+        """Notes that this client is active, and forgets those beyond the limits. Call it in a transaction."""
+        for key in self.keys:
             self._db.execute(
                 "INSERT INTO visitors (key, is_stranger, first_seen, last_seen) VALUES (?1, ?2, ?3, ?3)"
                 " ON CONFLICT (key) DO UPDATE SET last_seen = ?3",
-                (key, key == self.public, time.time()),
+                (key, key == self._public, time.time()),
             )
-        if self._db.execute("SELECT count(*) FROM visitors").fetchone()[0] <= min(cap for _, cap, _ in _CAPS):
+        (clients,) = self._db.execute("SELECT count(*) FROM visitors").fetchone()
+        if clients <= min(limit for _, limit, _ in _CLIENT_LIMITS):
             return
-        for kind, cap, order in _CAPS:
+        for kind, limit, order in _CLIENT_LIMITS:
             sql = f"SELECT key FROM visitors WHERE {kind} AND key NOT IN (?, ?) ORDER BY {order} LIMIT -1 OFFSET ?"
-            for (key,) in self._db.execute(sql, (*self._keys, cap)).fetchall():
+            for (key,) in self._db.execute(sql, (*self.keys, limit)).fetchall():
                 self._db.execute("DELETE FROM visitors WHERE key = ?", (key,))
                 self._db.execute("DELETE FROM marks WHERE visitor = ?", (key,))
                 self._db.execute("DELETE FROM tombstones WHERE visitor = ?", (key,))
 
     def held(self, limit: int, *, by_public: bool = False) -> list[Entry]:
-        """Up to `limit` entries that the caller, or the public, holds. They are spread evenly over the site."""
-        rows = self._db.execute(
+        """Returns up to `limit` entries that this client, or the public, holds. They are spread over the site."""
+        return self._entries(
             "SELECT min(path) FROM (SELECT path, ntile(?3) OVER (ORDER BY path) AS part"
             " FROM (SELECT path FROM marks WHERE visitor IN (?1, ?2) GROUP BY path HAVING min(holds) OR"
             " max(holds AND visitor = ?1)) JOIN entries USING (path)) GROUP BY part",
-            (self.public if by_public else self.own, self.public, limit),
+            self._public if by_public else self._own,
+            self._public,
+            limit,
         )
-        return self._catalog.entries_at(path for (path,) in rows.fetchall())
 
     def held_privately(self, limit: int) -> list[Entry]:
-        """Entries that the caller holds, and the public does not."""
-        rows = self._db.execute(
+        """Returns entries that this client holds, and the public does not."""
+        return self._entries(
             "SELECT path FROM marks own JOIN entries USING (path) WHERE visitor = ? AND holds"
             " AND NOT EXISTS (SELECT 1 FROM marks WHERE visitor = ? AND path = own.path AND holds) LIMIT ?",
-            (*self._keys, limit),
+            *self.keys,
+            limit,
         )
-        return self._catalog.entries_at(path for (path,) in rows.fetchall())
 
     def not_public(self, limit: int) -> list[Entry]:
-        """Entries that no stranger is known to get: one of each folder, then a second of each, and so on.
+        """Returns entries that the public is not known to get: one of each folder, then a second of each, and so on.
 
-        Within a folder, those that are known to be refused to strangers come first.
+        Within a folder, those that are known to be refused to the public come first.
         """
-        rows = self._db.execute(
+        return self._entries(
             "SELECT e.path FROM entries e LEFT JOIN marks ON visitor = ? AND marks.path = e.path"
             " WHERE NOT coalesce(holds, 0)"
             " ORDER BY row_number() OVER (PARTITION BY folder ORDER BY holds IS NULL, e.path), holds IS NULL LIMIT ?",
-            (self.public, limit),
+            self._public,
+            limit,
         )
-        return self._catalog.entries_at(path for (path,) in rows.fetchall())
 
-    def note_throttled(self, seconds: float) -> None:
-        """The app has stopped answering this visitor, and has asked for a pause of `seconds`."""
-        with database.transaction(self._db):
-            self.sign_in()
-            sql = "UPDATE visitors SET throttled_until = ? WHERE key = ?"
-            self._db.execute(sql, (time.time() + seconds + THROTTLE_MEMORY_SECONDS, self.own))
+    def _entries(self, select_paths: str, *values: object) -> list[Entry]:
+        return self._catalog.entries_at(path for (path,) in self._db.execute(select_paths, values).fetchall())
 
-    def was_throttled_lately(self) -> bool:
-        sql = "SELECT 1 FROM visitors WHERE key = ? AND throttled_until > ?"
-        return self._db.execute(sql, (self.own, time.time())).fetchone() is not None
+    def save_throttling(self, seconds: float, position: Position) -> None:
+        """Notes that the app stopped this client's list at `position`, and asked for a pause of `seconds`."""
+        until = time.time() + seconds + THROTTLE_MEMORY_SECONDS
+        self._update_client("throttled_until = ?, throttled_at = ?", until, json.dumps(position))
+
+    def throttled_at(self) -> Position | None:
+        """Returns where a rate limit stopped this client, or None if that has not happened lately."""
+        sql = "SELECT throttled_at FROM visitors WHERE key = ? AND throttled_until > ?"
+        row = self._db.execute(sql, (self._own, time.time())).fetchone()
+        if row is None:
+            return None
+        datestamp, path = json.loads(row[0])
+        return datestamp, path
 
     def recheck_progress(self) -> tuple[float, str]:
-        """When this visitor's next pass over all files is due, and the path after which it goes on."""
+        """Returns when this client's next recheck is due, and the path after which it goes on."""
         sql = "SELECT recheck_due, recheck_after FROM visitors WHERE key = ?"
-        return self._db.execute(sql, (self.own,)).fetchone() or (0, "")
+        return self._db.execute(sql, (self._own,)).fetchone() or (0, "")
 
     def save_recheck_progress(self, due: float, after: str) -> None:
+        self._update_client("recheck_due = ?, recheck_after = ?", due, after)
+
+    def _update_client(self, assignments: str, *values: object) -> None:
         with database.transaction(self._db):
-            self.sign_in()
-            sql = "UPDATE visitors SET recheck_due = ?, recheck_after = ? WHERE key = ?"
-            self._db.execute(sql, (due, after, self.own))
+            self.record_client()
+            self._db.execute(f"UPDATE visitors SET {assignments} WHERE key = ?", (*values, self._own))
 
 
 @lru_cache(maxsize=64)
-def _marks(*rows: tuple[bool, bool, str] | None) -> LastAnswers:
-    """Nearly all files have the same marks."""
-    return LastAnswers(*(row and LastAnswer(*row) for row in rows))
+def _last_answers(own: tuple[bool, bool, str] | None, public: tuple[bool, bool, str] | None) -> LastAnswers:
+    """This is cached because nearly all files have the same answers."""
+    return LastAnswers(LastAnswer(*own) if own else None, LastAnswer(*public) if public else None)
 
 
-def _key(visitor: AppClient, secret: bytes) -> str:
-    traits = visitor.identifying_headers
-    # Stretched where a password went in, since the secret lies in the same file.
-    rounds = 20_000 if any(name == "HTTP_AUTHORIZATION" for name, _ in traits) else 1
-    return hashlib.pbkdf2_hmac("sha256", json.dumps(traits).encode(), secret, rounds, 12).hex()
+def _client_key(client: AppClient, secret: bytes) -> str:
+    # The secret is in the same file as the key. So the hash is made slow if a password goes into it.
+    rounds = 20_000 if client.has_authorization else 1
+    return hashlib.pbkdf2_hmac("sha256", json.dumps(client.identifying_headers).encode(), secret, rounds, 12).hex()

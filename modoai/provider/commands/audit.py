@@ -1,4 +1,4 @@
-"""What one caller would be given, and the reason for all that they would not."""
+"""Lists the files that one caller would be given, and says why each of the others is hidden."""
 
 import os
 from collections.abc import Iterator
@@ -7,8 +7,9 @@ from typing import NamedTuple
 from modoai.filters.caller import Caller
 from modoai.filters.hidden import Hidden
 from modoai.filters.secrets import SAMPLE_BYTES, secret_warning
-from modoai.provider.access.visibility import Access, access_by_rules
+from modoai.provider.access.rules import Access, access_by_rules
 from modoai.provider.files import disk
+from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import File, FileTree
 from modoai.provider.settings import Settings
 
@@ -21,13 +22,13 @@ class AuditLine(NamedTuple):
 
 
 def audit(settings: Settings, caller: Caller) -> Iterator[AuditLine]:
-    for stand_in in settings.stand_ins.values():
-        stand_in.keep_up()
-    site = FileTree(settings)
-    for root in site.roots:
-        if isinstance(top := site.find(root.prefix) or Hidden("cannot be opened"), Hidden):
+    folders = SiteFolders(settings)
+    folders.refresh_stub_trees()
+    tree = FileTree(settings, folders)
+    for root in tree.roots:
+        if isinstance(top := tree.find(root.prefix) or Hidden("cannot be opened"), Hidden):
             yield from _all_hidden(root.prefix.rstrip("/"), root.disk, top)
-    for path, where, contents, _, _ in site.walk():
+    for path, where, contents, _, _ in tree.walk():
         if isinstance(contents, Hidden):
             yield from _all_hidden(path.rstrip("/"), where, contents)
             continue
@@ -51,14 +52,14 @@ def _of_file(file: File, caller: Caller) -> AuditLine:
         reason = f"unavailable for now, so it gets neither a record nor a tombstone: {audience.outage_reason}"
         return AuditLine(file.path, Access.NONE, "; ".join([reason, *audience.doubts]))
     try:
-        warning = secret_warning(file.path, file.start(SAMPLE_BYTES))
+        warning = secret_warning(file.path, file.read_start(SAMPLE_BYTES))
     except disk.Gone as gone:
         return AuditLine(file.path, Access.NONE, f"cannot be opened ({gone})")
     return AuditLine(file.path, access, reason, warning)
 
 
 def _all_hidden(path: str, where: str, hidden: Hidden) -> Iterator[AuditLine]:
-    """A hidden folder's files, or the thing itself if it is no folder or none can be listed."""
+    """Yields a line for each file in a hidden folder. For anything else, or an unreadable folder, it yields one."""
     inside = [] if os.path.islink(where) else [f"{top}/{name}" for top, _, names in os.walk(where) for name in names]
     for file in inside:
         yield AuditLine(path + file.removeprefix(where), Access.NONE, f"in {path}/: {hidden.reason}")

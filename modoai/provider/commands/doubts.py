@@ -9,32 +9,34 @@ from contextlib import suppress
 
 from modoai.filters.caller import Caller
 from modoai.filters.hidden import Hidden
+from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import File, FileTree, Folder, Found
 from modoai.provider.settings import Settings
 
 
 def warnings(settings: Settings, caller: Caller, seconds: float = math.inf) -> Iterator[str]:
-    """One line for each such folder. The search starts at the top, and ends when `seconds` have passed."""
-    site, deadline = FileTree(settings), time.monotonic() + seconds
-    waiting = deque(root.prefix for root in site.roots)
+    """Yields one line for each such folder. The search starts at the top, and ends when `seconds` have passed."""
+    tree = FileTree(settings, SiteFolders(settings))
+    deadline = time.monotonic() + seconds
+    waiting = deque(root.prefix for root in tree.roots)
     reported = set()
     while waiting and time.monotonic() < deadline:
         path = waiting.popleft()
-        found = site.find(path)
+        found = tree.find(path)
         if isinstance(found, Folder):
             files, folders = _entries(found.disk, deadline)
             waiting += [f"{path}{name}/" for name in folders]
-            reason = _doubt_of_all(site, [path + name for name in files], caller, deadline)
+            reason = _doubt_of_all(tree, [path + name for name in files], caller, deadline)
         else:
             reason = _doubt(found, caller)
-        # The folders below one are mostly hidden by the same rule.
+        # Subfolders are mostly hidden by the same rule, so each reason is reported once.
         if reason and reason not in reported:
             reported.add(reason)
             yield f"every file in {path} is hidden, because its rules cannot be judged: {reason}"
 
 
 def _entries(folder: str, deadline: float) -> tuple[list[str], list[str]]:
-    """The names of the files, and those of the folders."""
+    """Returns the names of the files, and those of the folders."""
     files: list[str] = []
     folders: list[str] = []
     with suppress(OSError), os.scandir(folder) as entries:
@@ -45,11 +47,11 @@ def _entries(folder: str, deadline: float) -> tuple[list[str], list[str]]:
     return files, sorted(folders)
 
 
-def _doubt_of_all(site: FileTree, paths: list[str], caller: Caller, deadline: float) -> str | None:
-    """A reason, if some files are in doubt and all others are plainly hidden. A slow check judges by those seen."""
+def _doubt_of_all(tree: FileTree, paths: list[str], caller: Caller, deadline: float) -> str | None:
+    """Returns a reason if some files are in doubt and all others are hidden. It stops looking at the deadline."""
     reason = None
     for path in paths:
-        found = site.find(path)
+        found = tree.find(path)
         doubt = _doubt(found, caller)
         if isinstance(found, File) and not doubt:
             return None

@@ -1,4 +1,4 @@
-"""Fills the catalog ahead of time, so that the first harvest waits for nothing."""
+"""Fills the catalog ahead of time, so that the first harvest waits for nothing. This is `modoai scan`."""
 
 import os
 import threading
@@ -9,90 +9,100 @@ from typing import NamedTuple
 
 from modoai.exceptions import ModoaiError
 from modoai.filters.caller import Caller
-from modoai.provider.access.visibility import Access, CheckedEntry, Visibility
-from modoai.provider.catalog.catalog import Catalog, Entry
-from modoai.provider.content.resource import Resource
-from modoai.provider.content.runner import ExtractionRunner
+from modoai.provider.access.rules import Access
+from modoai.provider.access.visibility import CheckedEntry
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Entry
+from modoai.provider.catalog.writer import UNKNOWN_RULES
+from modoai.provider.content.extraction import ExtractorTable
+from modoai.provider.content.reader import ContentReader
+from modoai.provider.content.resource import SiteResource
 from modoai.provider.files import disk
-from modoai.provider.scan import refresher
+from modoai.provider.files.folders import SiteFolders
+from modoai.provider.files.tree import FileTree
+from modoai.provider.scan.refresher import Refresher
 from modoai.provider.settings import Settings
 
-_BATCH = 32
+_BATCH_FILES = 32
 
 
-class Scanned(NamedTuple):
+class ScanTotals(NamedTuple):
     files: int
     read: int
+    """How many of the files had their text extracted."""
 
 
-def scan(settings: Settings, progress: Callable[[int], object]) -> Scanned:
-    _sweep(settings)
-    # A thread mostly waits, for its sandbox, so threads do keep the cores busy.
-    threads, entries = 1 + (os.cpu_count() or 1), _Entries()
+def scan(settings: Settings, progress: Callable[[int], object]) -> ScanTotals:
+    folders = SiteFolders(settings)
+    _sweep(settings, folders)
+    queue = _EntryQueue()
+    # A thread mostly waits for its child process, so threads are enough to keep the cores busy.
+    threads = 1 + (os.cpu_count() or 1)
     with ThreadPoolExecutor(threads) as pool:
         try:
-            shares = list(pool.map(lambda _: _read_share(settings, entries, progress), range(threads)))
+            shares = list(pool.map(lambda _: _read_files(settings, folders, queue, progress), range(threads)))
         finally:
-            entries.close()
-    return Scanned(*map(sum, zip(*shares, strict=True)))
+            queue.close()
+    return ScanTotals(sum(share.files for share in shares), sum(share.read for share in shares))
 
 
-def _sweep(settings: Settings) -> None:
-    with Catalog(settings.state_folder()) as catalog:
+def _sweep(settings: Settings, folders: SiteFolders) -> None:
+    with Catalog(folders.state()) as catalog:
         status = catalog.status()
-        if status.clock and status.rules not in ("?", settings.rules):
-            # What those rules exclude would enter the catalog, and leave its name in a tombstone.
+        if status.clock and status.rules not in (UNKNOWN_RULES, settings.rules_digest):
+            # The files that the served rules exclude would enter the catalog.
             raise ModoaiError(
                 "this catalog is served under other rules: give the same with --config, or serve it once with these"
             )
-        guard = refresher.Refresher(settings)
+        refresher = Refresher(settings, folders)
         try:
-            guard.catch_up(catalog, starts_a_list=True, patience=float("inf"))
+            refresher.wait_until_fresh(catalog, starts_a_list=True, timeout=float("inf"))
         finally:
-            guard.stop()
+            refresher.stop()
 
 
-class _Entries:
-    """Deals the catalog's entries out to threads."""
+class _EntryQueue:
+    """Hands the catalog's entries to the threads, one batch at a time."""
 
     def __init__(self) -> None:
-        self._after, self._closed, self._dealing = "", False, threading.Lock()
+        self._after = ""
+        self._is_closed = False
+        self._lock = threading.Lock()
 
     def take(self, catalog: Catalog) -> list[Entry]:
-        with self._dealing:
-            entries = [] if self._closed else catalog.entries_by_path(self._after, _BATCH)
-            self._after = entries[-1].path if entries else self._after
+        with self._lock:
+            entries = [] if self._is_closed else catalog.entries_by_path(self._after, _BATCH_FILES)
+            if entries:
+                self._after = entries[-1].path
         return entries
 
     def close(self) -> None:
-        self._closed = True
+        self._is_closed = True
 
 
-def _read_share(settings: Settings, entries: _Entries, progress: Callable[[int], object]) -> Scanned:
+def _read_files(
+    settings: Settings, folders: SiteFolders, queue: _EntryQueue, progress: Callable[[int], object]
+) -> ScanTotals:
+    def hash_large_file(resource: SiteResource) -> None:
+        # A small file goes into its DIDL package by value, and is hashed then.
+        if resource.size > settings.inline_limit:
+            resource.detected_type()
+            resource.digests("sha256")
+
     files = 0
     with (
-        Catalog(settings.state_folder()) as catalog,
-        ExtractionRunner(settings, Visibility(settings, catalog, Caller(), None)) as desk,
+        Catalog(folders.state()) as catalog,
+        ContentReader(settings, ExtractorTable(settings), catalog, FileTree(settings, folders), Caller()) as reader,
     ):
-        while batch := entries.take(catalog):
-            desk.findings.expect([entry.path for entry in batch])
-            resources = [Resource(CheckedEntry(entry, Access.FULL), "", desk) for entry in batch if not entry.is_page]
-            _for_each(resources, Resource.submit)
-            _for_each(resources, Resource.summary)
-            _for_each(resources, _take_fixity)
+        while batch := queue.take(catalog):
+            reader.cache.prefetch([entry.path for entry in batch])
+            resources = [
+                SiteResource(CheckedEntry(each, Access.FULL), "", reader) for each in batch if not each.is_page
+            ]
+            for step in (SiteResource.start_extraction, SiteResource.summary, hash_large_file):
+                for resource in resources:
+                    with suppress(disk.Gone):
+                        step(resource)
             files += len(batch)
             progress(len(batch))
-        return Scanned(files, desk.performed)
-
-
-def _for_each(resources: list[Resource], step: Callable[[Resource], object]) -> None:
-    for resource in resources:
-        with suppress(disk.Gone):
-            step(resource)
-
-
-def _take_fixity(resource: Resource) -> None:
-    """That of a file which goes by value is left to its packing, which has to read it anyway."""
-    if resource.size > resource.desk.settings.inline_limit:
-        resource.detected_type()
-        resource.digests("sha256")
+        return ScanTotals(files, reader.runner.tasks_run)

@@ -1,103 +1,88 @@
-"""The work that is done in the sandbox: from a file's bytes to its findings."""
+"""Chooses the extractor for a file, and turns what it finds into values for the content cache."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 from isal import isal_zlib
 
-from modoai.extractors import encoding, words
-from modoai.extractors.analysis import Analysis
-from modoai.extractors.document import MAX_TEXT_LENGTH, Document, Unreadable, one_line
+from modoai.extractors import summary
+from modoai.extractors.builtin import EXTRACTORS
 from modoai.extractors.program import Program
+from modoai.extractors.summary import Extracted, Summary
 from modoai.protocol.xmltext import legal
+from modoai.provider import coverage
 from modoai.provider.catalog.cache import SUMMARY, CachedValue
-from modoai.provider.settings import Settings
-
-MAX_FILE_BYTES = 100_000_000
-MAX_VALUES = 200
-_LINES = ("title", "description", "language", "date", "extent")
-_LISTS = ("creators", "subjects")
+from modoai.provider.settings import Settings, short_digest
 
 COUNTS, TEXT, OUTPUT = "counts", "text", "output"
 
-
-class Summary(NamedTuple):
-    """A Document without its text. It is kept as its fields in a row, since every record of a list reads one."""
-
-    title: str = ""
-    creators: str = ""
-    """A line each, like the subjects."""
-    subjects: str = ""
-    description: str = ""
-    language: str = ""
-    date: str = ""
-    extent: str = ""
-    noindex: str = ""
-    length: str = "0"
-
-    @classmethod
-    def read(cls, finding: CachedValue) -> "Summary":
-        return cls._make(str(finding).split("\t"))
-
-    def document(self) -> Document:
-        lists: dict[str, Any] = {name: tuple(getattr(self, name).splitlines()) for name in _LISTS}
-        return Document(**{name: getattr(self, name) for name in _LINES}, **lists, noindex=bool(self.noindex))
+Task = int | Program
+"""The number of an extractor in the ExtractorTable, or a format's program whose output is wanted."""
 
 
-class Outcome(NamedTuple):
-    found: dict[str, CachedValue]
+class TaskResult(NamedTuple):
+    values: dict[str, CachedValue]
+    """The values to cache, by their kinds."""
     problem: str = ""
 
 
-Task = int | Program
-"""The place of an extractor in the settings, or a program whose output is wanted."""
+class ExtractorTable:
+    """The site's extractors, the webmaster's before the built-in ones. Each is known by its number in this order."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._extractors = (*settings.extractors, *EXTRACTORS)
+        self._analysis = settings.analysis
+        self._candidates = cache(self._find_candidates)
+        self.coverages = [coverage.of(extractor) for extractor in self._extractors]
+        word_settings = [settings.analysis.declaration, sorted(settings.stop_words)]
+        self.versions = [short_digest([each.version, _name(each.read), word_settings]) for each in self._extractors]
+        """For each extractor, a digest of all that its results depend on, besides the file."""
+        self.programs_version = short_digest([form.version for form in settings.formats])
+        """The same for the output of the formats' programs."""
+
+    def choose(self, mime: str, url_path: str) -> int | None:
+        """Returns the number of the first extractor that covers a file, or None."""
+        for number, takes_the_type in self._candidates(mime):
+            if takes_the_type or self.coverages[number].covers(mime, url_path):
+                return number
+        return None
+
+    def _find_candidates(self, mime: str) -> list[tuple[int, bool]]:
+        """Returns the extractors that take this type, and those that may take some of its files by their URLs."""
+        numbered = enumerate(self.coverages)
+        return [(number, each.has_type(mime)) for number, each in numbered if each.has_type(mime) or each.patterns]
+
+    def perform(self, task: Task, content: bytes) -> TaskResult:
+        """Does one task. This runs in the sandbox's child process."""
+        if not isinstance(task, Program):
+            return to_result(summary.extract(self._extractors[task].read, content, self._analysis))
+        try:
+            return TaskResult({OUTPUT: task(content)})
+        except Exception as error:
+            return TaskResult({}, summary.describe_failure(error, content))
 
 
-def perform(settings: Settings, task: Task, content: bytes) -> Outcome:
-    try:
-        if isinstance(task, Program):
-            return Outcome({OUTPUT: task(content)})
-        if not content:
-            raise Unreadable("it is empty")
-        document = settings.all_extractors[task].read(content)
-        if not isinstance(document, Document):
-            document = Document(document if isinstance(document, str) else encoding.decode(document))
-        return Outcome(_findings(document, settings.analysis))
-    except Unreadable as error:
-        known, problem = error.known, str(error)
-    except Exception as error:
-        known, problem = Document(), f"reading it failed with {error!r:.300}"
-    if len(content) >= MAX_FILE_BYTES:
-        problem += f", and only its first {MAX_FILE_BYTES} bytes are read"
-    return Outcome(without_words(known), problem)
+def to_result(extracted: Extracted) -> TaskResult:
+    values: dict[str, CachedValue] = {
+        SUMMARY: legal("\t".join(extracted.summary)),
+        COUNTS: _compress(extracted.counts.encode()),
+        TEXT: _compress(extracted.text),
+    }
+    return TaskResult(values, extracted.problem)
 
 
-def without_words(document: Document) -> dict[str, CachedValue]:
-    return {SUMMARY: _summary(document, 0), COUNTS: b"", TEXT: b""}
+def read_summary(value: CachedValue) -> Summary:
+    return Summary._make(str(value).split("\t"))
 
 
-def _findings(document: Document, analysis: Analysis) -> dict[str, CachedValue]:
-    if document.noindex:
-        return without_words(document)
-    title, text = one_line(document.title), document.text[:MAX_TEXT_LENGTH]
-    simplified = words.simplify(text if title in text else f"{title} {text}")
-    counts = analysis.merge(words.count_simplified(simplified))
-    # In alphabetical order, which gives nothing of the text's own order away, and compresses better.
-    lines = "\n".join(sorted([f"{word} {count}" for word, count in counts.items()]))
-    summary = _summary(document, sum(counts.values()))
-    return {SUMMARY: summary, COUNTS: isal_zlib.compress(lines.encode(), 1), TEXT: isal_zlib.compress(simplified, 1)}
+def decompress(value: CachedValue) -> str:
+    return isal_zlib.decompress(value).decode() if value and isinstance(value, bytes) else ""
 
 
-def unpack(finding: CachedValue) -> str:
-    return isal_zlib.decompress(finding).decode() if finding and isinstance(finding, bytes) else ""
+def _compress(content: bytes) -> bytes:
+    return isal_zlib.compress(content, 1) if content else b""
 
 
-def _summary(document: Document, length: int) -> str:
-    lines = {name: one_line(getattr(document, name)) for name in _LINES}
-    lists = {name: "\n".join(_values(getattr(document, name))) for name in _LISTS}
-    return legal("\t".join(Summary(**lines, **lists, noindex="1" * bool(document.noindex), length=str(length))))
-
-
-def _values(given: str | Iterable[str]) -> list[str]:
-    cleaned = map(one_line, [given] if isinstance(given, str) else given)
-    return list(dict.fromkeys(filter(None, cleaned)))[:MAX_VALUES]
+def _name(read: object) -> object:
+    """The name of an extractor's function is part of its version. So renaming it sends its records again."""
+    return getattr(read, "command", None) or getattr(read, "__name__", type(read).__name__)

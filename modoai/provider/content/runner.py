@@ -1,52 +1,44 @@
-"""Where one request, or one thread of a scan, reads files: a sandbox, and the findings so far."""
+"""Runs extractors and programs in a child process, so that a damaged file cannot hang or crash the web worker."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import BinaryIO
 
-from modoai.extractors.document import Document
 from modoai.extractors.sandbox import CannotFork, Died, Sandbox
+from modoai.extractors.summary import MAX_FILE_BYTES, Extracted
 from modoai.logs import log_once
-from modoai.provider.access.visibility import Visibility
-from modoai.provider.catalog.cache import ContentCache
-from modoai.provider.content import extraction
-from modoai.provider.content.extraction import MAX_FILE_BYTES, Outcome, Task
-from modoai.provider.settings import Settings
+from modoai.provider.content.extraction import ExtractorTable, Task, TaskResult, to_result
 
 
 class ExtractionRunner:
-    def __init__(self, settings: Settings, sight: Visibility) -> None:
-        self.settings, self.sight = settings, sight
-        self.findings = ContentCache(sight.catalog)
-        self.performed = 0
-        self._perform = partial(extraction.perform, settings)
-        self._sandbox: Sandbox[Task, Outcome] | None = Sandbox(self._perform, settings.extract_timeout, MAX_FILE_BYTES)
+    """Use one for each request or scan thread, and close it afterwards."""
 
-    def __enter__(self) -> "ExtractionRunner":
-        return self
+    def __init__(self, extractors: ExtractorTable, timeout: float) -> None:
+        self._perform = extractors.perform
+        self._sandbox: Sandbox[Task, TaskResult] | None = Sandbox(self._perform, timeout, MAX_FILE_BYTES)
+        self.tasks_run = 0
 
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         if self._sandbox:
             self._sandbox.close()
-        self.findings.write()
 
-    def submit(self, task: Task, stream: BinaryIO) -> Callable[[], Outcome]:
-        """Reads the stream, and gives a function that waits for the outcome."""
-        self.performed += 1
+    def submit(self, task: Task, stream: BinaryIO) -> Callable[[], TaskResult]:
+        """Reads the stream and starts the task. Returns a function that waits for the result."""
+        self.tasks_run += 1
         if self._sandbox:
             try:
-                return partial(_outcome, self._sandbox.submit(task, stream))
+                return partial(_wait, self._sandbox.submit(task, stream))
             except CannotFork:
                 self._sandbox = None
                 log_once(
                     "this server cannot fork, so parsers run unguarded: under mod_wsgi, set application-group=%{GLOBAL}"
                 )
-        outcome = self._perform(task, stream.read(MAX_FILE_BYTES))
-        return lambda: outcome
+        result = self._perform(task, stream.read(MAX_FILE_BYTES))
+        return lambda: result
 
 
-def _outcome(result: Callable[[], Outcome]) -> Outcome:
+def _wait(result: Callable[[], TaskResult]) -> TaskResult:
     try:
         return result()
     except Died as death:
-        return Outcome(extraction.without_words(Document()), str(death))
+        return to_result(Extracted(problem=str(death)))

@@ -1,4 +1,4 @@
-"""Opening exactly what was judged, whatever has been swapped in since."""
+"""Opens a file or a folder only if it is still the one that was judged. A symlink swapped in later opens nothing."""
 
 import errno
 import io
@@ -6,35 +6,40 @@ import os
 from typing import BinaryIO, NoReturn
 
 _ABSENT = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EACCES, errno.EPERM)
-_JUST_TO_PASS = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
+_TRAVERSE_FLAGS = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
 
 
 class Gone(Exception):
-    """What was there a moment ago has been removed, replaced or closed to us."""
+    """The file was there a moment ago, but has been removed, replaced or made unreadable."""
 
 
 class Withheld(Gone):
-    """A remote lists the file and does not hand it over. That may last."""
+    """Remote storage lists the file, but refuses to send it. That may go on for a long time."""
 
 
 def _raise_as_gone(error: OSError) -> NoReturn:
-    """Other errors, such as a failing disk's, must not pass for a deletion."""
+    """Raises Gone if the error means that the file is absent. A failing disk's error is raised as it is."""
     if error.errno in _ABSENT:
         raise Gone(error.strerror) from None
     raise error
 
 
 def fingerprint(status: os.stat_result) -> str:
-    """Nobody can set a ctime, so this changes even where size and mtime are kept."""
+    """Returns a text that changes with the file. Nobody can set a ctime, so it changes even if size and mtime are kept."""
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
 
 
+def modified(status: os.stat_result) -> int:
+    """Returns the mtime in whole seconds, moved into the years 1970 to 9999 so that it can be written as a date."""
+    return min(max(int(status.st_mtime), 0), 253_402_300_799)
+
+
 def status_of_real_folder(path: str) -> os.stat_result:
-    """Raises Gone if any part of `path` has become a symlink."""
-    descriptor = os.open("/", _JUST_TO_PASS)
+    """Returns a folder's status. Raises Gone if any part of `path` has become a symlink."""
+    descriptor = os.open("/", _TRAVERSE_FLAGS)
     try:
         for name in filter(None, path.split("/")):
-            above, descriptor = descriptor, os.open(name, _JUST_TO_PASS, dir_fd=descriptor)
+            above, descriptor = descriptor, os.open(name, _TRAVERSE_FLAGS, dir_fd=descriptor)
             os.close(above)
         return os.fstat(descriptor)
     except OSError as error:
@@ -51,7 +56,7 @@ def status_in(folder_fd: int, name: str) -> os.stat_result:
 
 
 class OpenFolder:
-    """Its descriptor, for the length of a `with` block."""
+    """Gives a folder's file descriptor for the length of a `with` block."""
 
     def __init__(self, path: str, expected: os.stat_result) -> None:
         self._descriptor = _open(path, expected, os.O_DIRECTORY)
@@ -64,7 +69,8 @@ class OpenFolder:
 
 
 def open_file(path: str, expected: os.stat_result) -> BinaryIO:
-    # Without O_NONBLOCK, a named pipe in the file's place would hang us. A stated buffer spares a check for a terminal.
+    # Without O_NONBLOCK, a named pipe in the file's place would hang us.
+    # With a stated buffer size, Python skips a system call that checks for a terminal.
     return open(_open(path, expected, os.O_NONBLOCK), "rb", io.DEFAULT_BUFFER_SIZE)
 
 

@@ -1,4 +1,4 @@
-"""A file's MIME type, and the sets that follow from it."""
+"""Finds a file's MIME type, and the OAI-PMH sets that follow from it."""
 
 import mimetypes
 import re
@@ -10,9 +10,9 @@ from modoai.logs import log_once
 
 UNKNOWN = "application/octet-stream"
 SNIFF_BYTES = 8192
-_GLANCE_BYTES, _CONTAINER_BYTES = 32, 1_000_000
-_idle_sniffers: list[Any] = []
-"""Each serves one thread at a time."""
+_PREFIX_BYTES, _CONTAINER_BYTES = 32, 1_000_000
+_idle_handles: list[Any] = []
+"""The libmagic handles that are not in use. One handle can serve only one thread at a time."""
 
 _OFFICE = "application/vnd.openxmlformats-officedocument"
 _OPEN_DOCUMENT = "application/vnd.oasis.opendocument"
@@ -75,16 +75,16 @@ def by_content(start: bytes) -> str:
 
 
 def detect(stream: BinaryIO, expected: str) -> str:
-    """libmagic is slow on text, so a glance at the start is enough where it confirms what the name says."""
+    """Returns the type that libmagic finds. It is slow on text, so a few bytes will do if they confirm `expected`."""
     start = stream.read(SNIFF_BYTES)
     if b"\0" in start:
         return _ask_libmagic(start + stream.read(_CONTAINER_BYTES))
-    return expected if _glance(start[:_GLANCE_BYTES]) == expected else _ask_libmagic(start)
+    return expected if _type_of_prefix(start[:_PREFIX_BYTES]) == expected else _ask_libmagic(start)
 
 
 @lru_cache(maxsize=2000)
-def _glance(start: bytes) -> str:
-    """A site's pages mostly begin alike."""
+def _type_of_prefix(start: bytes) -> str:
+    """This is cached because most of a site's pages begin with the same bytes."""
     return _ask_libmagic(start)
 
 
@@ -96,16 +96,16 @@ def _ask_libmagic(start: bytes) -> str:
     if (make := _libmagic()) is None:
         return ""
     try:
-        sniffer = _idle_sniffers.pop()
+        handle = _idle_handles.pop()
     except IndexError:
-        sniffer = make()
+        handle = make()
     try:
-        return clean(sniffer.from_buffer(start))
+        return clean(handle.from_buffer(start))
     except Exception as error:
         log_once(f"libmagic failed: {error}")
         return ""
     finally:
-        _idle_sniffers.append(sniffer)
+        _idle_handles.append(handle)
 
 
 @cache
@@ -113,7 +113,7 @@ def _libmagic() -> Callable[[], Any] | None:
     try:
         import magic
 
-        _idle_sniffers.append(magic.Magic(mime=True))
+        _idle_handles.append(magic.Magic(mime=True))
     except Exception:
         log_once("libmagic is not installed: files of no known extension count as HTML, plain text or binary")
         return None
@@ -127,12 +127,12 @@ def clean(content_type: str) -> str:
 
 @cache
 def set_spec(mime: str) -> str:
-    """`image/svg+xml` is `mime:image:svg_xml`, since a setSpec may not hold a plus."""
+    """Returns the set of a type. For `image/svg+xml` it is `mime:image:svg_xml`, since a setSpec cannot have a plus."""
     return "mime:" + mime.replace("/", ":").replace("+", "_")
 
 
 def hierarchy(types: Iterable[str]) -> dict[str, str]:
-    """Each set's name by its setSpec.
+    """Returns the name of each set for these types, by its setSpec.
 
     The narrowest come first, since the official validator looks for the first set in a record's header.
     """

@@ -1,4 +1,4 @@
-"""The site's files as they are on the disk now, each with its audience or the reason that it is hidden."""
+"""Finds the site's files on the disk, each with the audience that may see it or the reason why it is hidden."""
 
 import os
 import stat
@@ -12,38 +12,41 @@ from modoai.filters.htaccess.scope import Scope
 from modoai.provider import routes, urls
 from modoai.provider.files import disk, folder_digest, mime, roots
 from modoai.provider.files.disk import Gone
+from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.remote.stub_tree import StubTree
 from modoai.provider.files.roots import Root
 from modoai.provider.settings import Settings
 
 MAX_FOLDER_LINKS = 2
-"""Symlinks to folders along one path. Folders that link to each other would otherwise multiply."""
+"""The most symlinks to folders in one path. Without a limit, folders that link to each other give endless paths."""
 
 
 class File(NamedTuple):
     path: str
+    """Its path in the site."""
     disk: str
+    """Its path on the disk, with no symlink in it."""
     status: os.stat_result
     audience: Audience
-    stand_in: StubTree | None = None
-    """Of a remote file, whose `disk` and `status` are those of its stub."""
+    stub_tree: StubTree | None = None
+    """It is set for a remote file. `disk` and `status` are then those of the local stub."""
 
     @property
     def size(self) -> int:
-        return self.stand_in.size(self.disk) if self.stand_in else self.status.st_size
+        return self.stub_tree.size(self.disk) if self.stub_tree else self.status.st_size
 
     def open(self) -> BinaryIO:
-        return self.stand_in.open(self.disk) if self.stand_in else disk.open_file(self.disk, self.status)
+        return self.stub_tree.open(self.disk) if self.stub_tree else disk.open_file(self.disk, self.status)
 
-    def start(self, size: int = mime.SNIFF_BYTES) -> bytes:
+    def read_start(self, size: int = mime.SNIFF_BYTES) -> bytes:
         with self.open() as stream:
             return stream.read(size)
 
-    def version(self, stream: BinaryIO) -> str | None:
-        """The fingerprint that the open file has now. None if a remote has changed since it was listed."""
-        if self.stand_in:
-            stream.close()  # Its connection is needed.
-            return disk.fingerprint(self.status) if self.stand_in.is_current(self.disk) else None
+    def fingerprint_now(self, stream: BinaryIO) -> str | None:
+        """Returns the fingerprint of the open file, or None if it is remote and has changed since it was listed."""
+        if self.stub_tree:
+            stream.close()  # The check needs the connection that the stream is using.
+            return disk.fingerprint(self.status) if self.stub_tree.is_current(self.disk) else None
         return disk.fingerprint(os.fstat(stream.fileno()))
 
 
@@ -60,32 +63,33 @@ class Folder(NamedTuple):
     root: Root
     disk: str
     status: os.stat_result
-    places: tuple[RuleScope, ...]
-    """Its URL's place first. A symlink must not get round its target's rules, so that place follows."""
+    scopes: tuple[RuleScope, ...]
+    """All rules that hold here. The first are those of its URL. If a symlink led here, the target's rules follow."""
     links: int = 0
+    """How many symlinks to folders its path has."""
 
     @property
     def path(self) -> str:
-        return self.places[0].path
+        return self.scopes[0].path
 
 
 class UnopenedFolder(NamedTuple):
-    """A folder whose own `.htaccess` has yet to be read, which a sweep does as it lists the folder."""
+    """A folder whose own `.htaccess` has not been read yet. A sweep reads it when it opens the folder to list it."""
 
-    outside: Folder
-    """Still under the rules of the folder above, so nothing in it may be judged by these."""
+    unentered: Folder
+    """The folder with the rules of its parent only. Nothing in the folder may be judged by those alone."""
 
     def enter(self, descriptor: int) -> Folder | Hidden:
-        places = []
-        for path, above, by_name in self.outside.places:
-            scope = above.enter(path, self.outside.disk, descriptor)
+        scopes = []
+        for path, above, by_name in self.unentered.scopes:
+            scope = above.enter(path, self.unentered.disk, descriptor)
             if isinstance(scope, Hidden):
                 return scope
-            places.append(RuleScope(path, scope, by_name))
-        return self.outside._replace(places=tuple(places))
+            scopes.append(RuleScope(path, scope, by_name))
+        return self.unentered._replace(scopes=tuple(scopes))
 
     def open(self) -> Folder | Hidden:
-        with disk.OpenFolder(self.outside.disk, self.outside.status) as descriptor:
+        with disk.OpenFolder(self.unentered.disk, self.unentered.status) as descriptor:
             return self.enter(descriptor)
 
 
@@ -96,44 +100,47 @@ class Listing(NamedTuple):
     path: str
     disk: str
     contents: dict[str, Found | UnopenedFolder] | Hidden
-    """By name, unless the folder turns out to be hidden."""
-    seal: bytes | None = None
-    is_as_sealed: bool = False
-    """Then its files are left out of `contents`."""
+    """What the folder has, by name, or the reason why the whole folder is hidden."""
+    digest: bytes | None = None
+    is_unchanged: bool = False
+    """The digest is the known one. The folder's regular files are then left out of `contents`."""
 
 
 class FileTree:
-    """It remembers the folders that it has entered, so each request and each sweep makes its own."""
+    """It remembers the folders that it has entered and their rules. So each request and each sweep makes its own."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.roots = roots.resolve(settings.folders)
-        self.outermost = Scope.empty(
-            settings.base_url, {root.prefix: root.disk for root in self.roots}, is_local=not settings.stand_ins
+    def __init__(self, settings: Settings, folders: SiteFolders) -> None:
+        self.roots = roots.resolve(folders.roots)
+        self._stub_trees = folders.stub_trees
+        self._outermost = outermost = Scope.empty(
+            settings.base_url, {root.prefix: root.disk for root in self.roots}, is_local=not self._stub_trees
         )
-        self.file_tests = self.outermost.server.files
+        self.accounts = outermost.accounts
+        self.doubts = outermost.doubts
+        self.file_tests = outermost.server.files
         self.links: dict[str, str] = {}
-        """The target on the disk of each symlink met, by its path."""
+        """Maps the path of each symlink that was met to its target on the disk."""
         self._settings = settings
-        self._covered = {
+        self._shadowed = {
             **{root.prefix.rstrip("/"): Hidden("shadowed by another root") for root in self.roots},
             **{settings.mount + route: Hidden("shadowed by the endpoint") for route in routes.ALL},
         }
-        self._state_folders = set(map(str, settings.caches))
+        self._state_folders = set(map(str, folders.default_states))
         self._entered: dict[tuple[Root, tuple[str, ...]], Found | None] = {}
 
-    def walk(self, start: str = "/", sealed: Mapping[str, bytes] = {}) -> Iterator[Listing]:
-        """Each folder at or below `start`. `sealed` has the seals of those whose files are known."""
-        tops = [self.find(start), *(self._top(root) for root in self.roots if _is_below(root.prefix, start))]
+    def walk(self, start: str = "/", known: Mapping[str, bytes] = {}) -> Iterator[Listing]:
+        """Yields each folder at or below `start`. `known` has the digests of those whose files the catalog has."""
+        tops = [self.find(start), *(self._root_folder(root) for root in self.roots if _is_below(root.prefix, start))]
         waiting: list[Folder | UnopenedFolder] = [top for top in tops if isinstance(top, Folder)]
-        basis = folder_digest.basis(self._settings, self._covered)
+        site_digest = folder_digest.of_site(self._settings, self._shadowed)
         while waiting:
-            listing = self._list(waiting.pop(), basis, sealed)
+            listing = self._list(waiting.pop(), site_digest, known)
             if not isinstance(listing.contents, Hidden):
                 waiting += [found for found in listing.contents.values() if isinstance(found, (Folder, UnopenedFolder))]
             yield listing
 
     def find(self, path: str) -> Found | None:
-        """A final slash asks for a folder."""
+        """Returns what is at a path, or None if there is nothing. A path with a final slash finds only a folder."""
         root, names = self._locate(path)
         if root is None:
             return None
@@ -142,14 +149,14 @@ class FileTree:
         found = self._descend(root, names[:-1])
         return None if isinstance(found, File) else found
 
-    def guard(self, path: str) -> Audience:
-        """Who may ask for `path`, by the rules of the last visible folder on the way, whatever is there."""
+    def audience_of_url(self, path: str) -> Audience:
+        """Returns who may request `path`, whether or not a file is there. The nearest visible folder's rules decide."""
         root, names = self._locate(path)
         audience = EVERYONE
         if root is not None:
             along = (self._descend(root, names[:depth]) for depth in reversed(range(len(names))))
-            for place in next((found.places for found in along if isinstance(found, Folder)), ()):
-                verdict = place.scope.judge(path, names[-1], as_file=False)
+            for rules in next((found.scopes for found in along if isinstance(found, Folder)), ()):
+                verdict = rules.scope.judge(path, names[-1], as_file=False)
                 audience &= NOBODY if isinstance(verdict, Hidden) else verdict
         return audience.with_index_only if self._settings.index_only_patterns.match(path) else audience
 
@@ -161,11 +168,12 @@ class FileTree:
         return None, ()
 
     def _descend(self, root: Root, names: tuple[str, ...]) -> Found | None:
-        found = self._top(root)
+        found = self._root_folder(root)
         for depth, name in enumerate(names, 1):
             if not isinstance(found, Folder):
                 return None if isinstance(found, File) else found
-            above, found = found, self._entered.get((root, names[:depth]))
+            above = found
+            found = self._entered.get((root, names[:depth]))
             if found is None:
                 with suppress(Gone), disk.OpenFolder(above.disk, above.status) as descriptor:
                     judged = self._judge(above, descriptor, name, disk.status_in(descriptor, name))
@@ -174,25 +182,25 @@ class FileTree:
                     self._entered[root, names[:depth]] = found
         return found
 
-    def _top(self, root: Root) -> Found | None:
+    def _root_folder(self, root: Root) -> Found | None:
         if (root, ()) not in self._entered:
             try:
                 status = disk.status_of_real_folder(root.disk)
-                outer = RuleScope(root.prefix, self.outermost), *self._places_in_other_roots(root)
+                outer = RuleScope(root.prefix, self._outermost), *self._scopes_in_other_roots(root)
                 found = (
                     hide_by_mode(status, root.disk, None)
                     or UnopenedFolder(Folder(root, root.disk, status, outer)).open()
                 )
             except Gone:
                 found = None
-            self._entered[root, ()] = self._settings.names.excluded(root.prefix) or found
+            self._entered[root, ()] = self._settings.name_rules.excluded(root.prefix) or found
         return self._entered[root, ()]
 
-    def _places_in_other_roots(self, root: Root) -> Iterator[RuleScope]:
-        """A root that lies inside another is under the `.htaccess` files on the way there."""
+    def _scopes_in_other_roots(self, root: Root) -> Iterator[RuleScope]:
+        """If the root lies inside another root, yields the rules of the `.htaccess` files on the way from that one."""
         for other in self.roots:
             if _is_below(root.disk + "/", other.disk + "/"):
-                scope, path, folder = self.outermost, other.prefix, other.disk
+                scope, path, folder = self._outermost, other.prefix, other.disk
                 for name in root.disk[len(other.disk) + 1 :].split("/"):
                     with disk.OpenFolder(folder, disk.status_of_real_folder(folder)) as descriptor:
                         entered = scope.enter(path, folder, descriptor)
@@ -201,18 +209,20 @@ class FileTree:
                     scope, path, folder = entered, f"{path}{name}/", f"{folder}/{name}"
                 yield RuleScope(path, scope, by_name=False)
 
-    def _list(self, ahead: Folder | UnopenedFolder, basis: bytes, sealed: Mapping[str, bytes]) -> Listing:
-        folder = ahead.outside if isinstance(ahead, UnopenedFolder) else ahead
+    def _list(self, waiting_folder: Folder | UnopenedFolder, site_digest: bytes, known: Mapping[str, bytes]) -> Listing:
+        folder = waiting_folder.unentered if isinstance(waiting_folder, UnopenedFolder) else waiting_folder
         try:
             with disk.OpenFolder(folder.disk, folder.status) as descriptor:
-                inside = ahead.enter(descriptor) if isinstance(ahead, UnopenedFolder) else ahead
+                inside = (
+                    waiting_folder.enter(descriptor) if isinstance(waiting_folder, UnopenedFolder) else waiting_folder
+                )
                 if isinstance(inside, Hidden):
                     return Listing(folder.path, folder.disk, inside)
-                return self._read(inside, descriptor, basis, sealed.get(folder.path))
+                return self._read(inside, descriptor, site_digest, known.get(folder.path))
         except (Gone, PermissionError) as error:
-            return Listing(folder.path, folder.disk, _unopened(error))
+            return Listing(folder.path, folder.disk, _cannot_open(error))
 
-    def _read(self, folder: Folder, descriptor: int, basis: bytes, known: bytes | None) -> Listing:
+    def _read(self, folder: Folder, descriptor: int, site_digest: bytes, known: bytes | None) -> Listing:
         statuses = {}
         contents: dict[str, Found | UnopenedFolder] = {}
         for name in os.listdir(descriptor):
@@ -221,27 +231,27 @@ class FileTree:
             except FileNotFoundError:
                 continue
             except PermissionError as error:
-                contents[name] = _unopened(error)
+                contents[name] = _cannot_open(error)
         others = {name: status for name, status in statuses.items() if not stat.S_ISREG(status.st_mode)}
-        # What a symlink leads to may change while nothing here does.
-        has_links = others and any(stat.S_ISLNK(status.st_mode) for status in others.values())
-        rules = [(path, scope.version, by_name) for path, scope, by_name in folder.places]
-        seal = None if has_links else folder_digest.of(basis, rules, statuses)
-        is_as_sealed = seal is not None and seal == known
+        # A symlink's target may change while nothing in this folder does, so such a folder gets no digest.
+        has_links = any(stat.S_ISLNK(status.st_mode) for status in others.values())
+        rules = [(path, scope.version, by_name) for path, scope, by_name in folder.scopes]
+        digest = None if has_links else folder_digest.of_folder(site_digest, rules, statuses)
+        is_unchanged = digest is not None and digest == known
         tests_before = self.file_tests.count
-        for name, status in (others if is_as_sealed else statuses).items():
+        for name, status in (others if is_unchanged else statuses).items():
             try:
                 contents[name] = self._judge(folder, descriptor, name, status)
             except FileNotFoundError:
                 continue
             except (Gone, PermissionError) as error:
-                contents[name] = _unopened(error)
+                contents[name] = _cannot_open(error)
         if self.file_tests.count > tests_before:
-            seal = None  # A rule has tested another file, which may come or go while nothing here changes.
-        return Listing(folder.path, folder.disk, contents, seal, is_as_sealed)
+            digest = None  # A rule has tested another file, which may come or go while nothing here changes.
+        return Listing(folder.path, folder.disk, contents, digest, is_unchanged)
 
     def _judge(self, folder: Folder, descriptor: int, name: str, status: os.stat_result) -> Found | UnopenedFolder:
-        if hidden := self._covered.get(folder.path + name):
+        if hidden := self._shadowed.get(folder.path + name):
             return hidden
         if stat.S_ISLNK(status.st_mode):
             return self._follow(folder, name)
@@ -254,35 +264,38 @@ class FileTree:
 
     def _file(self, folder: Folder, name: str, where: str, status: os.stat_result, audience: Audience) -> Found:
         settings = self._settings
-        stand_in = settings.stand_ins.get(folder.root.prefix)
-        is_empty = not status.st_size and not stand_in
-        for above, scope, by_name in folder.places:
+        stub_tree = self._stub_trees.get(folder.root.prefix)
+        is_empty = not status.st_size and not stub_tree
+        for above, scope, by_name in folder.scopes:
             path = above + name
-            verdict = (by_name and settings.names.hide_file(path, name)) or scope.judge(path, name, is_empty=is_empty)
+            hidden = settings.name_rules.hide_file(path, name) if by_name else None
+            verdict = hidden or scope.judge(path, name, is_empty=is_empty)
             if isinstance(verdict, Hidden):
                 return verdict
             if verdict is not EVERYONE:
                 audience &= verdict
             if settings.index_only and settings.index_only_patterns.match(path):
                 audience = audience.with_index_only
-        return File(folder.path + name, where, status, audience, stand_in)
+        return File(folder.path + name, where, status, audience, stub_tree)
 
     def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> UnopenedFolder | Hidden:
         if where in self._state_folders:
             return Hidden("the state folder")
-        outer = [RuleScope(f"{path}{name}/", scope, by_name) for path, scope, by_name in folder.places]
+        outer = [RuleScope(f"{path}{name}/", scope, by_name) for path, scope, by_name in folder.scopes]
         for path, scope, by_name in outer:
-            if hidden := (by_name and self._settings.names.hide_folder(path, name)) or scope.ignores(name):
+            hidden = self._settings.name_rules.hide_folder(path, name) if by_name else None
+            if hidden := hidden or scope.ignores(name):
                 return hidden
         return UnopenedFolder(Folder(folder.root, where, status, tuple(outer), folder.links))
 
     def _follow(self, folder: Folder, name: str) -> Found:
+        """Judges a symlink. It is under both its own rules and those of its target."""
         root, real = folder.root, os.path.realpath(f"{folder.disk}/{name}")
         if (folder.disk + "/").startswith(real + "/"):
             return Hidden("a symlink to a folder above it")
         if not real.startswith(root.disk + "/"):
             return Hidden("a symlink that leaves the root")
-        if not all(place.scope.follows_symlinks() for place in folder.places):
+        if not all(rules.scope.follows_symlinks() for rules in folder.scopes):
             return Hidden("a symlink, and Options leaves out FollowSymLinks")
         self.links[folder.path + name] = real
         # In a loop of symlinks, realpath stops at one of them.
@@ -297,14 +310,14 @@ class FileTree:
                 return self._file(folder, name, target.disk, target.status, target.audience)
         if folder.links >= MAX_FOLDER_LINKS:
             return Hidden(f"more than {MAX_FOLDER_LINKS} symlinks to folders on one path")
-        door = self._subfolder(folder, name, target.disk, target.status)
-        linked = door.open() if isinstance(door, UnopenedFolder) else door
+        unopened = self._subfolder(folder, name, target.disk, target.status)
+        linked = unopened.open() if isinstance(unopened, UnopenedFolder) else unopened
         if isinstance(linked, Hidden):
             return linked
-        return Folder(root, target.disk, target.status, linked.places + target.places, folder.links + 1)
+        return Folder(root, target.disk, target.status, linked.scopes + target.scopes, folder.links + 1)
 
 
-def _unopened(error: Exception) -> Hidden:
+def _cannot_open(error: Exception) -> Hidden:
     return Hidden(f"cannot be opened ({error})")
 
 

@@ -1,4 +1,4 @@
-"""`http_header`: the headers of the resource's GET response."""
+"""Writes `http_header`: the headers of the resource's GET response."""
 
 from functools import lru_cache
 from itertools import starmap
@@ -7,12 +7,12 @@ from werkzeug.http import is_hop_by_hop_header
 
 from modoai.protocol.namespaces import HEADERS
 from modoai.protocol.xmltext import escape
-from modoai.provider.content.resource import Resource
+from modoai.provider.content.resource import SiteResource
 
 _PERSONAL = ("set-cookie", "set-cookie2", "authentication-info")
 
 
-def write(resource: Resource) -> str:
+def write(resource: SiteResource) -> str:
     headers = resource.headers()
     # RFC 9110, 7.6.1: Connection names further headers that concern one hop only.
     if connection := ",".join([value for name, value in headers if name.lower() == "connection"]):
@@ -23,6 +23,6 @@ def write(resource: Resource) -> str:
 
 @lru_cache(maxsize=256)
 def _field(name: str, value: str) -> str:
-    """Most headers are the same for every file."""
+    """This is cached because most headers are the same for every file."""
     is_left_out = name.lower() in _PERSONAL or is_hop_by_hop_header(name)
     return "" if is_left_out else f'<field name="{escape(name)}">{escape(value)}</field>'

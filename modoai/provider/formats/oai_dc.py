@@ -1,39 +1,49 @@
-"""`oai_dc`."""
+"""Writes `oai_dc`: unqualified Dublin Core."""
 
 from functools import lru_cache
 
 from modoai.protocol import datestamps
 from modoai.protocol.namespaces import DC, OAI_DC
-from modoai.protocol.xmltext import element, escape
-from modoai.provider.content.resource import Resource
+from modoai.protocol.xmltext import element
+from modoai.provider.content.resource import SiteResource
 
 _INDEX_ONLY = element("dc:rights", "Access is restricted. Only the title and the word counts are offered.")
 
 
-def write(resource: Resource) -> str:
-    title, creators, subjects, description, language, date, extent, _, _ = resource.described()
-    others = resource.others
-    return (
-        f"{_start(resource.endpoint)}{title and element('dc:title', title)}"
-        f"{creators and _each('dc:creator', creators.splitlines())}"
-        f"{subjects and _each('dc:subject', subjects.splitlines())}"
-        f"{description and element('dc:description', description)}"
-        f"<dc:date>{escape(date) if date else datestamps.write(resource.modified)}</dc:date>"
-        f"<dc:format>{resource.mime}</dc:format>"
-        f"{'' if resource.index_only else f'<dc:format>{resource.size} bytes</dc:format>'}"
-        f"{extent and element('dc:format', extent)}"
-        f"{_each('dc:format', [other.mime for other in others]) if others else ''}"
-        f"<dc:identifier>{escape(resource.url)}</dc:identifier>"
-        f"{language and element('dc:language', language)}"
-        f"{_each('dc:relation', [other.url for other in others]) if others else ''}"
-        f"{_INDEX_ONLY * resource.index_only}</oai_dc:dc>"
-    )
+def write(resource: SiteResource) -> str:
+    summary = resource.visible_summary()
+    formats = [resource.mime]
+    if not resource.index_only:
+        formats.append(f"{resource.size} bytes")
+    if summary.extent:
+        formats.append(summary.extent)
+    formats += [other.mime for other in resource.others]
+
+    parts = [_start_tag(resource.endpoint)]
+    if summary.title:
+        parts.append(element("dc:title", summary.title))
+    if summary.creators:
+        parts += _elements("dc:creator", summary.creators.splitlines())
+    if summary.subjects:
+        parts += _elements("dc:subject", summary.subjects.splitlines())
+    if summary.description:
+        parts.append(element("dc:description", summary.description))
+    parts.append(element("dc:date", summary.date or datestamps.write(resource.modified)))
+    parts += _elements("dc:format", formats)
+    parts.append(element("dc:identifier", resource.url))
+    if summary.language:
+        parts.append(element("dc:language", summary.language))
+    if resource.others:
+        parts += _elements("dc:relation", [other.url for other in resource.others])
+    if resource.index_only:
+        parts.append(_INDEX_ONLY)
+    return "".join(parts) + "</oai_dc:dc>"
 
 
 @lru_cache(maxsize=64)
-def _start(endpoint: str) -> str:
+def _start_tag(endpoint: str) -> str:
     return f'<oai_dc:dc {OAI_DC.declare(endpoint, "oai_dc")} xmlns:dc="{DC}">'
 
 
-def _each(name: str, texts: list[str]) -> str:
-    return "".join([element(name, text) for text in texts])
+def _elements(name: str, texts: list[str]) -> list[str]:
+    return [element(name, text) for text in texts]

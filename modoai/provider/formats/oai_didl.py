@@ -1,4 +1,4 @@
-"""`oai_didl`: the resource itself, in an MPEG-21 package."""
+"""Writes `oai_didl`: the resource itself, in an MPEG-21 package."""
 
 import time
 
@@ -8,14 +8,14 @@ from modoai import __version__
 from modoai.protocol import datestamps
 from modoai.protocol.namespaces import DIDL, DII, FIXITY, PROVENANCE
 from modoai.protocol.xmltext import element, escape
-from modoai.provider.content.resource import DidlContent, Resource
+from modoai.provider.content.resource import DidlContent, SiteResource
 from modoai.provider.formats import http_header
 
 _OPEN, _CLOSE = '<didl:Descriptor><didl:Statement mimeType="application/xml">', "</didl:Statement></didl:Descriptor>"
 
 
-def write(resource: Resource) -> str:
-    """The item's own descriptors are those of its first component. Each further manifestation brings its own."""
+def write(resource: SiteResource) -> str:
+    """Returns a DIDL Item with one Component for each manifestation. The Item has the descriptors of the first."""
     descriptors, resources = _parts(resource)
     pieces = [f"<didl:DIDL {DIDL.declare(resource.endpoint, 'didl')}><didl:Item>{descriptors}<didl:Component>"]
     pieces += resources
@@ -24,9 +24,10 @@ def write(resource: Resource) -> str:
     return "".join([*pieces, "</didl:Component></didl:Item></didl:DIDL>"])
 
 
-def _parts(resource: Resource) -> tuple[str, list[str]]:
-    """The resources come in pieces, so that the base64 is copied once."""
-    package, url = resource.package(), escape(resource.url)
+def _parts(resource: SiteResource) -> tuple[str, list[str]]:
+    """Returns the Descriptor elements and the Resource elements. The latter are in pieces, to copy the base64 once."""
+    package = resource.didl_content()
+    url = escape(resource.url)
     statements = (
         f'<dii:Identifier xmlns:dii="{DII}">{url}</dii:Identifier>',
         http_header.write(resource),
@@ -40,13 +41,13 @@ def _parts(resource: Resource) -> tuple[str, list[str]]:
     return f"{_OPEN}{(_CLOSE + _OPEN).join(statements)}{_CLOSE}", resources
 
 
-def _fixity(resource: Resource, package: DidlContent) -> str:
+def _fixity(resource: SiteResource, package: DidlContent) -> str:
     digest = f'<digest algorithm="SHA-256">{package.sha256}</digest>' if package.sha256 else ""
-    detected = package.detected_type and element("detectedType", package.detected_type)
+    detected = element("detectedType", package.detected_type) if package.detected_type else ""
     return f"<fixity {FIXITY.declare(resource.endpoint)}><size>{package.size}</size>{digest}{detected}</fixity>"
 
 
-def _provenance(resource: Resource) -> str:
+def _provenance(resource: SiteResource) -> str:
     return (
         f"<provenance {PROVENANCE.declare(resource.endpoint)}>{element('packedBy', resource.endpoint)}"
         f"<software>modoai {__version__}</software><packedAt>{datestamps.write(int(time.time()))}</packedAt>"

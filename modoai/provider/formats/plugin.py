@@ -1,9 +1,6 @@
-"""A metadata format, and the files that it is for."""
+"""Runs a plug-in's metadata format, and checks the XML that it returns."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
 
 from lxml import etree
 
@@ -12,43 +9,17 @@ from modoai.exceptions import ModoaiError
 from modoai.extractors.document import Unreadable
 from modoai.extractors.program import Program
 from modoai.protocol.namespaces import OAI, XSI
+from modoai.provider.content.resource import SiteResource
 from modoai.provider.files.disk import Gone
-
-if TYPE_CHECKING:
-    from modoai.provider.content.resource import Resource
+from modoai.provider.plugins import MetadataFormat
 
 
-@dataclass(frozen=True)
-class MetadataFormat:
-    """A further `metadataPrefix`, for the files that match `types` or `urls`, or with neither for all.
-
-    Args:
-        prefix: The name by which harvesters ask for it.
-        namespace: That of the metadata's root element.
-        schema: The URL of its XML Schema.
-        write: Takes a Resource, and returns XML as text, bytes or an lxml element. Or a Program that
-            prints XML, which is run once for each change to a file.
-        types: MIME types, such as `"image/*"`.
-        urls: Patterns of URL paths, written as for `exclude`.
-        version: Change it to have those files harvested again.
-    """
-
-    prefix: str
-    namespace: str
-    schema: str
-    write: "Callable[[Resource], str | bytes | etree._Element] | Program"
-    _: KW_ONLY
-    types: str | Sequence[str] = ()
-    urls: str | re.Pattern[str] | Sequence[str | re.Pattern[str]] = ()
-    version: str = "1"
-
-
-def checked(form: MetadataFormat, resource: "Resource") -> str:
-    """A plug-in's XML, made safe to put in a page. Raises Unreadable if it is not."""
+def write(form: MetadataFormat, resource: SiteResource) -> str:
+    """Returns the plug-in's XML in a form that is safe to put in a response. Raises Unreadable if the plug-in fails."""
     try:
         written = resource.output_of(form.write) if isinstance(form.write, Program) else form.write(resource)
     except (Unreadable, Gone, ModoaiError):
-        raise  # These come from reading the file, and have their own answers.
+        raise  # These come from reading the file, and the caller handles them.
     except Exception as error:
         raise Unreadable(f"its plug-in raised {error!r:.300}") from None
     if not isinstance(written, str | bytes | etree._Element):

@@ -1,4 +1,4 @@
-"""The formats on offer: ours, and the webmaster's."""
+"""The table of the formats that a site offers: the built-in ones, and the webmaster's."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,50 +7,43 @@ from typing import NamedTuple
 from modoai.protocol import namespaces
 from modoai.protocol.namespaces import Vocabulary
 from modoai.provider import coverage
-from modoai.provider.access.visibility import Access
-from modoai.provider.content.resource import Resource
+from modoai.provider.access.rules import Access
+from modoai.provider.content.resource import SiteResource
 from modoai.provider.coverage import Coverage
-from modoai.provider.formats import http_header, oai_dc, oai_didl, terms
-from modoai.provider.formats.plugin import MetadataFormat, checked
+from modoai.provider.formats import http_header, oai_dc, oai_didl, plugin, terms
+from modoai.provider.plugins import MetadataFormat
 
 
 class OfferedFormat(NamedTuple):
-    """A format, with the terms on which it is offered."""
-
-    form: MetadataFormat
-    write: Callable[[Resource], str]
-    needs: Access = Access.FULL
+    vocabulary: Vocabulary
+    write: Callable[[SiteResource], str]
+    needs: Access
+    """The access that a caller must have to a file to get it in this format."""
     is_index: bool = False
-
-    @property
-    def vocabulary(self) -> Vocabulary:
-        return Vocabulary(self.form.namespace, self.form.schema)
-
-    @property
-    def coverage(self) -> Coverage:
-        return coverage.of(self.form)
+    is_plugin: bool = False
+    coverage: Coverage = Coverage((), ())
+    version: str = "1"
 
 
-def _ours(
-    prefix: str, vocabulary: Vocabulary, write: Callable[[Resource], str], needs: Access, *, is_index: bool = False
-) -> OfferedFormat:
-    """Our own XML is tested, so it is not parsed again for every record."""
-    return OfferedFormat(MetadataFormat(prefix, vocabulary.namespace, vocabulary.schema, write), write, needs, is_index)
+# The XML of the built-in formats is covered by tests, so it is not parsed again for every record.
+BUILT_IN = {
+    "oai_dc": OfferedFormat(namespaces.OAI_DC, oai_dc.write, Access.INDEX),
+    "http_header": OfferedFormat(namespaces.HEADERS, http_header.write, Access.FULL),
+    "oai_didl": OfferedFormat(namespaces.DIDL, oai_didl.write, Access.FULL),
+    "tf_basic": OfferedFormat(namespaces.TERMS, terms.write_counts, Access.INDEX, is_index=True),
+    "tf_names": OfferedFormat(namespaces.TERMS, terms.write_names, Access.INDEX, is_index=True),
+    "tf_positions": OfferedFormat(namespaces.TERMS, terms.write_positions, Access.INDEX, is_index=True),
+}
 
 
-_BUILT_IN = (
-    _ours("oai_dc", namespaces.OAI_DC, oai_dc.write, Access.INDEX),
-    _ours("http_header", namespaces.HEADERS, http_header.write, Access.FULL),
-    _ours("oai_didl", namespaces.DIDL, oai_didl.write, Access.FULL),
-    _ours("tf_basic", namespaces.TERMS, terms.write_counts, Access.INDEX, is_index=True),
-    _ours("tf_names", namespaces.TERMS, terms.write_names, Access.INDEX, is_index=True),
-    _ours("tf_positions", namespaces.TERMS, terms.write_positions, Access.INDEX, is_index=True),
-)
+def offered_formats(plugins: tuple[MetadataFormat, ...]) -> dict[str, OfferedFormat]:
+    """Returns all formats by their prefixes."""
+    return BUILT_IN | {form.prefix: _from_plugin(form) for form in plugins}
 
 
-def offers(added: tuple[MetadataFormat, ...]) -> dict[str, OfferedFormat]:
-    """By prefix."""
-    return {
-        offer.form.prefix: offer
-        for offer in (*_BUILT_IN, *(OfferedFormat(form, partial(checked, form)) for form in added))
-    }
+def _from_plugin(form: MetadataFormat) -> OfferedFormat:
+    vocabulary = Vocabulary(form.namespace, form.schema)
+    write = partial(plugin.write, form)
+    return OfferedFormat(
+        vocabulary, write, Access.FULL, is_plugin=True, coverage=coverage.of(form), version=form.version
+    )

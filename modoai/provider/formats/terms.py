@@ -1,21 +1,21 @@
-"""The index formats: a resource's words, with how often or where each occurs.
+"""Writes the index formats: a resource's words, with how often or where each occurs.
 
 A word holds only letters, digits and marks, so it needs no escaping.
 """
 
 from modoai.protocol.namespaces import TERMS
-from modoai.provider.content.resource import Resource
+from modoai.provider.content.resource import SiteResource
 
 
-def write_counts(resource: Resource) -> str:
+def write_counts(resource: SiteResource) -> str:
     return _terms(resource, resource.counts().replace(" ", '" freq="'))
 
 
-def write_names(resource: Resource) -> str:
+def write_names(resource: SiteResource) -> str:
     return _terms(resource, "\n".join(resource.counts().split()[::2]))
 
 
-def write_positions(resource: Resource) -> str:
+def write_positions(resource: SiteResource) -> str:
     if resource.index_only:
         return write_counts(resource)  # Positions would give the whole text away.
     positions: dict[str, list[str]] = {}
@@ -26,10 +26,10 @@ def write_positions(resource: Resource) -> str:
     return _terms(resource, "\n".join(lines))
 
 
-def _terms(resource: Resource, lines: str) -> str:
-    """Each line holds what goes between a term's first and last quotation mark."""
-    terms = lines and '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="'))
+def _terms(resource: SiteResource, lines: str) -> str:
+    """Returns the `terms` element. Each line has the text between the first and the last quotation mark of one term."""
+    terms = '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="')) if lines else ""
     summary = resource.summary()
-    noindex = ' noindex="true"' * bool(summary.noindex)
-    attributes = f'length="{summary.length}" analysis="{resource.desk.settings.analysis.declaration}"{noindex}'
+    noindex = ' noindex="true"' if summary.noindex else ""
+    attributes = f'length="{summary.length}" analysis="{resource.analysis.declaration}"{noindex}'
     return f"<terms {TERMS.declare(resource.endpoint)} {attributes}>{terms}</terms>"

@@ -1,4 +1,4 @@
-"""The files and the tombstones that one caller sees, in the order of their datestamps."""
+"""Lists the files and the tombstones that one caller sees, in the order of their datestamps."""
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator
@@ -6,94 +6,104 @@ from dataclasses import replace
 from itertools import islice
 
 from modoai.protocol.repository import Position, Selection
-from modoai.provider.access.batch_size import MOST, BatchSize
-from modoai.provider.access.visibility import Access, CheckedEntry, Visibility
-from modoai.provider.catalog.catalog import Catalog, Tombstone
+from modoai.provider.access.batch_size import LARGEST, BatchSize
+from modoai.provider.access.rules import Access
+from modoai.provider.access.visibility import CheckedEntry, Visibility
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Tombstone
 
 Event = CheckedEntry | Tombstone
+"""The latest thing that happened to one file, as far as the caller may know."""
 
 _LONG_SWEEP_SECONDS = 300
 _MOST_MOVED = 10
 
 
 def position(event: Event) -> Position:
-    subject = event.entry if isinstance(event, CheckedEntry) else event
-    return subject.datestamp, subject.path
+    row = event.entry if isinstance(event, CheckedEntry) else event
+    return row.datestamp, row.path
 
 
-def events(
-    sight: Visibility,
-    selection: Selection,
-    after: Position | None,
-    needed: Access,
-    wanted: Callable[[int], float] = lambda taken: MOST,
-    coming: Callable[[list[str]], object] = lambda paths: None,
-) -> Iterator[Event]:
-    """`wanted` is told how many entries have been taken, and says how many more are likely to be of use.
+class EventList:
+    """The events of one selection. A file is in it only if the caller has at least the `needed` access."""
 
-    `coming` is told the paths of each batch.
-    """
-    if selection.newest_first:
-        yield from _newest_first(sight, selection, needed)
-        return
-    stride, taken = BatchSize(), 0
-    while True:
-        # Under a rate limit, no request may be spent on an entry that this page will not reach.
-        size = 1 if sight.inquiry and sight.inquiry.is_rate_limited else stride.size
-        judged = sight.look_at(sight.catalog.entries(selection, after, size))
-        upto = position(judged[-1]) if judged else None
-        # Read after the app was asked, and last of all, so that what this very list finds is in it.
-        lost: Iterator[Event] = tombstones(sight, selection, after, upto, needed)
-        coming([seen.entry.path for seen in judged])
-        yield from heapq.merge(_visible(sight, judged, needed), lost, key=position)
-        if upto is None:
+    def __init__(self, catalog: Catalog, visibility: Visibility, selection: Selection, needed: Access) -> None:
+        self._catalog = catalog
+        self._visibility = visibility
+        self._selection = selection
+        self._needed = needed
+
+    def events(
+        self,
+        after: Position | None,
+        still_wanted: Callable[[int], float] = lambda taken: LARGEST,
+        prefetch: Callable[[list[str]], object] = lambda paths: None,
+    ) -> Iterator[Event]:
+        """Yields the events after a position.
+
+        Args:
+            still_wanted: Is told how many entries have been taken, and returns how many more are likely needed.
+            prefetch: Is told the paths of each batch before its events are yielded.
+        """
+        if self._selection.newest_first:
+            yield from self._newest_first()
             return
-        after, taken = upto, taken + len(judged)
-        stride.adjust(wanted(taken))
+        batch_size = BatchSize()
+        taken = 0
+        while True:
+            # Under a rate limit, no request may be spent on an entry that this page will not reach.
+            size = 1 if self._visibility.is_rate_limited else batch_size.size
+            batch = self._visibility.check(self._catalog.entries(self._selection, after, size))
+            upto = position(batch[-1]) if batch else None
+            prefetch([checked.entry.path for checked in batch])
+            # Asking the app can add tombstones. They are read afterwards, so that they are in this very list.
+            tombstones: Iterator[Event] = self.tombstones(after, upto)
+            yield from heapq.merge(self._visible(batch), tombstones, key=position)
+            if upto is None:
+                return
+            after = upto
+            taken += len(batch)
+            batch_size.adjust(still_wanted(taken))
 
+    def tombstones(self, after: Position | None = None, upto: Position | None = None) -> Iterator[Tombstone]:
+        for datestamp, path in self._catalog.tombstone_positions(self._selection, after, upto):
+            yield from self._tombstone_at(datestamp, path)
 
-def _newest_first(sight: Visibility, selection: Selection, needed: Access) -> Iterator[Event]:
-    """A long sweep stamps files in the order of their folders, so it can bury an edit under a large deployment.
+    def _tombstone_at(self, datestamp: int, path: str) -> Iterator[Tombstone]:
+        tombstone = self._visibility.tombstone(path, self._needed)
+        if tombstone and tombstone.datestamp == datestamp:
+            yield tombstone
 
-    Files that were stamped shortly before the newest one, but modified after it, are therefore moved in front of it.
-    """
-    moved: list[Event] | None = None
-    # The queries stay open while entries are judged, and judging writes. So they have a connection of their own.
-    with Catalog(sight.catalog.folder) as snapshot:
-        for datestamp, path, audience in snapshot.latest_changes(selection):
-            if audience is None:
-                stone = sight.tombstone(path, needed)
-                if stone and stone.datestamp == datestamp:
-                    yield stone
-                continue
-            for event in _judge(sight, [(path, audience)], needed):
-                if moved is None:
-                    start = max(selection.start or 0, datestamp - _LONG_SWEEP_SECONDS)
-                    later = snapshot.modified_after(path, replace(selection, start=start))
-                    moved = list(islice(_judge(sight, later, needed), _MOST_MOVED))
-                    yield from moved
-                if all(position(each)[1] != path for each in moved):
-                    yield event
+    def _visible(self, batch: list[CheckedEntry]) -> Iterator[Event]:
+        for checked in batch:
+            if checked.access >= self._needed:
+                yield checked
+            elif checked.undecided and self._visibility.access_by_rules(checked.entry.audience) >= self._needed:
+                self._visibility.leave_out(checked.entry)
 
+    def _newest_first(self) -> Iterator[Event]:
+        """Yields the events for the page of recent changes.
 
-def _judge(sight: Visibility, paths_and_audiences: Iterable[tuple[str, str]], needed: Access) -> Iterator[Event]:
-    for path, audience in paths_and_audiences:
-        if sight.at_most(audience) >= needed and (entry := sight.catalog.entry(path)):
-            yield from _visible(sight, sight.look_at([entry]), needed)
+        A long sweep stamps files in the order of their folders, so a large deployment can hide a later edit. Files
+        that were stamped shortly before the newest one, but modified after it, are therefore moved in front of it.
+        """
+        moved: list[Event] | None = None
+        # The queries stay open while entries are judged, and judging writes. So they have a connection of their own.
+        with Catalog(self._catalog.folder) as snapshot:
+            for datestamp, path, audience in snapshot.latest_changes(self._selection):
+                if audience is None:
+                    yield from self._tombstone_at(datestamp, path)
+                    continue
+                for event in self._check_each([(path, audience)]):
+                    if moved is None:
+                        start = max(self._selection.start or 0, datestamp - _LONG_SWEEP_SECONDS)
+                        later = snapshot.modified_after(path, replace(self._selection, start=start))
+                        moved = list(islice(self._check_each(later), _MOST_MOVED))
+                        yield from moved
+                    if all(position(each)[1] != path for each in moved):
+                        yield event
 
-
-def _visible(sight: Visibility, judged: list[CheckedEntry], needed: Access) -> Iterator[Event]:
-    for seen in judged:
-        if seen.access >= needed:
-            yield seen
-        elif seen.undecided and sight.at_most(seen.entry.audience) >= needed:
-            sight.leave_out(seen.entry)
-
-
-def tombstones(
-    sight: Visibility, selection: Selection, after: Position | None, upto: Position | None, needed: Access
-) -> Iterator[Tombstone]:
-    for datestamp, path in sight.catalog.losses(selection, after, upto):
-        stone = sight.tombstone(path, needed)
-        if stone and stone.datestamp == datestamp:
-            yield stone
+    def _check_each(self, paths_and_audiences: Iterable[tuple[str, str]]) -> Iterator[Event]:
+        for path, audience in paths_and_audiences:
+            if self._visibility.access_by_rules(audience) >= self._needed and (entry := self._catalog.entry(path)):
+                yield from self._visible(self._visibility.check([entry]))

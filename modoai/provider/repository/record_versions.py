@@ -1,65 +1,66 @@
-"""A record changes without its file when an extractor, a format or the word settings do.
+"""Gives a new datestamp to the records that change because an extractor, a format or a word setting has changed.
 
-The catalog keeps the recipes by which its records were last made, so that just those which another
-recipe now covers get a new datestamp.
+The catalog keeps a description of the versions with which its records were last made. Comparing it with the
+current one shows which files are affected.
 """
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from modoai.provider import coverage
 from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.writer import writing
+from modoai.provider.content.extraction import ExtractorTable
 from modoai.provider.coverage import Coverage
-from modoai.provider.formats.plugin import MetadataFormat
+from modoai.provider.formats.table import OfferedFormat
 from modoai.provider.repository import manifestations
-from modoai.provider.settings import Settings
 
 
-def describe(settings: Settings, formats: Iterable[MetadataFormat]) -> str:
-    extractors = zip(settings.extractor_coverage, settings.extraction_versions, strict=True)
+def describe(extractors: ExtractorTable, formats: Mapping[str, OfferedFormat], extensions: Sequence[str]) -> str:
+    """Returns the current versions as JSON. `extensions` is the `manifestations` option."""
     return json.dumps(
         {
-            "extractors": [_rule(*each) for each in extractors],
-            "formats": [_rule(coverage.of(form), f"{form.prefix} {form.version}") for form in formats],
-            "manifestations": settings.manifestations,
+            "extractors": [_to_json(*each) for each in zip(extractors.coverages, extractors.versions, strict=True)],
+            "formats": [_to_json(form.coverage, f"{prefix} {form.version}") for prefix, form in formats.items()],
+            "manifestations": extensions,
         }
     )
 
 
-def adopt(catalog: Catalog, described: str) -> None:
-    if catalog.status().recipes == described:
+def restamp_affected(catalog: Catalog, description: str) -> None:
+    """Saves the current description, and restamps the entries for which it differs from the saved one."""
+    if catalog.status().record_versions == description:
         return
-    with catalog.changing() as change:
-        if before := change.swap_recipes(described):
-            old, new = _Recipes(before), _Recipes(described)
-            for path, mime in catalog.db.execute("SELECT path, mime FROM entries NOT INDEXED"):
-                regrouped = old.order != new.order and any(
-                    manifestations.rank(path, order) is not None for order in (old.order, new.order)
+    with writing(catalog) as writer:
+        if previous := writer.save_record_versions(description):
+            old, new = _RecordVersions(previous), _RecordVersions(description)
+            for path, mime in catalog.paths_and_types():
+                is_regrouped = old.extensions != new.extensions and any(
+                    manifestations.rank(path, order) is not None for order in (old.extensions, new.extensions)
                 )
-                if regrouped or old.of(mime, path) != new.of(mime, path):
-                    change.restamp(path, opened=regrouped)
+                if is_regrouped or old.of_file(mime, path) != new.of_file(mime, path):
+                    writer.restamp(path, opened=is_regrouped)
 
 
-def _rule(covered: Coverage, version: str) -> list[object]:
-    patterns = [each if isinstance(each, str) else [each.pattern, each.flags] for each in covered.patterns]
-    return [covered.types, patterns, version]
+class _RecordVersions:
+    def __init__(self, description: str) -> None:
+        stored = json.loads(description)
+        self._extractors = [_from_json(*each) for each in stored["extractors"]]
+        self._formats = [_from_json(*each) for each in stored["formats"]]
+        self.extensions = stored["manifestations"]
+
+    def of_file(self, mime: str, url_path: str) -> tuple[str | None, set[str]]:
+        """Returns the version of the file's extractor, and the versions of the formats that cover it."""
+        extractor = next((version for coverage, version in self._extractors if coverage.covers(mime, url_path)), None)
+        return extractor, {version for coverage, version in self._formats if coverage.covers(mime, url_path)}
 
 
-class _Recipes:
-    def __init__(self, described: str) -> None:
-        stored = json.loads(described)
-        self._extractors, self._formats = _rules(stored["extractors"]), _rules(stored["formats"])
-        self.order = stored["manifestations"]
-
-    def of(self, mime: str, url_path: str) -> tuple[str | None, set[str]]:
-        extractor = next((version for covered, version in self._extractors if covered.covers(mime, url_path)), None)
-        return extractor, {version for covered, version in self._formats if covered.covers(mime, url_path)}
+def _to_json(coverage: Coverage, version: str) -> list[object]:
+    patterns = [each if isinstance(each, str) else [each.pattern, each.flags] for each in coverage.patterns]
+    return [coverage.types, patterns, version]
 
 
-def _rules(stored: list[Any]) -> list[tuple[Coverage, str]]:
-    return [
-        (Coverage(tuple(types), tuple(each if isinstance(each, str) else re.compile(*each) for each in urls)), version)
-        for types, urls, version in stored
-    ]
+def _from_json(types: list[str], patterns: list[Any], version: str) -> tuple[Coverage, str]:
+    compiled = tuple(each if isinstance(each, str) else re.compile(*each) for each in patterns)
+    return Coverage(tuple(types), compiled), version

@@ -13,239 +13,243 @@ from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
 from modoai.protocol.namespaces import Vocabulary
 from modoai.protocol.repository import OutgoingRecord, Position, RepositoryInfo, Selection
 from modoai.provider import urls
-from modoai.provider.access import recheck
 from modoai.provider.access.batch_size import BatchSize
-from modoai.provider.access.visibility import Access, CheckedEntry
-from modoai.provider.catalog.catalog import Tombstone
-from modoai.provider.content.resource import Resource
-from modoai.provider.content.runner import ExtractionRunner
+from modoai.provider.access.rules import Access
+from modoai.provider.access.visibility import CheckedEntry, Visibility
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Tombstone
+from modoai.provider.catalog.writer import writing
+from modoai.provider.content.reader import ContentReader
+from modoai.provider.content.resource import SiteResource
 from modoai.provider.files import disk, mime
 from modoai.provider.formats.table import OfferedFormat
-from modoai.provider.repository import listing, manifestations, record_versions
+from modoai.provider.repository import manifestations
+from modoai.provider.repository.freshness import Freshness
+from modoai.provider.repository.listing import EventList, position
 from modoai.provider.repository.manifestations import ListItem, Works
-from modoai.provider.scan import listed_pages
-from modoai.provider.scan.refresher import TRIVIAL_SWEEP_SECONDS, Refresher
-from modoai.provider.scan.scanner import Scanner
+from modoai.provider.settings import Settings
 
 _HEADER_BYTES = 122
-"""About what a header takes besides its identifier."""
+"""Roughly the size of a record's header, without its identifier."""
 _EVERYTHING = Selection("oai_dc", headers_only=True)
 
 
 class SiteRepository:
+    """Implements `protocol.repository.Repository`, which explains the public methods."""
+
     def __init__(
-        self, desk: ExtractionRunner, keeper: Refresher, offers: Mapping[str, OfferedFormat], site_url: str
+        self,
+        settings: Settings,
+        formats: Mapping[str, OfferedFormat],
+        site_url: str,
+        catalog: Catalog,
+        freshness: Freshness,
+        visibility: Visibility,
+        reader: ContentReader,
     ) -> None:
-        self._desk, self._keeper, self._offers, self._site_url = desk, keeper, offers, site_url
-        self._settings, self._sight, self._catalog = desk.settings, desk.sight, desk.sight.catalog
-        self._caught_up = False
+        self._settings = settings
+        self._formats = formats
+        self._site_url = site_url
+        self._catalog = catalog
+        self._freshness = freshness
+        self._visibility = visibility
+        self._reader = reader
 
     @property
     def secret(self) -> bytes:
         return self._catalog.status().secret
 
     def refresh(self, new_list: Selection | None) -> None:
-        self._keeper.catch_up(self._catalog, starts_a_list=new_list is not None)
-        self._caught_up = True
-        record_versions.adopt(
-            self._catalog, record_versions.describe(self._settings, [each.form for each in self._offers.values()])
-        )
-        listed_pages.synchronise(self._settings, self._sight.site, self._catalog)
-        if new_list:
-            self._catalog.restamp_retries()
-        if new_list and self._sight.inquiry:
-            recheck.before_list(self._settings, self._sight, self._sight.inquiry, new_list.start)
-
-    def vouch(self) -> None:
-        """Call last. What was read is void if another site has meanwhile swept the catalog under its own rules."""
-        self._catalog.check_owner()
-        if self._caught_up and self._catalog.status().rules != self._settings.rules:
-            raise Unavailable("two sites with different rules share this catalog: give each its own `state`")
+        self._freshness.refresh(new_list)
 
     def now(self) -> int:
         return self._catalog.now()
 
     def identify(self) -> RepositoryInfo:
-        settings, host = self._settings, urlsplit(self._site_url).hostname or ""
+        host = urlsplit(self._site_url).hostname or ""
         domain = host if re.fullmatch(r"[\w.-]+\.[a-z]+", host) else "localhost.localdomain"
-        # A list is about to follow with a sweep of its own, so an older one will do for the earliest datestamp.
-        status = self._catalog.status()
-        if not status.fresh_at or status.rules != settings.rules or status.sweep_seconds < TRIVIAL_SWEEP_SECONDS:
-            self.refresh(None)
-        self._caught_up = True
+        self._freshness.refresh_if_cheap()
         first = next(self.records(_EVERYTHING, None), None)
         return RepositoryInfo(
-            name=settings.name or f"Files at {self._site_url}",
-            admin_email=settings.admin_email or f"webmaster@{domain}",
+            name=self._settings.name or f"Files at {self._site_url}",
+            admin_email=self._settings.admin_email or f"webmaster@{domain}",
             earliest=first.position[0] if first else 0,
-            deleted_record="persistent" if settings.state else "transient",
+            deleted_record="persistent" if self._settings.state else "transient",
             catalog_id=self._catalog.status().id,
         )
 
     def metadata_formats(self, identifier: str | None) -> Mapping[str, Vocabulary]:
-        offers = self._offers
+        formats = self._formats
         if identifier is not None:
-            path, seen = self._look_up(identifier)
-            found = {access: self._find(path, seen, access) for access in (Access.INDEX, Access.FULL)}
-            if not any(found.values()):
-                raise _no_such_item()
-            offers = {name: each for name, each in offers.items() if _is_offered(each, found[each.needs])}
-        return {prefix: offer.vocabulary for prefix, offer in offers.items()}
+            path, checked = self._look_up(identifier)
+            items = {access: self._item(path, checked, access) for access in (Access.INDEX, Access.FULL)}
+            if not any(items.values()):
+                raise self._no_such_item()
+            formats = {prefix: each for prefix, each in formats.items() if _covers(each, items[each.needs])}
+        return {prefix: each.vocabulary for prefix, each in formats.items()}
 
     def index_formats(self, identifier: str | None) -> Mapping[str, Vocabulary]:
         offered = self.metadata_formats(identifier)
-        return {prefix: vocabulary for prefix, vocabulary in offered.items() if self._offers[prefix].is_index}
+        return {prefix: vocabulary for prefix, vocabulary in offered.items() if self._formats[prefix].is_index}
 
     def sets(self) -> Mapping[str, str]:
         types: set[str] = set()
-        for kind, audience, _ in self._catalog.tally(_EVERYTHING):
-            if kind not in types and self._sight.at_most(audience) and self._sees_one(kind, audience):
+        for kind, audience, _ in self._catalog.count_by_type(_EVERYTHING):
+            if kind not in types and self._visibility.access_by_rules(audience) and self._sees_any(kind, audience):
                 types.add(kind)
         return mime.hierarchy(types)
 
     def record(self, identifier: str, selection: Selection) -> OutgoingRecord:
-        path, seen = self._look_up(identifier)
-        listed = self._find(path, seen, self._needed(selection))
-        if (
-            _is_offered(self._offers[selection.prefix], listed)
-            and listed
-            and (record := self._write(listed, selection))
-        ):
+        path, checked = self._look_up(identifier)
+        item = self._item(path, checked, self._needed_access(selection))
+        if item and _covers(self._formats[selection.prefix], item) and (record := self._write(item, selection)):
             return record
-        if path in self._sight.left_out:
+        if path in self._visibility.left_out:
             raise Unavailable(f"the record of {path} cannot be written just now")
-        if self._find(*self._look_up(identifier), Access.INDEX):
+        if self._item(*self._look_up(identifier), Access.INDEX):
             raise CannotDisseminateFormat("That item is not offered in that format.")
-        raise _no_such_item()
+        raise self._no_such_item()
 
     def records(self, selection: Selection, after: Position | None) -> Iterator[OutgoingRecord]:
-        offer, sent = self._offers[selection.prefix], 0
-        for_all = offer.coverage.is_everything
+        form = self._formats[selection.prefix]
+        covers_all = form.coverage.is_everything
+        bytes_sent = 0
 
-        def wanted(taken: int) -> float:
-            return (self._settings.page_bytes - sent) * taken / (sent + 1)
+        def still_wanted(taken: int) -> float:
+            return (self._settings.page_bytes - bytes_sent) * taken / (bytes_sent + 1)
 
-        for listed in self._listed(selection, after, wanted):
-            if (for_all or _is_offered(offer, listed)) and (record := self._write(listed, selection)):
-                sent += _HEADER_BYTES + len(record.identifier) + len(record.metadata) + len(record.terms)
+        for item in self._items(selection, after, still_wanted):
+            if (covers_all or _covers(form, item)) and (record := self._write(item, selection)):
+                bytes_sent += _HEADER_BYTES + len(record.identifier) + len(record.metadata) + len(record.terms)
                 yield record
 
     def count(self, selection: Selection) -> int | None:
-        if (
-            self._sight.inquiry
-            or self._settings.manifestations
-            or self._offers[selection.prefix].form in self._settings.formats
-        ):
+        visibility = self._visibility
+        if visibility.has_app or self._settings.manifestations or self._formats[selection.prefix].is_plugin:
             return None
-        needed, tally = self._needed(selection), self._catalog.tally(selection)
-        live = sum(
+        needed = self._needed_access(selection)
+        files = sum(
             number
-            for _, audience, number in tally
-            if self._sight.at_most(audience) >= needed and not self._sight.is_unavailable(audience)
+            for _, audience, number in self._catalog.count_by_type(selection)
+            if visibility.access_by_rules(audience) >= needed and not visibility.is_unavailable(audience)
         )
-        return live + sum(1 for _ in listing.tombstones(self._sight, selection, None, None, needed))
+        return files + sum(1 for _ in EventList(self._catalog, visibility, selection, needed).tombstones())
 
-    def _needed(self, selection: Selection) -> Access:
-        return max(self._offers[prefix].needs for prefix in (selection.prefix, selection.index_prefix) if prefix)
+    def _needed_access(self, selection: Selection) -> Access:
+        return max(self._formats[prefix].needs for prefix in (selection.prefix, selection.index_prefix) if prefix)
 
-    def _listed(
-        self, selection: Selection, after: Position | None, wanted: Callable[[int], float]
+    def _items(
+        self, selection: Selection, after: Position | None, still_wanted: Callable[[int], float]
     ) -> Iterator[ListItem]:
-        needed, order = self._needed(selection), self._settings.manifestations
-        if not order:
-            events = listing.events(self._sight, selection, after, needed, wanted, self._desk.findings.expect)
-            return (ListItem(listing.position(event), event) for event in events)
-        # A work is in the sets of all its forms, and a change to any of them is a change to it.
-        in_any_set, inside = replace(selection, set_spec=None), f"{selection.set_spec or 'mime'}:"
-        events = listing.events(self._sight, in_any_set, manifestations.resume_after(after), needed, wanted)
+        needed = self._needed_access(selection)
+        if not self._settings.manifestations:
+            events = EventList(self._catalog, self._visibility, selection, needed)
+            return (
+                ListItem(position(event), event)
+                for event in events.events(after, still_wanted, self._reader.cache.prefetch)
+            )
+        # A work is in the sets of all its files, and a change to any of them is a change to the work.
+        events = EventList(self._catalog, self._visibility, replace(selection, set_spec=None), needed)
+        wanted_set = f"{selection.set_spec or 'mime'}:"
         return (
-            listed
-            for listed in Works(self._sight, order, needed).gather(events)
-            if (not after or listed.position > after) and any(f"{spec}:".startswith(inside) for spec in _sets(listed))
+            item
+            for item in self._works(needed).group(events.events(manifestations.resume_after(after), still_wanted))
+            if (not after or item.position > after) and any(f"{spec}:".startswith(wanted_set) for spec in _sets(item))
         )
 
-    def _find(self, path: str, seen: CheckedEntry | None, needed: Access) -> ListItem | None:
-        event = seen if seen and seen.access >= needed else self._sight.tombstone(path, needed)
-        order = self._settings.manifestations
-        if event and event is seen and seen.access is Access.FULL and manifestations.rank(path, order) is not None:
-            records = Works(self._sight, order, needed).records_of(seen)
-            return next((each for each in records if listing.position(each.subject)[1] == path), None)
-        return event and ListItem(listing.position(event), event)
-
-    def _write(self, listed: ListItem, selection: Selection) -> OutgoingRecord | None:
-        position, subject, others = listed
-        if isinstance(subject, Tombstone):
-            return OutgoingRecord(self._site_url + subject.path, position, _sets(listed), deleted=True)
-        path, metadata, index = subject.entry.path, "", ""
-        if not selection.headers_only:
-            site_url, desk = self._site_url, self._desk
-            resource = Resource(subject, site_url, desk, [Resource(other, site_url, desk) for other in others])
-            try:
-                metadata = self._offers[selection.prefix].write(resource)
-                if selection.index_prefix:
-                    index = self._offers[selection.index_prefix].write(resource)
-            except (disk.Gone, Unreadable, OSError) as fault:
-                log_once(f"{path} is left for later: its record in {selection.prefix} could not be written ({fault})")
-                has_changed = isinstance(fault, disk.Gone) and not isinstance(fault, disk.Withheld)
-                if not has_changed or not self._postpone(listed, subject):
-                    self._sight.leave_out(subject.entry)
-                return None
-        sets = _sets(listed) if others else _own_set(subject.entry.mime)
-        return OutgoingRecord(self._site_url + path, position, sets, False, metadata, index)
-
-    def _postpone(self, listed: ListItem, subject: CheckedEntry) -> bool:
-        """Has a file that changed under our hands come up again later in the list. False if it will not."""
-        paths = [each.entry.path for each in (subject, *listed.others)]
-        Scanner(self._settings, self._catalog).refresh(*map(urls.to_path, paths))
-        with self._catalog.changing() as change:
-            for path in paths:
-                change.restamp(path)
-        return change.datestamp > listed.position[0] or self._catalog.entry(paths[0]) is None
-
-    def _sees_one(self, kind: str, audience: str) -> bool:
-        stride, skip = BatchSize(), 0
-        while entries := self._catalog.entries_of_type(kind, audience, skip, stride.size):
-            judged = self._sight.look_at(entries)
-            if any(seen.access for seen in judged):
-                return True
-            skip += len(judged)
-            stride.adjust()
-        return False
+    def _works(self, needed: Access) -> Works:
+        return Works(self._catalog, self._visibility, self._settings.manifestations, needed)
 
     def _look_up(self, identifier: str) -> tuple[str, CheckedEntry | None]:
-        """Looks at the file itself, and at what the app says of it now."""
-        path = identifier.startswith(self._site_url + "/") and urls.canonical(identifier[len(self._site_url) :])
+        """Returns an identifier's URL path and its entry, after a new look at the file and at the app's answer."""
+        is_ours = identifier.startswith(self._site_url + "/")
+        path = urls.canonical(identifier.removeprefix(self._site_url)) if is_ours else None
         if not path:
-            raise _no_such_item()
+            raise self._no_such_item()
         if "?" not in path:
-            Scanner(self._settings, self._catalog).refresh(urls.to_path(path))
+            self._freshness.refresh_files(path)
         entry = self._catalog.entry(path)
         if entry is None:
             return path, None
-        (seen,) = self._sight.look_at([entry], since=0)
-        if seen.undecided:
+        (checked,) = self._visibility.check([entry], since=0)
+        # To anybody else, a 503 for this one name would show that the file exists.
+        if checked.undecided and self._visibility.may_hold(entry):
             raise Unavailable(f"it cannot be told just now who may see {path}")
         restamped = self._catalog.entry(path) or entry
-        return path, seen._replace(entry=seen.entry._replace(datestamp=restamped.datestamp))
+        return path, checked._replace(entry=checked.entry._replace(datestamp=restamped.datestamp))
+
+    def _item(self, path: str, checked: CheckedEntry | None, needed: Access) -> ListItem | None:
+        """Returns the record or the tombstone that the caller gets for one path."""
+        if checked is None or checked.access < needed:
+            tombstone = self._visibility.tombstone(path, needed)
+            return ListItem(position(tombstone), tombstone) if tombstone else None
+        if checked.access is Access.FULL and manifestations.rank(path, self._settings.manifestations) is not None:
+            items = self._works(needed).records_of(checked)
+            return next((item for item in items if position(item.subject)[1] == path), None)
+        return ListItem(position(checked), checked)
+
+    def _write(self, item: ListItem, selection: Selection) -> OutgoingRecord | None:
+        """Returns the item's record, or None if it cannot be written now."""
+        at, subject, others = item
+        if isinstance(subject, Tombstone):
+            return OutgoingRecord(self._site_url + subject.path, at, _sets(item), deleted=True)
+        path = subject.entry.path
+        metadata = index = ""
+        if not selection.headers_only:
+            other_resources = [SiteResource(other, self._site_url, self._reader) for other in others]
+            resource = SiteResource(subject, self._site_url, self._reader, other_resources)
+            try:
+                metadata = self._formats[selection.prefix].write(resource)
+                if selection.index_prefix:
+                    index = self._formats[selection.index_prefix].write(resource)
+            except (disk.Gone, Unreadable, OSError) as fault:
+                log_once(f"{path} is left for later: its record in {selection.prefix} could not be written ({fault})")
+                has_changed = isinstance(fault, disk.Gone) and not isinstance(fault, disk.Withheld)
+                if not has_changed or not self._move_to_end(item, subject):
+                    self._visibility.leave_out(subject.entry)
+                return None
+        sets = _sets(item) if others else _sets_of_type(subject.entry.mime)
+        return OutgoingRecord(self._site_url + path, at, sets, False, metadata, index)
+
+    def _move_to_end(self, item: ListItem, subject: CheckedEntry) -> bool:
+        """Has a file that changed while it was read come up later in this list. Returns False if it will not."""
+        paths = [each.entry.path for each in (subject, *item.others)]
+        self._freshness.refresh_files(*paths)
+        with writing(self._catalog) as writer:
+            for path in paths:
+                writer.restamp(path)
+        return writer.datestamp > item.position[0] or self._catalog.entry(paths[0]) is None
+
+    def _sees_any(self, kind: str, audience: str) -> bool:
+        """Whether the caller may see a file of this MIME type and audience."""
+        batch_size = BatchSize()
+        skip = 0
+        while entries := self._catalog.entries_of_type(kind, audience, skip, batch_size.size):
+            batch = self._visibility.check(entries)
+            if any(checked.access for checked in batch):
+                return True
+            skip += len(batch)
+            batch_size.adjust()
+        return False
+
+    def _no_such_item(self) -> IdDoesNotExist:
+        self._visibility.check_app_is_up()
+        return IdDoesNotExist("No item has that identifier.")
 
 
 @cache
-def _own_set(kind: str) -> tuple[str]:
+def _sets_of_type(kind: str) -> tuple[str]:
     return (mime.set_spec(kind),)
 
 
-def _sets(listed: ListItem) -> tuple[str, ...]:
-    subject = listed.subject
-    own = mime.set_spec(subject.mime if isinstance(subject, Tombstone) else subject.entry.mime)
-    return tuple(dict.fromkeys([own, *(mime.set_spec(each.entry.mime) for each in listed.others)]))
+def _sets(item: ListItem) -> tuple[str, ...]:
+    row = item.subject if isinstance(item.subject, Tombstone) else item.subject.entry
+    types = [row.mime, *(other.entry.mime for other in item.others)]
+    return tuple(dict.fromkeys(map(mime.set_spec, types)))
 
 
-def _is_offered(offer: OfferedFormat, listed: ListItem | None) -> bool:
-    if listed is None:
+def _covers(form: OfferedFormat, item: ListItem | None) -> bool:
+    if item is None:
         return False
-    subject = listed.subject if isinstance(listed.subject, Tombstone) else listed.subject.entry
-    return offer.coverage.covers(subject.mime, subject.path)
-
-
-def _no_such_item() -> IdDoesNotExist:
-    return IdDoesNotExist("No item has that identifier.")
+    row = item.subject if isinstance(item.subject, Tombstone) else item.subject.entry
+    return form.coverage.covers(row.mime, row.path)

@@ -1,4 +1,4 @@
-"""Compares the site with the catalog, and commits the difference."""
+"""Compares the site's files with the catalog, and commits the differences."""
 
 import os
 import time
@@ -11,153 +11,185 @@ from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.logs import log_once
 from modoai.provider import routes, urls
-from modoai.provider.catalog.catalog import Catalog, Entry, Versions
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Entry, Versions
+from modoai.provider.catalog.writer import writing
 from modoai.provider.files import disk, mime, roots
+from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import File, FileTree, Folder, Found, UnopenedFolder
 from modoai.provider.scan import ownership
 from modoai.provider.settings import Settings
 
-_BATCH = 2000
+_BATCH_FILES = 2000
 _FINE_TICK, _COARSE_TICK = 0.02, 2.0
+"""How long a file system's clock may show one time: if it has fractions of a second, and if it has none."""
 
 
 class Scanner:
-    def __init__(self, settings: Settings, catalog: Catalog, *, trusts_seals: bool = False) -> None:
-        """A process's first sweep must trust no seal, since an earlier modoai may have hidden fewer files."""
-        ownership.claim(settings, catalog)
-        self.site = FileTree(settings)
-        self._settings, self._catalog, self._trusts_seals = settings, catalog, trusts_seals
-        self._changed: list[tuple[Entry, Audience]] = []
-        self._seals: list[tuple[str, bytes, Versions]] = []
-        self._pending = 0
+    """Use one for each sweep, or for each batch of changed files.
+
+    With `skips_unchanged`, the files of a folder whose digest is unchanged are not judged again. A process's first
+    sweep must not do so, since the digests may be from an earlier modoai that hid fewer files.
+    """
+
+    def __init__(
+        self, settings: Settings, folders: SiteFolders, catalog: Catalog, *, skips_unchanged: bool = False
+    ) -> None:
+        ownership.claim(settings, folders, catalog)
+        self.tree = FileTree(settings, folders)
         self.seconds = 0.0
-        """How long the looking took, without the writing. A sweep with no changes will cost no more."""
-        self._settled_at = 0.0
-        self._lost: list[str] = []
+        """How long the reading took, without the writing. A sweep that finds no change will cost no more."""
+        self._settings = settings
+        self._folders = folders
+        self._catalog = catalog
+        self._skips_unchanged = skips_unchanged
+        self._changed: list[tuple[Entry, Audience]] = []
+        self._missing: list[str] = []
+        self._folder_digests: list[tuple[str, bytes, Versions]] = []
+        self._uncommitted_files = 0
+        self._commit_not_before = 0.0
 
     def sweep(self, start: str = "/") -> Iterator[None]:
-        """Take in all changes at or below a folder. Pauses after each folder, for more urgent work."""
+        """Takes in all changes at or below a folder. It yields after each folder, so that other work can come first."""
         if start == "/":
-            self.list_remotes()
+            self._folders.refresh_stub_trees()
         self._check_roots()
-        self._catalog.claim(self._settings.rules)
-        visited, resumed = set(), time.monotonic()
-        seals = self._catalog.seals(urls.to_url_path(start))
-        trusted = {urls.to_path(folder): seal for folder, seal in seals.items() if self._trusts_seals}
-        for path, _, contents, seal, is_as_sealed in self.site.walk(start, trusted):
+        if self._catalog.status().rules != self._settings.rules_digest:
+            with writing(self._catalog) as writer:
+                writer.mark_rules_unknown()
+        visited = set()
+        resumed = time.monotonic()
+        digests = self._catalog.folder_digests(urls.to_url_path(start))
+        trusted = {urls.to_path(folder): digest for folder, digest in digests.items() if self._skips_unchanged}
+        for path, _, contents, digest, is_unchanged in self.tree.walk(start, trusted):
             folder = urls.to_url_path(path)
             if isinstance(contents, Hidden):
-                _report(folder[:-1], contents)
+                _log_doubt(folder[:-1], contents)
                 continue
             visited.add(folder)
-            if not is_as_sealed:
-                self._compare_folder(folder, contents, None if seal == seals.get(folder) else seal)
+            if not is_unchanged:
+                self._compare_folder(folder, contents, None if digest == digests.get(folder) else digest)
             self.seconds += time.monotonic() - resumed
-            if self._pending >= _BATCH:
+            if self._uncommitted_files >= _BATCH_FILES:
                 self._commit_changes()
             yield
             resumed = time.monotonic()
         for folder in set(self._catalog.folders(urls.to_url_path(start))) - visited:
-            self._lost += self._catalog.versions_in(folder)
-        if outdated := seals.keys() - visited:
-            with self._catalog.changing() as change:
-                change.unseal(*outdated)
-        for root in self.site.roots:
-            _report(root.prefix, self.site.find(root.prefix))
-        for doubt in self.site.outermost.doubts:
+            self._missing += self._catalog.versions_in(folder)
+        if outdated := digests.keys() - visited:
+            with writing(self._catalog) as writer:
+                writer.forget_folder_digests(*outdated)
+        for root in self.tree.roots:
+            _log_doubt(root.prefix, self.tree.find(root.prefix))
+        for doubt in self.tree.doubts:
             log_once(f"{doubt}, so fewer callers may be admitted than Apache would admit")
-        self._commit()
+        self._commit_changes()
+        self._commit_removals()
 
-    def list_remotes(self) -> None:
-        for stand_in in self._settings.stand_ins.values():
-            stand_in.keep_up()
+    def mark_fresh(self, started: float) -> None:
+        """Notes in the catalog that a whole sweep, which began at `started`, has ended."""
+        with writing(self._catalog) as writer:
+            writer.mark_fresh(started, self._settings.rules_digest, self.seconds)
 
     def refresh(self, *paths: str) -> None:
-        """Take in the changes to some files."""
+        """Takes in the changes to some files."""
         for path in paths:
-            entry = self._catalog.entry(url_path := urls.to_url_path(path))
-            if not entry or not entry.is_page:
-                self._compare(url_path, self.site.find(path), entry and (entry.fingerprint, entry.audience))
-        self._commit()
+            url_path = urls.to_url_path(path)
+            entry = self._catalog.entry(url_path)
+            if entry is None or not entry.is_page:
+                self._compare(url_path, self.tree.find(path), (entry.fingerprint, entry.audience) if entry else None)
+        self._commit_changes()
+        self._commit_removals()
 
     def may_have_files_in(self, folder: str) -> bool:
-        return isinstance(self.site.find(folder), Folder) or any(self._catalog.folders(urls.to_url_path(folder), 1))
+        """Whether the folder exists on the disk, or has entries in the catalog."""
+        return isinstance(self.tree.find(folder), Folder) or any(self._catalog.folders(urls.to_url_path(folder), 1))
 
-    def _compare_folder(self, folder: str, contents: dict[str, Found | UnopenedFolder], new_seal: bytes | None) -> None:
-        known, versions = self._catalog.versions_in(folder), Versions()
-        plain = urls.needs_no_escape("".join(contents))
+    def _compare_folder(
+        self, folder: str, contents: dict[str, Found | UnopenedFolder], new_digest: bytes | None
+    ) -> None:
+        known = self._catalog.versions_in(folder)
+        versions = Versions()
+        names_are_plain = urls.needs_no_escape("".join(contents))
         for name, found in contents.items():
-            url_path = folder + (name if plain else urls.to_url_path(name))
+            url_path = folder + (name if names_are_plain else urls.to_url_path(name))
             if version := self._compare(url_path, found, known.pop(url_path, None)):
                 versions[url_path] = version
-        self._lost += known
-        # A doubt has to be met again, to be logged again.
-        in_doubt = any(
+        self._missing += known
+        # A folder with doubtful rules gets no digest, so that each sweep judges it and logs the doubt again.
+        has_doubts = any(
             _is_in_doubt(each) or (isinstance(each, File) and each.audience.doubts) for each in contents.values()
         )
-        if new_seal and not in_doubt:
-            self._seals.append((folder, new_seal, versions))
-        self._pending += len(contents)
+        if new_digest and not has_doubts:
+            self._folder_digests.append((folder, new_digest, versions))
+        self._uncommitted_files += len(contents)
 
     def _compare(
         self, url_path: str, found: Found | UnopenedFolder | None, known: tuple[str, str] | None
     ) -> tuple[str, str] | None:
-        """Gives the version that the catalog should have."""
-        if url_path == routes.ROBOTS and self._settings.robots:
+        """Notes a difference for one path. Returns the fingerprint and audience that the catalog should have."""
+        if self._is_replaced_robots_file(url_path):
             found = Hidden("what is served differs from the file")
         if not isinstance(found, File):
-            _report(url_path, found)
+            _log_doubt(url_path, found)
             if known:
-                self._lost.append(url_path)
+                self._missing.append(url_path)
             return None
         version = disk.fingerprint(found.status), found.audience.key
         if known != version:
             with suppress(disk.Gone):
-                self._note(url_path, found, version[0])
+                self._note_change(url_path, found, version[0])
         return version
 
-    def _note(self, url_path: str, file: File, fingerprint: str) -> None:
+    def _is_replaced_robots_file(self, url_path: str) -> bool:
+        return url_path == routes.ROBOTS and self._settings.robots
+
+    def _note_change(self, url_path: str, file: File, fingerprint: str) -> None:
         folder, _, name = url_path.rpartition("/")
-        kind, status = mime.by_name(name) or _sniff(file), file.status
-        modified = min(max(int(status.st_mtime), 0), 253_402_300_799)
+        kind = mime.by_name(name) or _type_by_content(file)
+        modified = disk.modified(file.status)
         entry = Entry(url_path, 0, kind, file.audience.key, folder + "/", fingerprint, file.size, modified)
         self._changed.append((entry, file.audience))
-        tick = _FINE_TICK if status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK
-        self._settled_at = max(self._settled_at, min(status.st_ctime, time.time()) + tick)
+        tick = _FINE_TICK if file.status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK
+        self._commit_not_before = max(self._commit_not_before, min(file.status.st_ctime, time.time()) + tick)
 
     def _commit_changes(self) -> None:
-        # A second write within one tick of the disk's clock leaves the fingerprint as it was. If we
-        # commit only after that tick, whoever reads the file for this version reads that write too.
-        time.sleep(max(0, self._settled_at - time.time()))
-        if self._changed or self._seals:
-            with self._catalog.changing() as change:
-                change.put(self._changed)
-                for seal in self._seals:
-                    change.seal(*seal)
-        self._changed, self._seals, self._pending = [], [], 0
+        # A second write within one tick of the disk's clock leaves the fingerprint as it was. If we commit only
+        # after that tick, whoever reads the file for this entry also reads that write.
+        time.sleep(max(0, self._commit_not_before - time.time()))
+        if self._changed or self._folder_digests:
+            with writing(self._catalog) as writer:
+                writer.put(self._changed)
+                for folder, digest, versions in self._folder_digests:
+                    writer.save_folder_digest(folder, digest, versions)
+        self._changed = []
+        self._folder_digests = []
+        self._uncommitted_files = 0
 
-    def _commit(self) -> None:
-        self._commit_changes()
-        if not self._lost:
+    def _commit_removals(self) -> None:
+        if not self._missing:
             return
-        # Look again: a folder that a deploy swapped while we read it is not a deletion.
-        site = FileTree(self._settings)
-        lost = {path: site.find(urls.to_path(path)) for path in self._lost}
+        # Look again with a new tree, because a folder that a deploy swapped while we read it is not a deletion.
+        tree = FileTree(self._settings, self._folders)
+        missing = {path: tree.find(urls.to_path(path)) for path in self._missing}
         self._check_roots()
-        with self._catalog.changing() as change:
-            for path, found in lost.items():
+        with writing(self._catalog) as writer:
+            for path, found in missing.items():
                 if _is_in_doubt(found):
-                    change.suspend(path)
-                elif not isinstance(found, File) or (path == routes.ROBOTS and self._settings.robots):
-                    change.remove(path)
-        self._lost = []
+                    writer.suspend(path)
+                elif not isinstance(found, File) or self._is_replaced_robots_file(path):
+                    if isinstance(found, Hidden):
+                        log_once(f"{path} is no longer listed: {found.reason}")
+                    writer.remove(path)
+        self._missing = []
 
     def _check_roots(self) -> None:
-        anchors = {urls.to_url_path(prefix): folder for prefix, folder in roots.anchors(self._settings.folders).items()}
-        for prefix, folder in anchors.items():
-            if not roots.is_vacant(folder):
+        """Raises Unavailable if a root looks like an unmounted disk. Its files must not count as deleted."""
+        tops = {urls.to_url_path(prefix): folder for prefix, folder in roots.top_folders(self._folders.roots).items()}
+        for prefix, folder in tops.items():
+            if not roots.is_empty_or_missing(folder):
                 continue
-            inner = tuple(other for other in anchors if other != prefix and other.startswith(prefix))
+            inner = tuple(other for other in tops if other != prefix and other.startswith(prefix))
             had_files = any(not known.startswith(inner) for known in self._catalog.folders(prefix))
             if had_files or not os.access(folder + "/", os.R_OK):
                 raise Unavailable(
@@ -170,13 +202,13 @@ def _is_in_doubt(found: object) -> TypeGuard[Hidden]:
     return isinstance(found, Hidden) and found.in_doubt
 
 
-def _report(path: str, found: object) -> None:
+def _log_doubt(path: str, found: object) -> None:
     if _is_in_doubt(found):
         log_once(f"{path} is hidden: {found.reason}")
 
 
-def _sniff(file: File) -> str:
+def _type_by_content(file: File) -> str:
     try:
-        return mime.by_content(file.start())
+        return mime.by_content(file.read_start())
     except disk.Gone:
         return mime.UNKNOWN

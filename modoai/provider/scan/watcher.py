@@ -1,4 +1,4 @@
-"""Follows a large site by the kernel's notices of change, with paced sweeps for what those miss."""
+"""Keeps the catalog of a large site fresh with the kernel's file events. Slow sweeps find what the events miss."""
 
 import os
 import queue
@@ -14,9 +14,11 @@ from modoai.filters.htaccess import accounts, filetests
 from modoai.filters.htaccess.filetests import FileTests
 from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
 from modoai.logs import log_once
-from modoai.provider.catalog import catalog as catalogs
 from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.schema import FILE_NAME
+from modoai.provider.catalog.writer import writing
 from modoai.provider.files import roots
+from modoai.provider.files.folders import SiteFolders
 from modoai.provider.scan.scanner import Scanner
 from modoai.provider.settings import Settings
 
@@ -34,7 +36,7 @@ _EVENTS: list[type[events.FileSystemEvent]] = [
 ]
 
 
-class _Notices(events.FileSystemEventHandler):
+class _EventQueue(events.FileSystemEventHandler):
     def __init__(self) -> None:
         self._queue: queue.SimpleQueue[str] = queue.SimpleQueue()
 
@@ -47,9 +49,12 @@ class _Notices(events.FileSystemEventHandler):
 
 
 class Watcher:
-    def __init__(self, settings: Settings, catalog: Catalog, stopping: threading.Event) -> None:
-        self._settings, self._catalog, self._stopping = settings, catalog, stopping
-        self._notices = _Notices()
+    def __init__(self, settings: Settings, folders: SiteFolders, catalog: Catalog, stopping: threading.Event) -> None:
+        self._settings = settings
+        self._folders = folders
+        self._catalog = catalog
+        self._stopping = stopping
+        self._events = _EventQueue()
         self._links: dict[str, str] = {}
         self._account_files: dict[str, object] = {}
         self._layout: list[object] = []
@@ -58,26 +63,27 @@ class Watcher:
         self._polled_tests: dict[tuple[str, str], bool | None] = {}
 
     def run(self) -> None:
-        """Until a root or the catalog is replaced. The next request then starts another watcher."""
-        self._scanner().list_remotes()
+        """Watches until a root, the catalog or a password file is replaced. The next request starts a new watcher."""
+        self._folders.refresh_stub_trees()
         self._layout = self._read_layout()
-        with self._listening():
+        with self._observing():
             started, scanner = time.time(), self._scanner()
             for _ in scanner.sweep():
                 if self._stopping.is_set():
                     return
-            self._finish(scanner)
-            self._catalog.mark_fresh(started, self._settings.rules, scanner.seconds)
+            self._remember_dependencies(scanner)
+            scanner.mark_fresh(started)
             while self._rest(scanner.seconds * REST_FACTOR):
-                scanner, ticked = self._scanner(trusts_seals=True), time.monotonic()
+                scanner, ticked = self._scanner(skips_unchanged=True), time.monotonic()
                 for _ in scanner.sweep():
                     if time.monotonic() - ticked > TICK_SECONDS:
                         if not self._tick():
                             return
                         ticked = time.monotonic()
-                self._finish(scanner)
+                self._remember_dependencies(scanner)
 
     def _rest(self, seconds: float) -> bool:
+        """Waits between two sweeps, and takes in events meanwhile. Returns False if this watcher has to end."""
         end = time.monotonic() + seconds
         while self._tick():
             if self._stopping.wait(TICK_SECONDS) or time.monotonic() > end:
@@ -85,15 +91,15 @@ class Watcher:
         return False
 
     def _tick(self) -> bool:
-        """Take in what was noticed. False if this watcher can no longer vouch for the site."""
+        """Takes in the events so far. Returns False if this watcher has to end."""
         started = time.time()
         accounts_changed = any(accounts.version(file) != version for file, version in self._account_files.items())
         if self._stopping.is_set() or accounts_changed or self._read_layout() != self._layout:
             return False
-        if noticed := self._notices.take() | self._changed_outside():
+        if reported := self._events.take() | self._changed_outside():
             scanner = self._scanner()
-            paths = self._paths(noticed, scanner)
-            paths |= self._depending_on(noticed, paths, scanner)
+            paths = self._paths(reported, scanner)
+            paths |= self._depending_on(reported, paths, scanner)
             scanner.refresh(*paths)
             swept = "\0"
             for folder in sorted(path + "/" for path in paths):
@@ -101,16 +107,17 @@ class Watcher:
                     swept = folder
                     for _ in scanner.sweep(folder):
                         pass
-            self._finish(scanner)
-        self._catalog.mark_fresh(started, self._settings.rules)
+            self._remember_dependencies(scanner)
+        with writing(self._catalog) as writer:
+            writer.mark_fresh(started, self._settings.rules_digest)
         return True
 
-    def _paths(self, noticed: set[str], scanner: Scanner) -> set[str]:
-        """Every path in the site that a change at these places on the disk may touch."""
-        views = [*self._links.items(), *((root.prefix.rstrip("/"), root.disk) for root in scanner.site.roots)]
+    def _paths(self, reported: set[str], scanner: Scanner) -> set[str]:
+        """Returns every path in the site that a change at these places on the disk may affect."""
+        locations = [*self._links.items(), *((root.prefix.rstrip("/"), root.disk) for root in scanner.tree.roots)]
         paths = set()
-        for changed in {each.removesuffix(f"/{HTACCESS}") for each in noticed}:
-            for path, where in views:
+        for changed in {each.removesuffix(f"/{HTACCESS}") for each in reported}:
+            for path, where in locations:
                 if (changed + "/").startswith(where + "/"):
                     paths.add(path + changed[len(where) :])
                 elif where.startswith(changed + "/"):
@@ -119,16 +126,16 @@ class Watcher:
         return paths if paths.isdisjoint(self._links) else paths | self._links.keys()
 
     def _changed_outside(self) -> set[str]:
-        """The tested files outside the roots that have come or gone. The kernel sends us no notices of those."""
+        """Returns the tested files outside the roots that have come or gone. We get no events for those."""
         before = self._polled_tests
         self._polled_tests = {(test, where): filetests.answer(test, where) for test, where in before}
         return {os.path.normpath(key[1]) for key, answer in before.items() if self._polled_tests[key] != answer}
 
-    def _depending_on(self, noticed: set[str], paths: set[str], scanner: Scanner) -> set[str]:
-        """The folders whose rules test something that has changed. `paths` adds the names that symlinks give it."""
-        changed = noticed | {
+    def _depending_on(self, reported: set[str], paths: set[str], scanner: Scanner) -> set[str]:
+        """Returns the folders whose rules test something that has changed, under any of its `paths`."""
+        changed = reported | {
             f"{root.disk}/{path.removeprefix(root.prefix)}"
-            for root in scanner.site.roots
+            for root in scanner.tree.roots
             for path in paths
             if path.startswith(root.prefix)
         }
@@ -137,7 +144,7 @@ class Watcher:
         # A symlink is under its target's rules too.
         return folders | self._links.keys() if folders else folders
 
-    def _remember(self, tests: FileTests, tops: tuple[str, ...]) -> None:
+    def _remember_file_tests(self, tests: FileTests, tops: tuple[str, ...]) -> None:
         for where, folders in tests.dependents.items():
             while not folders <= self._dependents.setdefault(where, set()):
                 self._dependents[where] |= folders
@@ -146,27 +153,28 @@ class Watcher:
             if not os.path.normpath(where).startswith(tops) and len(self._polled_tests) < MAX_POLLED_TESTS:
                 self._polled_tests.setdefault((test, where), answer)
 
-    def _scanner(self, *, trusts_seals: bool = False) -> Scanner:
-        return Scanner(self._settings, self._catalog, trusts_seals=trusts_seals)
+    def _scanner(self, *, skips_unchanged: bool = False) -> Scanner:
+        return Scanner(self._settings, self._folders, self._catalog, skips_unchanged=skips_unchanged)
 
-    def _finish(self, scanner: Scanner) -> None:
-        self._links.update(scanner.site.links)
-        self._remember(scanner.site.file_tests, tuple(root.disk + "/" for root in scanner.site.roots))
-        self._account_files = {**scanner.site.outermost.accounts.versions, **self._account_files}
+    def _remember_dependencies(self, scanner: Scanner) -> None:
+        self._links.update(scanner.tree.links)
+        self._remember_file_tests(scanner.tree.file_tests, tuple(root.disk + "/" for root in scanner.tree.roots))
+        self._account_files = {**scanner.tree.accounts.versions, **self._account_files}
 
     def _read_layout(self) -> list[object]:
-        tops = [root.disk for root in roots.resolve(self._settings.folders)]
-        watched = [*tops, str(self._catalog.folder / catalogs.FILE_NAME)]
+        """Returns the inodes of the roots and of the catalog, which show when one of them is replaced."""
+        tops = [root.disk for root in roots.resolve(self._folders.roots)]
+        watched = [*tops, str(self._catalog.folder / FILE_NAME)]
         return [(path, os.stat(path).st_ino if os.path.exists(path) else None) for path in watched]
 
     @contextmanager
-    def _listening(self) -> Iterator[None]:
+    def _observing(self) -> Iterator[None]:
         observer = Observer()
         observer.start()
         try:
-            for root in roots.resolve(self._settings.folders):
+            for root in roots.resolve(self._folders.roots):
                 try:
-                    observer.schedule(self._notices, root.disk, recursive=True, event_filter=_EVENTS)
+                    observer.schedule(self._events, root.disk, recursive=True, event_filter=_EVENTS)
                 except OSError as error:
                     log_once(f"{root.disk} cannot be watched ({error}), so its changes wait for the next sweep")
             yield

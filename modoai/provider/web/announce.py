@@ -1,4 +1,4 @@
-"""Tells registries of the site, in the background, for as long as it takes."""
+"""Registers the site with registry nodes. A background thread keeps trying until each node has accepted it."""
 
 import logging
 import threading
@@ -21,21 +21,23 @@ def announce_to_registries(settings: Settings) -> None:
         log_once("the site is not announced, since that needs base_url")
     for node in settings.announce if settings.base_url else ():
         arguments = f"{node.removesuffix('/urls')}/urls", f"{settings.base_url}{settings.mount_url_path}"
-        threading.Thread(target=_persist, args=arguments, name="modoai-announce", daemon=True).start()
+        threading.Thread(target=_keep_trying, args=arguments, name="modoai-announce", daemon=True).start()
 
 
-def _persist(registry: str, endpoint: str) -> None:
-    """A 400 is tried again too, since the node asks the site, which may not be up yet."""
+def _keep_trying(registry: str, endpoint: str) -> None:
+    """A 400 is tried again too. The node checks the site before it accepts it, and the site may not be up yet."""
     pause = FIRST_PAUSE
     while True:
         time.sleep(pause)
         if not (reason := _submit(registry, endpoint)):
-            return log_once(f"{endpoint} is registered at {registry}", logging.INFO)
+            log_once(f"{endpoint} is registered at {registry}", logging.INFO)
+            return
         log_once(f"the site cannot be announced at {registry} yet: {reason}")
         pause = min(pause * 2, LONGEST_PAUSE)
 
 
 def _submit(registry: str, endpoint: str) -> str | None:
+    """Returns why the node did not register the site, or None if it is registered now."""
     try:
         with urlopen(registry, urlencode({"baseURL": endpoint}).encode(), TIMEOUT_SECONDS) as response:
             # After a redirect, urllib has asked for the list and submitted nothing.

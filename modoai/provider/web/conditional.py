@@ -12,7 +12,7 @@ from werkzeug.wsgi import ClosingIterator
 
 CHUNK_BYTES = 256 * 1024
 MAX_RANGES = 100
-"""A request for more gets the whole file."""
+"""A request for more ranges than this gets the whole file."""
 
 _RANGE = re.compile(r"([0-9]{1,100})-([0-9]{0,100})|-([0-9]{1,100})")
 
@@ -31,7 +31,7 @@ def is_cached(request: Request, headers: Headers) -> bool:
 
 
 def wanted_ranges(request: Request, headers: Headers, size: int) -> list[range]:
-    """The ranges of bytes to send, or none for the whole file. Raises RequestedRangeNotSatisfiable for 416."""
+    """Returns the ranges of bytes to send, or none for the whole file. Raises RequestedRangeNotSatisfiable for 416."""
     unit, _, written = request.headers.get("Range", "").partition("=")
     specs = [spec.strip() for spec in written.split(",") if spec.strip()]
     if request.method != "GET" or unit.lower() != "bytes" or not size or not 0 < len(specs) <= MAX_RANGES:
@@ -74,7 +74,7 @@ def _without_overlaps(ranges: list[range]) -> list[range]:
 
 
 def partial_response(stream: BinaryIO, ranges: Sequence[range], headers: Headers, size: int) -> Response:
-    """A 206 response, which closes `stream` when it has been sent."""
+    """Returns a 206 response, which closes `stream` when it has been sent."""
     headers = headers.copy()
     parts: list[bytes | range] = []
     if len(ranges) == 1:

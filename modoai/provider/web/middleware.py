@@ -1,7 +1,6 @@
-"""The WSGI middleware."""
+"""The WSGI middleware. It passes the site's own requests on, and hands those for the mount to the Endpoint."""
 
 import logging
-import math
 import os
 import sqlite3
 from collections.abc import Iterable, Mapping
@@ -14,32 +13,27 @@ from werkzeug.exceptions import BadRequest, HTTPException, MethodNotAllowed
 
 from modoai.exceptions import Busy, ModoaiError, UsageError
 from modoai.extractors.extractor import Extractor
-from modoai.filters import caller
-from modoai.filters.app_client import AppClient
 from modoai.logs import log, log_once
-from modoai.protocol import browsing, headers, transport
+from modoai.protocol import headers, transport
+from modoai.protocol.routes import BROWSE, SCHEMAS
 from modoai.protocol.server import Server
-from modoai.provider import options, routes, urls
-from modoai.provider.access import logins
-from modoai.provider.access.visibility import Visibility
-from modoai.provider.catalog.catalog import Catalog, explain
-from modoai.provider.content.runner import ExtractionRunner
+from modoai.provider import options, routes
+from modoai.provider.catalog.schema import explain
 from modoai.provider.coverage import Pattern
-from modoai.provider.formats.plugin import MetadataFormat
-from modoai.provider.formats.table import offers
-from modoai.provider.repository.site_repository import SiteRepository
-from modoai.provider.scan import ownership
-from modoai.provider.scan.refresher import Refresher
+from modoai.provider.endpoint import CallerView, Endpoint
+from modoai.provider.files.folders import SiteFolders
+from modoai.provider.plugins import MetadataFormat
+from modoai.provider.repository.sitemaps import NoSuchPart
 from modoai.provider.settings import FolderName, Pages, Settings
-from modoai.provider.web import login_page
-from modoai.provider.web import robots as robots_txt
+from modoai.provider.web import login_page, unavailable, wsgi_request
 from modoai.provider.web.announce import announce_to_registries
-from modoai.provider.web.sitemaps import Sitemaps
+from modoai.provider.web.robots import robots_response
 from modoai.provider.web.slots import Slots, Workers, count_workers
 from modoai.provider.web.static import StaticSite
 from modoai.provider.web.throttle import Throttle
+from modoai.provider.web.wsgi_client import WsgiClient
 
-RETRY_SECONDS = 5
+RETRY_AFTER_A_FAULT = 5
 
 
 class ModOAI:
@@ -47,34 +41,34 @@ class ModOAI:
 
     Args:
         app: The wrapped WSGI app. With None, the root is served too, under the same rules.
-        root: The folder that is served at `/`, or a mapping from URL prefix to folder. An archive
-            or an fsspec URL may take a folder's place.
-        mount: Where the endpoint answers.
+        root: The folder that is served at `/`, or a mapping from URL prefix to folder. A ZIP or tar
+            file, or the URL of remote storage, can be given in place of a folder.
+        mount: The URL path at which the endpoint answers.
         base_url: The site's public URL. By default it is taken from each request.
         name: The repository's name, for Identify.
         admin_email: The address to write to, for Identify.
         state: The folder for the catalog, outside the root. By default, one in the user's cache.
-        exclude: gitignore-style patterns or compiled regular expressions, of what to hide.
-        include: Patterns of what to show although a default rule hides its name.
+        exclude: gitignore-style patterns or compiled regular expressions. Files that match are hidden.
+        include: Patterns of files to show although a default rule hides their names.
         index_only: Patterns of protected files whose title and word counts anyone may harvest.
         inline_limit: The largest file, in bytes, that a DIDL package holds by value.
-        page_bytes: The size at which a list is continued on another page.
+        page_bytes: The size in bytes at which a list is continued on another page.
         pages: URL paths of dynamic pages to offer, or a callable that gives them.
         proxies: How many proxies in front of the site each add to `X-Forwarded-For`.
         app_timeout: Seconds that `app` may take over one file. With None, it is called in the
             request's own thread and may take any time.
-        extractors: Plug-ins for further kinds of file. They go before the built-in ones.
+        extractors: Plug-ins for further kinds of file. They are tried before the built-in ones.
         formats: Plug-ins for further metadata formats.
         extract_timeout: Seconds that an extractor or an outside program may take over one file.
         stop_words: Words to leave out of the index formats: a list, a language's name, or True for English.
         stem: The language whose stemmer the index formats apply, or True for English.
-        manifestations: Extensions, the most preferred first, whose files become one record where they
-            share a name. True takes the common document formats.
+        manifestations: A list of extensions, the most preferred first. Files that differ only in one of these
+            become one record. True takes the common document formats.
         storage_options: fsspec's options for the remote root, or for each by its prefix.
         robots: Whether to announce the endpoint and the sitemap in `robots.txt`.
         announce: The URL of a registry node, or several, at which to register the site. It needs `base_url`.
-        harvest_share: The most of each worker's time that harvesting may take, above 0 and up to 1. By
-            default it has no cap while the site is quiet, and gives way while it is busy.
+        harvest_share: The largest share of each worker's time that harvesting may take, above 0 and up to 1.
+            By default harvesting runs at full speed while the site is quiet, and slows down while it is busy.
         harvest_requests: The most harvesting requests that run at once, in all workers together. Others get 503.
             By default it follows from the server's workers, so that some are always free for visitors.
         login_url: The path or URL of the app's login page, or several. A redirect to it means that the caller
@@ -119,12 +113,13 @@ class ModOAI:
         self._settings = options.check({option: given[option] for option in options.OPTIONS})
         if app is None and self._settings.pages:
             raise UsageError("pages: dynamic pages need an app to render them")
+        self._folders = SiteFolders(self._settings)
+        self._endpoint = Endpoint(self._settings, self._folders)
         self._wrapped = app
-        self._app = StaticSite(self._settings) if app is None else app
-        self._keeper, self._pacer = Refresher(self._settings), Throttle(self._settings.harvest_share)
+        self._app = StaticSite(self._settings, self._folders) if app is None else app
+        self._throttle = Throttle(self._settings.harvest_share)
         self._slots = Slots(self._settings.harvest_requests)
         prefix = os.fsencode(self._settings.mount).decode("latin-1")
-        self._offers = offers(self._settings.formats)
         self._routes = {prefix + route: route for route in routes.ALL}
         if robots:
             self._routes[routes.ROBOTS] = routes.ROBOTS
@@ -133,19 +128,21 @@ class ModOAI:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         route = self._routes.get(environ.get("PATH_INFO", ""))
         if route is None:
-            self._pacer.others[0] += 1
+            self._throttle.site_requests[0] += 1
             return self._app(environ, start_response)
         return self._respond(environ, route, count_workers(environ, start_response))(environ, start_response)
 
     def _respond(self, environ: WSGIEnvironment, route: str, workers: Workers) -> WSGIApplication:
+        """Returns the response for one of our routes. Any fault of ours becomes a 503."""
         try:
-            return transport.schema(route) if route in transport.SCHEMAS else self._answer(environ, route, workers)
+            return transport.schema(route) if route in SCHEMAS else self._handle(Request(environ), route, workers)
         except HTTPException as refusal:
             return refusal
         except Busy as busy:
             log_once(f"answering 503: {busy}", logging.INFO)
-            response = _unavailable("The repository is busy. Please ask again shortly.", busy.retry_after)
+            response = unavailable.response("The repository is busy. Please ask again shortly.", busy.retry_after)
             response.headers[headers.BUSY] = "true"
+            unavailable.release_worker(environ)
             return response
         except ModoaiError as fault:
             log_once(f"answering 503: {fault}")
@@ -153,62 +150,51 @@ class ModOAI:
             log_once(f"answering 503: {explain(fault)}")
         except Exception:
             log.exception("answering 503")
-        return _unavailable("The repository cannot answer just now. The site's log says why.", RETRY_SECONDS)
+        unavailable.release_worker(environ)
+        text = "The repository cannot answer just now. The site's log says why."
+        return unavailable.response(text, RETRY_AFTER_A_FAULT)
 
-    def _answer(self, environ: WSGIEnvironment, route: str, workers: Workers) -> WSGIApplication:
-        settings, request = self._settings, Request(environ)
-        site_url = settings.base_url or urls.site_url(environ)
+    def _handle(self, request: Request, route: str, workers: Workers) -> WSGIApplication:
+        settings, environ = self._settings, request.environ
+        site_url = settings.base_url or wsgi_request.site_url(environ)
         if not site_url:
             raise BadRequest("The Host header does not name a host.")
-        endpoint = site_url + settings.mount_url_path
+        endpoint_url = site_url + settings.mount_url_path
         if route == routes.ROBOTS:
-            return robots_txt.announce(self._app, environ, endpoint) if request.method in ("GET", "HEAD") else self._app
-        visitor = None if self._wrapped is None else AppClient.like(self._wrapped, environ, settings.base_url)
-        asking, state = caller.from_request(environ, settings.proxies), settings.state_folder()
+            return robots_response(self._app, request, endpoint_url)
+        client = None if self._wrapped is None else WsgiClient.for_sender(self._wrapped, environ, settings.base_url)
         with (
-            self._slots.take(workers, state),
-            self._pacer.turn(may_wait=workers.threads > 1),
-            Catalog(state) as catalog,
-            ExtractionRunner(settings, sight := Visibility(settings, catalog, asking, visitor)) as desk,
+            self._slots.take(workers, self._folders.state()),
+            self._throttle.paced(may_wait=workers.threads > 1),
+            self._endpoint.open(wsgi_request.caller(environ, settings.proxies), client, site_url) as view,
         ):
-            ownership.claim(settings, catalog)
-            view = SiteRepository(desk, self._keeper, self._offers, site_url)
             if route in routes.SITEMAPS:
-                response = _send_sitemap(request, Sitemaps(view, desk, site_url, route))
+                response = _send_sitemap(request, route, view)
             elif login_page.is_asked_for(request):
-                view.refresh(None)
-                is_accepted = logins.verdict(sight, ask_app=True, search=True) == headers.LOGIN_ACCEPTED
-                return login_page.respond(is_accepted, endpoint, next(iter(settings.login_url), None))
+                view.repository.refresh(None)
+                return login_page.respond(view.login, endpoint_url, settings.login_url)
             else:
-                server = Server(view, endpoint + "/" * (route == "/"), settings.page_bytes)
-                login = partial(_login_for_pages, request, sight, endpoint)
-                response = transport.respond(request, server, for_a_person=route == transport.BROWSE, login=login)
-            if verdict := logins.verdict(sight, ask_app="resumptionToken" not in request.args):
+                server = Server(
+                    view.repository, endpoint_url + "/" if route == "/" else endpoint_url, settings.page_bytes
+                )
+                login = partial(login_page.status, view.login, request, endpoint_url)
+                response = transport.respond(request, server, for_a_person=route == BROWSE, login=login)
+            if verdict := view.login.verdict(ask_app="resumptionToken" not in request.args):
                 response.headers[headers.LOGIN] = verdict
-            if sight.left_out:
-                catalog.retry_later(sight.left_out)
+            if view.is_incomplete:
                 response.headers[headers.INCOMPLETE] = "true"
-            view.vouch()
             return response
 
 
-def _login_for_pages(request: Request, sight: Visibility, endpoint: str) -> browsing.Login:
-    is_accepted = logins.verdict(sight, ask_app=True, search=True) == headers.LOGIN_ACCEPTED
-    name = request.authorization.username if request.authorization else None
-    return browsing.Login(f"{endpoint}?{login_page.QUERY}", (name or "a member") if is_accepted else None)
-
-
-def _unavailable(text: str, retry_after: float) -> Response:
-    seconds = str(max(1, math.ceil(retry_after)))
-    return Response(text, 503, {"Retry-After": seconds, "Cache-Control": "no-store"}, mimetype="text/plain")
-
-
-def _send_sitemap(request: Request, sitemaps: Sitemaps) -> Response:
+def _send_sitemap(request: Request, route: str, view: CallerView) -> Response:
     if request.method not in ("GET", "HEAD"):
         raise MethodNotAllowed(["GET", "HEAD"])
-    return transport.send(request, sitemaps.write(request), "application/xml")
+    try:
+        return transport.send(request, view.sitemaps.write(route, request.args), "application/xml")
+    except NoSuchPart as error:
+        raise BadRequest(str(error)) from None
 
 
 def settings_for(arguments: Mapping[str, Any]) -> Settings:
-    """What `ModOAI` would make of these arguments, for commands that serve nothing."""
+    """Returns the settings that `ModOAI` would make of these arguments, for commands that serve nothing."""
     return options.check({**(ModOAI.__init__.__kwdefaults__ or {}), **arguments})

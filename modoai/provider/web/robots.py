@@ -2,29 +2,33 @@
 
 from collections.abc import Iterable
 from urllib.parse import urlsplit
-from wsgiref.types import WSGIApplication, WSGIEnvironment
+from wsgiref.types import WSGIApplication
 
-from werkzeug import Response
+from werkzeug import Request, Response
 
-from modoai.filters.app_client import AppClient, Headers
+from modoai.filters.answer import header
+from modoai.filters.app_client import Headers
 from modoai.provider import routes
+from modoai.provider.web.wsgi_client import WsgiClient
 
 
-def announce(app: WSGIApplication, environ: WSGIEnvironment, endpoint: str) -> WSGIApplication:
-    own = AppClient.like(app, environ, None).get(routes.ROBOTS, _rules)
-    if own is None:
+def robots_response(app: WSGIApplication, request: Request, endpoint: str) -> WSGIApplication:
+    if request.method not in ("GET", "HEAD"):
+        return app
+    own_rules = WsgiClient.for_sender(app, request.environ, None).get(routes.ROBOTS, _read_rules)
+    if own_rules is None:
         return app
     # RFC 9309 merges the groups of one user agent, and lets the longest rule win.
-    ours = (
+    added = (
         f"User-agent: *\nAllow: {urlsplit(endpoint).path}\n\nSitemap: {endpoint}{routes.SITEMAP}\nOAI-PMH: {endpoint}\n"
     )
-    return Response(own.rstrip() + b"\n\n" * bool(own.strip()) + ours.encode(), mimetype="text/plain")
+    return Response(b"\n\n".join(filter(None, [own_rules.rstrip(), added.encode()])), mimetype="text/plain")
 
 
-def _rules(status: int, headers: Headers, body: Iterable[bytes]) -> bytes | None:
-    """None leaves the answer to the app: an error or a redirect means something to a crawler."""
-    is_page = any(name.lower() == "content-type" and "html" in value for name, value in headers)
+def _read_rules(status: int, headers: Headers, body: Iterable[bytes]) -> bytes | None:
+    """Returns the app's own rules. For an error or a redirect it returns None, since a crawler must see those."""
     if status == 200:
         content = b"".join(body)
-        return b"" if is_page and content.lstrip().startswith(b"<") else content
+        is_html_page = "html" in header(headers, "content-type") and content.lstrip().startswith(b"<")
+        return b"" if is_html_page else content
     return b"" if status in (404, 410) else None

@@ -11,21 +11,24 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 from modoai.exceptions import Busy
 from modoai.locks import lock
 
-RETRY_SECONDS = 1
+RETRY_AFTER_BUSY = 1
 QUEUE_SECONDS = 2.0
 """The longest that a thread waits for the harvesting request ahead of it in the same process."""
 ASSUMED_PROCESSES, ASSUMED_THREADS = 2, 4
-"""For a server that has several, and does not say how many. waitress has four threads by default."""
+"""The numbers for a server that has several, and does not say how many. waitress has four threads by default."""
 
 
 class Workers(NamedTuple):
     processes: int
     threads: int
-    """In each process."""
+    """The number of threads in each process."""
 
 
 def count_workers(environ: WSGIEnvironment, start_response: StartResponse) -> Workers:
-    """WSGI says only whether there are several. gunicorn, mod_wsgi and uWSGI each have a way to tell the numbers."""
+    """Returns the server's numbers of processes and threads.
+
+    WSGI says only whether there are several. gunicorn, mod_wsgi and uWSGI each have their own way to tell more.
+    """
     software = str(environ.get("SERVER_SOFTWARE", "")).lower()
     processes, threads = 0, 0
     if config := getattr(getattr(start_response, "__self__", None), "cfg", None):
@@ -50,12 +53,13 @@ class Slots:
 
     def __init__(self, limit: int | None) -> None:
         self._limit = limit
-        self._counting, self._running = threading.Lock(), threading.Lock()
+        self._counting = threading.Lock()
+        self._running = threading.Lock()
         self._threads_in_use = 0
 
     @contextmanager
     def take(self, workers: Workers, state: Path) -> Iterator[None]:
-        """Raises Busy at once if there is no free slot."""
+        """Holds a slot for the length of a `with` block. Raises Busy at once if none is free."""
         if self._limit:
             slot = _shared_slot(state, self._limit)
         elif workers.threads > 1:
@@ -87,6 +91,7 @@ class Slots:
 
 @contextmanager
 def _shared_slot(state: Path, slots: int) -> Iterator[None]:
+    """Takes one of the lock files that all processes share."""
     for number in range(slots):
         with lock(state / f"slot{number}.lock", wait=False) as is_free:
             if is_free:
@@ -96,4 +101,4 @@ def _shared_slot(state: Path, slots: int) -> Iterator[None]:
 
 
 def _busy() -> Busy:
-    return Busy("other harvesters have all the workers that harvesting may use", RETRY_SECONDS)
+    return Busy("other harvesters have all the workers that harvesting may use", RETRY_AFTER_BUSY)

@@ -1,4 +1,4 @@
-"""Keeps harvesting to a share of a worker's time, by a rest after each of its requests."""
+"""Keeps harvesting to a share of a worker's time, by a pause after each harvesting request."""
 
 import mmap
 import threading
@@ -8,34 +8,44 @@ from contextlib import contextmanager
 
 from modoai.exceptions import Busy
 
-BUSY_SHARE, BUSY_RATE, BUSY_LONGEST_REST = 0.05, 50, 2.0
-"""With no cap given: the share while the site has that many requests a second, and the longest rest."""
+BUSY_RATE = 50
+"""The site counts as busy while it has this many other requests a second."""
+BUSY_SHARE = 0.05
+"""The share of harvesting on a busy site, if `harvest_share` is not set."""
+BUSY_LONGEST_PAUSE = 2.0
 LONGEST_WAIT = 5.0
 
 
 class Throttle:
     def __init__(self, share: float | None) -> None:
-        self._share, self._due, self._booking = share, 0.0, threading.Lock()
-        self.others = memoryview(mmap.mmap(-1, 8)).cast("Q")
-        """Its one number counts the site's own requests, roughly, in all the workers that are forked from here."""
+        self._share = share
+        self._next_start = 0.0
+        self._lock = threading.Lock()
+        self.site_requests = memoryview(mmap.mmap(-1, 8)).cast("Q")
+        """Item 0 is a rough count of the site's own requests. Workers that are forked from this process share it."""
 
     @contextmanager
-    def turn(self, *, may_wait: bool) -> Iterator[None]:
-        """A worker with one thread may not wait, since the site's requests would wait with it."""
-        wait, others, arrived = self._due - time.monotonic(), self.others[0], time.monotonic()
-        if self._share and wait > LONGEST_WAIT * may_wait:
+    def paced(self, *, may_wait: bool) -> Iterator[None]:
+        """Waits until the pause is over, and sets the next pause when the `with` block ends.
+
+        A worker with one thread may not wait for its `harvest_share`, since the site's requests would wait with it.
+        """
+        arrived = time.monotonic()
+        requests_before = self.site_requests[0]
+        wait = self._next_start - arrived
+        if self._share and wait > (LONGEST_WAIT if may_wait else 0):
             raise Busy("harvesting has used its share of this worker's time", wait)
         time.sleep(max(0, min(wait, LONGEST_WAIT)))
-        started, cpu = time.monotonic(), time.thread_time()
+        started, cpu_before = time.monotonic(), time.thread_time()
         try:
             yield
         finally:
             now = time.monotonic()
             if self._share:
-                self._rest((now - started) * (1 / self._share - 1))
-            elif self.others[0] - others > max(2, BUSY_RATE * (now - arrived)):
-                self._rest(min((time.thread_time() - cpu) * (1 / BUSY_SHARE - 1), BUSY_LONGEST_REST))
+                self._add_pause((now - started) * (1 / self._share - 1))
+            elif self.site_requests[0] - requests_before > max(2, BUSY_RATE * (now - arrived)):
+                self._add_pause(min((time.thread_time() - cpu_before) * (1 / BUSY_SHARE - 1), BUSY_LONGEST_PAUSE))
 
-    def _rest(self, seconds: float) -> None:
-        with self._booking:
-            self._due = max(self._due, time.monotonic()) + seconds
+    def _add_pause(self, seconds: float) -> None:
+        with self._lock:
+            self._next_start = max(self._next_start, time.monotonic()) + seconds

@@ -51,7 +51,7 @@ class StubTree:
         self._idle: dict[int, list[tuple[Storage, float]]] = {}
         """By process. A child may neither use its parent's connections nor close them."""
 
-    def keep_up(self) -> None:
+    def refresh(self) -> None:
         """List the remote again, if that is due. Raises Unavailable if it is down."""
         asked = time.time()
         if self._last().is_due or not self.tree.exists():
@@ -68,13 +68,13 @@ class StubTree:
                         self._remember(last._replace(failed=time.time(), fault=str(fault)))
                         raise
 
-    def keep_up_for_a_visitor(self) -> None:
+    def refresh_without_delay(self) -> None:
         """Nobody who fetches a file should wait for a slow listing, other than the first."""
         last = self._last()
         if last.seconds <= QUICK_SECONDS:
-            self.keep_up()
+            self.refresh()
         elif last.is_due:
-            threading.Thread(target=self._keep_up_quietly, name="modoai-remote", daemon=True).start()
+            threading.Thread(target=self._refresh_quietly, name="modoai-remote", daemon=True).start()
 
     def size(self, stub: str) -> int:
         return self._facts(stub).size
@@ -128,11 +128,11 @@ class StubTree:
         except (FileNotFoundError, ValueError):
             return _Listing()
 
-    def _keep_up_quietly(self) -> None:
+    def _refresh_quietly(self) -> None:
         try:
             with lock(self._folder / "background.lock", wait=False) as held:
                 if held:
-                    self.keep_up()
+                    self.refresh()
         except (Unavailable, OSError) as fault:
             log_once(str(fault))
 

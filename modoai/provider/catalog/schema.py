@@ -1,0 +1,58 @@
+"""Opens the catalog's SQLite file, and creates or upgrades it."""
+
+import errno
+import sqlite3
+from pathlib import Path
+
+from modoai import database
+from modoai.logs import log_once
+
+FORMAT = 3
+FILE_NAME = "catalog.sqlite"
+LOCK_NAME = "sweep.lock"
+_SCHEMA = Path(__file__).with_name("catalog.sql").read_text()
+_UPGRADES = {
+    1: [
+        "CREATE TABLE seals (folder TEXT PRIMARY KEY, seal BLOB NOT NULL) WITHOUT ROWID",
+        "CREATE INDEX small_findings ON findings (kind, path, version, finding) WHERE kind IN ('summary', 'type')",
+    ],
+    2: [
+        "ALTER TABLE entries ADD COLUMN shown_to TEXT",
+        "UPDATE entries SET shown_to = audience",
+        "ALTER TABLE visitors ADD COLUMN throttled_until REAL NOT NULL DEFAULT 0",
+        "ALTER TABLE visitors ADD COLUMN throttled_at TEXT",
+        "CREATE TABLE owners (roots TEXT PRIMARY KEY, base_url TEXT, claimed REAL NOT NULL)",
+        "CREATE TABLE retries (path TEXT PRIMARY KEY) WITHOUT ROWID",
+        "INSERT INTO retries SELECT path FROM findings WHERE kind = 'withheld'"
+        " UNION SELECT path FROM marks WHERE holds AND passed_over",
+        # Format 2 kept the failure of a format's program as text, in place of its output.
+        "INSERT OR IGNORE INTO retries SELECT path FROM findings"
+        " WHERE kind LIKE 'output %' AND typeof(finding) = 'text'",
+        "DELETE FROM findings WHERE kind = 'withheld' OR kind LIKE 'output %' AND typeof(finding) = 'text'",
+    ],
+}
+
+_opened_before: set[Path] = set()
+
+
+def connect(folder: Path) -> sqlite3.Connection:
+    was_used = folder in _opened_before or (folder / LOCK_NAME).exists()
+    was_lost = was_used and not (folder / FILE_NAME).exists()
+    schema = f"{_SCHEMA}; UPDATE catalog SET replaces_another = {int(was_lost)}"
+    db = database.connect(folder / FILE_NAME, schema, FORMAT, upgrades=_UPGRADES, mode=0o600)
+    _opened_before.add(folder)
+    if was_lost:
+        log_once(f"the catalog in {folder} is gone. A new one offers every file as changed, but knows of no deletion")
+    return db
+
+
+def explain(fault: OSError | sqlite3.Error) -> str:
+    """Describes an error of the catalog's file for the log, and says how to repair it."""
+    code = getattr(fault, "sqlite_errorname", None) or errno.errorcode.get(getattr(fault, "errno", None) or 0, "")
+    if code.startswith(("SQLITE_FULL", "SQLITE_IOERR", "ENOSPC", "EDQUOT", "EFBIG")):
+        return f"a disk is full or failing ({fault}). Make room for the state folder"
+    if code.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN", "EACCES", "EROFS")):
+        return f"the state folder cannot be written ({fault}). Let the server write there, or set another `state`"
+    if code.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+        return f"the catalog is damaged ({fault}). Delete {FILE_NAME} in the state folder"
+    return str(fault)

@@ -1,0 +1,182 @@
+"""Changes the catalog. This module decides what gets a new datestamp, and who gets a tombstone."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from modoai import database
+from modoai.filters.audience import EVERYONE, Audience
+from modoai.provider.catalog import rows
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Entry, Owner, Tombstone, Versions
+
+UNKNOWN_RULES = "?"
+"""Stands in the catalog's status while it is being swept under new rules. Nobody answers from it meanwhile."""
+_OWNERS_KEPT = 8
+_PUT_ENTRY = f"INSERT OR REPLACE INTO entries ({rows.ENTRY_COLUMNS}) VALUES ({', '.join('?' * len(Entry._fields))})"
+
+
+@contextmanager
+def writing(catalog: Catalog) -> Iterator["CatalogWriter"]:
+    """Starts a transaction, and commits it at the end of the `with` block."""
+    with database.transaction(catalog.db):
+        catalog.check_owner()
+        yield CatalogWriter(catalog)
+
+
+class CatalogWriter:
+    """The writes of one transaction. They all get the same datestamp."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._db = catalog.db
+        status = catalog.status()
+        self._is_first_scan = not status.fresh_at
+        self._stamps_with_mtime = self._is_first_scan and not status.replaces_another
+        self._has_answered = bool(status.clock)
+        self._saved_audiences = {EVERYONE.key}
+        self._moment = time.time() if self._has_answered and not self._is_first_scan else 0
+        self.datestamp = max(int(time.time()), status.clock)
+
+    def put(self, entries: Iterable[tuple[Entry, Audience]]) -> None:
+        """Adds or replaces entries. Their own datestamps are ignored."""
+        folders = set()
+        has_changed_audiences = False
+        for entry, audience in entries:
+            old = self._catalog.entry(entry.path)
+            if old and old.is_page and not entry.is_page:
+                continue
+            if old and (old.fingerprint, old.audience) == (entry.fingerprint, entry.audience):
+                continue
+            self._save_audience(audience)
+            self._db.execute(_PUT_ENTRY, self._replacement(old, entry, audience) if old else self._addition(entry))
+            has_changed_audiences |= (old or entry).audience != entry.audience
+            folders |= {entry.folder, (old or entry).folder}
+        self.forget_folder_digests(*folders)
+        if has_changed_audiences:
+            self._db.execute(
+                "DELETE FROM audiences WHERE key NOT IN (SELECT audience FROM entries"
+                " UNION SELECT shown_to FROM entries WHERE shown_to NOT NULL UNION SELECT audience FROM tombstones)"
+            )
+
+    def _save_audience(self, audience: Audience) -> None:
+        if audience.key not in self._saved_audiences:
+            sql = "INSERT OR IGNORE INTO audiences (key, audience) VALUES (?, ?)"
+            self._db.execute(sql, (audience.key, audience.text))
+            self._saved_audiences.add(audience.key)
+
+    def _addition(self, entry: Entry) -> Entry:
+        datestamp = min(max(entry.modified, 0), self.datestamp) if self._stamps_with_mtime else self.datestamp
+        # The first list will show all that the first scan finds. Saying so now spares it a write for every file.
+        shown_to = entry.audience if self._is_first_scan or not self._has_answered else None
+        return entry._replace(datestamp=datestamp, created=self._moment, opened=self._moment, shown_to=shown_to)
+
+    def _replacement(self, old: Entry, entry: Entry, audience: Audience) -> Entry:
+        """Returns the row that replaces `old`, and adds a tombstone for those who lose the file.
+
+        An outage that starts or ends is no change, so it moves no datestamp.
+        """
+        admitted = audience.without_outages
+        same_people = admitted.key == self._catalog.audience(old.audience).without_outages.key
+        if same_people and old.fingerprint == entry.fingerprint and old.is_page == entry.is_page:
+            return old._replace(audience=entry.audience)
+        new = self._addition(entry)._replace(created=old.created)
+        if same_people:
+            new = new._replace(opened=old.opened)
+        if not self._has_answered or old.shown_to is None:
+            return new
+        holders = self._catalog.audience(old.shown_to).without_outages
+        if admitted.key == holders.key or admitted.includes(holders):
+            return new._replace(shown_to=old.shown_to)
+        self.add_tombstone(old._replace(audience=old.shown_to))
+        return new._replace(shown_to=None)
+
+    def remove(self, path: str) -> None:
+        """Removes an entry. It gets a tombstone only if a response could have shown it."""
+        if old := self._catalog.entry(path):
+            if self._may_be_held(old):
+                self.add_tombstone(old._replace(audience=old.shown_to or ""))
+            self._db.execute("DELETE FROM entries WHERE path = ?", (path,))
+            self._db.execute("DELETE FROM findings WHERE path = ?", (path,))
+            self.forget_folder_digests(old.folder)
+
+    def suspend(self, path: str) -> None:
+        """Gives an entry neither a record nor a tombstone, because its access rules can no longer be judged."""
+        old = self._catalog.entry(path)
+        if old and self._may_be_held(old):
+            audience = self._catalog.audience(old.audience).unavailable_to_all
+            self.put([(old._replace(audience=audience.key), audience)])
+        else:
+            self.remove(path)
+
+    def _may_be_held(self, entry: Entry) -> bool:
+        return entry.shown_to is not None and self._has_answered and not self._is_first_scan
+
+    def mark_shown(self, entry: Entry, audience: Audience) -> None:
+        """Notes that a response is about to show the entry. If it was removed meanwhile, it gets its tombstone now."""
+        sql = "UPDATE entries SET shown_to = audience WHERE path = ? AND audience = ?"
+        if not self._db.execute(sql, (entry.path, entry.audience)).rowcount:
+            self._save_audience(audience)
+            self.add_tombstone(entry)
+
+    def add_tombstone(self, entry: Entry, client: str = "") -> None:
+        tombstone = Tombstone(entry.path, self.datestamp, entry.mime, entry.audience, client)
+        self._db.execute(
+            f"INSERT OR REPLACE INTO tombstones ({rows.TOMBSTONE_COLUMNS}) VALUES (?, ?, ?, ?, ?)", tombstone
+        )
+
+    def restamp(self, path: str, *, opened: bool = False) -> None:
+        """Gives an entry a new datestamp. `opened` says that somebody may have gained access to it."""
+        sql = "UPDATE entries SET datestamp = ?, opened = iif(?, ?, opened) WHERE path = ?"
+        self._db.execute(sql, (self.datestamp, opened, self._moment, path))
+
+    def retry_later(self, paths: Iterable[str]) -> None:
+        """Has the next list, whoever asks for it, give these entries a new datestamp."""
+        self._db.executemany("INSERT OR IGNORE INTO retries (path) VALUES (?)", zip(paths))
+
+    def restamp_retries(self) -> None:
+        """Call this only when a list starts. Within a list, a file that keeps failing would come up without end."""
+        for (path,) in self._db.execute("SELECT path FROM retries").fetchall():
+            self.restamp(path, opened=True)
+        self._db.execute("DELETE FROM retries")
+
+    def save_app_details(self, entry: Entry) -> None:
+        """Saves what the wrapped app's answer showed: a file's verified validators, or a page's MIME type."""
+        self._db.execute(
+            "UPDATE entries SET proof = ?, mime = ? WHERE path = ? AND fingerprint = ?",
+            (entry.verified_validators, entry.mime, entry.path, entry.fingerprint),
+        )
+
+    def save_folder_digest(self, folder: str, digest: bytes, versions: Versions) -> None:
+        """Saves the digest only if the folder's entries are `versions`. Another process may have changed them."""
+        if versions == self._catalog.versions_in(folder):
+            self._db.execute("INSERT OR REPLACE INTO seals (folder, seal) VALUES (?, ?)", (folder, digest))
+
+    def forget_folder_digests(self, *folders: str) -> None:
+        self._db.executemany("DELETE FROM seals WHERE folder = ?", zip(folders))
+
+    def save_record_versions(self, versions: str) -> str:
+        """Saves the current versions of the extractors and formats.
+
+        Returns the previous ones, or "" if they are equal or if no request was ever answered.
+        """
+        previous = self._catalog.status().record_versions
+        self._db.execute("UPDATE catalog SET recipes = ?", (versions,))
+        return previous if previous != versions and self._has_answered else ""
+
+    def mark_rules_unknown(self) -> None:
+        self._db.execute("UPDATE catalog SET rules = ?", (UNKNOWN_RULES,))
+
+    def mark_fresh(self, since: float, rules: str, sweep_seconds: float | None = None) -> None:
+        """Notes that the catalog has every change made before `since`, judged under `rules`."""
+        self._db.execute(
+            "UPDATE catalog SET fresh_at = ?, rules = ?, sweep_seconds = coalesce(?, sweep_seconds)",
+            (since, rules, sweep_seconds),
+        )
+
+    def set_owner(self, owner: Owner) -> None:
+        """Makes a site the catalog's owner. Nothing is answered from the catalog until its roots have been swept."""
+        if self._catalog.owners():
+            self.mark_rules_unknown()
+        self._db.execute("INSERT OR REPLACE INTO owners (roots, base_url, claimed) VALUES (?, ?, ?)", owner)
+        self._db.execute("DELETE FROM owners WHERE rowid <= last_insert_rowid() - ?", (_OWNERS_KEPT,))

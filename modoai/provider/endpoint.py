@@ -1,0 +1,101 @@
+"""The core of the provider: it puts together all that one request needs. It knows nothing of WSGI."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
+
+from modoai.filters.app_client import AppClient
+from modoai.filters.caller import Caller
+from modoai.provider.access.app_check import AppCheck
+from modoai.provider.access.logins import LoginCheck
+from modoai.provider.access.recheck import Recheck
+from modoai.provider.access.rules import CallerRules
+from modoai.provider.access.visibility import Visibility
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.writer import writing
+from modoai.provider.content.extraction import ExtractorTable
+from modoai.provider.content.reader import ContentReader
+from modoai.provider.files.folders import SiteFolders
+from modoai.provider.files.tree import FileTree
+from modoai.provider.formats.table import offered_formats
+from modoai.provider.repository import record_versions
+from modoai.provider.repository.freshness import Freshness
+from modoai.provider.repository.site_repository import SiteRepository
+from modoai.provider.repository.sitemaps import Sitemaps
+from modoai.provider.scan import ownership
+from modoai.provider.scan.refresher import Refresher
+from modoai.provider.settings import Settings
+
+
+class CallerView(NamedTuple):
+    """The site as one caller sees it, for the length of one request."""
+
+    repository: SiteRepository
+    sitemaps: Sitemaps
+    login: LoginCheck
+    visibility: Visibility
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether a record was left out because it could not be judged or written."""
+        return bool(self.visibility.left_out)
+
+
+class Endpoint:
+    """Holds what the requests of one site share."""
+
+    def __init__(self, settings: Settings, folders: SiteFolders) -> None:
+        self._settings = settings
+        self._folders = folders
+        self._extractors = ExtractorTable(settings)
+        self._formats = offered_formats(settings.formats)
+        self._record_versions = record_versions.describe(self._extractors, self._formats, settings.manifestations)
+        self.refresher = Refresher(settings, folders)
+
+    @contextmanager
+    def open(self, caller: Caller, client: AppClient | None, site_url: str) -> Iterator[CallerView]:
+        """Opens the catalog for one request. Build the whole response inside the `with` block.
+
+        `client` asks the wrapped app as the caller. It is None if no app is wrapped.
+
+        Raises:
+            Unavailable: No true answer can be given now. This can also be raised as the block ends.
+        """
+        settings, folders = self._settings, self._folders
+        tree = FileTree(settings, folders)
+        with (
+            Catalog(folders.state()) as catalog,
+            ContentReader(settings, self._extractors, catalog, tree, caller) as reader,
+        ):
+            ownership.claim(settings, folders, catalog)
+            rules = CallerRules(catalog, caller, has_app=client is not None)
+            app = recheck = None
+            if client:
+                app = AppCheck(settings, catalog, tree, rules, client)
+                # With no timeout, the app must be called in the request's own thread only.
+                reopen = None if settings.app_timeout is None else partial(self._open_recheck, caller, client)
+                recheck = Recheck(catalog, app, reopen)
+            visibility = Visibility(catalog, tree, rules, app)
+            freshness = Freshness(
+                settings, folders, self.refresher, self._record_versions, catalog, tree, visibility, recheck
+            )
+            try:
+                yield CallerView(
+                    SiteRepository(settings, self._formats, site_url, catalog, freshness, visibility, reader),
+                    Sitemaps(site_url, site_url + settings.mount_url_path, catalog, freshness, visibility, reader),
+                    LoginCheck(caller, catalog, tree.accounts, app.login if app else None),
+                    visibility,
+                )
+            finally:
+                if visibility.left_out:
+                    with writing(catalog) as writer:
+                        writer.retry_later(visibility.left_out)
+            freshness.check_rules_unchanged()
+
+    @contextmanager
+    def _open_recheck(self, caller: Caller, client: AppClient) -> Iterator[Recheck]:
+        with Catalog(self._folders.state()) as catalog:
+            rules = CallerRules(catalog, caller, has_app=True)
+            tree = FileTree(self._settings, self._folders)
+            yield Recheck(catalog, AppCheck(self._settings, catalog, tree, rules, client), None)

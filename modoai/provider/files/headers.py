@@ -1,0 +1,24 @@
+"""The headers with which modoai serves a file itself, when no app is wrapped."""
+
+import hashlib
+from functools import lru_cache
+
+from werkzeug.http import http_date
+
+from modoai.provider.files import disk
+from modoai.provider.files.tree import File
+
+_http_date = lru_cache(maxsize=256)(http_date)
+
+
+def file_headers(file: File, content_type: str) -> list[tuple[str, str]]:
+    is_restricted = file.audience.rules or file.audience.outages
+    return [
+        ("Content-Type", content_type),
+        ("Content-Length", str(file.size)),
+        ("Last-Modified", _http_date(disk.modified(file.status))),
+        ("ETag", f'"{hashlib.sha256(disk.fingerprint(file.status).encode()).hexdigest()[:24]}"'),
+        ("Accept-Ranges", "bytes"),
+        ("Cache-Control", "private, no-cache" if is_restricted else "no-cache"),
+        ("X-Content-Type-Options", "nosniff"),
+    ]

@@ -1,0 +1,68 @@
+"""Brings the catalog up to date before a request is answered from it."""
+
+from dataclasses import dataclass
+
+from modoai.exceptions import Unavailable
+from modoai.protocol.repository import Selection
+from modoai.provider import urls
+from modoai.provider.access.recheck import Recheck
+from modoai.provider.access.visibility import Visibility
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.writer import writing
+from modoai.provider.files.folders import SiteFolders
+from modoai.provider.files.tree import FileTree
+from modoai.provider.repository import record_versions
+from modoai.provider.scan import listed_pages
+from modoai.provider.scan.refresher import TRIVIAL_SWEEP_SECONDS, Refresher
+from modoai.provider.scan.scanner import Scanner
+from modoai.provider.settings import Settings
+
+
+@dataclass
+class Freshness:
+    """Serves one request."""
+
+    settings: Settings
+    folders: SiteFolders
+    refresher: Refresher
+    record_versions: str
+    catalog: Catalog
+    tree: FileTree
+    visibility: Visibility
+    recheck: Recheck | None
+    _has_read_entries: bool = False
+
+    def refresh(self, new_list: Selection | None) -> None:
+        """Takes in the changes on the disk and in the configuration. For a new list, also those in the app."""
+        self.refresher.wait_until_fresh(self.catalog, starts_a_list=new_list is not None)
+        self._has_read_entries = True
+        record_versions.restamp_affected(self.catalog, self.record_versions)
+        listed_pages.synchronise(self.settings, self.tree, self.catalog)
+        if new_list is None:
+            return
+        if self.catalog.has_retries():
+            with writing(self.catalog) as writer:
+                writer.restamp_retries()
+        if self.recheck and new_list.start is None:
+            self.recheck.before_full_list()
+        elif self.recheck and new_list.start is not None:
+            self.recheck.before_incremental_list(new_list.start)
+            for page in self.recheck.failed_pages:
+                self.visibility.leave_out(page)
+
+    def refresh_if_cheap(self) -> None:
+        """For Identify. A list is about to follow with a sweep of its own, so an older sweep will do here."""
+        status = self.catalog.status()
+        is_usable = status.fresh_at and status.rules == self.settings.rules_digest
+        if not is_usable or status.sweep_seconds < TRIVIAL_SWEEP_SECONDS:
+            self.refresh(None)
+        self._has_read_entries = True
+
+    def refresh_files(self, *url_paths: str) -> None:
+        Scanner(self.settings, self.folders, self.catalog).refresh(*map(urls.to_path, url_paths))
+
+    def check_rules_unchanged(self) -> None:
+        """Raises Unavailable if another site swept this catalog during the request. Call it after the response."""
+        self.catalog.check_owner()
+        if self._has_read_entries and self.catalog.status().rules != self.settings.rules_digest:
+            raise Unavailable("two sites with different rules share this catalog: give each its own `state`")
