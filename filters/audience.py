@@ -113,6 +113,8 @@ class Audience:
     """Where the rules are written."""
     doubts: tuple[str, ...] = field(default=(), compare=False)
     """The reasons why these rules may admit fewer callers than Apache would."""
+    lacks_accounts: bool = field(default=False, compare=False)
+    """A password or group file cannot be read, so it is not known which users are admitted."""
     outages: tuple[Condition, ...] = ()
     """The server answers 5xx to a caller who meets one of these, for example during maintenance.
 
@@ -164,6 +166,7 @@ class Audience:
             outages=self.outages + outages,
             origin=" and ".join(filter(None, (self.origin, other.origin))),
             doubts=self.doubts + other.doubts,
+            lacks_accounts=self.lacks_accounts or other.lacks_accounts,
             outage_reason=self.outage_reason or other.outage_reason,
         )
 

@@ -22,10 +22,12 @@ _DATE = r"(?:(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|[0-3]\d[-_.][0-3]\d[-_.](?:1
 _PACKED = r"(?:\.(?:gz|bz2|xz|zst|zip))?"
 _ARCHIVE = r"\.(?:zip|7z|rar|tgz|tbz2?|txz|tar(?:\.\w+)?|gz|bz2|xz|zst)(?:\.(?:gpg|enc|\d+))?\Z"
 _EXTENSIONS = r"(?:\.\w{1,10}){0,3}\Z"
+# In "how to copy" and "hard copy", the word belongs to the name.
+_NOT_A_PHRASE = "".join(rf"(?<!\b{word})" for word in ("to", "a", "the", "and", "hard", "soft", "deep", "carbon"))
 
 _COPIES = (
     rf" [-\u2013] (?:{_COPY})(?: ?\(\d+\))?{_EXTENSIONS}",  # Windows: index - Copy (2).html
-    rf"\S (?:{_COPY})(?: \d+)?{_EXTENSIONS}",  # macOS: index copy 2.html
+    rf"\S{_NOT_A_PHRASE} (?:{_COPY})(?: \d+)?{_EXTENSIONS}",  # macOS: index copy 2.html
     rf"(?:のコピー|的副本|拷貝)(?: ?\d+)?{_EXTENSIONS}",
     rf"\((?:\w+\.? )?(?:{_COPY})(?: \d+)?\){_EXTENSIONS}",  # Linux: index (another copy).html
     rf"\A(?:{_COPY})(?: \(\d+\))? (?:of|von|de|di|van|av|af) |\Abackup of ",
@@ -44,13 +46,14 @@ _FILES = (
     rf"\.(?:{_DOCUMENT})(?!\.5{_PACKED}\Z)[-_.~]\d+{_PACKED}\Z",  # index.html.1, but not the manual page host.conf.5
     rf"\A(?:(?:{_WHOLE_SITE})[-_. ]?)?(?:{_BACKUP}){_NUMBERS}\.(?:json|xml|csv|dat|bson){_PACKED}\Z",
     rf"\A(?:[-_ ]?(?:{_WHOLE_SITE}|full|my))+{_NUMBERS}{_ARCHIVE}",  # public_html.zip
+    rf"\A[\w.-]+\.(?:com|org|net|edu|gov|info|de|fr|nl|co\.uk){_ARCHIVE}|\Awp-config\.",  # example.org.zip
     r"\.(?:wpress|jpa|wbk|xlk|autosave|kate-swp)\Z|_(?:backup|base|local|remote)_\d{3,}\.(?:html?|css|js)\Z",
 )
 _FOLDERS = (
     *_COPIES,
     rf"\A_*(?:{_BACKUP})(?:{_NUMBERS}|[-_ ](?:{_WHOLE_SITE}|files|{_DATE}).*)\Z",  # backups, backup-2024
     rf"[._](?:{_BACKUP}|old|orig){_NUMBERS}\Z|\.(?:save|copy|{_DATE})\Z",  # private.bak
-    rf"\A(?:[^- ]+|wp-\w+)[- ](?:{_BACKUP}|old){_NUMBERS}\Z",  # site-old, but not the article how-to-backup
+    rf"\A(?!years?-)(?:[^- ]+|wp-\w+)[- ](?:{_BACKUP}|old){_NUMBERS}\Z",  # site-old, but not the article how-to-backup
     r"\Aold[-_ ]?(?:site|www|website)\Z|\A(?:updraft|backupbuddy_backups|backwpup-.*|backups-dup-\w+|wp-snapshots)\Z",
 )
 
@@ -58,7 +61,7 @@ _is_backup_file = re.compile("|".join(_FILES), re.DOTALL).search
 _is_backup_folder = re.compile("|".join(_FOLDERS), re.DOTALL).search
 _is_archive = re.compile(_ARCHIVE).search
 _has_backup_word = re.compile(
-    rf"(?<![a-z])(?:{_WHOLE_SITE}|full)?(?:{_BACKUP})(?![a-z])|(?:db|sql|site)[-_]?dump"
+    rf"(?<![a-z])(?:{_WHOLE_SITE}|full|my|all|last|daily)?(?:{_BACKUP})(?![a-z])|(?:db|sql|site)[-_]?dump"
 ).search
 # A program's release, such as rdiff-backup-2.2.tar.gz, and a compressed page, such as backup.html.gz.
 _is_published_archive = re.compile(
@@ -66,7 +69,7 @@ _is_published_archive = re.compile(
 ).search
 # Most names are one plain stem and one extension. They cannot match unless they have one of these words.
 _is_plain = re.compile(r"[-\w]+\.(?:html?|css|js|json|txt|md|pdf|jpe?g|png|gif|svg|webp|xml)\Z", re.ASCII).match
-_has_suspicious_word = re.compile(rf"{_BACKUP}|old|orig|copy|conflict|_(?:base|local|remote)_").search
+_has_suspicious_word = re.compile(rf"{_BACKUP}|old|orig|copy|conflict|wp-config|_(?:base|local|remote)_").search
 
 
 @lru_cache(maxsize=20_000)

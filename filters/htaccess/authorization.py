@@ -54,8 +54,11 @@ def audience_of(
         doubts.append(f"{origin}: a login needs AuthType Basic, AuthName and AuthUserFile")
     problems = accounts.problems
     doubts += [f"{origin}: {problems[file]}" for file in (rule.user_file, group_file) if file in problems]
+    lacks_accounts = rule.user_file in problems or (group_file in problems and require.names_a_group(requirement))
     all_doubts.update(doubts)
-    return EVERYONE if rule.admits_everyone else Audience((rule,), origin=origin, doubts=tuple(doubts))
+    if rule.admits_everyone:
+        return EVERYONE
+    return Audience((rule,), origin=origin, doubts=tuple(doubts), lacks_accounts=lacks_accounts)
 
 
 class _Requirement(NamedTuple):

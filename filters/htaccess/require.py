@@ -94,6 +94,15 @@ def resolve(
     return condition
 
 
+def names_a_group(condition: Condition) -> bool:
+    match condition:
+        case ["all" | "any", conditions]:
+            return any(map(names_a_group, conditions))
+        case ["not", inner]:
+            return names_a_group(inner)
+    return bool(condition[0] == "group")
+
+
 def applies_to_get(condition: Condition) -> bool:
     match condition:
         case ["all" | "any", conditions]:

@@ -6,8 +6,6 @@ from urllib.parse import quote
 import pytest
 
 from modoai.provider.files import disk
-from modoai.provider.files.tree import FileTree
-from modoai.provider.web.middleware import settings_for
 from tests.support.servers import MODOAI
 
 HIDDEN = [
@@ -106,7 +104,7 @@ def test_a_symlink_swapped_in_after_the_check_opens_nothing(make_site, swapped):
     site = make_site(["d/a.txt"])
     (site.folder / "d").mkdir()
     (site.folder / "d/a.txt").write_text("secret")
-    file = FileTree(settings_for({"root": site.root})).find("/d/a.txt")
+    file = site.tree().find("/d/a.txt")
     (site.root / swapped).rename(site.root / "aside")
     (site.root / swapped).symlink_to(site.folder / swapped)
     with pytest.raises(disk.Gone):

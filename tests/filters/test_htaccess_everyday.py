@@ -6,7 +6,6 @@ import pytest
 
 from modoai.filters.caller import Caller
 from modoai.provider.commands import doubts
-from modoai.provider.files.tree import FileTree
 from modoai.provider.scan import refresher, watcher
 from modoai.provider.web.middleware import settings_for
 from tests.support.servers import eventually
@@ -81,14 +80,14 @@ def test_a_file_test_is_made_again_when_the_tested_file_comes_or_goes(make_site,
         monkeypatch.setattr(watcher, "TICK_SECONDS", 0.02)
     try:
         assert site.paths() == site.paths() == {"/open.txt", "/docs/a.txt"}
-        assert not is_watched or any(thread.name == "modoai-keeper" for thread in threading.enumerate())
+        assert not is_watched or any(thread.name == "modoai-refresher" for thread in threading.enumerate())
         lock.parent.mkdir(parents=True)
         lock.touch()
         eventually(lambda: site.paths() == {"/open.txt"}, seconds=5)
         lock.parent.rename(site.folder / "moved")
         eventually(lambda: site.paths() == {"/open.txt", "/docs/a.txt"}, seconds=5)
     finally:
-        site.app._keeper.stop()
+        site.app._endpoint.refresher.stop()
 
 
 def test_a_maintenance_switch_answers_503_to_all_but_the_allowed_address(make_site):
@@ -138,7 +137,7 @@ def test_serve_warns_when_doubt_hides_a_whole_folder(make_site, modoai, monkeypa
 
 def test_the_key_of_an_audience_is_the_one_that_older_catalogs_hold(make_site):
     site = make_site({".htaccess": "Require ip 10\n" + ON + "RewriteRule ^x - [F]", "a.txt": ""})
-    assert FileTree(settings_for({"root": site.root})).find("/a.txt").audience.key == "7f5dbb98f573efa4a2d4"
+    assert site.tree().find("/a.txt").audience.key == "7f5dbb98f573efa4a2d4"
 
 
 @pytest.mark.parametrize(

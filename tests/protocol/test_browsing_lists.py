@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 from lxml import html
 
-from modoai.provider.catalog import catalog
+from modoai.provider.catalog import catalog, writer
 from modoai.provider.scan import scanner
 from tests.support import needs
 from tests.support.apps import Scripted, status
@@ -74,8 +74,9 @@ def test_an_edit_comes_first_though_a_long_scan_finds_it_early(make_site, monkey
         site.write(f"d{number % 3}/{name}", mtime=time.time() - 60)
     site.write("edited.txt")
     seconds = count(int(time.time()))
-    monkeypatch.setattr(scanner, "_BATCH", 1)
-    monkeypatch.setattr(catalog, "time", SimpleNamespace(time=lambda: next(seconds)))
+    monkeypatch.setattr(scanner, "_BATCH_FILES", 1)
+    for module in (catalog, writer):
+        monkeypatch.setattr(module, "time", SimpleNamespace(time=lambda: next(seconds)))
     page = recent(site)
     first, *others = page.xpath("//dt[.='datestamp']/following-sibling::dd[1]/text()")
     assert names(page)[0] == "edited.txt" and names(page).count("edited.txt") == 1 and first < max(others)

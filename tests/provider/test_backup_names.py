@@ -8,11 +8,13 @@ index.html.old1|index.html_old|index.html.20240501|index.html-2024-05-01|index.h
 index.bak.html|index_bak.html|index-old.html|index.old.html|about_old.html|index (1).html|config.php_|config.php.save.1
 config.yml.backup-2024|style.css.orig2|site-backup-2024-05-01.tar.gz|backup_2024.05.01.tgz|www.zip|public_html.tar.gz
 db_dump.7z|mysqldump-shop.gz|Sicherung.rar|shop.wpress|backup.json|site.zip|dbbackup.zip|backup/a.txt|Backups/a.txt
-_backup/a.txt|backup-2024/a.txt|site_old/a.txt|site-old/a.txt|img - Copy/a.jpg|img.20240501/a.jpg|db-backups/a.txt"""
+_backup/a.txt|backup-2024/a.txt|site_old/a.txt|site-old/a.txt|img - Copy/a.jpg|img.20240501/a.jpg|db-backups/a.txt
+mybackup.zip|example.org.zip|wp-config.txt"""
 ORDINARY = """backup.html|release-1.2.tar.gz|copy.html|old-town.jpg|sql-copy.html|app-pgbasebackup.html|backup-dump.html
 backup.html.gz|rdiff-backup-2.2.6.tar.gz|tool_1.0.orig.tar.gz|shutil.copy.html|photo (1).jpg|ls.1|host.conf.5|libz.so.1
 report-2024-05-01.pdf|5-year-old.jpg|bakery.html|copyright.txt|data.zip|photos-2024.zip|news.html|backup-guide.pdf
-old-town/a.jpg|how-to-backup/index.html|2024-05-01/a.txt|copy/a.txt|v1.2/a.txt|site.css|database.html|jquery-3.7.1.js"""
+old-town/a.jpg|how-to-backup/index.html|2024-05-01/a.txt|copy/a.txt|v1.2/a.txt|site.css|database.html|jquery-3.7.1.js
+How to copy.html|hard copy.pdf|year-old/a.jpg"""
 
 
 def names(text):

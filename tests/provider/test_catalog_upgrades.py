@@ -6,11 +6,11 @@ from contextlib import closing
 
 import pytest
 
-from modoai.provider.catalog import catalog
+from modoai.provider.catalog import schema
 
 DOWNGRADES = {
     2: "DROP TABLE retries; DROP TABLE owners; ALTER TABLE entries DROP shown_to;"
-    " ALTER TABLE visitors DROP throttled_until",
+    " ALTER TABLE visitors DROP throttled_until; ALTER TABLE visitors DROP throttled_at",
     1: "DROP TABLE seals; DROP INDEX small_findings",
 }
 
@@ -27,7 +27,7 @@ def layout(file):
 def test_an_earlier_catalog_is_upgraded(make_site, version):
     site = make_site(["a.txt", "b.txt"])
     site.changes()
-    file = site.state / catalog.FILE_NAME
+    file = site.state / schema.FILE_NAME
     fresh = shutil.copy(file, site.folder)
     with closing(sqlite3.connect(file)) as db:
         steps = [script for earlier, script in DOWNGRADES.items() if earlier >= version]

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from modoai.provider.catalog import catalog
+from modoai.provider.catalog.writer import writing
 from modoai.provider.scan import refresher, watcher
 from tests.support.servers import eventually
 
@@ -80,8 +81,8 @@ def test_a_change_stamped_before_a_response_and_committed_after_it_is_not_missed
     stamped = threading.Event()
 
     def commit_slowly():
-        with catalog.Catalog(site.state) as own, own.changing() as change:
-            change.restamp("/a.txt")
+        with catalog.Catalog(site.state) as own, writing(own) as writer:
+            writer.restamp("/a.txt")
             stamped.set()
             time.sleep(2.2)
 
@@ -96,7 +97,7 @@ def test_a_change_stamped_before_a_response_and_committed_after_it_is_not_missed
 
 def test_get_record_looks_at_the_file_itself(site, monkeypatch):
     site.changes()
-    monkeypatch.setattr(refresher.Refresher, "catch_up", lambda *arguments, **options: None)
+    monkeypatch.setattr(refresher.Refresher, "wait_until_fresh", lambda *arguments, **options: None)
     site.write("new.txt", "fresh")
     (site.root / "a.txt").unlink()
     assert site.record("/new.txt", "oai_didl").content == b"fresh"
@@ -157,9 +158,9 @@ def watched(site, monkeypatch):
     monkeypatch.setattr(watcher, "TICK_SECONDS", 0.02)
     site.changes()
     site.changes()
-    assert sum(thread.name == "modoai-keeper" for thread in threading.enumerate()) == 1
+    assert sum(thread.name == "modoai-refresher" for thread in threading.enumerate()) == 1
     yield site
-    site.app._keeper.stop()
+    site.app._endpoint.refresher.stop()
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -197,7 +198,7 @@ def test_a_watcher_follows_new_folders_symlinks_and_password_files(watched):
 
 def test_a_scan_that_takes_too_long_gives_503_and_goes_on(site, monkeypatch):
     sweep = refresher.sweep
-    monkeypatch.setattr(refresher, "PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(refresher, "TIMEOUT_SECONDS", 0.05)
     monkeypatch.setattr(refresher, "sweep", lambda *arguments: (time.sleep(0.5), sweep(*arguments)))
     assert site.get("/modoai?verb=ListSets").status_code == 503
     monkeypatch.undo()

@@ -51,9 +51,19 @@ def test_a_list_that_lacks_files_says_so_without_naming_them(site, paths, harves
 
 
 def test_get_record_gives_503_for_a_file_that_cannot_be_judged(site):
+    site.paths()
     site.wrapped.routes = failing(PATHS[:1])
     response = site.get(f"/modoai?verb=GetRecord&metadataPrefix=oai_dc&identifier={site.base}{PATHS[0]}")
     assert (response.status_code, response.headers["Cache-Control"]) == (503, "no-store")
+
+
+@pytest.mark.parametrize("guard", [status(429), lambda request: redirect("/maintenance")])
+def test_an_outage_does_not_show_which_names_exist(site, guard):
+    site.wrapped.routes = failing(PATHS[-1:], status(403))
+    site.paths()
+    site.wrapped.guard = guard
+    for path in (PATHS[-1], "/missing.txt"):
+        assert site.get(f"/modoai?verb=GetRecord&metadataPrefix=oai_dc&identifier={site.base}{path}").status_code == 503
 
 
 def test_a_failure_on_a_file_that_the_caller_is_refused_does_not_show(site):
@@ -136,6 +146,17 @@ def test_a_maintenance_page_that_spares_a_few_files_deletes_nothing(site, kind):
         (path, False) for path in PATHS[:3]
     ]
     assert pages[-1].incomplete
+
+
+@pytest.mark.parametrize("kind", ["maintenance redirect", "maintenance page", "no route"])
+@pytest.mark.parametrize("harvested_before", [False, True])
+def test_an_outage_that_spares_one_file_is_no_complete_list(site, kind, harvested_before):
+    if harvested_before:
+        site.paths()
+    site.wrapped.guard = lambda request: None if request.path == PATHS[0] else OUTAGES[kind][0](request)
+    for _ in range(2):
+        (page,) = site.pages()
+        assert page.incomplete and [header.path for header in page.headers] == PATHS[:1]
 
 
 def test_maintenance_for_everybody_but_the_caller_makes_no_tombstones(site):
@@ -227,6 +248,22 @@ def test_an_app_with_a_rate_limit_is_harvested_slowly(site, allowed, code, refus
     later = harvest_patiently(site, wait, pages[0].date)
     assert [header.path for page in later for header in page.headers] == ["/new.txt"]
     eventually(lambda: not recheck._background.locked())
+
+
+def test_a_list_gets_past_failing_files_under_a_rate_limit(site):
+    site.wrapped.guard = limit = rate_limit(10)
+    site.wrapped.routes = failing(PATHS[10:20])
+    pages = harvest_patiently(site, lambda response: limit.used.clear())
+    assert [header.path for page in pages for header in page.headers] == PATHS[:10] + PATHS[20:]
+    assert any(page.incomplete for page in pages)
+
+
+def test_a_rate_limit_does_not_keep_a_file_out_that_was_refused_long_ago(site):
+    site.wrapped.routes = failing(PATHS[-1:], status(403))
+    site.paths()
+    site.wrapped.routes, site.wrapped.guard = {}, rate_limit(10)
+    pages = harvest_patiently(site, lambda response: site.wrapped.guard.used.clear())
+    assert {header.path for page in pages for header in page.headers} == set(PATHS)
 
 
 def test_a_rate_limit_on_one_folder_is_waited_out(site):

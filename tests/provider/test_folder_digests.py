@@ -1,9 +1,10 @@
-"""A sweep passes over a sealed folder's files, and misses nothing by it."""
+"""A sweep skips the files of a folder whose digest is unchanged, and misses nothing by that."""
 
 import pytest
 
 from modoai.filters.hidden import Hidden, NameRules
 from modoai.provider.catalog import catalog
+from modoai.provider.catalog.writer import writing
 from modoai.provider.files import folder_digest
 from modoai.provider.scan import scanner
 
@@ -31,7 +32,7 @@ def test_only_the_folder_that_changed_is_judged_again(site, judged):
     assert judged == ["c.txt"]
 
 
-def test_a_rule_above_reaches_sealed_folders(site):
+def test_a_rule_above_reaches_unchanged_folders(site):
     site.write(".htaccess", "# nothing yet")
     site.changes()
     site.write(".htaccess", "<Files c.txt>\nRequire all denied\n</Files>")
@@ -75,27 +76,27 @@ def test_a_doubt_is_logged_only_where_it_matters_and_keeps_only_its_folder_open(
     assert "/nonexistent" in caplog.text and sorted(judged) == [".htaccess", "c.txt"]
 
 
-def test_a_removed_folder_leaves_no_seal(site):
+def test_a_removed_folder_leaves_no_digest(site):
     (site.root / "empty").mkdir()
     site.changes()
     (site.root / "empty").rmdir()
     site.changes()
     with catalog.Catalog(site.state) as own:
-        assert set(own.seals("/")) == {"/", "/d/", "/d/e/"}
+        assert set(own.folder_digests("/")) == {"/", "/d/", "/d/e/"}
 
 
-def test_entries_that_changed_during_the_sweep_are_not_sealed(site, monkeypatch):
+def test_entries_that_changed_during_the_sweep_give_no_digest(site, monkeypatch):
     site.changes()
     site.write("d/e/new.txt")
-    commit = scanner.Scanner._commit
+    commit = scanner.Scanner._commit_changes
 
     def commit_after_another(self):
-        with catalog.Catalog(site.state) as own, own.changing() as change:
-            change.remove("/d/e/c.txt")
+        with catalog.Catalog(site.state) as own, writing(own) as writer:
+            writer.remove("/d/e/c.txt")
         commit(self)
 
     with monkeypatch.context() as patch:
-        patch.setattr(scanner.Scanner, "_commit", commit_after_another)
+        patch.setattr(scanner.Scanner, "_commit_changes", commit_after_another)
         assert "/d/e/c.txt" not in site.paths()
     assert "/d/e/c.txt" in site.paths()
 
@@ -107,7 +108,7 @@ def test_a_new_process_judges_every_file_by_its_own_rules(site, monkeypatch):
     assert site.changes() == {"/d/e/c.txt": False}
 
 
-def test_another_users_seals_do_not_count(site, judged, monkeypatch):
+def test_another_users_digests_do_not_count(site, judged, monkeypatch):
     site.changes()
     judged.clear()
     monkeypatch.setattr(folder_digest.os, "getgroups", lambda: [12345])

@@ -76,7 +76,7 @@ def test_the_detected_type_follows_the_bytes(make_site):
 def test_a_file_that_has_grown_since_the_sweep_is_packed_whole(make_site, monkeypatch):
     site = make_site({"a.txt": "short"})
     site.paths()
-    monkeypatch.setattr(refresher.Refresher, "catch_up", lambda *arguments, **options: None)
+    monkeypatch.setattr(refresher.Refresher, "wait_until_fresh", lambda *arguments, **options: None)
     site.write("a.txt", "a good deal longer")
     assert site.ask("ListRecords", metadataPrefix="oai_didl").content == b"a good deal longer"
 

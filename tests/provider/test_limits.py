@@ -31,37 +31,37 @@ def clock(monkeypatch):
     return clock
 
 
-def work(paced, clock, seconds, others=0, may_wait=True):
-    with paced.turn(may_wait=may_wait):
+def work(pacing, clock, seconds, others=0, may_wait=True):
+    with pacing.paced(may_wait=may_wait):
         clock.now, clock.cpu = clock.now + seconds, clock.cpu + seconds
-        paced.others[0] += others
+        pacing.site_requests[0] += others
 
 
 def test_harvesting_gives_way_only_while_the_site_is_busy(clock):
-    paced = throttle.Throttle(None)
+    pacing = throttle.Throttle(None)
     for seconds, others in ((0.01, 0), (1, 5), (0.01, 20), (1, 500), (0, 0)):
-        work(paced, clock, seconds, others)
+        work(pacing, clock, seconds, others)
     assert clock.slept == [0, 0, 0, 0.19, 2]
 
 
 @pytest.mark.filterwarnings("ignore:.*use of fork")
 def test_harvesting_gives_way_to_the_visitors_of_another_worker(clock):
-    paced = throttle.Throttle(None)
-    with paced.turn(may_wait=True):
+    pacing = throttle.Throttle(None)
+    with pacing.paced(may_wait=True):
         clock.cpu += 0.01
         if not (worker := os.fork()):
-            paced.others[0] += 20
+            pacing.site_requests[0] += 20
             os._exit(0)
         os.waitpid(worker, 0)
-    work(paced, clock, 0)
+    work(pacing, clock, 0)
     assert clock.slept == [0, 0.19]
 
 
 def test_a_cap_holds_on_a_quiet_site_too(clock):
-    paced = throttle.Throttle(0.25)
-    work(paced, clock, 1), work(paced, clock, 2)
+    pacing = throttle.Throttle(0.25)
+    work(pacing, clock, 1), work(pacing, clock, 2)
     with pytest.raises(Busy) as refusal:
-        work(paced, clock, 1)
+        work(pacing, clock, 1)
     assert (clock.slept, refusal.value.retry_after) == ([0, 3], 6)
 
 
@@ -74,7 +74,7 @@ def test_a_capped_worker_with_one_thread_says_when_to_come_back(make_site):
 
 def test_a_site_that_is_still_being_scanned_gives_503_and_the_scan_goes_on(make_site, monkeypatch):
     site, go, sweep = make_site(["a.txt"]), threading.Event(), Scanner.sweep
-    monkeypatch.setattr(refresher, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(refresher, "TIMEOUT_SECONDS", 0.2)
     monkeypatch.setattr(Scanner, "sweep", lambda self: go.wait() and sweep(self))
     assert site.get(LIST).headers["Retry-After"] and site.get("/a.txt").text == "a.txt"
     go.set()

@@ -74,8 +74,9 @@ def test_a_user_who_loses_one_folder_by_401_gets_its_tombstones(make_site):
     assert ann.changes() == {"/q/b.txt": False}
 
 
-def test_a_session_that_has_expired_is_a_refused_login(make_site):
-    site, sessions = make_site(FILES, Guarded, login_url="/login"), {"s1"}
+@pytest.mark.parametrize("login_url", ["/login", None])
+def test_a_session_that_has_expired_is_a_refused_login(make_site, login_url):
+    site, sessions = make_site(FILES, Guarded, login_url=login_url), {"s1"}
     site.wrapped.routes["/p/a.txt"] = lambda request: (
         None if request.cookies.get("s") in sessions else redirect("/login")
     )

@@ -243,7 +243,7 @@ def test_a_watched_site_follows_its_remote(make_remote, make_site, monkeypatch):
         remote.change({"b.txt": "b"})
         assert eventually(site.changes) == {"/b.txt": True}
     finally:
-        site.app._keeper.stop()
+        site.app._endpoint.refresher.stop()
 
 
 @pytest.mark.parametrize("kind", [Ftp, Nginx, S3])

@@ -10,7 +10,7 @@ from lxml import etree
 from usp.tree import sitemap_tree_for_homepage
 from werkzeug import Response
 
-from modoai.provider.web import sitemaps
+from modoai.provider.repository import sitemaps
 from tests.support import needs
 from tests.support.apps import Scripted, status
 from tests.support.site import HOME

@@ -1,5 +1,6 @@
 """Harvesters never have every worker."""
 
+import socket
 import sys
 import threading
 import urllib.error
@@ -82,3 +83,11 @@ def test_gunicorn_keeps_workers_for_visitors(make_site, options, allowed):
         finally:
             (site.folder / "go").touch()
         assert sorted(each.result() for each in harvests) == [200] * allowed + [503] * (8 - allowed)
+
+
+def test_a_harvester_that_keeps_its_connection_open_after_a_503_holds_no_worker(make_site):
+    site, (ours, theirs) = make_site(["a.txt"], Scripted, app_timeout=60), socket.socketpair()
+    with ours, theirs, harvests_in_progress(site, 1, multiprocess=True):
+        assert site.get(LIST, multiprocess=True, environ_overrides={"gunicorn.socket": ours}).status_code == 503
+        ours.setblocking(False)
+        assert ours.recv(1) == b""  # gunicorn reads up to the end before it takes the next request.

@@ -6,8 +6,10 @@ import pytest
 
 from modoai import ModOAI
 from modoai.provider.catalog import catalog
+from modoai.provider.files.folders import SiteFolders
 from modoai.provider.scan import scanner
 from modoai.provider.web.middleware import settings_for
+from tests.support.servers import served
 
 LIST = "/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc"
 
@@ -22,7 +24,8 @@ def site(make_site):
 def sweep(site):
     """What a watcher does between requests."""
     with catalog.Catalog(site.state) as opened:
-        list(scanner.Scanner(settings_for({"root": site.root, "state": site.state}), opened).sweep())
+        settings = settings_for({"root": site.root, "state": site.state})
+        list(scanner.Scanner(settings, SiteFolders(settings), opened).sweep())
 
 
 @pytest.mark.parametrize("rule", ["Require all denied", "Require valid-user", "No such directive"])
@@ -81,6 +84,26 @@ def test_a_mistake_in_an_htaccess_gives_neither_record_nor_tombstone(site, caplo
     assert site.changes() == {"/d/a.txt": True}
 
 
+def test_a_password_file_that_cannot_be_read_gives_no_tombstones(site, caplog):
+    site.write("d/.htaccess", site.accounts(ann="pw") + "Require valid-user")
+    site.write("d/a.txt")
+    ann = site.visitor("ann:pw")
+    ann.changes()
+    (site.folder / "users").rename(site.folder / "aside")
+    (page,) = ann.pages()
+    assert [header.path for header in page.headers] == ["/open.txt"] and page.incomplete
+    assert "/d/a.txt is left for later" in caplog.text and "cannot be read" in caplog.text
+    assert not next(site.pages()).incomplete
+    (site.folder / "aside").rename(site.folder / "users")
+    assert ann.changes() == {"/d/a.txt": True}
+
+
+def test_the_log_names_the_files_under_a_maintenance_rule(site, caplog):
+    site.write(".htaccess", "RewriteEngine On\nRewriteRule ^ - [R=503,L]")
+    assert next(site.pages()).incomplete
+    assert "/open.txt is left for later" in caplog.text and ".htaccess:2" in caplog.text
+
+
 def test_a_mistake_that_no_harvest_met_changes_nothing(site):
     htaccess = site.write(".htaccess", "No such directive")
     assert site.changes() == {}
@@ -112,6 +135,15 @@ def test_a_site_that_already_runs_does_not_take_a_state_over(make_site):
     second = make_site(["b.txt"], state=first.state)
     first.paths()
     assert second.get(LIST).status_code == 503 and first.paths() == {"/a.txt"}
+
+
+def test_a_site_with_other_files_waits_until_the_running_one_has_stopped(make_site, modoai, store):
+    first = make_site(["a.txt"])
+    with served(first.root, "--state", first.state) as url:
+        assert modoai("harvest", url, "--store", store).status == 0
+        second = make_site(["b.txt"], state=first.state)
+        assert second.get(LIST).status_code == 503
+    assert second.paths() == {"/b.txt"}
 
 
 @pytest.mark.parametrize("base_url", [None, "http://localhost"])

@@ -51,7 +51,7 @@ def test_common_apps_have_their_files_listed_but_not_their_secrets(make_site, ap
 @pytest.mark.parametrize(
     "route",
     [
-        *map(status, [204, 206, 304, 401, 403, 404, 410]),
+        *map(status, [204, 206, 304, 401, 403, 404, 410, 500]),
         lambda request: redirect("/login"),
         lambda request: Response("<html>Please log in</html>", mimetype="text/html"),
         lambda request: Response("A.TXT", mimetype="text/plain"),

@@ -10,6 +10,9 @@ from werkzeug.middleware.lint import LintMiddleware
 from werkzeug.test import Client
 
 from modoai import ModOAI
+from modoai.provider.files.folders import SiteFolders
+from modoai.provider.files.tree import FileTree
+from modoai.provider.web.middleware import settings_for
 from tests.support import schemas
 
 HOME = "http://localhost"
@@ -125,6 +128,10 @@ class Site(Visitor):
         if mtime is not None:
             os.utime(file, (mtime, mtime))
         return file
+
+    def tree(self):
+        settings = settings_for({"root": self.root})
+        return FileTree(settings, SiteFolders(settings))
 
     def visitor(self, *arguments, **options):
         return Visitor(self, *arguments, **options)

@@ -48,7 +48,7 @@ class AppCheck:
         """Whether the app has lately stopped this caller with a rate limit."""
         self._stop: Unavailable | None = None
         """The outage or the rate limit because of which nothing more is asked."""
-        self._has_granted = False
+        self._has_answered = False
 
     def last_answers(self, path: str) -> LastAnswers:
         return self.answers.last_for(path)
@@ -107,7 +107,7 @@ class AppCheck:
     def _confirm(self, replies: Replies, last: Mapping[str, LastAnswers]) -> Replies:
         """Has the new failures and unclear answers checked. If they turn out to be an outage, they are left out."""
         granted = [entry for entry, reply in replies.items() if reply.verdict is Verdict.GRANTED]
-        self._has_granted |= bool(granted)
+        self._has_answered |= any(reply.status != 503 for reply in replies.values())
         doubtful = {
             entry: reply
             for entry, reply in replies.items()
@@ -119,8 +119,8 @@ class AppCheck:
             return replies | self._health.confirm(doubtful, granted, sparingly=self.is_rate_limited)
         except Unavailable as outage:
             self._stop = outage
-            if self._has_granted and all(reply.status == 503 for reply in doubtful.values()):
-                # Some rate limits answer 503. They differ from an outage in that the first few files are served.
+            if self._has_answered and all(reply.status == 503 for reply in doubtful.values()):
+                # Some rate limits answer 503. They differ from an outage in that the first few requests are answered.
                 self._stop = rate_limit(next(iter(doubtful.values())))
             return {entry: reply for entry, reply in replies.items() if entry not in doubtful}
 

@@ -113,7 +113,7 @@ class Visibility:
             if isinstance(found, Hidden):
                 reason = found.reason
             elif isinstance(found, File):
-                reason = found.audience.outage_reason or reason
+                reason = found.audience.outage_reason or "; ".join(found.audience.doubts) or reason
             log_once(f"{entry.path} is left for later: {reason}")
 
     def may_hold(self, entry: Entry) -> bool:

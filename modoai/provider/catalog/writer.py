@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from modoai import database
 from modoai.filters.audience import EVERYONE, Audience
+from modoai.filters.caller import Caller
 from modoai.provider.catalog import rows
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry, Owner, Tombstone, Versions
@@ -46,6 +47,10 @@ class CatalogWriter:
             old = self._catalog.entry(entry.path)
             if old and old.is_page and not entry.is_page:
                 continue
+            if old and audience.lacks_accounts and not self._catalog.audience(old.audience).admits(Caller()):
+                # Its users have not lost the file. The server cannot check their passwords just now.
+                audience = self._catalog.audience(old.audience).unavailable_to_all
+                entry = entry._replace(audience=audience.key)
             if old and (old.fingerprint, old.audience) == (entry.fingerprint, entry.audience):
                 continue
             self._save_audience(audience)

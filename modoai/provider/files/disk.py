@@ -25,7 +25,7 @@ def _raise_as_gone(error: OSError) -> NoReturn:
 
 
 def fingerprint(status: os.stat_result) -> str:
-    """Returns a text that changes with the file. Nobody can set a ctime, so it changes even if size and mtime are kept."""
+    """Returns a text that changes with the file. Nobody can set a ctime, so keeping size and mtime hides nothing."""
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
 
 

@@ -39,9 +39,9 @@ def claim(settings: Settings, folders: SiteFolders, catalog: Catalog) -> None:
             elif not _is_same(owners[0], mine):
                 if sign := _sign_of_another_site(settings, FileTree(settings, folders), catalog, mine, owners):
                     raise Unavailable(
-                        f"two sites seem to share the state folder {catalog.folder}: {sign}. Give each its own `state`. "
-                        f"If this is one site that has moved, stop its old processes. If that does not help, "
-                        f"delete {FILE_NAME} in that folder"
+                        f"two sites seem to share the state folder {catalog.folder}: {sign}. "
+                        "Give each its own `state`. If this is one site that has moved, stop its old processes. "
+                        f"If that does not help, delete {FILE_NAME} in that folder"
                     )
                 has_moved = owners[0].roots != mine.roots
                 writer.set_owner(mine if has_moved else mine._replace(claimed=owners[0].claimed))
