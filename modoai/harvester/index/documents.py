@@ -88,9 +88,9 @@ def _counts(counts: dict[str, int], passages: Sequence[tuple[str, list[str]]], i
         for word in sequence:
             counts[word] = counts.get(word, 0) + 1
     counts = counts or words.count(unquote(identifier).rpartition("/")[2].rsplit(".", 1)[0])
-    max_count = (
-        max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts))) if sum(counts.values()) > MAX_WORDS else MAX_FREQUENCY
-    )
+    max_count = MAX_FREQUENCY
+    if sum(counts.values()) > MAX_WORDS:
+        max_count = max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts)))
     if not all(counts.values()) or max(counts.values(), default=0) > max_count:
         return {word: min(count, max_count) for word, count in counts.items() if count}
     return counts

@@ -32,6 +32,7 @@ def read(xml: str | None) -> Terms:
     counts: dict[str, int] = {}
     by_position: dict[int, str] = {}
     root = None
+    elements: list[Element] = []
     for root, elements in _batches(xml or ""):
         _add_counts(counts, elements)
         if elements and _has_positions(root):
@@ -40,6 +41,9 @@ def read(xml: str | None) -> Terms:
             break
     if root is None:
         return Terms({}, [])
+    # A pull parser and its tree refer to each other, so only the garbage collector would free these, and much later.
+    elements.clear()
+    del root[:]
     stemmer = re.search(rf"(?:^| ){STEMMED}(\w+)", root.get("analysis", ""))
     known = stemmer[1] if stemmer and stemmer[1] in stemmers() else ""
     length = min(max(by_position, default=-1) + 1, 100 + 20 * len(by_position))
