@@ -49,19 +49,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # A reader such as `head` leaves on purpose, so that needs no message.
         if sys.__stdout__ is None:
-            terminal.complain("standard output is closed, so the results are lost: to discard them, use >/dev/null")
+            terminal.print_error("standard output is closed, so the results are lost: to discard them, use >/dev/null")
         return 1
     except KeyboardInterrupt:
-        terminal.complain("interrupted")
+        terminal.print_error("interrupted")
         return 130
     except (ModoaiError, OSError) as error:
-        terminal.complain(str(error))
+        terminal.print_error(str(error))
         return 2 if isinstance(error, UsageError) else 1
     except UnicodeEncodeError as error:
-        terminal.complain(f"{error.object!r:.100} is not valid text here ({error.reason})")
+        terminal.print_error(f"{error.object!r:.100} is not valid text here ({error.reason})")
         return 2
     except sqlite3.Error as error:
-        terminal.complain(f"the database cannot be used: {error}")
+        terminal.print_error(f"the database cannot be used: {error}")
         return 1
     return status
 

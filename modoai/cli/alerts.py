@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> int:
         for delivery in alerts.send_all(store, snapshot, subscriptions, smtp, name, home):
             if delivery.error:
                 failed = True
-                terminal.complain(f"the digest for {delivery.email} waits for the next run: {delivery.error}")
+                terminal.print_error(f"the digest for {delivery.email} waits for the next run: {delivery.error}")
             if arguments.json:
                 print(json.dumps(delivery._asdict()))
             elif not delivery.error:

@@ -37,9 +37,9 @@ def run(arguments: Namespace) -> int:
             print(printable(f"{_STATUS[access]:10}  {path}{notes}"))
     folder_warnings = list(doubts.warnings(settings, caller))
     for warning in folder_warnings:
-        terminal.say(f"WARNING: {warning}")
+        terminal.print_notice(f"WARNING: {warning}")
     warning_count = len(folder_warnings) + sum(bool(each.warning) for each in findings)
     tally = Counter(finding.access for finding in findings)
     summary = [f"{tally[access]:,} {status}" for access, status in _STATUS.items()]
-    terminal.say(", ".join([*summary, terminal.counted(warning_count, "warning")]))
+    terminal.print_notice(", ".join([*summary, terminal.counted(warning_count, "warning")]))
     return 0

@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> int:
         except (ModoaiError, OSError, sqlite3.Error) as error:
             if is_first and isinstance(error, UsageError):
                 raise
-            terminal.complain(str(error))
+            terminal.print_error(str(error))
         is_first = False
         due = max(due + arguments.every, time.monotonic())
         time.sleep(max(0, due - time.monotonic()))
@@ -63,7 +63,7 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
     retired = 0
     with Store(arguments.store, create=True) as store, store_options.exclusive_lock(store):
         store.engine = arguments.engine or store.engine
-        with ExitStack() as stack, terminal.Bar("Harvesting", "records") as bar:
+        with ExitStack() as stack, terminal.ProgressBar("Harvesting", "records") as bar:
             for archive in archives:
                 stack.enter_context(archive.opened(store))
             for report in schedule.harvest_all(store.folder, sources, destinations, bar.advance):
@@ -78,7 +78,7 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
         if not destinations or (archives and has_words) or retired:
             from modoai.harvester.index import sync
 
-            with terminal.Bar("Indexing", "records") as bar:
+            with terminal.ProgressBar("Indexing", "records") as bar:
                 sync.open_index(store, store.engine, progress=bar.advance)
             sync.drop_other_indexes(store, store.engine)
     if lost_output:
@@ -90,11 +90,13 @@ def _print(report: Report, arguments: Namespace) -> None:
     counts = {outcome: report.counts[outcome] for outcome in ("added", "updated", "deleted")}
     if report.repairs:
         repaired = ", ".join(f"{kind} ({count})" for kind, count in report.repairs.items())
-        terminal.complain(f"{report.source}: repaired {repaired}")
+        terminal.print_error(f"{report.source}: repaired {repaired}")
     for error in report.errors:
-        terminal.complain(f"{report.source}: {error}")
+        terminal.print_error(f"{report.source}: {error}")
     if report.retired:
-        terminal.say(f"{report.source}: records from a login or a set that its entry no longer has are now private")
+        terminal.print_notice(
+            f"{report.source}: records from a login or a set that its entry no longer has are now private"
+        )
     if arguments.json:
         outcome = {"complete": not report.errors, "repairs": report.repairs.total(), "errors": report.errors}
         print(json.dumps({"source": report.source, **counts, **outcome}), flush=True)

@@ -115,7 +115,7 @@ def _sources_in_registry(arguments: Namespace, defaults: Source, chosen: list[So
     except ModoaiError as error:
         if not known and not chosen:
             raise ModoaiError(f"the registry {arguments.registry} cannot be read: {error}") from None
-        terminal.complain(f"the registry cannot be read, so only the known sources are harvested: {error}")
+        terminal.print_error(f"the registry cannot be read, so only the known sources are harvested: {error}")
         urls = []
     taken = {source.url.rstrip("/") for source in chosen}
     known = [source for source in known if source.url.rstrip("/") not in taken]

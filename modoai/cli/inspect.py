@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> int:
     found = inspection.inspect(url, source.options)
     print(json.dumps(found) if arguments.json else "\n".join(map(printable, _describe(found))))
     for error in found["errors"]:
-        terminal.complain(error)
+        terminal.print_error(error)
     return 1 if found["errors"] else 0
 
 

@@ -24,6 +24,6 @@ def run(arguments: Namespace) -> int:
     else:
         engines.open_shared(arguments.engine)  # Report a wrong URL now, and not on every request.
     listener, url = hosting.listen(arguments)
-    terminal.say(f"The portal is at {url}/")
+    terminal.print_notice(f"The portal is at {url}/")
     hosting.serve(app, listener, arguments)
     return 0

@@ -57,5 +57,5 @@ def _run(arguments: Namespace) -> None:
     with listener:
         options = {"base_url": arguments.base_url, "peers": arguments.peer, "allow_private": arguments.allow_private}
         node = Registry(arguments.keys, arguments.state, port=listener.getsockname()[1], **options)
-        terminal.say(f"The node is at {url}/")
+        terminal.print_notice(f"The node is at {url}/")
         hosting.serve(node, listener, arguments, started=node.start)

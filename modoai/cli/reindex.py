@@ -15,7 +15,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with Store(arguments.store) as store, store_options.exclusive_lock(store):
         store.engine = arguments.engine or store.engine
-        with terminal.Bar("Indexing", "records") as bar:
+        with terminal.ProgressBar("Indexing", "records") as bar:
             engine = sync.open_index(store, store.engine, rebuild=True, progress=bar.advance)
         sync.drop_other_indexes(store, store.engine)
     print(f"{terminal.counted(engine.totals(EVERYTHING).documents, 'record')} in the index")

@@ -12,7 +12,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     settings = settings_for(site_options.read(arguments))
-    with terminal.Bar("Scanning", "files") as bar:
+    with terminal.ProgressBar("Scanning", "files") as bar:
         scanned = prebuild.scan(settings, bar.advance)
     files = terminal.counted(scanned.files, "file")
     print(f"{files} in the catalog at {SiteFolders(settings).state()}; read the text of {scanned.read:,}")

@@ -38,7 +38,9 @@ def run(arguments: Namespace) -> int:
         for rank, hit in enumerate(hits, 1):
             print(_as_json(hit) if arguments.json else _as_text(rank, hit))
         if not hits:
-            terminal.say("No record matches." if query else "The query has no words, or only very common ones.")
+            terminal.print_notice(
+                "No record matches." if query else "The query has no words, or only very common ones."
+            )
     for name, text in queries.items():
         hits = _search(corpus, QueryBuilder(corpus).best_match(text), arguments, arguments.limit or 1000)
         for rank, hit in enumerate(hits, 1):

@@ -20,9 +20,9 @@ def run(arguments: Namespace) -> int:
     app = ModOAI(None, **options)
     listener, url = hosting.listen(arguments)
     settings = settings_for(options)
-    terminal.say(f"Serving {url}/ with OAI-PMH at {url}{settings.mount}")
+    terminal.print_notice(f"Serving {url}/ with OAI-PMH at {url}{settings.mount}")
     with suppress(OSError):  # A failing disk is reported by the requests that meet it.
         for warning in doubts.warnings(settings, Caller(), CHECK_SECONDS):
-            terminal.say(f"WARNING: {warning}")
+            terminal.print_notice(f"WARNING: {warning}")
     hosting.serve(app, listener, arguments)
     return 0

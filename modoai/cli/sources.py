@@ -30,14 +30,14 @@ def run(arguments: Namespace) -> int:
 def _remove(store: Store, url: str) -> None:
     source = store.source_id(url) or store.source_id(url.rstrip("/")) or store.source_id(url + "/")
     if source is None and store.remove_unanswered(url):
-        terminal.say(f"Removed {url}, which has never answered")
+        terminal.print_notice(f"Removed {url}, which has never answered")
         return
     if source is None:
         raise UsageError(f"{url} is not a source in {store.folder}: `modoai sources` lists them")
     with store_options.exclusive_lock(store):
         removed = sources.remove(store, source)
         sync.open_index(store, store.engine)
-    terminal.say(f"Removed {url} with its {terminal.counted(removed, 'record')}")
+    terminal.print_notice(f"Removed {url} with its {terminal.counted(removed, 'record')}")
 
 
 def _describe(status: SourceStatus) -> str:

@@ -36,6 +36,6 @@ def exclusive_lock(store: Store) -> Iterator[None]:
     path = store.folder / "harvest.lock"
     with lock(path, wait=False) as free:
         if not free:
-            terminal.say(f"Waiting for the other harvest in {store.folder} to end")
+            terminal.print_notice(f"Waiting for the other harvest in {store.folder} to end")
     with lock(path):
         yield

@@ -48,7 +48,7 @@ def flushing_stdout() -> Iterator[None]:
             raise
 
 
-def say(message: str) -> None:
+def print_notice(message: str) -> None:
     """Prints a line on standard error. If that fails, the message is dropped and the work continues."""
     try:
         # On a terminal, first wipe the progress bar that may be on this line.
@@ -57,8 +57,8 @@ def say(message: str) -> None:
         sys.stderr = _open_as(_STDERR, os.open(os.devnull, os.O_WRONLY))
 
 
-def complain(message: str) -> None:
-    say(f"modoai: {message}")
+def print_error(message: str) -> None:
+    print_notice(f"modoai: {message}")
 
 
 def counted(number: int, noun: str) -> str:
@@ -68,7 +68,7 @@ def counted(number: int, noun: str) -> str:
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         for line in self.format(record).splitlines() if record.exc_info else [record.getMessage()]:
-            complain(line)
+            print_error(line)
 
 
 @contextmanager
@@ -85,7 +85,7 @@ def logging_to_stderr(level: int) -> Iterator[None]:
         log.setLevel(before)
 
 
-class Bar:
+class ProgressBar:
     """A progress bar, drawn only on a terminal."""
 
     def __init__(self, activity: str, unit: str) -> None:
@@ -95,7 +95,7 @@ class Bar:
 
             self._bar = tqdm(desc=activity, unit=f" {unit}", leave=False)
 
-    def __enter__(self) -> "Bar":
+    def __enter__(self) -> "ProgressBar":
         return self
 
     def __exit__(self, *exception: object) -> None:

@@ -22,12 +22,12 @@ def run(arguments: Namespace) -> int:
     with (
         Store(arguments.store) as store,
         store_options.exclusive_lock(store),
-        terminal.Bar("Verifying", "files") as bar,
+        terminal.ProgressBar("Verifying", "files") as bar,
     ):
         for check in verify(store, arguments.folder):
             counts[check.status] += 1
             bar.advance(1)
             if check.status != INTACT:
                 print(json.dumps(check._asdict()) if arguments.json else printable(f"{check.status:10}  {check.path}"))
-    terminal.say(", ".join(f"{count:,} {status}" for status, count in counts.items()))
+    terminal.print_notice(", ".join(f"{count:,} {status}" for status, count in counts.items()))
     return 1 if counts.keys() - {INTACT} else 0

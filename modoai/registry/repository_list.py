@@ -6,7 +6,7 @@ from pathlib import Path
 from modoai.exceptions import ModoaiError
 from modoai.harvester.http.connection import Connection
 from modoai.harvester.http.options import Options
-from modoai.harvester.http.responses import refusal
+from modoai.harvester.http.responses import status_error
 from modoai.registry import blocks, client, key, tracker, urls
 from modoai.registry.gossip import Contacts
 from modoai.registry.state.chain import Chain
@@ -25,7 +25,7 @@ def _from_node(node: str, options: Options) -> list[str]:
     url = node.rstrip("/").removesuffix("/urls") + "/urls"
     with closing(Connection(url, options)) as connection, connection.get(url, encoding="gzip") as response:
         if response.status != 200:
-            raise refusal(response)
+            raise status_error(response)
         root = blocks.parse_xml(response.read(MAX_LIST_BYTES, decode_content=True))
     if root.tag != "BaseURLs":
         raise ModoaiError("its answer is no list of base URLs")

@@ -12,7 +12,7 @@ from urllib.parse import quote, urlencode, urlsplit
 from modoai.exceptions import ModoaiError
 from modoai.harvester.http import public_address
 from modoai.harvester.http.connection import Connection
-from modoai.harvester.http.responses import refusal
+from modoai.harvester.http.responses import status_error
 from modoai.registry import bencoding, client, urls
 from modoai.registry.key import Key
 
@@ -73,7 +73,7 @@ def _over_http(key: Key, peer_id: bytes, port: int, allow_private: bool, event: 
         connection.get(url, encoding="identity") as response,
     ):
         if response.status != 200:
-            raise refusal(response)
+            raise status_error(response)
         answer: Any = bencoding.decode(response.read(_MAX_BYTES, decode_content=False))
     if reason := answer.get(b"failure reason"):
         raise ModoaiError(f"it refuses: {reason[:200].decode(errors='replace')}")

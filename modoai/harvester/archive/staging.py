@@ -16,7 +16,7 @@ from modoai.harvester.archive import decoding
 from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.connection import Connection
-from modoai.harvester.http.responses import refusal
+from modoai.harvester.http.responses import status_error
 
 _numbers = count()
 
@@ -67,7 +67,7 @@ def _download(file: DidlFile, path: str, connection: Connection) -> Staged:
         raise HarvestError(f"its package states {file.size} bytes, for which the disk has no room")
     with connection.get_file(file.url) as response:
         if response.status != 200:
-            raise Mismatch(str(refusal(response)).partition(";")[0])
+            raise Mismatch(str(status_error(response)).partition(";")[0])
         file = file._replace(headers=file.headers or tuple(response.headers.items()))
         codings = decoding.declared(response)
         written = _write(path, _limited(connection.stream(response), file, max_bytes, is_coded=bool(codings)))

@@ -8,7 +8,7 @@ from urllib3 import BaseHTTPResponse
 from modoai.harvester.errors import HarvestError
 
 
-def refusal(response: BaseHTTPResponse) -> HarvestError:
+def status_error(response: BaseHTTPResponse) -> HarvestError:
     """Returns the error for a response with an unexpected status."""
     hint = {401: "; give the right user and password", 404: "; check the URL"}.get(response.status, "")
     return HarvestError(f"the server answered {response.status} {response.reason}{hint}")

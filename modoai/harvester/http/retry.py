@@ -12,7 +12,7 @@ from urllib3 import BaseHTTPResponse, exceptions
 
 from modoai.harvester.errors import HarvestError, TransientError
 from modoai.harvester.http.options import Options
-from modoai.harvester.http.responses import http_time, refusal, sent_at
+from modoai.harvester.http.responses import http_time, sent_at, status_error
 from modoai.logs import log
 from modoai.protocol.headers import BUSY
 
@@ -88,7 +88,7 @@ def _has_waited_enough(error: TransientError, tries: int, elapsed: float, option
 def raise_if_transient(response: BaseHTTPResponse) -> None:
     if response.status in (408, 429) or response.status >= 500:
         explanation = _explanation(response) if response.status == 503 else ""
-        message = f'{refusal(response)}: "{explanation}"' if explanation else str(refusal(response))
+        message = f'{status_error(response)}: "{explanation}"' if explanation else str(status_error(response))
         raise (_AskedToWait if BUSY in response.headers else TransientError)(message, _retry_after(response))
 
 

@@ -10,7 +10,7 @@ from modoai.harvester.errors import HarvestError, TransientError
 from modoai.harvester.http.connection import Connection
 from modoai.harvester.http.download import Download
 from modoai.harvester.http.options import Options
-from modoai.harvester.http.responses import refusal, sent_at
+from modoai.harvester.http.responses import sent_at, status_error
 from modoai.harvester.oai.paging import Paging, fingerprint
 from modoai.harvester.oai.parser import LOCAL_NAMES, NotOAIPMH, ResponsePage, TooLarge, read_page, text_of
 from modoai.harvester.oai.prefetch import Prefetcher
@@ -191,9 +191,9 @@ class Session:
             page = read_page(download.chunks, self.connection.options.max_record_bytes)
         except TransientError as error:
             if response.status in (403, 404, 405) and not self._has_sent_oai_pmh:
-                raise NotARepository(str(refusal(response))) from None
+                raise NotARepository(str(status_error(response))) from None
             if response.status != 200:
-                raise refusal(response) from None
+                raise status_error(response) from None
             if isinstance(error, NotOAIPMH) and not self._has_sent_oai_pmh:
                 raise NotARepository(f"{error}; check the URL") from None
             raise
@@ -201,7 +201,7 @@ class Session:
         self.connection.note_repository_at(response.url or url)
         page.incomplete = response.headers.get(INCOMPLETE, "").strip().lower() == "true"
         if response.status != 200 and not page.error:
-            raise refusal(response)
+            raise status_error(response)
         if page.verb != verb and not page.error:
             raise TransientError(f"the repository answered {verb} with {page.verb}")
         if page.response_date is None and (sent := sent_at(response)):
