@@ -1,3 +1,5 @@
+"""`modoai audit`: prints which of a site's files a caller can harvest, and why the others are hidden."""
+
 import json
 from argparse import ArgumentParser, Namespace
 from collections import Counter
@@ -26,20 +28,23 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     settings = settings_for(site_options.read(arguments))
-    caller = Caller((parse_address(str(arguments.address)),), arguments.user and as_bytes(arguments.user))
+    user = None if arguments.user is None else as_bytes(arguments.user)
+    caller = Caller((parse_address(str(arguments.address)),), user)
     findings = sorted(audit(settings, caller))
     for path, access, reason, warning in findings:
         if arguments.json:
             line = {"path": path, "status": _STATUS[access], "reason": reason or None, "warning": warning or None}
             print(json.dumps(line))
         else:
-            notes = "".join(f"  ({note})" for note in (reason, warning and f"WARNING: {warning}") if note)
+            notes = f"  ({reason})" if reason else ""
+            if warning:
+                notes += f"  (WARNING: {warning})"
             print(printable(f"{_STATUS[access]:10}  {path}{notes}"))
     folder_warnings = list(doubts.warnings(settings, caller))
     for warning in folder_warnings:
         terminal.print_notice(f"WARNING: {warning}")
-    warning_count = len(folder_warnings) + sum(bool(each.warning) for each in findings)
-    tally = Counter(finding.access for finding in findings)
-    summary = [f"{tally[access]:,} {status}" for access, status in _STATUS.items()]
+    warning_count = len(folder_warnings) + sum(1 for finding in findings if finding.warning)
+    counts = Counter(finding.access for finding in findings)
+    summary = [f"{counts[access]:,} {status}" for access, status in _STATUS.items()]
     terminal.print_notice(", ".join([*summary, terminal.counted(warning_count, "warning")]))
     return 0

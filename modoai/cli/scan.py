@@ -1,3 +1,5 @@
+"""`modoai scan`: builds a site's catalog and extracts its text before the first harvest."""
+
 from argparse import ArgumentParser, Namespace
 
 from modoai.cli import site_options, terminal

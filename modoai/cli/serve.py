@@ -1,3 +1,5 @@
+"""`modoai serve`: serves a folder as a site with an OAI-PMH endpoint."""
+
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 
@@ -7,7 +9,7 @@ from modoai.provider.commands import doubts
 from modoai.provider.web.middleware import ModOAI, settings_for
 
 CHECK_SECONDS = 0.3
-"""How long the rules are checked before serving starts. The first sweep logs what a large site has beyond that."""
+"""The time limit for checking the access rules at startup. On a large site, the first scan logs the other warnings."""
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,7 +23,7 @@ def run(arguments: Namespace) -> int:
     listener, url = hosting.listen(arguments)
     settings = settings_for(options)
     terminal.print_notice(f"Serving {url}/ with OAI-PMH at {url}{settings.mount}")
-    with suppress(OSError):  # A failing disk is reported by the requests that meet it.
+    with suppress(OSError):  # If the disk is failing, the requests that need it will report that.
         for warning in doubts.warnings(settings, Caller(), CHECK_SECONDS):
             terminal.print_notice(f"WARNING: {warning}")
     hosting.serve(app, listener, arguments)

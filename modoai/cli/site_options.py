@@ -20,6 +20,7 @@ _PLUGINS: dict[str, tuple[Callable[..., object], tuple[str, ...]]] = {
     "extractors": (Extractor, ()),
     "formats": (MetadataFormat, ("prefix", "namespace", "schema")),
 }
+"""For each option that lists plug-ins: their class, and the keys that a table needs besides `command`."""
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -29,11 +30,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def read(arguments: Namespace) -> dict[str, Any]:
-    """Keyword arguments for ModOAI."""
+    """Returns the keyword arguments for ModOAI. The command line overrides the config file."""
     options = _from_file(arguments.config) if arguments.config else {}
     if arguments.folder is not None:
-        others = options["root"] if isinstance(options.get("root"), dict) else {}
-        options["root"] = {**others, "/": arguments.folder}
+        configured_roots = options["root"] if isinstance(options.get("root"), dict) else {}
+        options["root"] = {**configured_roots, "/": arguments.folder}
     if arguments.state is not None:
         options["state"] = arguments.state
     if "root" not in options:
@@ -49,23 +50,28 @@ def _from_file(path: Path) -> dict[str, Any]:
     config.refuse_unknown(options, OPTIONS, path)
     for name, value in options.items():
         if name == "root" and isinstance(value, dict):
-            options[name] = {prefix: _root(folder, path) for prefix, folder in value.items()}
+            options[name] = {prefix: _resolve_location(folder, path) for prefix, folder in value.items()}
         elif name in ("root", "state"):
-            options[name] = _root(value, path)
+            options[name] = _resolve_location(value, path)
         elif name in ("exclude", "include", "index_only"):
-            options[name] = [_pattern(each, path) for each in (value if isinstance(value, list) else [value])]
+            options[name] = [_parse_pattern(each, path) for each in _as_list(value)]
         elif name in _PLUGINS:
-            options[name] = [_plugin(name, each, path) for each in (value if isinstance(value, list) else [value])]
+            options[name] = [_load_plugin(name, each, path) for each in _as_list(value)]
     return options
 
 
-def _root(value: object, path: Path) -> object:
+def _as_list(value: object) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _resolve_location(value: object, path: Path) -> object:
+    """Returns a URL unchanged, and resolves a relative path against the folder of the config file."""
     return value if address.is_url(value) else config.beside(path, value)
 
 
-def _plugin(kind: str, table: object, path: Path) -> object:
-    """A table with a `command`, or the name of a Python object as `module:attribute`."""
-    make, required = _PLUGINS[kind]
+def _load_plugin(kind: str, table: object, path: Path) -> object:
+    """Returns the plug-in for a config entry: a table with a `command`, or a name such as `module:attribute`."""
+    plugin_class, required = _PLUGINS[kind]
     try:
         if not isinstance(table, dict):
             return pkgutil.resolve_name(str(table))
@@ -76,14 +82,15 @@ def _plugin(kind: str, table: object, path: Path) -> object:
         if isinstance(command, list) and command and "/" in command[0]:
             command[0] = config.beside(path, command[0])
         if isinstance(urls := table.get("urls"), list):
-            table["urls"] = [_pattern(each, path) for each in urls]
+            table["urls"] = [_parse_pattern(each, path) for each in urls]
         program = Program(command, timeout=table.pop("timeout", None))
-        return make(*(table.pop(name) for name in required), program, **table)
+        return plugin_class(*(table.pop(name) for name in required), program, **table)
     except (ImportError, AttributeError, TypeError, ValueError) as error:
         raise UsageError(f"{path}: {error}") from None
 
 
-def _pattern(value: object, path: Path) -> object:
+def _parse_pattern(value: object, path: Path) -> object:
+    """Compiles a table such as `{regex = "…"}`, and returns any other value unchanged."""
     match value:
         case {"regex": str(expression)}:
             try:

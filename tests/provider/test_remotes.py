@@ -33,14 +33,14 @@ SERVERS = [Ftp, WebDav, Nginx, S3]
 KINDS = [*SERVERS, OldFtp, Zip, Tar]
 LIST = "/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc"
 LARGE = random.Random(1).randbytes(1_200_000)
-ODD = ["a b.txt", "100%.txt", "a%20b.txt", "c#?.txt", "é &amp; #%41/it's ü+.txt", "httpd:[1]*.txt"]
-PACED = stub_tree._Listing.is_due
+ODD_NAMES = ["a b.txt", "100%.txt", "a%20b.txt", "c#?.txt", "é &amp; #%41/it's ü+.txt", "httpd:[1]*.txt"]
+REAL_IS_DUE = stub_tree._RefreshStatus.is_due
 
 
 @pytest.fixture(autouse=True)
-def unpaced(monkeypatch, tmp_path):
-    """Every request lists the remote, and no library looks for a login of its own."""
-    monkeypatch.setattr(stub_tree._Listing, "is_due", True)
+def always_refresh(monkeypatch, tmp_path):
+    """Makes every request list the remote, and stops the libraries from finding this machine's own credentials."""
+    monkeypatch.setattr(stub_tree._RefreshStatus, "is_due", True)
     for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
@@ -77,7 +77,7 @@ def assert_no_login(state, *texts):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_remote_is_listed_read_and_served(kind, make_remote, make_site):
-    shown = {name: name.encode() for name in ODD} | {"empty.txt": b"", "sub/deep/large.bin": LARGE}
+    shown = {name: name.encode() for name in ODD_NAMES} | {"empty.txt": b"", "sub/deep/large.bin": LARGE}
     shown["page.html"] = b"<title>Tides</title><p>ebb flow ebb"
     hidden = dict.fromkeys([".env", "a.php", "b.txt~", ".git/config", "shut/c.txt", "shut/in/d.txt"], "secret")
     site = make_site(**make_remote(kind, shown | hidden | {"shut/.htaccess": "Require all denied"}).options())
@@ -89,7 +89,7 @@ def test_a_remote_is_listed_read_and_served(kind, make_remote, make_site):
     assert site.record("/sub/deep/large.bin", "oai_didl").content is None
     assert site.record("/page.html", "tf_basic").terms == {"tides": 1, "ebb": 2, "flow": 1}
 
-    for name in (ODD[4], "empty.txt", "sub/deep/large.bin"):
+    for name in (ODD_NAMES[4], "empty.txt", "sub/deep/large.bin"):
         assert site.get(quote(f"/{name}")).data == shown[name]
     part = site.get("/sub/deep/large.bin", headers={"Range": "bytes=900000-900009"})
     assert (part.status_code, part.data) == (206, LARGE[900_000:900_010])
@@ -126,12 +126,12 @@ def test_a_webdav_file_with_the_name_of_a_folder_is_named_in_the_log(make_site, 
     listings = {"/": ["/", "/a/", "/a"], "/a/": ["/a/", "/a/b.txt"], "/a/b.txt": ["/a/b.txt"]}
 
     def described(path):
-        known = (
+        properties = (
             "<resourcetype><collection/></resourcetype>"
             if path[-1] == "/"
             else "<getcontentlength>1</getcontentlength>"
         )
-        return f"<response><href>{path}</href><propstat><prop>{known}</prop></propstat></response>"
+        return f"<response><href>{path}</href><propstat><prop>{properties}</prop></propstat></response>"
 
     @Request.application
     def remote(request):
@@ -168,7 +168,7 @@ def test_a_wrong_login_gives_503_and_no_login_is_ever_shown(kind, make_remote, m
     caplog.set_level(logging.INFO)
     caplog.set_level(logging.DEBUG, "modoai")
     remote = make_remote(kind, {"a.txt": "a"})
-    site = make_site(**remote.options_apart())
+    site = make_site(**remote.options_with_separate_login())
     texts = [site.record("/a.txt", "oai_didl").text, site.ask("Identify").text]
     site.restart(**remote.options(f"{USER}x:Sesame wrong"))
     refused = site.get(LIST)
@@ -196,11 +196,11 @@ def test_a_missing_extra_is_named(scheme, module, extra, modoai, monkeypatch):
     assert outcome.status == 2 and f"pip install 'modoai[{extra}]'" in outcome.err and "Sesame" not in outcome.err
 
 
-def test_a_folder_that_fails_to_list_is_not_taken_for_empty(make_remote, make_site):
+def test_a_folder_that_fails_to_list_is_not_treated_as_empty(make_remote, make_site):
     remote = make_remote(Ftp, {"a.txt": "a", "sub/b.txt": "b"})
     site = make_site(**remote.options())
     site.paths()
-    remote.failing = "sub"
+    remote.failing_folder = "sub"
     assert site.get(LIST).status_code == 503
 
 
@@ -225,8 +225,8 @@ def test_visitors_share_one_wait_for_a_silent_remote_and_local_files_are_served(
         assert site.get("/a.txt").status_code == 200
 
 
-def test_a_change_is_found_at_the_usual_pace(make_remote, make_site, monkeypatch):
-    monkeypatch.setattr(stub_tree._Listing, "is_due", PACED)
+def test_a_change_is_found_with_the_real_refresh_interval(make_remote, make_site, monkeypatch):
+    monkeypatch.setattr(stub_tree._RefreshStatus, "is_due", REAL_IS_DUE)
     remote = make_remote(Ftp, {"a.txt": "a"})
     site = make_site(**remote.options())
     assert site.changes() == {"/a.txt": True}
@@ -258,20 +258,22 @@ def test_a_worker_forked_after_a_request_leaves_its_parents_connections_alone(ki
 
 
 @pytest.mark.parametrize("kind", [Ftp, Tar])
-def test_a_file_that_changed_since_the_listing_is_served_whole_and_not_packed(
+def test_a_file_that_changed_since_the_listing_is_served_whole_and_gets_no_digest(
     kind, make_remote, make_site, monkeypatch
 ):
     remote = make_remote(kind, {"b.txt": "old"})
     site = make_site(**remote.options())
     assert site.get("/b.txt").text == "old"
-    monkeypatch.setattr(stub_tree._Listing, "is_due", False)
+    monkeypatch.setattr(stub_tree._RefreshStatus, "is_due", False)
     remote.change({".env": "secret" * 200, "b.txt": "new and longer"})
     response = site.get("/b.txt")
     assert (response.text, response.content_length) == ("new and longer", 14)
     assert site.record("/b.txt", "oai_didl").first("digest") is None
 
 
-def test_a_listed_file_that_the_remote_refuses_is_reported_to_an_archivist(make_site, host, modoai, store, tmp_path):
+def test_a_listed_file_that_the_remote_refuses_is_reported_by_a_mirror_harvest(
+    make_site, host, modoai, store, tmp_path
+):
     @Request.application
     def remote(request):
         if request.path == "/":
@@ -297,7 +299,8 @@ def test_a_withheld_file_is_offered_again_until_it_can_be_read(make_site, host, 
         return Response("text", 200 if is_there else 403, {"ETag": '"same"'})
 
     site = make_site(root=host(remote))
-    site.changes("ListRecords", prefix), site.changes("ListRecords", prefix)
+    site.changes("ListRecords", prefix)
+    site.changes("ListRecords", prefix)
     refused.clear()
     assert site.changes("ListRecords", prefix) == {"/b.txt": True}
     time.sleep(1)
@@ -338,19 +341,19 @@ def test_a_login_does_not_follow_a_redirect_to_another_server(make_site, host):
     assert set(logins) == {None}
 
 
-@pytest.mark.parametrize(("kind", "packer"), [(Ftp, Zip), (WebDav, Tar), (Nginx, Zip), (S3, Zip)])
-def test_an_archive_may_lie_at_a_remote(kind, packer, make_remote, make_site):
-    packed = make_remote(packer, {"www/large.bin": LARGE, "www/a.txt": "a", "notes.txt": "b"})
-    options = make_remote(kind, {packer.name: (packed.folder / packer.name).read_bytes()}).options()
-    url = f"{options['root']}/{quote(packer.name)}"
+@pytest.mark.parametrize(("kind", "archive_kind"), [(Ftp, Zip), (WebDav, Tar), (Nginx, Zip), (S3, Zip)])
+def test_an_archive_may_be_at_a_remote(kind, archive_kind, make_remote, make_site):
+    packed = make_remote(archive_kind, {"www/large.bin": LARGE, "www/a.txt": "a", "notes.txt": "b"})
+    options = make_remote(kind, {archive_kind.name: (packed.folder / archive_kind.name).read_bytes()}).options()
+    url = f"{options['root']}/{quote(archive_kind.name)}"
     assert make_site(**options | {"root": url}).paths() == {"/www/large.bin", "/www/a.txt", "/notes.txt"}
-    site = make_site(**options | {"root": f"{packer.__name__.lower()}://www::{url}"})
+    site = make_site(**options | {"root": f"{archive_kind.__name__.lower()}://www::{url}"})
     assert site.record("/a.txt", "oai_didl").content == b"a"
     assert site.get("/large.bin").data == LARGE
 
 
 def write_tar(file, members):
-    """A member whose content is text is a symlink."""
+    """Writes a tar file. A member that is given as `str` becomes a symlink to that path."""
     with tarfile.open(file, "w", format=tarfile.GNU_FORMAT) as archive:
         for name, content in members.items():
             member = tarfile.TarInfo(name)
@@ -403,9 +406,12 @@ def test_under_an_app_only_what_the_app_serves_is_listed(make_remote, make_site)
 
 
 def test_the_commands_take_remotes_beside_a_local_root(make_remote, make_site, modoai, harvest, found, tmp_path):
-    site, config = make_site({"local.txt": "pebble"}), tmp_path / "modoai.toml"
+    site = make_site({"local.txt": "pebble"})
+    config = tmp_path / "modoai.toml"
     remotes = {
-        f"/{kind.__name__}": make_remote(kind, {f"{kind.__name__}.txt": "pebble", "large.bin": LARGE}).options_apart()
+        f"/{kind.__name__}": make_remote(
+            kind, {f"{kind.__name__}.txt": "pebble", "large.bin": LARGE}
+        ).options_with_separate_login()
         for kind in SERVERS
     }
     roots = {"/": str(site.root)} | {prefix: each["root"] for prefix, each in remotes.items()}
@@ -413,7 +419,8 @@ def test_the_commands_take_remotes_beside_a_local_root(make_remote, make_site, m
     config.write_text(f"root = {as_toml(roots)}\nstorage_options = {as_toml(options)}")
     arguments = ["--config", config, "--state", site.state]
 
-    audit, scan = modoai("audit", *arguments, "--json"), modoai("scan", *arguments)
+    audit = modoai("audit", *arguments, "--json")
+    scan = modoai("scan", *arguments)
     assert (audit.status, len(audit.lines), scan.status) == (0, 9, 0) and "9 files" in scan.out
     with (tmp_path / "log").open("w") as log, served(*arguments, stdout=log, stderr=log) as url:
         assert harvest(f"{url}/modoai") == (9, 0, 0)
@@ -426,7 +433,7 @@ def test_the_commands_take_remotes_beside_a_local_root(make_remote, make_site, m
 
 
 @pytest.mark.parametrize("command", ["scan", "audit"])
-def test_a_command_tells_of_a_remote_that_is_down_in_one_line(command, make_remote, modoai):
+def test_a_command_reports_a_remote_that_is_down_in_one_line(command, make_remote, modoai):
     remote = make_remote(Ftp, {"a.txt": "a"})
     remote.stop()
     outcome = modoai(command, remote.options()["root"])

@@ -1,4 +1,4 @@
-"""Real remotes on loopback. Each offers a folder of the test's, wants a login, and can be stopped and started."""
+"""Real remotes on loopback. Each serves a temporary folder, requires a login, and can be stopped and started."""
 
 import logging
 import os
@@ -8,6 +8,7 @@ import time
 import zipfile
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from types import MappingProxyType
 from urllib.parse import quote
 from uuid import uuid4
 
@@ -35,22 +36,26 @@ def in_thread(serve, stop):
 
 class Remote:
     def __init__(self, folder):
-        self.folder, self.files, self.port = folder, folder / "files/my site", free_port()
+        self.folder = folder
+        self.files = folder / "files/my site"
+        self.port = free_port()
         self.files.mkdir(parents=True)
-        self._running, self._clock = ExitStack(), int(time.time()) - 10_000
+        self._running = ExitStack()
+        self._clock = int(time.time()) - 10_000
 
     def options(self, login=LOGIN):
-        """For ModOAI."""
+        """Returns the options for ModOAI, with the login in the URL."""
         return {"root": f"{self.scheme}://{login}@127.0.0.1:{self.port}/my%20site"}
 
-    def options_apart(self):
-        """The same, with the login in `storage_options`."""
-        return {"root": f"{self.scheme}://127.0.0.1:{self.port}/my%20site", "storage_options": self.login_options}
+    def options_with_separate_login(self):
+        """Returns the options for ModOAI, with the login in `storage_options`."""
+        return {"root": f"{self.scheme}://127.0.0.1:{self.port}/my%20site", "storage_options": dict(self.login_options)}
 
     def change(self, files):
         """Writes files, each with a later date than the last, and deletes those given as None."""
         for path, content in files.items():
-            file, self._clock = self.files / path, self._clock + 2
+            file = self.files / path
+            self._clock += 2
             if content is None:
                 file.unlink()
             else:
@@ -66,9 +71,11 @@ class Remote:
 
 
 class Ftp(Remote):
-    scheme, login_options, lacks = "ftp", {"username": USER, "password": PASSWORD}, ()
-    failing = None
-    """A folder whose listing meets a passing fault."""
+    scheme = "ftp"
+    login_options = MappingProxyType({"username": USER, "password": PASSWORD})
+    missing_commands = ()
+    failing_folder = None
+    """The name of a folder for which MLSD answers with a temporary error."""
 
     def serving(self):
         from pyftpdlib.authorizers import DummyAuthorizer
@@ -76,14 +83,18 @@ class Ftp(Remote):
         from pyftpdlib.ioloop import IOLoop
         from pyftpdlib.servers import FTPServer
 
-        remote, stopping = self, threading.Event()
+        remote = self
+        stopping = threading.Event()
 
         class Handler(FTPHandler):
-            authorizer, auth_failed_timeout = DummyAuthorizer(), 0.001
-            proto_cmds = {name: each for name, each in FTPHandler.proto_cmds.items() if name not in remote.lacks}  # noqa: RUF012
+            authorizer = DummyAuthorizer()
+            auth_failed_timeout = 0.001
+            proto_cmds = {  # noqa: RUF012
+                name: each for name, each in FTPHandler.proto_cmds.items() if name not in remote.missing_commands
+            }
 
             def ftp_MLSD(self, path):
-                if os.path.basename(path) == remote.failing:
+                if os.path.basename(path) == remote.failing_folder:
                     return self.respond("451 Try again later.")
                 return super().ftp_MLSD(path)
 
@@ -100,13 +111,14 @@ class Ftp(Remote):
 
 
 class OldFtp(Ftp):
-    """Like vsftpd, it has only LIST."""
+    """A server that, like vsftpd, can list a folder only with LIST."""
 
-    lacks = ("MLSD", "MLST")
+    missing_commands = ("MLSD", "MLST")
 
 
 class WebDav(Remote):
-    scheme, login_options = "webdav", {"auth": [USER, PASSWORD]}
+    scheme = "webdav"
+    login_options = MappingProxyType({"auth": [USER, PASSWORD]})
 
     def serving(self):
         from cheroot.wsgi import Server
@@ -126,7 +138,8 @@ class WebDav(Remote):
 
 
 class Nginx(Remote):
-    scheme, login_options = "http", {"headers": {"X-Key": "Sesame"}}
+    scheme = "http"
+    login_options = MappingProxyType({"headers": {"X-Key": "Sesame"}})
 
     def serving(self):
         folder = self.folder
@@ -146,32 +159,34 @@ class Nginx(Remote):
 class S3(Remote):
     def __init__(self, folder):
         super().__init__(folder)
-        self.bucket, self._client = uuid4().hex, Client(_moto())
+        self.bucket = uuid4().hex
+        self._client = Client(_moto())
         assert self._client.put(f"/{self.bucket}").status_code == 200
 
     def options(self, login=LOGIN):
         endpoint = {"endpoint_url": f"http://127.0.0.1:{self.port}"}
         return {"root": f"s3://{login}@{self.bucket}/my%20site", "storage_options": endpoint}
 
-    def options_apart(self):
+    def options_with_separate_login(self):
         options = {**self.options()["storage_options"], "key": USER, "secret": PASSWORD}
         return {"root": f"s3://{self.bucket}/my%20site", "storage_options": options}
 
     def change(self, files):
         signed = {"Authorization": f"AWS4-HMAC-SHA256 Credential={USER}/20200101/us-east-1/s3/aws4_request"}
         for path, content in files.items():
-            method, url = "DELETE" if content is None else "PUT", quote(f"/{self.bucket}/my site/{path}")
+            method = "DELETE" if content is None else "PUT"
+            url = quote(f"/{self.bucket}/my site/{path}")
             assert self._client.open(url, method=method, data=content, headers=signed).status_code < 300
 
     @contextmanager
     def serving(self):
-        def checking_the_key(environ, start_response):
-            """moto admits anybody. S3 quotes a key that it refuses."""
+        def check_access_key(environ, start_response):
+            """Refuses a wrong key and quotes it in the error, as S3 does. moto alone accepts any key."""
             key = environ.get("HTTP_AUTHORIZATION", "").partition("Credential=")[2].partition("/")[0]
             refusal = Response(f"<Error><Code>InvalidAccessKeyId</Code><Message>Not {key}</Message></Error>", 403)
             return (_moto() if key == USER else refusal)(environ, start_response)
 
-        server = make_server("127.0.0.1", self.port, checking_the_key, threaded=True, request_handler=Quiet)
+        server = make_server("127.0.0.1", self.port, check_access_key, threaded=True, request_handler=Quiet)
         with in_thread(lambda: server.serve_forever(0.01), server.shutdown):
             yield
 
@@ -193,11 +208,12 @@ class Zip(Remote):
 
     @contextmanager
     def serving(self):
-        here, away = self.folder / self.name, self.folder / "away"
-        if away.exists():
-            away.rename(here)
+        archive = self.folder / self.name
+        moved = self.folder / "moved"
+        if moved.exists():
+            moved.rename(archive)
         yield
-        here.rename(away)
+        archive.rename(moved)
 
 
 class Tar(Zip):
@@ -216,6 +232,6 @@ def _moto():
 
 
 def _silence(name):
-    """A server's own log names its users, and is not under test."""
+    """Turns off a server's own log. It names the users, which would fail the tests that look for leaked logins."""
     logging.getLogger(name).handlers = [logging.NullHandler()]
     logging.getLogger(name).propagate = False

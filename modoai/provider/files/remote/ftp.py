@@ -1,4 +1,8 @@
-"""FTP, on fsspec's connection. Its own listing takes a fault for an empty folder, and its reads abort every 64 kB."""
+"""Lists and reads an FTP server.
+
+Only the connection comes from fsspec. Its FTP file system reports a folder as empty if it fails to list it, and
+aborts the transfer after every 64 kB that it reads.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -7,41 +11,44 @@ from ftplib import FTP, error_perm
 from ssl import SSLSocket
 from typing import Any
 
-from modoai.provider.files.remote.backend import CHUNK_BYTES, Chunks, Kind, Listing, RemoteStat
+from modoai.provider.files.remote.backend import CHUNK_BYTES, Chunks, EntryKind, FolderEntries, RemoteStat
 
 _UNKNOWN_COMMAND = ("500", "502", "504")
 _LIST_LINE = re.compile(r"(?P<type>\S)\S{9,} .*? \d+ +\w{3} +\d+ +[\d:]{4,5} (?P<name>.+)")
 
 
-class Ftp:
+class FtpBackend:
     lists_dotfiles = False
 
     def __init__(self, connect: Callable[[], tuple[Any, str]]) -> None:
-        self._connect, self._has_mlsd = connect, True
-        self._system, self._top = connect()
+        self._connect = connect
+        self._has_mlsd = True
+        self._filesystem, self._root_path = connect()
 
-    def touch(self) -> None:
-        self._ftp.cwd(f"{self._top}/")
+    def check_reachable(self) -> None:
+        self._ftp.cwd(f"{self._root_path}/")
 
-    def listing(self, folder: str) -> Listing:
+    def list_folder(self, folder: str) -> FolderEntries:
         if self._has_mlsd:
             try:
-                entries = list(self._ftp.mlsd(f"{self._top}/{folder}"))
+                entries = list(self._ftp.mlsd(f"{self._root_path}/{folder}"))
             except error_perm as refusal:
-                if str(refusal).startswith("501"):  # RFC 3659, 7.2.1: it is not a folder.
+                if str(refusal).startswith("501"):  # RFC 3659, 7.2.1: the path is not a folder.
                     raise FileNotFoundError(folder) from None
                 if not str(refusal).startswith(_UNKNOWN_COMMAND):
                     raise
                 self._has_mlsd = False
             else:
-                return [(name, _describe(info)) for name, info in entries if info["type"] not in ("cdir", "pdir")]
-        return list(self._plain_listing(folder))
+                return [
+                    (name, _parse_mlsd_entry(info)) for name, info in entries if info["type"] not in ("cdir", "pdir")
+                ]
+        return list(self._list_without_mlsd(folder))
 
-    def facts(self, path: str) -> RemoteStat:
-        where = f"{self._top}/{path}"
+    def stat(self, path: str) -> RemoteStat:
+        remote_path = f"{self._root_path}/{path}"
         if self._has_mlsd:
             try:
-                line = self._ftp.sendcmd(f"MLST {where}").split("\n")[1].lstrip().partition(" ")[0]
+                line = self._ftp.sendcmd(f"MLST {remote_path}").split("\n")[1].lstrip().partition(" ")[0]
             except error_perm as refusal:
                 if not str(refusal).startswith(_UNKNOWN_COMMAND):
                     raise
@@ -50,12 +57,14 @@ class Ftp:
                 pairs = (fact.partition("=") for fact in line.split(";"))
                 return RemoteStat.of({name.lower(): value for name, _, value in pairs})
         self._ftp.voidcmd("TYPE I")
-        return RemoteStat.of({"size": self._ftp.size(where), "modify": self._ftp.sendcmd(f"MDTM {where}")[4:]})
+        return RemoteStat.of(
+            {"size": self._ftp.size(remote_path), "modify": self._ftp.sendcmd(f"MDTM {remote_path}")[4:]}
+        )
 
     def chunks(self, path: str, offset: int) -> Chunks:
         ftp = self._ftp
         ftp.voidcmd("TYPE I")
-        with ftp.transfercmd(f"RETR {self._top}/{path}", offset or None) as data, self._hanging_up_if_cut_short():
+        with ftp.transfercmd(f"RETR {self._root_path}/{path}", offset or None) as data, self._disconnect_on_abort():
             while chunk := data.recv(CHUNK_BYTES):
                 yield chunk
             if isinstance(data, SSLSocket):
@@ -64,36 +73,36 @@ class Ftp:
 
     @property
     def _ftp(self) -> FTP:
-        if self._system.ftp.sock is None:
-            self._system, _ = self._connect()
-        ftp: FTP = self._system.ftp
+        if self._filesystem.ftp.sock is None:
+            self._filesystem, _ = self._connect()
+        ftp: FTP = self._filesystem.ftp
         return ftp
 
     @contextmanager
-    def _hanging_up_if_cut_short(self) -> Iterator[None]:
-        """Servers differ in how many replies follow an aborted transfer."""
+    def _disconnect_on_abort(self) -> Iterator[None]:
+        """Closes the connection if a transfer is aborted, because servers differ in how many replies they then send."""
         try:
             yield
         except BaseException:
-            self._system.ftp.close()
+            self._filesystem.ftp.close()
             raise
 
-    def _plain_listing(self, folder: str) -> Listing:
-        """LIST gives dates to the minute or the day, so each file is asked for its own."""
+    def _list_without_mlsd(self, folder: str) -> FolderEntries:
+        """Lists a folder with LIST. Its dates are exact only to the minute or day, so we ask for each file's date."""
         lines: list[str] = []
-        self._ftp.cwd(f"{self._top}/{folder}")
+        self._ftp.cwd(f"{self._root_path}/{folder}")
         self._ftp.retrlines("LIST", lines.append)
         for line in lines:
             if (entry := _LIST_LINE.fullmatch(line)) and (name := entry["name"]) not in (".", ".."):
-                found: RemoteStat | Kind = Kind.FOLDER if entry["type"] == "d" else Kind.SPECIAL
+                described: RemoteStat | EntryKind = EntryKind.FOLDER if entry["type"] == "d" else EntryKind.SPECIAL
                 if entry["type"] == "-":
                     with suppress(error_perm):
-                        found = self.facts(folder + name)
-                yield name.partition(" -> ")[0] if entry["type"] == "l" else name, found
+                        described = self.stat(folder + name)
+                yield name.partition(" -> ")[0] if entry["type"] == "l" else name, described
 
 
-def _describe(info: dict[str, str]) -> RemoteStat | Kind:
+def _parse_mlsd_entry(info: dict[str, str]) -> RemoteStat | EntryKind:
     kind = info["type"].lower()
     if kind == "file" and "r" in info.get("perm", "r").lower():
         return RemoteStat.of(info)
-    return Kind.FOLDER if kind == "dir" else Kind.SPECIAL
+    return EntryKind.FOLDER if kind == "dir" else EntryKind.SPECIAL

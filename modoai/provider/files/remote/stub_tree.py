@@ -1,7 +1,8 @@
-"""A local tree that stands in for a remote root.
+"""A local copy of the structure of a remote root.
 
-It has the remote's folders and `.htaccess` files, and for every other file a stub that is rewritten
-when the original changes. So one set of rules and one scanner serve both kinds of root.
+It has the remote's folders and `.htaccess` files. Every other file is replaced by a stub: a small file that holds the
+original's RemoteStat, and is rewritten when the original changes. This lets the same access rules and the same
+scanner work on local and remote roots.
 """
 
 import errno
@@ -22,182 +23,194 @@ from modoai.provider.files import roots
 from modoai.provider.files.disk import Gone
 from modoai.provider.files.remote.address import Address
 from modoai.provider.files.remote.backend import RemoteStat
-from modoai.provider.files.remote.storage import Storage
+from modoai.provider.files.remote.connection import RemoteConnection
 
-QUICK_SECONDS = 2
-REST_FACTOR = 10
-"""A listing that is not quick is followed by a rest this many times as long."""
+QUICK_REFRESH_SECONDS = 2
+PAUSE_FACTOR = 10
+"""After a refresh that took over QUICK_REFRESH_SECONDS, the next one waits this many times as long as it took."""
 _IDLE_SECONDS = 30
 
 Result = TypeVar("Result")
 
 
-class _Listing(NamedTuple):
-    ended: float = 0
+class _RefreshStatus(NamedTuple):
+    """When the last successful refresh ended and how long it took, and the failure since then, if any."""
+
+    ended_at: float = 0
     seconds: float = 0
-    failed: float = 0
-    fault: str = ""
+    failed_at: float = 0
+    error: str = ""
 
     @property
     def is_due(self) -> bool:
-        rest = self.seconds * REST_FACTOR if self.seconds > QUICK_SECONDS else min(1, 2 * self.seconds)
-        return bool(self.fault) or not 0 <= time.time() - self.ended < rest
+        pause = self.seconds * PAUSE_FACTOR if self.seconds > QUICK_REFRESH_SECONDS else min(1, 2 * self.seconds)
+        return bool(self.error) or not 0 <= time.time() - self.ended_at < pause
 
 
 class StubTree:
     def __init__(self, address: Address, folder: Path) -> None:
-        self.address, self.tree = address, folder / "tree"
+        self.address = address
+        self.tree = folder / "tree"
         self._folder = folder
-        self._idle: dict[int, list[tuple[Storage, float]]] = {}
-        """By process. A child may neither use its parent's connections nor close them."""
+        self._idle: dict[int, list[tuple[RemoteConnection, float]]] = {}
+        """The idle connections by process id, since a child process must not use or close those of its parent."""
 
     def refresh(self) -> None:
-        """List the remote again, if that is due. Raises Unavailable if it is down."""
-        asked = time.time()
-        if self._last().is_due or not self.tree.exists():
+        """Updates the stubs from the remote, if a refresh is due. Raises Unavailable if the remote is down."""
+        called_at = time.time()
+        if self._read_status().is_due or not self.tree.exists():
             self.tree.mkdir(parents=True, exist_ok=True)
             with lock(self._folder / "lock"):
-                last = self._last()
-                # Those who queued behind a listing that timed out must not each wait as long again.
-                if asked <= last.failed <= time.time():
-                    raise Unavailable(last.fault)
+                last = self._read_status()
+                # A refresh failed while we waited for the lock. Share its error, and do not wait for another timeout.
+                if called_at <= last.failed_at <= time.time():
+                    raise Unavailable(last.error)
                 if last.is_due or not any(self.tree.iterdir()):
                     try:
-                        self._list()
-                    except Unavailable as fault:
-                        self._remember(last._replace(failed=time.time(), fault=str(fault)))
+                        self._sync()
+                    except Unavailable as error:
+                        self._write_status(last._replace(failed_at=time.time(), error=str(error)))
                         raise
 
     def refresh_without_delay(self) -> None:
-        """Nobody who fetches a file should wait for a slow listing, other than the first."""
-        last = self._last()
-        if last.seconds <= QUICK_SECONDS:
+        """Refreshes now if the last refresh was quick, and otherwise in a background thread.
+
+        A request for a file thus waits for a slow refresh only if it is the first one.
+        """
+        last = self._read_status()
+        if last.seconds <= QUICK_REFRESH_SECONDS:
             self.refresh()
         elif last.is_due:
-            threading.Thread(target=self._refresh_quietly, name="modoai-remote", daemon=True).start()
+            threading.Thread(target=self._refresh_in_background, name="modoai-remote", daemon=True).start()
 
     def size(self, stub: str) -> int:
-        return self._facts(stub).size
+        return self._stored_stat(stub).size
 
     def is_current(self, stub: str) -> bool:
-        return self._facts_now(stub) == self._facts(stub)
+        return self._remote_stat(stub) == self._stored_stat(stub)
 
     def size_if_changed(self, stub: str) -> int | None:
-        """The file's size at the remote, if it has changed since it was listed."""
-        now = self._facts_now(stub)
-        return None if now == self._facts(stub) else now.size
+        """Returns the file's size at the remote if the file has changed since the last refresh, and otherwise None."""
+        now = self._remote_stat(stub)
+        return None if now == self._stored_stat(stub) else now.size
 
     def open(self, stub: str) -> BinaryIO:
-        path, size = self._path(stub), self.size(stub)
-        return self._connected(lambda storage: storage.open(path, size, lambda: self._release(storage)))
+        path, size = self._remote_path(stub), self.size(stub)
+        return self._with_connection(lambda connection: connection.open(path, size, lambda: self._release(connection)))
 
-    def _facts_now(self, stub: str) -> RemoteStat:
-        def ask(storage: Storage) -> RemoteStat:
-            facts = storage.facts(self._path(stub))
-            self._release(storage)
-            return facts
+    def _remote_stat(self, stub: str) -> RemoteStat:
+        def fetch_stat(connection: RemoteConnection) -> RemoteStat:
+            stat = connection.stat(self._remote_path(stub))
+            self._release(connection)
+            return stat
 
-        return self._connected(ask)
+        return self._with_connection(fetch_stat)
 
-    def _connected(self, work: Callable[[Storage], Result]) -> Result:
-        """`work` releases the connection. The server may have closed one that lay idle, so a new one is tried too."""
+    def _with_connection(self, work: Callable[[RemoteConnection], Result]) -> Result:
+        """Calls `work` with a connection, which `work` has to release.
+
+        An idle connection is tried first. The server may have closed it, so after a failure a new one is tried.
+        """
         with suppress(IndexError, Unavailable):
             idle = self._idle.setdefault(os.getpid(), [])
-            storage, since = idle.pop()
-            if time.monotonic() - since < _IDLE_SECONDS:
-                return work(storage)
+            connection, idle_since = idle.pop()
+            if time.monotonic() - idle_since < _IDLE_SECONDS:
+                return work(connection)
             idle.clear()
-        return work(Storage(self.address))
+        return work(RemoteConnection(self.address))
 
-    def _release(self, storage: Storage) -> None:
-        if storage.is_sound:
-            self._idle.setdefault(os.getpid(), []).append((storage, time.monotonic()))
+    def _release(self, connection: RemoteConnection) -> None:
+        if connection.is_reusable:
+            self._idle.setdefault(os.getpid(), []).append((connection, time.monotonic()))
 
-    def _path(self, stub: str) -> str:
+    def _remote_path(self, stub: str) -> str:
         return os.fsencode(stub.removeprefix(f"{self.tree}/")).decode(errors="surrogateescape")
 
-    def _facts(self, stub: str) -> RemoteStat:
+    def _stored_stat(self, stub: str) -> RemoteStat:
         try:
             return RemoteStat(*json.loads(Path(stub).read_bytes()))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             raise Gone("removed") from None
 
-    def _last(self) -> _Listing:
+    def _read_status(self) -> _RefreshStatus:
         try:
-            return _Listing(*json.loads((self._folder / "listing.json").read_bytes()))
+            return _RefreshStatus(*json.loads((self._folder / "listing.json").read_bytes()))
         except (FileNotFoundError, ValueError):
-            return _Listing()
+            return _RefreshStatus()
 
-    def _refresh_quietly(self) -> None:
+    def _refresh_in_background(self) -> None:
         try:
             with lock(self._folder / "background.lock", wait=False) as held:
                 if held:
                     self.refresh()
-        except (Unavailable, OSError) as fault:
-            log_once(str(fault))
+        except (Unavailable, OSError) as error:
+            log_once(str(error))
 
-    def _list(self) -> None:
-        def walk(storage: Storage) -> dict[str, RemoteStat | bytes]:
-            files = storage.walk()
-            storage.vouch()
-            self._release(storage)
+    def _sync(self) -> None:
+        def walk(connection: RemoteConnection) -> dict[str, RemoteStat | bytes]:
+            files = connection.walk()
+            connection.check_reachable()
+            self._release(connection)
             return files
 
         started = time.monotonic()
         wanted = {
             os.fsdecode(path.encode(errors="surrogateescape")): (
-                (found, None) if isinstance(found, bytes) else (json.dumps(found).encode(), found.modified)
+                (entry, None) if isinstance(entry, bytes) else (json.dumps(entry).encode(), entry.modified)
             )
-            for path, found in self._connected(walk).items()
+            for path, entry in self._with_connection(walk).items()
         }
         if not any(path == roots.EMPTY_MARKER or not path.startswith(".") for path in wanted):
             raise Unavailable(
                 f"the remote {self.address} is empty. If it is meant to be, put a file named {roots.EMPTY_MARKER} in it"
             )
-        self._match(wanted)
-        self._remember(_Listing(time.time(), time.monotonic() - started))
+        self._update_files(wanted)
+        self._write_status(_RefreshStatus(time.time(), time.monotonic() - started))
 
-    def _remember(self, listing: _Listing) -> None:
-        self._write(self._folder / "listing.json", json.dumps(listing).encode())
+    def _write_status(self, status: _RefreshStatus) -> None:
+        self._write_atomically(self._folder / "listing.json", json.dumps(status).encode())
 
-    def _match(self, wanted: Mapping[str, tuple[bytes, float | None]]) -> None:
-        """Rules come first and go last, so that no stub is ever without its own."""
+    def _update_files(self, wanted: Mapping[str, tuple[bytes, float | None]]) -> None:
+        """Makes the tree equal to `wanted`, which gives the content and date for each path.
+
+        `.htaccess` files are written first and deleted last, so that no stub is ever without its access rules.
+        """
         tree = str(self.tree)
         present = {f"{top}/{name}"[len(tree) + 1 :] for top, _, names in os.walk(tree) for name in names}
         stale = [path for path in wanted if path not in present or (self.tree / path).read_bytes() != wanted[path][0]]
-        unwanted = sorted(present - wanted.keys(), key=_is_rules)
-        for path in filter(_is_rules, stale):
-            self._put(path, *wanted[path])
+        unwanted = sorted(present - wanted.keys(), key=_is_htaccess)
+        for path in filter(_is_htaccess, stale):
+            self._write_file(path, *wanted[path])
         for path in unwanted:
-            if (self.tree / path).is_file():  # It may have made way for a folder.
+            if (self.tree / path).is_file():  # A folder may have replaced it already.
                 (self.tree / path).unlink()
             with suppress(OSError):
-                for above in Path(path).parents[:-1]:
-                    (self.tree / above).rmdir()
+                for ancestor in Path(path).parents[:-1]:
+                    (self.tree / ancestor).rmdir()
         for path in stale:
-            if not _is_rules(path):
-                self._put(path, *wanted[path])
+            if not _is_htaccess(path):
+                self._write_file(path, *wanted[path])
 
-    def _put(self, path: str, content: bytes, modified: float | None) -> None:
+    def _write_file(self, path: str, content: bytes, modified: float | None) -> None:
         try:
-            for above in Path(path).parents[:-1]:
-                if (self.tree / above).is_file():  # S3 lets a file and a folder share a name.
-                    (self.tree / above).unlink()
+            for ancestor in Path(path).parents[:-1]:
+                if (self.tree / ancestor).is_file():  # S3 lets a file and a folder share a name.
+                    (self.tree / ancestor).unlink()
             (self.tree / path).parent.mkdir(parents=True, exist_ok=True)
-            self._write(self.tree / path, content, modified)
+            self._write_atomically(self.tree / path, content, modified)
         except OSError as error:
             if error.errno not in (errno.ENAMETOOLONG, errno.EISDIR, errno.EILSEQ):
                 raise
             log_once(f"{path} in {self.address} is left out: the state folder cannot hold its name")
 
-    def _write(self, file: Path, content: bytes, modified: float | None = None) -> None:
-        draft = self._folder / "draft"
-        draft.write_bytes(content)
+    def _write_atomically(self, file: Path, content: bytes, modified: float | None = None) -> None:
+        temporary = self._folder / "draft"
+        temporary.write_bytes(content)
         if modified is not None:
             with suppress(OverflowError, ValueError):
-                os.utime(draft, (modified, modified))
-        draft.replace(file)
+                os.utime(temporary, (modified, modified))
+        temporary.replace(file)
 
 
-def _is_rules(path: str) -> bool:
+def _is_htaccess(path: str) -> bool:
     return path.rpartition("/")[2] == HTACCESS

@@ -1,4 +1,7 @@
-"""A web server's listings of its folders. fsspec's own reading of them loses names such as `httpd.txt` and `it's`."""
+"""Lists and reads a web server that has an index page for each folder.
+
+We parse those pages ourselves, because fsspec loses names such as `httpd.txt` and `it's`.
+"""
 
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
@@ -11,73 +14,79 @@ from selectolax.lexbor import LexborHTMLParser
 from modoai.provider.files.remote.backend import (
     CHUNK_BYTES,
     Chunks,
-    Kind,
-    Listing,
+    EntryKind,
+    FolderEntries,
     RemoteStat,
-    means_absence,
+    is_missing_or_refused,
     range_header,
-    skipping,
+    skip_bytes,
 )
 
 _REQUESTS_AT_ONCE = 4
 
 
-class Web:
+class WebBackend:
     lists_dotfiles = False
 
-    def __init__(self, system: Any, top: str, query: str) -> None:
-        self._system, self._top, self._query = system, top, query and f"?{query}"
+    def __init__(self, filesystem: Any, root_path: str, query: str) -> None:
+        self._filesystem = filesystem
+        self._root_path = root_path
+        self._query = f"?{query}" if query else ""
 
-    def touch(self) -> None:
-        self._system.info(self._locate("") + self._query)
+    def check_reachable(self) -> None:
+        self._filesystem.info(self._locate("") + self._query)
 
-    def listing(self, folder: str) -> Listing:
-        """The links of a folder's page that lead straight into it. A file takes a HEAD request of its own."""
-        here = self._locate(folder)
+    def list_folder(self, folder: str) -> FolderEntries:
+        """Returns the folder's direct children that its index page links to. Each file costs one HEAD request."""
+        folder_url = self._locate(folder)
         links = LexborHTMLParser(b"".join(self.chunks(folder, 0))).css("a[href]")
-        names = sorted({name for link in links if (name := _name_in(here, link.attributes["href"] or ""))})
+        names = sorted({name for link in links if (name := _child_name(folder_url, link.attributes["href"] or ""))})
         with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-            found = pool.map(self._describe, [folder + name for name in names])
-            return [(name.rstrip("/"), each) for name, each in zip(names, found, strict=True)]
+            entries = pool.map(self._describe, [folder + name for name in names])
+            return [(name.rstrip("/"), each) for name, each in zip(names, entries, strict=True)]
 
-    def facts(self, path: str) -> RemoteStat:
-        return self._facts(path, self._system.info(self._locate(path) + self._query))
+    def stat(self, path: str) -> RemoteStat:
+        return self._stat_from_info(path, self._filesystem.info(self._locate(path) + self._query))
 
     def chunks(self, path: str, offset: int) -> Chunks:
-        headers = {**self._system.kwargs["headers"], **range_header(offset)}
-        # Any size spares a HEAD request, and a stream ignores it.
-        with self._system.open(self._locate(path) + self._query, block_size=0, size=1, headers=headers) as file:
-            yield from skipping(0 if file.r.status == 206 else offset, iter(partial(file.read, CHUNK_BYTES), b""))
+        headers = {**self._filesystem.kwargs["headers"], **range_header(offset)}
+        # Given a size, fsspec sends no HEAD request. The value does not matter, since a stream ignores it.
+        with self._filesystem.open(self._locate(path) + self._query, block_size=0, size=1, headers=headers) as file:
+            yield from skip_bytes(0 if file.r.status == 206 else offset, iter(partial(file.read, CHUNK_BYTES), b""))
 
-    def _describe(self, path: str) -> RemoteStat | Kind:
+    def _describe(self, path: str) -> RemoteStat | EntryKind:
         if path.endswith("/"):
-            return Kind.FOLDER
+            return EntryKind.FOLDER
         try:
-            info = self._system.info(self._locate(path) + self._query)
-            return Kind.FOLDER if info["url"].endswith("/") else self._facts(path, info)
+            info = self._filesystem.info(self._locate(path) + self._query)
+            return EntryKind.FOLDER if info["url"].endswith("/") else self._stat_from_info(path, info)
         except Exception as error:
-            if means_absence(error):
-                return Kind.SPECIAL
+            if is_missing_or_refused(error):
+                return EntryKind.SPECIAL
             raise
 
-    def _facts(self, path: str, info: dict[str, Any]) -> RemoteStat:
+    def _stat_from_info(self, path: str, info: dict[str, Any]) -> RemoteStat:
+        """If the server gave no length, this downloads the file to find its size and a digest to use as its tag."""
         if info["size"] is not None:
             return RemoteStat.of(info)
-        digest, size = hashlib.sha256(), 0
+        digest = hashlib.sha256()
+        size = 0
         for chunk in self.chunks(path, 0):
             digest.update(chunk)
             size += len(chunk)
         return RemoteStat(size, None, digest.hexdigest())
 
     def _locate(self, path: str) -> str:
-        return f"{self._top}/{quote(path, errors='surrogateescape')}"
+        return f"{self._root_path}/{quote(path, errors='surrogateescape')}"
 
 
-def _name_in(folder_url: str, link: str) -> str | None:
+def _child_name(folder_url: str, link: str) -> str | None:
+    """Returns the name of the folder's direct child that the link points to, or None if it points elsewhere."""
     try:
         target = urljoin(folder_url, link.partition("#")[0])
     except ValueError:
         return None
-    here, there = (unquote(url, errors="surrogateescape") for url in (folder_url, target))
-    name = there.removeprefix(here)
-    return name if "?" not in target and there.startswith(here) and "/" not in name[:-1] else None
+    parent = unquote(folder_url, errors="surrogateescape")
+    child = unquote(target, errors="surrogateescape")
+    name = child.removeprefix(parent)
+    return name if "?" not in target and child.startswith(parent) and "/" not in name[:-1] else None
