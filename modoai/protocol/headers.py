@@ -10,3 +10,8 @@ LOGIN = "Modoai-Login"
 """Says whether the request's login was accepted. It is absent if there was none, or if the site cannot tell."""
 LOGIN_ACCEPTED = "accepted"
 LOGIN_REFUSED = "refused"
+
+LAST_SEEN = "Modoai-Last-Seen"
+"""A request header. It has the latest `responseDate` of a response whose records the harvester has stored."""
+RESTORED = "Modoai-Restored"
+"""Is `true` if the catalog never gave out the date in `Modoai-Last-Seen`. It has been restored from a backup."""
