@@ -1,6 +1,5 @@
 import time
 from contextlib import ExitStack
-from itertools import count
 from types import SimpleNamespace
 
 import pytest
@@ -39,15 +38,53 @@ def pytest_runtest_call():
 def isolated(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
-    for name in ("MODOAI_PASSWORD", "http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY", "no_proxy", "NO_PROXY"):
+    for name in (
+        "MODOAI_PASSWORD",
+        "MODOAI_STATE",
+        "http_proxy",
+        "https_proxy",
+        "HTTP_PROXY",
+        "HTTPS_PROXY",
+        "no_proxy",
+        "NO_PROXY",
+    ):
         monkeypatch.delenv(name, raising=False)
     logs._log_once_per_period.cache_clear()
 
 
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.support.postgres import running
+
+    with running() as server:
+        yield server
+
+
 @pytest.fixture
-def make_site(tmp_path):
-    numbers = count()
-    return lambda *arguments, **options: Site(tmp_path / f"site{next(numbers)}", *arguments, **options)
+def catalog_kind():
+    """Where `make_site` keeps catalogs. The mark `on_both_catalogs` runs a test with each of the two kinds."""
+    return "sqlite"
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("on_both_catalogs"):
+        metafunc.parametrize("catalog_kind", ["sqlite", "postgres"])
+
+
+@pytest.fixture
+def make_site(tmp_path, catalog_kind, request):
+    database = request.getfixturevalue("postgres").url if catalog_kind == "postgres" else None
+    sites = []
+
+    def make(*arguments, **options):
+        for earlier in sites[:-10]:  # A property test makes many, and each has connections to the database.
+            earlier.stop()
+        sites.append(Site(tmp_path / f"site{len(sites)}", *arguments, **{"database": database, **options}))
+        return sites[-1]
+
+    yield make
+    for site in sites:
+        site.stop()
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ def test_the_readme_links_to_every_page():
 @pytest.mark.parametrize("command", cli.COMMANDS)
 def test_every_command_and_flag_is_documented(command):
     parser = ArgumentParser(add_help=False)
-    import_module(f"modoai.cli.{command}").configure(parser)
+    import_module(f"modoai.cli.{command.replace('-', '_')}").configure(parser)
     wanted = [f"modoai {command}", *re.findall(r"--[a-z-]+", parser.format_usage())]
     assert [each for each in wanted if each not in MANUAL] == []
 

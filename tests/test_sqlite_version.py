@@ -22,6 +22,7 @@ TOO_NEW = {
     r"(?i)\b(ceil|ceiling|floor|trunc|ln|log|log2|log10|exp|pow|power|sqrt|mod|sign)\(": "SELECT floor(a)",
     r"(?i)\b(group_concat|json_group_array)\([^()]*\bORDER BY\b": "SELECT group_concat(a ORDER BY a) FROM t",
 }
+ONLY_FOR_POSTGRESQL = ("postgres.sql", "postgres.py", "servers.py")
 LOOKS_LIKE_SQL = re.compile(
     r"\b(SELECT|INSERT|UPDATE|DELETE|CREATE|ALTER|WHERE|FROM|JOIN|SET|VALUES|AND|ORDER BY|CONFLICT|RETURNING)\b"
 )
@@ -31,8 +32,12 @@ def pieces_of_sql():
     """Each schema file without its comments, and each string in the source that has an SQL keyword."""
     for folder in ("modoai", "filters", "extractors"):
         for file in (PROJECT / folder).rglob("*.sql"):
+            if file.name in ONLY_FOR_POSTGRESQL:
+                continue
             yield file.name, re.sub(r"--.*", "", file.read_text())
         for file in (PROJECT / folder).rglob("*.py"):
+            if file.name in ONLY_FOR_POSTGRESQL:
+                continue
             nodes = list(ast.walk(ast.parse(file.read_text())))
             docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
             for node in nodes:

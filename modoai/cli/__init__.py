@@ -18,6 +18,8 @@ COMMANDS = {
     "demo": "serve, harvest and search a small example site",
     "serve": "serve a folder as a site with an OAI-PMH endpoint",
     "scan": "fill a site's catalog ahead of time",
+    "restamp": "give every record a new datestamp, after a restore",
+    "move-catalog": "copy a site's catalog from SQLite into PostgreSQL",
     "audit": "show what a caller would be given, and why the rest is hidden",
     "harvest": "bring what changed at repositories into a store, and index it",
     "inspect": "show what a repository offers",
@@ -90,7 +92,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
         )
         if argv and argv[0] == name:  # Only the chosen command is imported, for a quick start.
-            module = import_module(f"modoai.cli.{name}")
+            module = import_module(f"modoai.cli.{name.replace('-', '_')}")
             module.configure(command)
             command.add_argument("--verbose", action="store_true", help="say more on standard error")
             command.set_defaults(run=module.run)

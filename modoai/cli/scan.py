@@ -3,8 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from modoai.cli import site_options, terminal
-from modoai.provider.commands import prebuild
-from modoai.provider.files.folders import SiteFolders
+from modoai.provider.commands import maintenance, prebuild
 from modoai.provider.web.middleware import settings_for
 
 
@@ -17,5 +16,5 @@ def run(arguments: Namespace) -> int:
     with terminal.ProgressBar("Scanning", "files") as bar:
         scanned = prebuild.scan(settings, bar.advance)
     files = terminal.counted(scanned.files, "file")
-    print(f"{files} in the catalog at {SiteFolders(settings).state()}; read the text of {scanned.read:,}")
+    print(f"{files} in the catalog at {maintenance.describe_catalog(settings)}; read the text of {scanned.read:,}")
     return 0

@@ -1,4 +1,4 @@
-"""The arguments that `serve`, `scan` and `audit` share."""
+"""The arguments that the commands for a site share."""
 
 import os
 import pkgutil
@@ -25,7 +25,12 @@ _PLUGINS: dict[str, tuple[Callable[..., object], tuple[str, ...]]] = {
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("folder", nargs="?", metavar="DIR", help="the site's folder, unless the config has `root`")
-    parser.add_argument("--state", metavar="DIR", help="where the catalog lives (default: in your cache folder)")
+    parser.add_argument(
+        "--state",
+        metavar="DIR|URL",
+        help="the catalog's folder or postgresql:// URL (default: MODOAI_STATE, or your cache)",
+    )
+    parser.add_argument("--site", metavar="NAME", help="the catalog's name in that database (default: `base_url`)")
     parser.add_argument("--config", metavar="FILE", type=Path, help="a TOML file with the middleware's options")
 
 
@@ -37,6 +42,8 @@ def read(arguments: Namespace) -> dict[str, Any]:
         options["root"] = {**configured_roots, "/": arguments.folder}
     if arguments.state is not None:
         options["state"] = arguments.state
+    if arguments.site is not None:
+        options["site"] = arguments.site
     if "root" not in options:
         raise UsageError("name the site's folder")
     for folder in roots.top_folders(settings_for(options).local_roots).values():

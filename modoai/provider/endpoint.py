@@ -20,12 +20,12 @@ from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import FileTree
 from modoai.provider.formats.table import offered_formats
 from modoai.provider.repository import record_versions
-from modoai.provider.repository.freshness import Freshness
+from modoai.provider.repository.freshness import Freshness, apply_settings
 from modoai.provider.repository.site_repository import SiteRepository
 from modoai.provider.repository.sitemaps import Sitemaps
 from modoai.provider.scan import ownership
-from modoai.provider.scan.refresher import Refresher
-from modoai.provider.settings import Settings
+from modoai.provider.scan.refresher import AnyRefresher, Refresher
+from modoai.provider.settings import Settings, short_digest
 
 
 class CallerView(NamedTuple):
@@ -51,7 +51,13 @@ class Endpoint:
         self._extractors = ExtractorTable(settings)
         self._formats = offered_formats(settings.formats)
         self._record_versions = record_versions.describe(self._extractors, self._formats, settings.manifestations)
-        self.refresher = Refresher(settings, folders)
+        self.refresher: AnyRefresher = Refresher(settings, folders)
+        if settings.shared_catalog:
+            from modoai.provider.scan.shared_refresher import SharedRefresher  # psycopg is an optional extra.
+
+            release = short_digest([settings.rules_digest, self._record_versions])
+            before_fresh = partial(apply_settings, settings, folders, self._record_versions)
+            self.refresher = SharedRefresher(settings, folders, settings.shared_catalog, release, before_fresh)
 
     @contextmanager
     def open(self, caller: Caller, client: AppClient | None, site_url: str) -> Iterator[CallerView]:
@@ -65,7 +71,7 @@ class Endpoint:
         settings, folders = self._settings, self._folders
         tree = FileTree(settings, folders)
         with (
-            Catalog(folders.state()) as catalog,
+            Catalog(folders.state(), settings.shared_catalog) as catalog,
             ContentReader(settings, self._extractors, catalog, tree, caller) as reader,
         ):
             ownership.claim(settings, folders, catalog)
@@ -78,7 +84,7 @@ class Endpoint:
                 recheck = Recheck(catalog, app, reopen)
             visibility = Visibility(catalog, tree, rules, app)
             freshness = Freshness(
-                settings, folders, self.refresher, self._record_versions, catalog, tree, visibility, recheck
+                settings, folders, self.refresher, self._record_versions, catalog, visibility, recheck
             )
             try:
                 yield CallerView(
@@ -95,7 +101,7 @@ class Endpoint:
 
     @contextmanager
     def _open_recheck(self, caller: Caller, client: AppClient) -> Iterator[Recheck]:
-        with Catalog(self._folders.state()) as catalog:
+        with Catalog(self._folders.state(), self._settings.shared_catalog) as catalog:
             rules = CallerRules(catalog, caller, has_app=True)
             tree = FileTree(self._settings, self._folders)
             yield Recheck(catalog, AppCheck(self._settings, catalog, tree, rules, client), None)

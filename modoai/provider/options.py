@@ -22,17 +22,20 @@ from modoai.provider.files import mime
 from modoai.provider.files.remote import address
 from modoai.provider.formats.table import BUILT_IN
 from modoai.provider.plugins import MetadataFormat
-from modoai.provider.settings import FolderName, Pages, Settings
+from modoai.provider.settings import FolderName, Pages, Settings, SharedCatalog
 
 # libxml2 refuses a text node over 10,000,000 bytes, and base64 adds a third.
 MAX_INLINE_LIMIT = 7_000_000
 MANIFESTATIONS = ("html", "htm", "xhtml", "pdf", "epub", "docx", "odt", "doc", "rtf", "ps", "md", "rst", "txt")
+DEFAULT_SITE = "default"
 _EMAIL = re.compile(r"\S+@(\S+\.)+\S+")
 
 
 def check(options: Mapping[str, Any]) -> Settings:
     """Returns the settings. Raises UsageError, which names the option, for any value that cannot work."""
     checked = {}
+    if options["state"] is None:
+        options = {**options, "state": os.environ.get("MODOAI_STATE") or None}
     for name, value in options.items():
         try:
             checked["roots" if name == "root" else name] = _CHECKS[name](value)
@@ -40,6 +43,13 @@ def check(options: Mapping[str, Any]) -> Settings:
             raise UsageError(f"{name}: {error}") from None
     for name in ("extractors", "formats"):
         checked[name] = _with_installed(name, checked[name])
+    site = checked.pop("site") or checked["base_url"] or DEFAULT_SITE
+    checked["shared_catalog"] = None
+    if isinstance(checked["state"], str):
+        if checked["compare"] != "content":
+            raise UsageError("compare: servers that share a catalog can compare only content")
+        checked["shared_catalog"] = SharedCatalog(checked["state"], site)
+        checked["state"] = None
     settings = Settings(**checked)
     address.check_options(settings.remote_urls, settings.storage_options)
     for folder in settings.local_roots.values():
@@ -67,6 +77,29 @@ def _folder(value: FolderName) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
         raise ValueError(f"{value!r} is not a folder's name")
     return os.path.abspath(os.path.expanduser(value))
+
+
+def _state(value: FolderName) -> Path | str:
+    """Returns a folder as a Path, and the URL of a database as text."""
+    if not isinstance(value, str) or not address.is_url(value):
+        return Path(_folder(value))
+    if not value.startswith(("postgresql://", "postgres://")):
+        raise ValueError("give a folder, or a URL that starts with postgresql://")
+    try:
+        from modoai.provider.catalog import postgres
+    except ImportError:
+        raise ValueError("a catalog in PostgreSQL needs psycopg: run `pip install 'modoai[postgres]'`") from None
+    postgres.check_url(value)
+    return value
+
+
+def _one_of(*choices: str) -> Callable[[object], object]:
+    def check_choice(value: object) -> object:
+        if value not in choices:
+            raise ValueError(f"{value!r} is not one of: {', '.join(choices)}")
+        return value
+
+    return check_choice
 
 
 def _roots(value: FolderName | Mapping[str, FolderName]) -> dict[str, str]:
@@ -233,7 +266,10 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "base_url": _optional(_base_url),
     "name": _optional(_text),
     "admin_email": _optional(_email),
-    "state": _optional(lambda value: Path(_folder(value))),
+    "state": _optional(_state),
+    "site": _optional(_text),
+    "compare": _one_of("content", "stat"),
+    "first_scan": _one_of("mtime", "now"),
     "exclude": _patterns,
     "include": _patterns,
     "index_only": _patterns,

@@ -22,6 +22,14 @@ Pages = Iterable[str] | Callable[[], Iterable[str]]
 
 
 @dataclass(frozen=True)
+class SharedCatalog:
+    """A catalog in PostgreSQL."""
+
+    url: str = field(repr=False)
+    site: str
+
+
+@dataclass(frozen=True)
 class Settings:
     """Plain data, and values that are computed from it alone. The docstring of `ModOAI` explains the fields."""
 
@@ -32,6 +40,10 @@ class Settings:
     name: str | None
     admin_email: str | None
     state: Path | None
+    """The folder for the catalog. It is None for the default folder, and for a shared catalog."""
+    shared_catalog: SharedCatalog | None
+    compare: str
+    first_scan: str
     exclude: tuple[Pattern, ...]
     include: tuple[Pattern, ...]
     index_only: tuple[Pattern, ...]
@@ -58,6 +70,13 @@ class Settings:
     @cached_property
     def mount_url_path(self) -> str:
         return urls.to_url_path(self.mount)
+
+    @property
+    def deleted_record(self) -> str:
+        """What Identify says about tombstones."""
+        if self.first_scan == "now" and not self.shared_catalog:
+            return "no"  # The catalog is expected to be lost with each deploy.
+        return "persistent" if self.state or self.shared_catalog else "transient"
 
     @cached_property
     def local_roots(self) -> dict[str, str]:

@@ -3,12 +3,11 @@
 import re
 import time
 from itertools import count
-from types import SimpleNamespace
 
 import pytest
 from lxml import html
 
-from modoai.provider.catalog import catalog, writer
+from modoai.provider.catalog import catalog
 from modoai.provider.scan import scanner
 from tests.support import needs
 from tests.support.apps import Scripted, status
@@ -75,8 +74,7 @@ def test_an_edit_comes_first_though_a_long_scan_finds_it_early(make_site, monkey
     site.write("edited.txt")
     seconds = count(int(time.time()))
     monkeypatch.setattr(scanner, "_BATCH_FILES", 1)
-    for module in (catalog, writer):
-        monkeypatch.setattr(module, "time", SimpleNamespace(time=lambda: next(seconds)))
+    monkeypatch.setattr(catalog.Catalog, "time", lambda self: next(seconds))
     page = recent(site)
     first, *others = page.xpath("//dt[.='datestamp']/following-sibling::dd[1]/text()")
     assert names(page)[0] == "edited.txt" and names(page).count("edited.txt") == 1 and first < max(others)

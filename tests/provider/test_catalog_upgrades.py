@@ -10,7 +10,9 @@ from modoai.provider.catalog import schema
 
 DOWNGRADES = {
     2: "DROP TABLE retries; DROP TABLE owners; ALTER TABLE entries DROP shown_to;"
-    " ALTER TABLE visitors DROP throttled_until; ALTER TABLE visitors DROP throttled_at",
+    " ALTER TABLE visitors DROP throttled_until; ALTER TABLE visitors DROP throttled_at;"
+    " DROP INDEX entries_by_digest; ALTER TABLE entries DROP digest; DROP TRIGGER log_response_date;"
+    " DROP TABLE response_dates; ALTER TABLE catalog DROP owner; ALTER TABLE catalog DROP dates_logged_after",
     1: "DROP TABLE seals; DROP INDEX small_findings",
 }
 

@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from modoai.provider.catalog import catalog
 from modoai.provider.catalog.writer import writing
 from modoai.provider.scan import refresher, watcher
 from tests.support.servers import eventually
@@ -41,6 +40,7 @@ def site(make_site):
     return make_site(["a.txt", "d/b.txt", "keep.txt"])
 
 
+@pytest.mark.on_both_catalogs
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_change_reaches_the_next_harvest(site, kind):
     change, expected = KINDS[kind]
@@ -49,6 +49,7 @@ def test_each_kind_of_change_reaches_the_next_harvest(site, kind):
     assert site.changes() == expected
 
 
+@pytest.mark.on_both_catalogs
 def test_an_unchanged_site_yields_nothing(site):
     assert len(site.changes()) == 3
     assert site.changes() == {}
@@ -58,6 +59,7 @@ def test_an_unchanged_site_yields_nothing(site):
     assert site.changes() == {}
 
 
+@pytest.mark.on_both_catalogs
 def test_the_first_scan_takes_mtimes_and_clamps_them(make_site):
     site = make_site()
     for name, mtime in {"old": OLD, "future": time.time() + 1e6, "ancient": -5}.items():
@@ -76,12 +78,13 @@ def test_a_clock_that_is_set_back_hides_no_change(site, monkeypatch):
     assert site.changes() == {"/new.txt": True}
 
 
+@pytest.mark.on_both_catalogs
 def test_a_change_stamped_before_a_response_and_committed_after_it_is_not_missed(site):
     site.changes()
     stamped = threading.Event()
 
     def commit_slowly():
-        with catalog.Catalog(site.state) as own, writing(own) as writer:
+        with site.catalog() as own, writing(own) as writer:
             writer.restamp("/a.txt")
             stamped.set()
             time.sleep(2.2)
@@ -104,6 +107,7 @@ def test_get_record_looks_at_the_file_itself(site, monkeypatch):
     assert site.record("/a.txt").headers[0].deleted
 
 
+@pytest.mark.on_both_catalogs
 def test_a_file_that_comes_back_has_no_tombstone(site):
     site.changes()
     (site.root / "a.txt").unlink()
@@ -137,6 +141,7 @@ def test_a_site_can_be_emptied_on_purpose(make_site):
     assert site.changes() == {"/a.txt": False}
 
 
+@pytest.mark.on_both_catalogs
 def test_a_root_that_is_a_symlink_follows_each_release(make_site):
     site = make_site(["v1/a.txt", "v2/b.txt"])
     current = site.folder / "current"
@@ -149,8 +154,9 @@ def test_a_root_that_is_a_symlink_follows_each_release(make_site):
 
 
 @pytest.fixture
-def watched(site, monkeypatch):
+def watched(site, monkeypatch, caplog):
     """A site that counts as too slow to sweep, and whose background sweeps never come."""
+    caplog.set_level("INFO", "modoai")
     monkeypatch.setattr(refresher, "SLOW_SWEEP_SECONDS", 1e-9)
     monkeypatch.setattr(refresher, "TRIVIAL_SWEEP_SECONDS", 1e-9)
     monkeypatch.setattr(refresher, "STALE_SECONDS", 0)
@@ -158,9 +164,8 @@ def watched(site, monkeypatch):
     monkeypatch.setattr(watcher, "TICK_SECONDS", 0.02)
     site.changes()
     site.changes()
-    assert sum(thread.name == "modoai-refresher" for thread in threading.enumerate()) == 1
-    yield site
-    site.app._endpoint.refresher.stop()
+    assert "watched for changes" in caplog.text
+    return site
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -182,7 +187,7 @@ def test_a_watcher_follows_new_folders_symlinks_and_password_files(watched):
     sees(watched, "/link/y/later.txt")
     (watched.root / "latest.txt").symlink_to("link/y/z.txt")
     sees(watched, "/latest.txt")
-    watched.write("w/y/z.txt")
+    watched.write("w/y/z.txt", "other")
     time.sleep(1)
     watched.changes()
     (watched.root / "link").unlink()
@@ -194,6 +199,18 @@ def test_a_watcher_follows_new_folders_symlinks_and_password_files(watched):
     eventually(lambda: ann.changes().get("/d/b.txt") is False)
     watched.accounts(ann="pw")
     sees(ann, "/d/b.txt")
+
+
+@pytest.mark.on_both_catalogs
+def test_a_watcher_sees_only_the_real_differences_of_a_rebuild(watched):
+    for file in list(watched.root.rglob("*.txt")):
+        file.unlink()
+    watched.write("a.txt", "")
+    time.sleep(0.3)
+    for name in ("a.txt", "d/b.txt", "new.txt"):
+        watched.write(name, name)
+    time.sleep(0.1)
+    assert watched.changes() == {"/new.txt": True, "/keep.txt": False}
 
 
 def test_a_scan_that_takes_too_long_gives_503_and_goes_on(site, monkeypatch):
@@ -214,6 +231,7 @@ STEPS = st.one_of(
 )
 
 
+@pytest.mark.on_both_catalogs
 @given(st.lists(STEPS, min_size=5, max_size=25))
 def test_a_harvester_ends_up_with_the_site_whatever_changes_while_it_pages(make_site, steps):
     site = make_site(["keep.txt", "a.txt", "d/a.txt"], page_bytes=1)

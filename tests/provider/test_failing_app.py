@@ -73,6 +73,7 @@ def test_a_failure_on_a_file_that_the_caller_is_refused_does_not_show(site):
     assert not next(site.pages()).incomplete and site.record(PATHS[0]).error == "idDoesNotExist"
 
 
+@pytest.mark.on_both_catalogs
 def test_a_skipped_change_reaches_a_harvester_after_many_others_and_at_a_new_address(site):
     site.changes()
     site.write(PATHS[3][1:], "edited")
@@ -137,6 +138,7 @@ def test_one_answer_for_every_file_is_an_outage(site, kind, harvested_before, ca
     assert site.changes() == ({} if harvested_before else dict.fromkeys(PATHS, True))
 
 
+@pytest.mark.on_both_catalogs
 @pytest.mark.parametrize("kind", ["maintenance redirect", "maintenance page"])
 def test_a_maintenance_page_that_spares_a_few_files_deletes_nothing(site, kind):
     site.paths()
@@ -250,6 +252,7 @@ def test_an_app_with_a_rate_limit_is_harvested_slowly(site, allowed, code, refus
     eventually(lambda: not recheck._background.locked())
 
 
+@pytest.mark.on_both_catalogs
 def test_a_list_gets_past_failing_files_under_a_rate_limit(site):
     site.wrapped.guard = limit = rate_limit(10)
     site.wrapped.routes = failing(PATHS[10:20])
@@ -273,6 +276,7 @@ def test_a_rate_limit_on_one_folder_is_waited_out(site):
     assert [header.path for page in pages for header in page.headers] == PATHS
 
 
+@pytest.mark.on_both_catalogs
 @given(st.integers(0, 2**32), st.lists(st.sampled_from(["edit", "delete", "harvest", "harvest"]), max_size=8))
 def test_a_standard_harvester_loses_nothing_to_an_app_that_misbehaves_at_random(make_site, monkeypatch, seed, steps):
     monkeypatch.setattr(recheck, "_background", type("Taken", (), {"acquire": lambda self, blocking: False})())

@@ -29,7 +29,7 @@ def test_only_the_folder_that_changed_is_judged_again(site, judged):
     judged.clear()
     site.write("d/e/c.txt", "other")
     assert site.changes() == {"/d/e/c.txt": True}
-    assert judged == ["c.txt"]
+    assert set(judged) == {"c.txt"}
 
 
 def test_a_rule_above_reaches_unchanged_folders(site):

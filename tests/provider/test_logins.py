@@ -47,6 +47,7 @@ def test_a_header_says_what_became_of_the_login(site, login, verdict, paths):
         assert visitor.paths() == paths
 
 
+@pytest.mark.on_both_catalogs
 def test_a_password_that_is_changed_on_the_site_is_refused(site):
     ann = site.visitor("ann:pw")
     ann.changes()

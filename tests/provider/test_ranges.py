@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from modoai.provider.files.tree import File
+from modoai.provider.files.file import File
 
 TEXT = "0123456789"
 EARLIER, MODIFIED = "Sat, 08 Sep 2001 01:46:40 GMT", "Sun, 09 Sep 2001 01:46:40 GMT"

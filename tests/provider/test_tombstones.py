@@ -73,6 +73,7 @@ def test_a_file_that_is_removed_while_a_response_reads_it_gets_its_tombstone(sit
     assert (site.changes() | site.changes()) == {"/new.txt": False}
 
 
+@pytest.mark.on_both_catalogs
 def test_a_mistake_in_an_htaccess_gives_neither_record_nor_tombstone(site, caplog):
     site.write("d/a.txt")
     site.changes()

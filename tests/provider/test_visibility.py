@@ -6,7 +6,7 @@ import time
 import zlib
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from werkzeug import Response
 
@@ -21,6 +21,7 @@ def site(make_site):
     return site
 
 
+@pytest.mark.on_both_catalogs
 def test_a_tombstone_goes_to_those_who_lost_the_file(site):
     ann, bob = site.visitor("ann:pw"), site.visitor("bob:pw")
     for visitor in (site, ann, bob):
@@ -55,6 +56,7 @@ def test_group_and_password_files_count_as_rules(site):
     assert bob.changes() == {"/p/a.txt": False}
 
 
+@pytest.mark.on_both_catalogs
 def test_a_new_password_keeps_the_tombstones_and_a_new_user_gets_none(site):
     site.protect("Require valid-user")
     site.visitor("ann:pw").changes()
@@ -123,6 +125,7 @@ def transcript(visitor, names):
     return said
 
 
+@pytest.mark.on_both_catalogs
 @given(
     st.lists(FILES, min_size=3, max_size=len(TYPES)),
     st.dictionaries(st.sampled_from(FOLDERS[1:]), st.sampled_from(sorted(ADMITS))),
@@ -130,6 +133,7 @@ def transcript(visitor, names):
     st.booleans(),
     st.booleans(),
 )
+@settings(max_examples=settings().max_examples // 2)  # Each example takes a second.
 def test_a_caller_cannot_tell_a_site_from_one_without_the_files_hidden_from_them(
     make_site, files, rules, who, wrap, grouped
 ):

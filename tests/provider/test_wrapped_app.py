@@ -12,7 +12,6 @@ from whitenoise import WhiteNoise
 
 from modoai.filters import answer
 from modoai.provider.access import recheck
-from modoai.provider.catalog import catalog
 from tests.support.apps import Scripted, only_for, status
 from tests.support.servers import eventually
 
@@ -136,6 +135,7 @@ def test_without_a_timeout_the_app_is_called_in_the_requests_own_thread(site):
     assert len(site.paths()) == 2 and threads == {threading.current_thread()}
 
 
+@pytest.mark.on_both_catalogs
 def test_a_change_in_the_apps_answer_is_a_change(site):
     assert {header.datestamp for header in site.headers()} == {"2001-09-09T01:46:40Z"}
     first, second, ann = site, site.visitor(address="10.0.0.2"), user(site, "ann")
@@ -152,6 +152,7 @@ def test_a_change_in_the_apps_answer_is_a_change(site):
     assert first.changes() == second.changes() == ann.changes() == {"/a.txt": True}
 
 
+@pytest.mark.on_both_catalogs
 def test_a_members_file_leaves_no_trace_for_others_and_no_repeats_for_members(site):
     site.wrapped.routes["/a.txt"] = only_for("ann", "bob")
     ann, bob, eve = (user(site, name) for name in ("ann", "bob", "eve"))
@@ -184,6 +185,7 @@ def test_a_harvester_whose_cookie_changed_is_still_told_of_a_new_grant(site):
     assert after.changes() == {"/a.txt": True}
 
 
+@pytest.mark.on_both_catalogs
 def test_a_forged_host_changes_nothing_for_others(site):
     site.wrapped.routes["/a.txt"] = lambda request: Response("", 400) if request.host.startswith("bad") else None
     site.changes()
@@ -194,7 +196,7 @@ def test_a_forged_host_changes_nothing_for_others(site):
     assert site.changes() == {}
     (site.root / "a.txt").unlink()
     assert site.changes() == {"/a.txt": False}
-    with catalog.Catalog(site.state) as opened:
+    with site.catalog() as opened:
         assert opened.db.execute("SELECT count(*) FROM visitors").fetchone()[0] < 90
 
 

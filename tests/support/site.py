@@ -10,6 +10,7 @@ from werkzeug.middleware.lint import LintMiddleware
 from werkzeug.test import Client
 
 from modoai import ModOAI
+from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import FileTree
 from modoai.provider.web.middleware import settings_for
@@ -109,7 +110,10 @@ class Visitor:
 class Site(Visitor):
     """Also stands for an anonymous visitor on loopback."""
 
-    def __init__(self, folder, files=(), app=None, **options):
+    def __init__(self, folder, files=(), app=None, database=None, **options):
+        """With the URL of a `database`, the catalog is in PostgreSQL."""
+        self.app = None
+        self._catalog = {"state": database, "site": str(folder)} if database else {"state": folder / "state"}
         self.folder, self.root, self.state = folder, folder / "public", folder / "state"
         self.root.mkdir(parents=True, exist_ok=True)
         for path, content in (files if isinstance(files, dict) else {path: path for path in files}).items():
@@ -119,7 +123,15 @@ class Site(Visitor):
         super().__init__(self)
 
     def restart(self, **options):
-        self.app = ModOAI(self.wrapped, **{"root": self.root, "state": self.state, **options})
+        self.stop()
+        self.app = ModOAI(self.wrapped, **{"root": self.root, **self._catalog, **options})
+
+    def stop(self):
+        if self.app:
+            self.app._endpoint.refresher.stop()
+
+    def catalog(self):
+        return Catalog(self.app._folders.state(), self.app._settings.shared_catalog)
 
     def write(self, path, content="text", mtime=None):
         file = self.root / os.fsdecode(path)

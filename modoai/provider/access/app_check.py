@@ -21,6 +21,7 @@ from modoai.provider.catalog.writer import writing
 from modoai.provider.files.tree import FileTree
 from modoai.provider.settings import Settings
 
+_MOST_VALIDATORS = 8
 _TEMPORARY_REDIRECTS = (302, 303, 307)
 _REFUSED_JUST_NOW = Reply(Verdict.REFUSED)
 _FAILED_JUST_NOW = Reply(Verdict.FAILED, "the app failed on it, and has a rate limit")
@@ -143,23 +144,28 @@ class AppCheck:
         for entry, reply in replies.items():
             if reply.verdict is not Verdict.FAILED and not last[entry.path].match(reply):
                 changed[entry] = reply
-            if reply.verified_validators and reply.verified_validators != entry.verified_validators:
-                details.append(entry._replace(verified_validators=reply.verified_validators))
+            verified = entry.verified_validators.split("\n")
+            if reply.verified_validators and reply.verified_validators not in verified:
+                # Each server's app may make its own ETag from its own mtime, so several are kept.
+                latest = [reply.verified_validators, *filter(None, verified)][:_MOST_VALIDATORS]
+                details.append(entry._replace(verified_validators="\n".join(latest)))
             elif reply.body is not None and entry.mime != page_response.mime_type(reply):
                 details.append(entry._replace(mime=page_response.mime_type(reply)))
         if not changed and not details:
             return {}
         public = self._ask_anonymously(list(changed), last)
-        unsaved = {}
+        # Whether a tombstone is due for a public file depends on the public's answer.
+        unsaved = {
+            entry: _NO_PUBLIC_ANSWER
+            for entry, reply in changed.items()
+            if entry not in public and reply.verdict is Verdict.REFUSED and last[entry.path].is_public
+        }
         with writing(self._catalog) as writer:
             self.answers.record_client()
-            for entry in details:
-                writer.save_app_details(entry)
-            for entry, reply in changed.items():
-                if entry not in public and reply.verdict is Verdict.REFUSED and last[entry.path].is_public:
-                    unsaved[entry] = _NO_PUBLIC_ANSWER  # Whether a tombstone is due depends on the public answer.
-                else:
-                    self.answers.record(writer, entry, reply, public.get(entry), since)
+            writer.save_app_details(details)
+            self.answers.record(
+                writer, {entry: changed[entry] for entry in changed if entry not in unsaved}, public, since
+            )
         return unsaved
 
     def _ask_anonymously(self, entries: Sequence[Entry], last: Mapping[str, LastAnswers]) -> Replies:

@@ -11,12 +11,14 @@ from modoai.provider import urls
 from modoai.provider.access import page_response
 from modoai.provider.catalog.rows import Entry
 from modoai.provider.files import disk
-from modoai.provider.files.tree import File, FileTree
+from modoai.provider.files.file import File
+from modoai.provider.files.tree import FileTree
 from modoai.provider.settings import Settings
 
 TIMED_OUT = Reply(Verdict.FAILED, "the app did not answer in time")
 CHANGING = Reply(Verdict.FAILED, "it changed while the app was asked")
 OTHER_CONTENT = Reply(Verdict.UNCLEAR, "the app answers with other content than the file's")
+_NOT_ON_THIS_SERVER = Reply(Verdict.FAILED, "this server does not have the file, as during a rolling deploy")
 
 _UNPACKED = "|unpacked"
 """Is added to the verified validators of a file that the app compresses."""
@@ -31,6 +33,7 @@ class AppRequests:
         self._client = client
         self._tree = tree
         self._timeout = settings.app_timeout
+        self._shares_catalog = settings.shared_catalog is not None
         below_script = [client.script + url for url in settings.login_url if url.startswith("/")]
         self._login_urls = (*settings.login_url, *below_script)
 
@@ -65,34 +68,39 @@ class AppRequests:
 
     def _judge(self, entry: Entry, status: int, headers: Headers, body: Iterable[bytes]) -> Reply:
         if status != 200:
+            if status == 404 and self._shares_catalog and not entry.is_page and self._find(entry) is None:
+                return _NOT_ON_THIS_SERVER
             return answer.from_status(status, headers, self._client.script + entry.path, self._login_urls)
-        validators = answer.validators(headers)
-        if validators and validators == entry.verified_validators:
-            return Reply(Verdict.GRANTED, "", headers, validators)
-        if validators and validators + _UNPACKED == entry.verified_validators:
-            return Reply(
-                Verdict.GRANTED, "", content_encoding.plain_headers(headers, entry.size), entry.verified_validators
-            )
+        if validators := answer.validators(headers):
+            verified = entry.verified_validators.split("\n")
+            if validators in verified:
+                return Reply(Verdict.GRANTED, "", headers, validators)
+            if validators + _UNPACKED in verified:
+                plain_headers = content_encoding.plain_headers(headers, entry.size)
+                return Reply(Verdict.GRANTED, "", plain_headers, validators + _UNPACKED)
         if entry.is_page:
             return page_response.read(self._tree, entry.path, headers, body)
-        file = self._tree.find(urls.to_path(entry.path))
         try:
-            return _compare(file, entry, headers, body) if isinstance(file, File) else CHANGING
+            return self._compare(file, entry, headers, body) if (file := self._find(entry)) else CHANGING
         except disk.Gone:
             return CHANGING
 
+    def _find(self, entry: Entry) -> File | None:
+        found = self._tree.find(urls.to_path(entry.path))
+        return found if isinstance(found, File) else None
 
-def _compare(file: File, entry: Entry, headers: Headers, body: Iterable[bytes]) -> Reply:
-    validators = answer.validators(headers)
-    if content_encoding.is_declared(headers):
-        file_start = file.read_start(content_encoding.PEEK_BYTES)
-        body, was_packed = content_encoding.decode_unless_stored(headers, body, file_start)
-        if was_packed:
-            headers = content_encoding.plain_headers(headers, file.size)
-            validators = validators + _UNPACKED if validators else ""
-    with file.open() as stream:
-        same = answer.same_bytes(body, stream)
-        unchanged = file.fingerprint_now(stream) == entry.fingerprint
-    if same:
-        return Reply(Verdict.GRANTED, "", headers, validators if unchanged else "")
-    return OTHER_CONTENT if unchanged else CHANGING
+    def _compare(self, file: File, entry: Entry, headers: Headers, body: Iterable[bytes]) -> Reply:
+        validators = answer.validators(headers)
+        if content_encoding.is_declared(headers):
+            file_start = file.read_start(content_encoding.PEEK_BYTES)
+            body, was_packed = content_encoding.decode_unless_stored(headers, body, file_start)
+            if was_packed:
+                headers = content_encoding.plain_headers(headers, file.size)
+                validators = validators + _UNPACKED if validators else ""
+        with file.open() as stream:
+            same = answer.same_bytes(body, stream)
+            is_steady = file.fingerprint_now(stream) == disk.fingerprint(file.status)
+        is_the_entrys = is_steady and self._tree.digests.matches(file, entry.fingerprint, entry.digest, wait=0)
+        if same:
+            return Reply(Verdict.GRANTED, "", headers, validators if is_the_entrys else "")
+        return OTHER_CONTENT if is_the_entrys else CHANGING

@@ -11,7 +11,8 @@ from modoai.filters.answer import Reply, Verdict
 from modoai.filters.app_client import Headers
 from modoai.provider import urls
 from modoai.provider.files import mime
-from modoai.provider.files.tree import File, FileTree
+from modoai.provider.files.file import File
+from modoai.provider.files.tree import FileTree
 
 MAX_BYTES = 7_000_000
 

@@ -51,7 +51,7 @@ class Recheck:
     def before_incremental_list(self, since: int) -> None:
         started = time.monotonic()
         due, after = self._answers.recheck_progress()
-        if 0 < due - time.time() < 3600:
+        if 0 < due - self._catalog.time() < 3600:
             return
         if not self._app.is_rate_limited:  # Otherwise the list itself needs all the requests that the app allows.
             for reached in self._batches(since, after):
@@ -61,7 +61,9 @@ class Recheck:
                     break
             else:
                 took = time.monotonic() - started
-                self._answers.save_recheck_progress(time.time() + took * REST_FACTOR if took > FREE_SECONDS else 0, "")
+                self._answers.save_recheck_progress(
+                    self._catalog.time() + took * REST_FACTOR if took > FREE_SECONDS else 0, ""
+                )
                 return
         if self._reopen and _background.acquire(blocking=False):
             arguments = (self._reopen, since, after)
@@ -83,12 +85,12 @@ class Recheck:
                 raise
             self._rest(limit.retry_after * REST_FACTOR, after)
             return after
-        self._answers.save_recheck_progress(time.time() + FOREGROUND_SECONDS * REST_FACTOR, "")
+        self._answers.save_recheck_progress(self._catalog.time() + FOREGROUND_SECONDS * REST_FACTOR, "")
         return None
 
     def _rest(self, seconds: float, after: str) -> None:
         # No other recheck is due while this thread is at work, and one is soon due if it dies.
-        self._answers.save_recheck_progress(time.time() + seconds + FOREGROUND_SECONDS, after)
+        self._answers.save_recheck_progress(self._catalog.time() + seconds + FOREGROUND_SECONDS, after)
         time.sleep(seconds)
 
     def _batches(self, since: int, after: str, *, pages_only: bool = False) -> Iterator[str]:

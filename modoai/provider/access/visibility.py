@@ -14,7 +14,8 @@ from modoai.provider.access.rules import Access, CallerRules, access_by_rules
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry, Tombstone
 from modoai.provider.catalog.writer import writing
-from modoai.provider.files.tree import File, FileTree
+from modoai.provider.files.file import File
+from modoai.provider.files.tree import FileTree
 
 
 class CheckedEntry(NamedTuple):
@@ -143,7 +144,7 @@ class Visibility:
             return False
         if self._app is None or tombstone.client:
             return True
-        lost_later = any(other.client and other.datestamp > tombstone.datestamp for other in all_of_path)
+        lost_later = any(other.client and other.datestamp >= tombstone.datestamp for other in all_of_path)
         return lost_later or self._app.last_answers(tombstone.path).holds
 
     def _admits_with_new_password(self, audience: Audience) -> bool:

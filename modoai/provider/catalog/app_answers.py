@@ -9,16 +9,15 @@ it serves harvesters whose address changes.
 
 import hashlib
 import json
-import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from modoai import database
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.app_client import AppClient
 from modoai.protocol.repository import Position
 from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.connection import placeholders, upsert
 from modoai.provider.catalog.rows import Entry
 from modoai.provider.catalog.writer import CatalogWriter
 
@@ -26,9 +25,9 @@ THROTTLE_MEMORY_SECONDS = 30
 # Each line has a kind of client, how many of them are remembered, and which are kept first. Anybody can make up
 # clients and host names, so each kind has its own limit and cannot crowd out the others.
 _CLIENT_LIMITS = (
-    ("NOT is_stranger AND was_granted", 1000, "last_seen DESC"),
-    ("is_stranger AND was_granted", 16, "first_seen"),
-    ("NOT was_granted", 64, "last_seen DESC"),
+    ("is_stranger = 0 AND was_granted = 1", 1000, "last_seen DESC"),
+    ("is_stranger = 1 AND was_granted = 1", 16, "first_seen"),
+    ("was_granted = 0", 64, "last_seen DESC"),
 )
 _CHANGED_DURING_A_LIST = "?"
 
@@ -88,49 +87,63 @@ class AppAnswers:
         self._db = catalog.db
         secret = catalog.status().secret
         self._own = _client_key(client, secret)
-        self._public = _client_key(client.anonymous(), secret + b"stranger")
+        self._public = _client_key(client.anonymous(), secret + b"stranger")  # Stored keys depend on this salt.
         self.keys = (self._own, self._public)
 
     def last(self, paths: Sequence[str]) -> dict[str, LastAnswers]:
-        own, public = self._read(self._own, paths), self._read(self._public, paths)
+        found: dict[str, dict[str, tuple[int, int, str]]] = {self._own: {}, self._public: {}}
+        if paths:
+            sql = (
+                "SELECT visitor, path, holds, passed_over, digest FROM marks"
+                f" WHERE visitor IN (?, ?) AND path IN ({placeholders(len(paths))})"
+            )
+            for row in self._db.execute(sql, (*self.keys, *paths)):
+                found[row[0]][row[1]] = row[2:]
+        own, public = found[self._own], found[self._public]
         return {path: _last_answers(own.get(path), public.get(path)) for path in paths}
 
     def last_for(self, path: str) -> LastAnswers:
         return self.last([path])[path]
 
-    def _read(self, client: str, paths: Sequence[str]) -> dict[str, tuple[bool, bool, str]]:
-        marks = ", ".join("?" * len(paths))
-        sql = f"SELECT path, holds, passed_over, digest FROM marks WHERE visitor = ? AND path IN ({marks})"
-        return {row[0]: row[1:] for row in self._db.execute(sql, (client, *paths))}
-
-    def record(self, writer: CatalogWriter, entry: Entry, own: Reply, public: Reply | None, since: int | None) -> None:
-        """Saves a yes or a no for this client, and one for the public unless `public` is None.
+    def record(
+        self, writer: CatalogWriter, replies: Mapping[Entry, Reply], public: Mapping[Entry, Reply], since: int | None
+    ) -> None:
+        """Saves the yes or no that this client got for some entries, and those that the public got.
 
         `since` is the `from` date of the list that is about to start. It is None within a list.
         """
-        before = self.last_for(entry.path)
-        if public:
-            public_answer = self._update(writer, entry, self._public, before.public, public, since)
-        else:
+        last = self.last([entry.path for entry in replies])
+        answers: list[tuple[str, str, LastAnswer]] = []
+        redundant = []
+        for entry, reply in replies.items():
+            before = last[entry.path]
             public_answer = before.public or LastAnswer()
-        # A client with no answer of its own was served as one of the public, if at all.
-        inherited = before.public if own.verdict is Verdict.GRANTED and before.holds else None
-        own_before = before.own or inherited
-        if own_before is None and public and not public_answer.holds and since is not None and entry.datestamp < since:
-            # This may be a harvester that was refused the file under another address or cookie.
-            own_before = _REFUSED
-        own_answer = self._update(writer, entry, self._own, own_before, own, since)
-        if own_answer == public_answer and not own_answer.passed_over:
-            self._db.execute("DELETE FROM marks WHERE visitor = ? AND path = ?", (self._own, entry.path))
-        elif own_answer.holds:
-            self._db.execute("UPDATE visitors SET was_granted = 1 WHERE key = ?", (self._own,))
-        if public_answer.holds:
-            self._db.execute("UPDATE visitors SET was_granted = 1 WHERE key = ?", (self._public,))
+            if entry in public:
+                public_answer = self._compare(writer, entry, self._public, before.public, public[entry], since)
+                answers.append((self._public, entry.path, public_answer))
+            # A client with no answer of its own was served as one of the public, if at all.
+            own_before = before.own or (before.public if reply.verdict is Verdict.GRANTED and before.holds else None)
+            is_private = entry in public and not public_answer.holds
+            if own_before is None and is_private and since is not None and entry.datestamp < since:
+                # This may be a harvester that was refused the file under another address or cookie.
+                own_before = _REFUSED
+            own_answer = self._compare(writer, entry, self._own, own_before, reply, since)
+            if own_answer != public_answer or own_answer.passed_over:
+                answers.append((self._own, entry.path, own_answer))
+            elif before.own:
+                redundant.append((self._own, entry.path))
+        self._db.executemany("DELETE FROM marks WHERE visitor = ? AND path = ?", redundant)
+        self._db.executemany(
+            upsert("marks", "visitor, path, holds, passed_over, digest", "visitor, path"),
+            [(key, path, int(new.holds), int(new.passed_over), new.digest) for key, path, new in answers],
+        )
+        holders = {key for key, _, new in answers if new.holds}
+        self._db.executemany("UPDATE visitors SET was_granted = 1 WHERE key = ?", zip(holders))
 
-    def _update(
+    def _compare(
         self, writer: CatalogWriter, entry: Entry, client: str, old: LastAnswer | None, reply: Reply, since: int | None
     ) -> LastAnswer:
-        """Saves one client's new answer, with the new datestamp or the tombstone that it calls for."""
+        """Returns one client's new answer, after writing the new datestamp or the tombstone that it calls for."""
         old = old or LastAnswer()
         new = LastAnswer.of(reply)
         if new.holds:
@@ -144,8 +157,6 @@ class AppAnswers:
             writer.add_tombstone(entry, client)
             if self._catalog.audience(entry.audience).index_only:
                 writer.restamp(entry.path)
-        sql = "INSERT OR REPLACE INTO marks (visitor, path, holds, passed_over, digest) VALUES (?, ?, ?, ?, ?)"
-        self._db.execute(sql, (client, entry.path, *new))
         return new
 
     def record_client(self) -> None:
@@ -154,13 +165,15 @@ class AppAnswers:
             self._db.execute(
                 "INSERT INTO visitors (key, is_stranger, first_seen, last_seen) VALUES (?1, ?2, ?3, ?3)"
                 " ON CONFLICT (key) DO UPDATE SET last_seen = ?3",
-                (key, key == self._public, time.time()),
+                (key, int(key == self._public), self._catalog.time()),
             )
         (clients,) = self._db.execute("SELECT count(*) FROM visitors").fetchone()
         if clients <= min(limit for _, limit, _ in _CLIENT_LIMITS):
             return
         for kind, limit, order in _CLIENT_LIMITS:
-            sql = f"SELECT key FROM visitors WHERE {kind} AND key NOT IN (?, ?) ORDER BY {order} LIMIT -1 OFFSET ?"
+            sql = (
+                f"SELECT key FROM visitors WHERE {kind} AND key NOT IN (?, ?) ORDER BY {order} LIMIT {clients} OFFSET ?"
+            )
             for (key,) in self._db.execute(sql, (*self.keys, limit)).fetchall():
                 self._db.execute("DELETE FROM visitors WHERE key = ?", (key,))
                 self._db.execute("DELETE FROM marks WHERE visitor = ?", (key,))
@@ -170,8 +183,9 @@ class AppAnswers:
         """Returns up to `limit` entries that this client, or the public, holds. They are spread over the site."""
         return self._entries(
             "SELECT min(path) FROM (SELECT path, ntile(?3) OVER (ORDER BY path) AS part"
-            " FROM (SELECT path FROM marks WHERE visitor IN (?1, ?2) GROUP BY path HAVING min(holds) OR"
-            " max(holds AND visitor = ?1)) JOIN entries USING (path)) GROUP BY part",
+            " FROM (SELECT path FROM marks WHERE visitor IN (?1, ?2) GROUP BY path HAVING min(holds) = 1 OR"
+            " max(CASE WHEN visitor = ?1 THEN holds END) = 1) AS held JOIN entries USING (path)) AS parts"
+            " GROUP BY part ORDER BY part",
             self._public if by_public else self._own,
             self._public,
             limit,
@@ -180,8 +194,8 @@ class AppAnswers:
     def held_privately(self, limit: int) -> list[Entry]:
         """Returns entries that this client holds, and the public does not."""
         return self._entries(
-            "SELECT path FROM marks own JOIN entries USING (path) WHERE visitor = ? AND holds"
-            " AND NOT EXISTS (SELECT 1 FROM marks WHERE visitor = ? AND path = own.path AND holds) LIMIT ?",
+            "SELECT path FROM marks own JOIN entries USING (path) WHERE visitor = ? AND holds = 1"
+            " AND NOT EXISTS (SELECT 1 FROM marks WHERE visitor = ? AND path = own.path AND holds = 1) LIMIT ?",
             *self.keys,
             limit,
         )
@@ -193,24 +207,26 @@ class AppAnswers:
         """
         return self._entries(
             "SELECT e.path FROM entries e LEFT JOIN marks ON visitor = ? AND marks.path = e.path"
-            " WHERE NOT coalesce(holds, 0)"
+            " WHERE coalesce(holds, 0) = 0"
             " ORDER BY row_number() OVER (PARTITION BY folder ORDER BY holds IS NULL, e.path), holds IS NULL LIMIT ?",
             self._public,
             limit,
         )
 
     def _entries(self, select_paths: str, *values: object) -> list[Entry]:
-        return self._catalog.entries_at(path for (path,) in self._db.execute(select_paths, values).fetchall())
+        paths = [path for (path,) in self._db.execute(select_paths, values)]
+        entries = self._catalog.entries_at(paths)
+        return [entries[path] for path in paths if path in entries]
 
     def save_throttling(self, seconds: float, position: Position) -> None:
         """Notes that the app stopped this client's list at `position`, and asked for a pause of `seconds`."""
-        until = time.time() + seconds + THROTTLE_MEMORY_SECONDS
+        until = self._catalog.time() + seconds + THROTTLE_MEMORY_SECONDS
         self._update_client("throttled_until = ?, throttled_at = ?", until, json.dumps(position))
 
     def throttled_at(self) -> Position | None:
         """Returns where a rate limit stopped this client, or None if that has not happened lately."""
         sql = "SELECT throttled_at FROM visitors WHERE key = ? AND throttled_until > ?"
-        row = self._db.execute(sql, (self._own, time.time())).fetchone()
+        row = self._db.execute(sql, (self._own, self._catalog.time())).fetchone()
         if row is None:
             return None
         datestamp, path = json.loads(row[0])
@@ -225,15 +241,15 @@ class AppAnswers:
         self._update_client("recheck_due = ?, recheck_after = ?", due, after)
 
     def _update_client(self, assignments: str, *values: object) -> None:
-        with database.transaction(self._db):
+        with self._db.transaction():
             self.record_client()
             self._db.execute(f"UPDATE visitors SET {assignments} WHERE key = ?", (*values, self._own))
 
 
 @lru_cache(maxsize=64)
-def _last_answers(own: tuple[bool, bool, str] | None, public: tuple[bool, bool, str] | None) -> LastAnswers:
+def _last_answers(*rows: tuple[int, int, str] | None) -> LastAnswers:
     """This is cached because nearly all files have the same answers."""
-    return LastAnswers(LastAnswer(*own) if own else None, LastAnswer(*public) if public else None)
+    return LastAnswers(*(LastAnswer(bool(row[0]), bool(row[1]), row[2]) if row else None for row in rows))
 
 
 def _client_key(client: AppClient, secret: bytes) -> str:

@@ -12,26 +12,42 @@ from modoai.filters.audience import EVERYONE, Audience
 from modoai.logs import log_once
 from modoai.protocol import datestamps
 from modoai.protocol.repository import Position, Selection
-from modoai.provider.catalog import rows, schema
+from modoai.provider.catalog import rows
+from modoai.provider.catalog.connection import CatalogConnection, SqliteConnection, placeholders
 from modoai.provider.catalog.rows import CatalogStatus, Entry, Owner, Tombstone, Versions
+from modoai.provider.settings import SharedCatalog
 
 MAX_CLOCK_LEAD_SECONDS = 60
 _START: Position = (-1, "")
 _END: Position = (2**62, "")
-_MTIME_NS = "CAST(substr(fingerprint, instr(fingerprint, ' ')) AS INTEGER)"
-"""SQL for an entry's mtime in nanoseconds, which is the second number of its fingerprint."""
+_LAST_CHARACTER = "\x7f"
+"""It sorts after every character of a URL path."""
+_PATHS_PER_QUERY = 500
+_MOST_LATEST_CHANGES = 50_000
 
 
 class Catalog:
-    """One connection to the catalog. Each request or scan opens its own, so that none is carried across a fork."""
+    """One connection to the catalog. Each request or scan opens its own.
 
-    def __init__(self, folder: Path) -> None:
+    `folder` is the site's state folder. The catalog is a SQLite file in it, unless `shared` is given.
+    """
+
+    def __init__(self, folder: Path, shared: SharedCatalog | None = None) -> None:
         self.folder = folder
-        self.db = schema.connect(folder)
-        """For the other modules of this package only."""
+        self.is_shared = shared is not None
+        self.db: CatalogConnection
+        if shared:
+            from modoai.provider.catalog.postgres import PostgresConnection  # psycopg is an optional extra.
+
+            self.db = PostgresConnection(shared)
+        else:
+            self.db = SqliteConnection(folder)
+        self.description = self.db.description
         self.used_by: str | None = None
-        """The roots for which this connection works. Once other roots own the catalog, it can change nothing."""
+        """The owner for which this connection works. Once the catalog has another owner, it can change nothing."""
         self._audiences = {EVERYONE.key: EVERYONE}
+        self._status: CatalogStatus | None = None
+        self._clock_offset: float | None = None
 
     def __enter__(self) -> "Catalog":
         return self
@@ -40,7 +56,26 @@ class Catalog:
         self.db.close()
 
     def status(self) -> CatalogStatus:
-        return CatalogStatus._make(self.db.execute(f"SELECT {rows.STATUS_COLUMNS} FROM catalog").fetchone())
+        """Returns the status as it was when it was last read. It is read again after this connection has written."""
+        return self._status or self.reload_status()
+
+    def reload_status(self) -> CatalogStatus:
+        database_time, *row = self.db.execute(
+            f"SELECT {self.db.time_sql}, {rows.STATUS_COLUMNS} FROM catalog"
+        ).fetchone()
+        if database_time is not None:
+            self._clock_offset = database_time - time.monotonic()
+        self._status = CatalogStatus._make(row)
+        return self._status
+
+    def forget_status(self) -> None:
+        self._status = None
+
+    def time(self) -> float:
+        """Returns the time by the database's clock, so that servers whose own clocks differ agree."""
+        if self.is_shared and self._clock_offset is None:
+            self.reload_status()
+        return time.time() if self._clock_offset is None else time.monotonic() + self._clock_offset
 
     def now(self) -> int:
         """Returns the time for a responseDate. No change that is committed later gets an earlier datestamp.
@@ -49,29 +84,34 @@ class Catalog:
         commit nor a clock that is set back can hide a change. If something changed in the current second, the
         next second is returned, or else the next harvest would get that change again.
         """
-        clock = self.status().clock
-        second = int(time.time())
-        (newest,) = self.db.execute(
-            "SELECT max(coalesce((SELECT max(datestamp) FROM entries), 0),"
-            " coalesce((SELECT max(datestamp) FROM tombstones), 0))"
-        ).fetchone()
-        wanted = second + 1 if newest >= second else second
-        if wanted > clock:
-            try:
-                self.db.execute("UPDATE catalog SET clock = max(clock, ?)", (wanted,))
-            except sqlite3.OperationalError as error:
-                if not clock:
-                    raise
-                log_once(f"the catalog in {self.folder} cannot be written ({error})")
-            else:
-                clock = wanted
+        status = self.status()
+        second = int(self.time())
+        wanted = second + 1 if status.newest >= second else second
+        clock = self._advance_clock(status, wanted) if wanted > status.clock else status.clock
         if clock > second + MAX_CLOCK_LEAD_SECONDS:
             log_once(
-                f"responseDate stands still at {datestamps.write(clock)}, since this machine's clock once showed that "
-                "time. Until then, harvesters get each change again and again. If the clock is right now, "
-                f"delete {self.folder / schema.FILE_NAME}, and have harvesters other than modoai's harvest in full"
+                f"responseDate stands still at {datestamps.write(clock)}, since the clock once showed that time. "
+                "Until then, harvesters get each change again and again. If the clock is right now, "
+                f"delete the catalog {self.description}, and have harvesters other than modoai's harvest in full"
             )
         return clock
+
+    def _advance_clock(self, status: CatalogStatus, wanted: int) -> int:
+        try:
+            has_moved = self.db.execute("UPDATE catalog SET clock = ?1 WHERE clock < ?1", (wanted,)).rowcount
+        except sqlite3.OperationalError as error:
+            if not status.clock:
+                raise
+            log_once(f"the catalog in {self.folder} cannot be written ({error})")
+            return status.clock
+        self._status = status._replace(clock=wanted) if has_moved else None
+        return self.status().clock
+
+    def has_given_out(self, date: int) -> bool:
+        """Whether a response had this responseDate, as far as the catalog knows."""
+        logged = "SELECT 1 FROM response_dates WHERE date = ?1"
+        sql = f"SELECT 1 FROM catalog WHERE ?1 <= dates_logged_after OR EXISTS ({logged})"
+        return self.db.execute(sql, (date,)).fetchone() is not None
 
     def owners(self) -> list[Owner]:
         """Returns the sites that have used this catalog, the present owner first."""
@@ -80,9 +120,9 @@ class Catalog:
         )
 
     def check_owner(self) -> None:
-        """Raises Unavailable if another site has taken the catalog over since this connection claimed it."""
-        if self.used_by is not None and (owner := self.owners()[0]).roots != self.used_by:
-            raise Unavailable(f"the catalog in {self.folder} was taken over for the root {owner.roots}")
+        """Raises Unavailable if the status shows another owner than the one for which this connection works."""
+        if self.used_by not in (None, self.status().owner):
+            raise Unavailable(f"the catalog {self.description} was taken over by {self.status().owner}")
 
     def audience(self, key: str) -> Audience:
         if key not in self._audiences:
@@ -97,14 +137,30 @@ class Catalog:
         return [self.audience(key) for (key,) in self.db.execute("SELECT key FROM audiences").fetchall()]
 
     def has_entries_for(self, audience: Audience) -> bool:
-        return self.db.execute("SELECT 1 FROM entries WHERE audience = ?", (audience.key,)).fetchone() is not None
+        return (
+            self.db.execute("SELECT 1 FROM entries WHERE audience = ? LIMIT 1", (audience.key,)).fetchone() is not None
+        )
 
     def entry(self, path: str) -> Entry | None:
         found = self._entries("WHERE path = ?", path)
         return found[0] if found else None
 
-    def entries_at(self, paths: Iterable[str]) -> list[Entry]:
-        return list(filter(None, map(self.entry, paths)))
+    def entries_at(self, paths: Iterable[str]) -> dict[str, Entry]:
+        """Returns the entries that exist at these paths, by their paths."""
+        return {entry.path: entry for entry in self._entries_where_in("path", list(paths))}
+
+    def known_cache_keys(self, digests: Iterable[str]) -> set[str]:
+        """Returns the cache keys of the entries that have one of these digests."""
+        return {entry.cache_key for entry in self._entries_where_in("digest", list(digests))}
+
+    def _entries_where_in(self, column: str, values: list[str]) -> Iterator[Entry]:
+        for start in range(0, len(values), _PATHS_PER_QUERY):
+            batch = values[start : start + _PATHS_PER_QUERY]
+            yield from self._entries(f"WHERE {column} IN ({placeholders(len(batch))})", *batch)
+
+    def entries_without_digest(self, after: str, limit: int) -> list[Entry]:
+        where = "digest = '' AND folder != '' AND path > ?"
+        return self._entries(f"INDEXED BY entries_by_digest WHERE {where} ORDER BY path LIMIT ?", after, limit)
 
     def entries(self, selection: Selection, after: Position | None, limit: int) -> list[Entry]:
         """Returns the next entries of a list, in order of datestamp and path."""
@@ -118,12 +174,14 @@ class Catalog:
         return self._entries(f"WHERE {where} ORDER BY path LIMIT ?", after, limit)
 
     def entries_of_type(self, mime: str, audience: str, skip: int, limit: int) -> list[Entry]:
-        return self._entries("WHERE mime = ? AND audience = ? LIMIT ? OFFSET ?", mime, audience, limit, skip)
+        return self._entries(
+            "WHERE mime = ? AND audience = ? ORDER BY datestamp, path LIMIT ? OFFSET ?", mime, audience, limit, skip
+        )
 
     def sample(self, limit: int) -> list[Entry]:
         """Returns up to `limit` entries, spread evenly over the site."""
         parts = "SELECT path, ntile(?) OVER (ORDER BY path) AS part FROM entries"
-        return self._entries(f"WHERE path IN (SELECT min(path) FROM ({parts}) GROUP BY part)", limit)
+        return self._entries(f"WHERE path IN (SELECT min(path) FROM ({parts}) AS parts GROUP BY part)", limit)
 
     def neighbours(self, entry: Entry, limit: int) -> list[Entry]:
         """Returns other entries of the same folder or, if it has none, of the site."""
@@ -136,36 +194,34 @@ class Catalog:
     def awaits_retry(self, path: str) -> bool:
         return self.db.execute("SELECT 1 FROM retries WHERE path = ?", (path,)).fetchone() is not None
 
-    def has_retries(self) -> bool:
-        return self.db.execute("SELECT 1 FROM retries").fetchone() is not None
-
-    def paths_and_types(self) -> Iterator[tuple[str, str]]:
-        # An index would lead to a row again after its datestamp has been changed.
-        return self.db.execute("SELECT path, mime FROM entries NOT INDEXED")
-
     def latest_changes(self, selection: Selection) -> Iterator[tuple[int, str, str | None]]:
-        """Yields each datestamp, path and audience, newest first. The audience is None for a tombstone.
+        """Yields the latest datestamps with their paths and audiences. The audience is None for a tombstone.
 
         Files that share a datestamp are ordered by their mtimes, and tombstones follow them.
         """
         where, values = _where(selection, None, None)
         entries = self.db.execute(
             f"SELECT datestamp, path, audience FROM entries INDEXED BY entries_in_order WHERE {where}"
-            f" ORDER BY datestamp DESC, modified DESC, {_MTIME_NS} DESC",
+            f" ORDER BY datestamp DESC, modified DESC, {self.db.mtime_sql} DESC LIMIT {_MOST_LATEST_CHANGES}",
             values,
-        )
-        sql = f"SELECT DISTINCT datestamp, path, NULL FROM tombstones WHERE {where} ORDER BY 1 DESC, 2 DESC"
-        return heapq.merge(entries, self.db.execute(sql, values), key=lambda row: -row[0])
+        ).fetchall()
+        tombstones = self.db.execute(
+            f"SELECT DISTINCT datestamp, path, NULL FROM tombstones WHERE {where}"
+            f" ORDER BY 1 DESC, 2 DESC LIMIT {_MOST_LATEST_CHANGES}",
+            values,
+        ).fetchall()
+        return heapq.merge(entries, tombstones, key=lambda row: -row[0])
 
-    def modified_after(self, path: str, selection: Selection) -> Iterator[tuple[str, str]]:
-        """Yields the path and audience of each entry whose mtime is later than that of `path`, the latest first."""
+    def modified_after(self, path: str, selection: Selection) -> list[tuple[str, str]]:
+        """Returns the path and audience of entries whose mtime is later than that of `path`, the latest first."""
         where, values = _where(selection, None, None)
+        mtime = self.db.mtime_sql
         return self.db.execute(
             f"SELECT path, audience FROM entries INDEXED BY entries_in_order WHERE {where}"
-            f" AND (modified, {_MTIME_NS}) > (SELECT modified, {_MTIME_NS} FROM entries WHERE path = ?)"
-            f" ORDER BY modified DESC, {_MTIME_NS} DESC",
+            f" AND (modified, {mtime}) > (SELECT modified, {mtime} FROM entries WHERE path = ?)"
+            f" ORDER BY modified DESC, {mtime} DESC LIMIT {_MOST_LATEST_CHANGES}",
             (*values, path),
-        )
+        ).fetchall()
 
     def positions(self, *, with_tombstones: bool) -> Iterator[tuple[int, str, str]]:
         """Yields the datestamp, path and audience of every entry, in the order of a list."""
@@ -179,9 +235,9 @@ class Catalog:
 
     def paths_starting(self, start: str) -> list[str]:
         """Returns the paths of the entries and the tombstones that begin with `start`."""
-        select = "SELECT path FROM {} WHERE path >= ?1 AND path < ?1 || char(127)"
+        select = "SELECT path FROM {} WHERE path >= ?1 AND path < ?2"
         sql = f"{select.format('entries')} UNION {select.format('tombstones')}"
-        return [path for (path,) in self.db.execute(sql, (start,))]
+        return [path for (path,) in self.db.execute(sql, (start, start + _LAST_CHARACTER))]
 
     def count_by_type(self, selection: Selection) -> list[tuple[str, str, int]]:
         """Returns each pair of MIME type and audience with the number of its entries."""
@@ -195,17 +251,17 @@ class Catalog:
         return {path: (fingerprint, audience) for path, fingerprint, audience in found}
 
     def folder_digests(self, prefix: str) -> dict[str, bytes]:
-        sql = "SELECT folder, seal FROM seals WHERE folder >= ?1 AND folder < ?1 || char(127)"
-        return dict(self.db.execute(sql, (prefix,)))
+        sql = "SELECT folder, seal FROM seals WHERE folder >= ? AND folder < ?"
+        return dict(self.db.execute(sql, (prefix, prefix + _LAST_CHARACTER)).fetchall())
 
-    def folders(self, prefix: str, limit: int = -1) -> list[str]:
+    def folders(self, prefix: str, limit: int = 2**62) -> list[str]:
         """Returns the folders at or below `prefix` that have entries."""
         # This makes one look-up in the index for each folder. SELECT DISTINCT would read every entry.
         found = self.db.execute(
-            "WITH RECURSIVE each (name) AS (SELECT min(folder) FROM entries WHERE folder >= ?1 AND folder < ?2"
-            " UNION ALL SELECT (SELECT min(folder) FROM entries WHERE folder > name AND folder < ?2) FROM each"
-            " WHERE name NOT NULL) SELECT name FROM each WHERE name NOT NULL LIMIT ?3",
-            (prefix, prefix + "\x7f", limit),
+            "WITH RECURSIVE found (name) AS (SELECT min(folder) FROM entries WHERE folder >= ?1 AND folder < ?2"
+            " UNION ALL SELECT (SELECT min(folder) FROM entries WHERE folder > name AND folder < ?2) FROM found"
+            " WHERE name IS NOT NULL) SELECT name FROM found WHERE name IS NOT NULL LIMIT ?3",
+            (prefix, prefix + _LAST_CHARACTER, limit),
         )
         return [folder for (folder,) in found]
 
@@ -236,6 +292,6 @@ def _where(selection: Selection, after: Position | None, upto: Position | None) 
     where = "(datestamp, path) > (?, ?) AND (datestamp, path) <= (?, ?)"
     values = [*low, *high]
     if selection.set_spec:
-        where += " AND instr('mime:' || replace(replace(mime, '/', ':'), '+', '_') || ':', ?) = 1"
-        values.append(selection.set_spec + ":")
+        where += " AND substr('mime:' || replace(replace(mime, '/', ':'), '+', '_') || ':', 1, ?) = ?"
+        values += [len(selection.set_spec) + 1, selection.set_spec + ":"]
     return where, values

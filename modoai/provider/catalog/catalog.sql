@@ -8,9 +8,18 @@ CREATE TABLE catalog (
     sweep_seconds REAL NOT NULL DEFAULT 0,
     rules TEXT NOT NULL DEFAULT '',
     recipes TEXT NOT NULL DEFAULT '',       -- CatalogStatus.record_versions
-    replaces_another INTEGER NOT NULL DEFAULT 0
+    replaces_another INTEGER NOT NULL DEFAULT 0,
+    owner TEXT NOT NULL DEFAULT '',
+    dates_logged_after INTEGER NOT NULL DEFAULT 0  -- the clock of a catalog that was upgraded from format 2
 );
 INSERT INTO catalog DEFAULT VALUES;
+
+-- Every responseDate of the last 400 days. A catalog that lacks one which a harvester has seen was restored from a backup.
+CREATE TABLE response_dates (date INTEGER PRIMARY KEY);
+CREATE TRIGGER log_response_date AFTER UPDATE OF clock ON catalog BEGIN
+    INSERT OR IGNORE INTO response_dates VALUES (NEW.clock);
+    DELETE FROM response_dates WHERE date < NEW.clock - 400 * 86400;
+END;
 
 CREATE TABLE entries (
     path TEXT PRIMARY KEY,
@@ -24,11 +33,13 @@ CREATE TABLE entries (
     proof TEXT NOT NULL,                    -- Entry.verified_validators
     created REAL NOT NULL,
     opened REAL NOT NULL,
-    shown_to TEXT
+    shown_to TEXT,
+    digest TEXT NOT NULL DEFAULT ''
 ) WITHOUT ROWID;
 CREATE INDEX entries_in_order ON entries (datestamp, path);
 CREATE INDEX entries_by_folder ON entries (folder);
 CREATE INDEX entries_by_type ON entries (mime, audience, datestamp);
+CREATE INDEX entries_by_digest ON entries (digest);
 
 -- Each folder's digest: see files/folder_digest.py. Any change to a folder's entries removes its row.
 CREATE TABLE seals (folder TEXT PRIMARY KEY, seal BLOB NOT NULL) WITHOUT ROWID;
@@ -51,17 +62,6 @@ CREATE TABLE retries (path TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE owners (roots TEXT PRIMARY KEY, base_url TEXT, claimed REAL NOT NULL);
 
 CREATE TABLE audiences (key TEXT PRIMARY KEY, audience TEXT NOT NULL);
-
--- The content cache: see cache.py.
-CREATE TABLE findings (
-    path TEXT NOT NULL,
-    kind TEXT NOT NULL,
-    version TEXT NOT NULL,
-    finding NOT NULL,
-    UNIQUE (path, kind)
-);
--- Every record of a list reads one of these small values. In the table they lie far apart, between the large ones.
-CREATE INDEX small_findings ON findings (kind, path, version, finding) WHERE kind IN ('summary', 'type');
 
 -- The clients that have asked the wrapped app, and the app's last answer to each: see app_answers.py.
 CREATE TABLE visitors (

@@ -20,6 +20,13 @@ class CatalogStatus(NamedTuple):
     record_versions: str
     replaces_another: bool
     """An earlier catalog was lost. Harvesters still have its checkpoints, so mtimes cannot serve as datestamps."""
+    owner: str
+    """Who may scan: the site's roots or, for a shared catalog, the id of the server that is the leader."""
+    newest: int
+    """The latest datestamp of any entry or tombstone."""
+    has_retries: bool
+    has_pages: bool
+    lacks_digests: bool
 
 
 class Entry(NamedTuple):
@@ -34,16 +41,25 @@ class Entry(NamedTuple):
     folder: str
     """The URL path of its folder. It is empty for a dynamic page."""
     fingerprint: str = ""
+    """It is that of the scanning server's copy, and only says when to compute the digest again."""
     size: int = 0
     modified: int = 0
+    """The mtime that the file had when its content last changed."""
     verified_validators: str = ""
-    """The wrapped app's ETag and the like, from an answer whose bytes were compared with this version of the file."""
+    """The wrapped app's ETag and the like, from answers whose bytes were compared with this content. A line each."""
     created: float = 0
     """When it entered the catalog. This and `opened` are 0 for what came before the first response."""
     opened: float = 0
     """The last time at which somebody may have gained access to it."""
     shown_to: str | None = None
     """The key of the audience that may hold its record. It is None if no response could have had the record."""
+    digest: str = ""
+    """The digest of its content. It is empty until the file has been hashed."""
+
+    @property
+    def cache_key(self) -> str:
+        """Files with the same content and type share what is cached, so a copy or a new name costs nothing."""
+        return f"{self.digest} {self.mime}" if self.digest else self.path
 
     @property
     def is_page(self) -> bool:
@@ -69,6 +85,15 @@ class Owner(NamedTuple):
     claimed: float
 
 
-STATUS_COLUMNS = "id, secret, clock, fresh_at, sweep_seconds, rules, recipes, replaces_another"
-ENTRY_COLUMNS = "path, datestamp, mime, audience, folder, fingerprint, size, modified, proof, created, opened, shown_to"
+STATUS_COLUMNS = (
+    "id, secret, clock, fresh_at, sweep_seconds, rules, recipes, replaces_another, owner,"
+    " (SELECT coalesce(max(datestamp), 0) FROM (SELECT max(datestamp) AS datestamp FROM entries"
+    " UNION ALL SELECT max(datestamp) FROM tombstones) AS latest),"
+    " EXISTS (SELECT 1 FROM retries),"
+    " EXISTS (SELECT 1 FROM entries WHERE folder = ''),"
+    " EXISTS (SELECT 1 FROM entries INDEXED BY entries_by_digest WHERE digest = '' AND folder != '')"
+)
+ENTRY_COLUMNS = (
+    "path, datestamp, mime, audience, folder, fingerprint, size, modified, proof, created, opened, shown_to, digest"
+)
 TOMBSTONE_COLUMNS = "path, datestamp, mime, audience, visitor"

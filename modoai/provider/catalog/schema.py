@@ -10,7 +10,10 @@ from modoai.logs import log_once
 FORMAT = 3
 FILE_NAME = "catalog.sqlite"
 LOCK_NAME = "sweep.lock"
-_SCHEMA = Path(__file__).with_name("catalog.sql").read_text()
+CACHE_FILE_NAME = "cache.sqlite"
+CACHE_FORMAT = 1
+_CACHE_SCHEMA = Path(__file__).with_name("cache.sql").read_text()
+_SCHEMA = f"{Path(__file__).with_name('catalog.sql').read_text()}; {_CACHE_SCHEMA}"
 _UPGRADES = {
     1: [
         "CREATE TABLE seals (folder TEXT PRIMARY KEY, seal BLOB NOT NULL) WITHOUT ROWID",
@@ -19,6 +22,15 @@ _UPGRADES = {
     2: [
         "ALTER TABLE entries ADD COLUMN shown_to TEXT",
         "UPDATE entries SET shown_to = audience",
+        "ALTER TABLE entries ADD COLUMN digest TEXT NOT NULL DEFAULT ''",
+        "CREATE INDEX entries_by_digest ON entries (digest)",
+        "ALTER TABLE catalog ADD COLUMN owner TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE catalog ADD COLUMN dates_logged_after INTEGER NOT NULL DEFAULT 0",
+        "UPDATE catalog SET dates_logged_after = clock",
+        "CREATE TABLE response_dates (date INTEGER PRIMARY KEY)",
+        "CREATE TRIGGER log_response_date AFTER UPDATE OF clock ON catalog BEGIN"
+        " INSERT OR IGNORE INTO response_dates VALUES (NEW.clock);"
+        " DELETE FROM response_dates WHERE date < NEW.clock - 400 * 86400; END",
         "ALTER TABLE visitors ADD COLUMN throttled_until REAL NOT NULL DEFAULT 0",
         "ALTER TABLE visitors ADD COLUMN throttled_at TEXT",
         "CREATE TABLE owners (roots TEXT PRIMARY KEY, base_url TEXT, claimed REAL NOT NULL)",
@@ -44,6 +56,11 @@ def connect(folder: Path) -> sqlite3.Connection:
     if was_lost:
         log_once(f"the catalog in {folder} is gone. A new one offers every file as changed, but knows of no deletion")
     return db
+
+
+def connect_to_cache(folder: Path) -> sqlite3.Connection:
+    """Opens the content cache of a server whose catalog is in PostgreSQL."""
+    return database.connect(folder / CACHE_FILE_NAME, _CACHE_SCHEMA, CACHE_FORMAT, mode=0o600)
 
 
 def explain(fault: OSError | sqlite3.Error) -> str:

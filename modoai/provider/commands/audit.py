@@ -9,8 +9,9 @@ from modoai.filters.hidden import Hidden
 from modoai.filters.secrets import SAMPLE_BYTES, secret_warning
 from modoai.provider.access.rules import Access, access_by_rules
 from modoai.provider.files import disk
+from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
-from modoai.provider.files.tree import File, FileTree
+from modoai.provider.files.tree import FileTree
 from modoai.provider.settings import Settings
 
 

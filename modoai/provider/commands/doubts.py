@@ -9,8 +9,9 @@ from contextlib import suppress
 
 from modoai.filters.caller import Caller
 from modoai.filters.hidden import Hidden
+from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
-from modoai.provider.files.tree import File, FileTree, Folder, Found
+from modoai.provider.files.tree import FileTree, Folder, Found
 from modoai.provider.settings import Settings
 
 

@@ -1,5 +1,6 @@
 """Fills the catalog ahead of time, so that the first harvest waits for nothing. This is `modoai scan`."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -17,10 +18,11 @@ from modoai.provider.catalog.writer import UNKNOWN_RULES
 from modoai.provider.content.extraction import ExtractorTable
 from modoai.provider.content.reader import ContentReader
 from modoai.provider.content.resource import SiteResource
+from modoai.provider.endpoint import Endpoint
 from modoai.provider.files import disk
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import FileTree
-from modoai.provider.scan.refresher import Refresher
+from modoai.provider.scan import backfill
 from modoai.provider.settings import Settings
 
 _BATCH_FILES = 32
@@ -34,7 +36,7 @@ class ScanTotals(NamedTuple):
 
 def scan(settings: Settings, progress: Callable[[int], object]) -> ScanTotals:
     folders = SiteFolders(settings)
-    _sweep(settings, folders)
+    sweep_and_hash(settings, folders)
     queue = _EntryQueue()
     # A thread mostly waits for its child process, so threads are enough to keep the cores busy.
     threads = 1 + (os.cpu_count() or 1)
@@ -46,17 +48,19 @@ def scan(settings: Settings, progress: Callable[[int], object]) -> ScanTotals:
     return ScanTotals(sum(share.files for share in shares), sum(share.read for share in shares))
 
 
-def _sweep(settings: Settings, folders: SiteFolders) -> None:
-    with Catalog(folders.state()) as catalog:
+def sweep_and_hash(settings: Settings, folders: SiteFolders) -> None:
+    """Brings the catalog up to date, however long that takes, and gives every file its digest."""
+    with Catalog(folders.state(), settings.shared_catalog) as catalog:
         status = catalog.status()
         if status.clock and status.rules not in (UNKNOWN_RULES, settings.rules_digest):
             # The files that the served rules exclude would enter the catalog.
             raise ModoaiError(
                 "this catalog is served under other rules: give the same with --config, or serve it once with these"
             )
-        refresher = Refresher(settings, folders)
+        refresher = Endpoint(settings, folders).refresher
         try:
-            refresher.wait_until_fresh(catalog, starts_a_list=True, timeout=float("inf"))
+            refresher.wait_until_fresh(catalog, starts_a_list=True, timeout=math.inf)
+            backfill.fill_digests(settings, folders, catalog, math.inf)
         finally:
             refresher.stop()
 
@@ -87,15 +91,17 @@ def _read_files(
         # A small file goes into its DIDL package by value, and is hashed then.
         if resource.size > settings.inline_limit:
             resource.detected_type()
-            resource.digests("sha256")
+            resource.size_and_sha256()
 
     files = 0
     with (
-        Catalog(folders.state()) as catalog,
-        ContentReader(settings, ExtractorTable(settings), catalog, FileTree(settings, folders), Caller()) as reader,
+        Catalog(folders.state(), settings.shared_catalog) as catalog,
+        ContentReader(
+            settings, ExtractorTable(settings), catalog, FileTree(settings, folders), Caller(), math.inf
+        ) as reader,
     ):
         while batch := queue.take(catalog):
-            reader.cache.prefetch([entry.path for entry in batch])
+            reader.cache.prefetch([entry.cache_key for entry in batch])
             resources = [
                 SiteResource(CheckedEntry(each, Access.FULL), "", reader) for each in batch if not each.is_page
             ]

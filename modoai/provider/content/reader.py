@@ -3,18 +3,24 @@
 from collections.abc import Callable
 from typing import BinaryIO, TypeVar
 
+from modoai.exceptions import Busy
 from modoai.filters.caller import Caller
 from modoai.provider import urls
 from modoai.provider.access.rules import access_by_rules
 from modoai.provider.access.visibility import CheckedEntry
 from modoai.provider.catalog.cache import ContentCache
 from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.rows import Entry
 from modoai.provider.catalog.writer import writing
 from modoai.provider.content.extraction import ExtractorTable
 from modoai.provider.content.runner import ExtractionRunner
 from modoai.provider.files import disk
-from modoai.provider.files.tree import File, FileTree
+from modoai.provider.files.file import File
+from modoai.provider.files.tree import FileTree
 from modoai.provider.settings import Settings
+
+HASHING_SECONDS = 5.0
+"""How long a request waits for a large file to be hashed. After that it gets 503, and the hashing goes on."""
 
 Result = TypeVar("Result")
 
@@ -23,7 +29,13 @@ class ContentReader:
     """What the resources of one request, or of one scan thread, share. Use it in a `with` block."""
 
     def __init__(
-        self, settings: Settings, extractors: ExtractorTable, catalog: Catalog, tree: FileTree, caller: Caller
+        self,
+        settings: Settings,
+        extractors: ExtractorTable,
+        catalog: Catalog,
+        tree: FileTree,
+        caller: Caller,
+        hashing_seconds: float = HASHING_SECONDS,
     ) -> None:
         self.inline_limit = settings.inline_limit
         self.analysis = settings.analysis
@@ -34,13 +46,15 @@ class ContentReader:
         self._catalog = catalog
         self._tree = tree
         self._caller = caller
+        self._hashing_seconds = hashing_seconds
+        self.shares_catalog = catalog.is_shared
 
     def __enter__(self) -> "ContentReader":
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.runner.close()
-        self.cache.flush()
+        self.cache.close()
 
     def find(self, checked: CheckedEntry) -> File:
         """Returns an entry's file. Raises `disk.Gone` if the caller has lost it since the last sweep."""
@@ -51,6 +65,39 @@ class ContentReader:
         if has_new_rules and access_by_rules(file.audience, self._caller, public=True) < checked.access:
             raise disk.Gone("closed to this caller")
         return file
+
+    def has_entrys_content(self, file: File, entry: Entry) -> bool:
+        wait = self._hashing_seconds if self.shares_catalog else 0
+        matches = self._tree.digests.matches(file, entry.fingerprint, entry.digest, wait)
+        if matches is None and self.shares_catalog:
+            raise _still_hashing()
+        return bool(matches)
+
+    def note_other_content(self, entry: Entry) -> None:
+        """Call this before sending anything of a file whose content may not be the one that its entry describes.
+
+        Raises:
+            disk.Gone: The catalog is shared, so the file may be of an older or a newer release.
+        """
+        if self.shares_catalog:
+            raise disk.Gone("this server has another version of the file than the catalog")
+        if entry.digest:
+            # The file may have its old content again by the next sweep, which would then see no change.
+            self._retry_later(entry.path)
+
+    def sha256(self, file: File) -> str | None:
+        """Returns the digest of a local file as it is now, or None if it keeps changing."""
+        try:
+            digest = self._tree.digests.of(file, self._hashing_seconds)
+        except disk.Changed:
+            return None
+        if digest is None:
+            raise _still_hashing()
+        return digest
+
+    def _retry_later(self, url_path: str) -> None:
+        with writing(self._catalog) as writer:
+            writer.retry_later([url_path])
 
     def read(self, file: File, read: Callable[[BinaryIO], Result], attempts: int) -> tuple[Result, str | None]:
         """Calls `read` with the open file, and again if the file changed meanwhile.
@@ -68,7 +115,10 @@ class ContentReader:
                     return result, fingerprint
         except disk.Withheld:
             # Its DIDL record is still sent, without the bytes. So it is not among the records that are left out.
-            with writing(self._catalog) as writer:
-                writer.retry_later([urls.to_url_path(file.path)])
+            self._retry_later(urls.to_url_path(file.path))
             raise
         return result, None
+
+
+def _still_hashing() -> Busy:
+    return Busy("a large file is still being hashed; `modoai scan` does that ahead of time", HASHING_SECONDS)

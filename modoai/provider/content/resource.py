@@ -21,8 +21,8 @@ from modoai.provider.content import extraction
 from modoai.provider.content.extraction import COUNTS, OUTPUT, TEXT, TaskResult
 from modoai.provider.content.reader import ContentReader, Result
 from modoai.provider.files import disk, mime
+from modoai.provider.files.file import File
 from modoai.provider.files.headers import file_headers
-from modoai.provider.files.tree import File
 
 _READ_ATTEMPTS = 3
 _EMPTY_SUMMARY = Summary()
@@ -59,12 +59,18 @@ class SiteResource:
         self._checked = checked
         self._path = entry.path
         self._page_body = body
-        self._version = entry.fingerprint if body is None else hashlib.sha256(body).hexdigest()
+        self._entry = entry
+        self._cache_key = entry.cache_key
+        if body is None:
+            self._version = "" if entry.digest else entry.fingerprint  # A digest is already in the key.
+        else:
+            self._version = hashlib.sha256(body).hexdigest()
         self._reader = reader
         self._cache = reader.cache
         self._extractors = reader.extractors
         self._summary: Summary | None = None
         self._found_file: File | None = None
+        self._is_entrys_content = True
         self._submitted: _Submitted | None = None
         self.url = site_url + entry.path
         self.mime = entry.mime
@@ -78,7 +84,14 @@ class SiteResource:
 
     def headers(self) -> Headers:
         reply = self._checked.reply
-        return reply.headers if reply else file_headers(self._file(), self.mime)
+        if reply is None:
+            file = self._file()
+            if self._is_entrys_content:
+                return file_headers(file, self.mime, self.modified, self._entry.digest)
+            return file_headers(file, self.mime, disk.modified(file.status), None)
+        if self._reader.shares_catalog and self._page_body is None:
+            self._file()  # This raises if the app has answered with another version of the file.
+        return reply.headers
 
     def document(self) -> Document:
         return self.visible_summary().document()
@@ -127,21 +140,26 @@ class SiteResource:
         limit = self._reader.inline_limit
         if limit and self.size <= limit:
             content, version = self._read(partial(_read_up_to, self.size, limit + 1), _READ_ATTEMPTS)
-            if len(content) <= limit and version:
+            if len(content) <= limit and version is not None:
                 # The very bytes that are sent are hashed, so the digest cannot be that of another version.
                 sha256 = hashlib.sha256(content).hexdigest()
-                return DidlContent(len(content), sha256, self._detect_type_of(content, sha256), content)
+                return DidlContent(len(content), sha256, self._detect_type_of(content, version), content)
         detected = self.detected_type()
-        size, digests = self.digests("sha256")
-        return DidlContent(size, digests.get("sha256"), detected)
+        return DidlContent(*self.size_and_sha256(), detected)
 
-    def _detect_type_of(self, content: bytes, sha256: str) -> str:
-        """The result is cached by the digest, so that it outlasts a deploy which only touches the file."""
-        detected = self._cache.get(self._path, DETECTED_TYPE, sha256)
-        if detected is None and mime.can_detect():
-            detected = mime.detect(io.BytesIO(content), self.mime)
-            self._cache.put(self._path, sha256, {DETECTED_TYPE: detected})
-        return str(detected or "")
+    def size_and_sha256(self) -> tuple[int, str | None]:
+        if self._page_body is not None or self._file().stub_tree:
+            size, digests = self.digests("sha256")
+            return size, digests.get("sha256")
+        if self._entry.digest and self._is_entrys_content:
+            return self.size, self._entry.digest
+        return self._file().size, self._reader.sha256(self._file())
+
+    def _detect_type_of(self, content: bytes, version: str) -> str:
+        def detect() -> _Computed:
+            return {DETECTED_TYPE: mime.detect(io.BytesIO(content), self.mime)}, version
+
+        return str(self._cached(DETECTED_TYPE, "", detect)) if mime.can_detect() else ""
 
     def detected_type(self) -> str:
         """Returns the MIME type that libmagic finds in the bytes, or "" if libmagic is not installed."""
@@ -156,15 +174,13 @@ class SiteResource:
     def digests(self, *algorithms: str) -> Digests:
         """Returns the digests of the file as it is now, which may be newer than the catalog's entry."""
         kind = " ".join(algorithms)
-        is_page = self._page_body is not None
-        current = self._version if is_page else disk.fingerprint(self._file().status)
-        if known := self._cache.get(self._path, kind, current):
+        size = self.size if self._page_body is not None else self._file().size
+        if self._is_entrys_content and (known := self._get(kind, "")):
             return Digests(*json.loads(known))
-        size = self.size if is_page else self._file().size
         digests, version = self._read(partial(_hash, algorithms, size), _READ_ATTEMPTS)
         if version is None:
             return Digests(digests.size, {})
-        self._cache.put(self._path, version, {kind: json.dumps(digests)})
+        self._put({kind: json.dumps(digests)}, version, "")
         return digests
 
     def start_extraction(self) -> None:
@@ -194,27 +210,41 @@ class SiteResource:
         return self._read(submit)
 
     def _get(self, kind: str, code_version: str) -> CachedValue | None:
-        return self._cache.get(self._path, kind, f"{self._version} {code_version}")
+        return self._cache.get(self._cache_key, kind, f"{self._version} {code_version}")
+
+    def _put(self, values: Mapping[str, CachedValue], version: str | None, code_version: str) -> None:
+        """Caches values, but only if they were computed from the entry's own version of the file."""
+        if version == self._version:
+            self._cache.put(self._cache_key, f"{version} {code_version}", values)
 
     def _cached(self, kind: str, code_version: str, compute: Callable[[], _Computed]) -> CachedValue:
-        """Returns a value from the cache, or computes it. It is cached only if it is of the entry's own version."""
         if (known := self._get(kind, code_version)) is not None:
             return known
         values, version = compute()
-        if version == self._version:
-            self._cache.put(self._path, f"{version} {code_version}", values)
+        self._put(values, version, code_version)
         return values[kind]
 
     def _file(self) -> File:
         # In Python 3.11, `cached_property` would hold one lock for all threads while the disk is read.
         if self._found_file is None:
-            self._found_file = self._reader.find(self._checked)
+            file = self._reader.find(self._checked)
+            self._is_entrys_content = self._reader.has_entrys_content(file, self._entry)
+            if not self._is_entrys_content:
+                self._reader.note_other_content(self._entry)
+            self._found_file = file
         return self._found_file
 
     def _read(self, read: Callable[[BinaryIO], Result], attempts: int = 1) -> tuple[Result, str | None]:
+        """Returns the result and the version that was read, which is None if the file changed in every attempt."""
         if self._page_body is not None:
             return read(io.BytesIO(self._page_body)), self._version
-        return self._reader.read(self._file(), read, attempts)
+        file = self._file()
+        result, fingerprint = self._reader.read(file, read, attempts)
+        if fingerprint != disk.fingerprint(file.status):
+            self._reader.note_other_content(self._entry)
+        elif self._is_entrys_content:
+            return result, self._version
+        return result, fingerprint
 
 
 def _read_up_to(expected: int, most: int, stream: BinaryIO) -> bytes:

@@ -3,14 +3,21 @@
 import errno
 import io
 import os
+import time
 from typing import BinaryIO, NoReturn
 
 _ABSENT = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EACCES, errno.EPERM)
 _TRAVERSE_FLAGS = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY | os.O_NOFOLLOW
+_FINE_TICK, _COARSE_TICK = 0.02, 2.0
+"""The tick of a file system whose times have fractions of a second, and of one whose times have none."""
 
 
 class Gone(Exception):
     """The file was there a moment ago, but has been removed, replaced or made unreadable."""
+
+
+class Changed(Gone):
+    """The file was written to while it was being read."""
 
 
 class Withheld(Gone):
@@ -27,6 +34,15 @@ def _raise_as_gone(error: OSError) -> NoReturn:
 def fingerprint(status: os.stat_result) -> str:
     """Returns a text that changes with the file. Nobody can set a ctime, so keeping size and mtime hides nothing."""
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+
+
+def settled_at(status: os.stat_result) -> float:
+    """Returns the time after which a further write is sure to change the file's fingerprint.
+
+    A file system's clock moves in ticks, and two writes within one tick can leave the same fingerprint.
+    """
+    tick = _FINE_TICK if status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK
+    return min(status.st_ctime, time.time()) + tick
 
 
 def modified(status: os.stat_result) -> int:

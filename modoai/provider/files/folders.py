@@ -9,6 +9,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from modoai.exceptions import Unavailable
+from modoai.provider.files.digests import ContentDigests
 from modoai.provider.files.remote import address
 from modoai.provider.files.remote.stub_tree import StubTree
 from modoai.provider.settings import Settings, short_digest
@@ -24,6 +25,7 @@ class SiteFolders:
         """The roots as they were configured, but without any password."""
         self.default_states = user_cache_path("modoai").resolve(), Path(tempfile.gettempdir(), f"modoai-{os.getuid()}")
         """Where state goes if `state` is not set. The second is for an account with no home folder."""
+        self.digests = ContentDigests(self.state)
 
     @cached_property
     def stub_trees(self) -> dict[str, StubTree]:
@@ -46,12 +48,15 @@ class SiteFolders:
             stub_tree.refresh()
 
     def state(self) -> Path:
-        """Returns the state folder, and creates it if it is missing."""
+        """Returns the state folder, and creates it if it is missing. With a shared catalog, it holds only caches."""
         settings = self._settings
         if settings.state:
             settings.state.mkdir(mode=0o700, parents=True, exist_ok=True)
             return settings.state
-        name = short_digest([sorted(self.public_roots.items()), settings.mount, settings.base_url])
+        identity: list[object] = [sorted(self.public_roots.items()), settings.mount, settings.base_url]
+        if settings.shared_catalog:
+            identity.append([address.public(settings.shared_catalog.url), settings.shared_catalog.site])
+        name = short_digest(identity)
         try:
             return _private_folder(self.default_states[0], name)
         except OSError:

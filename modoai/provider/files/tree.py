@@ -4,50 +4,21 @@ import os
 import stat
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from modoai.filters.audience import EVERYONE, NOBODY, Audience
 from modoai.filters.hidden import Hidden, hide_by_mode
 from modoai.filters.htaccess.scope import Scope
 from modoai.provider import routes, urls
-from modoai.provider.files import disk, folder_digest, mime, roots
+from modoai.provider.files import disk, folder_digest, roots
 from modoai.provider.files.disk import Gone
+from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
-from modoai.provider.files.remote.stub_tree import StubTree
 from modoai.provider.files.roots import Root
 from modoai.provider.settings import Settings
 
 MAX_FOLDER_LINKS = 2
 """The most symlinks to folders in one path. Without a limit, folders that link to each other give endless paths."""
-
-
-class File(NamedTuple):
-    path: str
-    """Its path in the site."""
-    disk: str
-    """Its path on the disk, with no symlink in it."""
-    status: os.stat_result
-    audience: Audience
-    stub_tree: StubTree | None = None
-    """It is set for a remote file. `disk` and `status` are then those of the local stub."""
-
-    @property
-    def size(self) -> int:
-        return self.stub_tree.size(self.disk) if self.stub_tree else self.status.st_size
-
-    def open(self) -> BinaryIO:
-        return self.stub_tree.open(self.disk) if self.stub_tree else disk.open_file(self.disk, self.status)
-
-    def read_start(self, size: int = mime.SNIFF_BYTES) -> bytes:
-        with self.open() as stream:
-            return stream.read(size)
-
-    def fingerprint_now(self, stream: BinaryIO) -> str | None:
-        """Returns the fingerprint of the open file, or None if it is remote and has changed since it was listed."""
-        if self.stub_tree:
-            stream.close()  # The check needs the connection that the stream is using.
-            return disk.fingerprint(self.status) if self.stub_tree.is_current(self.disk) else None
-        return disk.fingerprint(os.fstat(stream.fileno()))
 
 
 class RuleScope(NamedTuple):
@@ -111,6 +82,7 @@ class FileTree:
 
     def __init__(self, settings: Settings, folders: SiteFolders) -> None:
         self.roots = roots.resolve(folders.roots)
+        self.digests = folders.digests
         self._stub_trees = folders.stub_trees
         self._outermost = outermost = Scope.empty(
             settings.base_url, {root.prefix: root.disk for root in self.roots}, is_local=not self._stub_trees

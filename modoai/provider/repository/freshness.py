@@ -13,9 +13,16 @@ from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import FileTree
 from modoai.provider.repository import record_versions
 from modoai.provider.scan import listed_pages
-from modoai.provider.scan.refresher import TRIVIAL_SWEEP_SECONDS, Refresher
+from modoai.provider.scan.refresher import TRIVIAL_SWEEP_SECONDS, AnyRefresher
 from modoai.provider.scan.scanner import Scanner
 from modoai.provider.settings import Settings
+
+
+def apply_settings(settings: Settings, folders: SiteFolders, versions: str, catalog: Catalog) -> None:
+    """Brings the catalog into line with the extractors, formats and dynamic pages that the settings name."""
+    record_versions.restamp_affected(catalog, versions)
+    if settings.pages or catalog.status().has_pages:
+        listed_pages.synchronise(settings, FileTree(settings, folders), catalog)
 
 
 @dataclass
@@ -24,10 +31,9 @@ class Freshness:
 
     settings: Settings
     folders: SiteFolders
-    refresher: Refresher
+    refresher: AnyRefresher
     record_versions: str
     catalog: Catalog
-    tree: FileTree
     visibility: Visibility
     recheck: Recheck | None
     _has_read_entries: bool = False
@@ -36,11 +42,13 @@ class Freshness:
         """Takes in the changes on the disk and in the configuration. For a new list, also those in the app."""
         self.refresher.wait_until_fresh(self.catalog, starts_a_list=new_list is not None)
         self._has_read_entries = True
-        record_versions.restamp_affected(self.catalog, self.record_versions)
-        listed_pages.synchronise(self.settings, self.tree, self.catalog)
+        if not self.catalog.is_shared:
+            apply_settings(self.settings, self.folders, self.record_versions, self.catalog)
+        elif self.catalog.status().record_versions != self.record_versions:
+            raise Unavailable("a newer server with other extractors or formats is in charge of the catalog")
         if new_list is None:
             return
-        if self.catalog.has_retries():
+        if self.catalog.status().has_retries:
             with writing(self.catalog) as writer:
                 writer.restamp_retries()
         if self.recheck and new_list.start is None:
@@ -59,10 +67,19 @@ class Freshness:
         self._has_read_entries = True
 
     def refresh_files(self, *url_paths: str) -> None:
-        Scanner(self.settings, self.folders, self.catalog).refresh(*map(urls.to_path, url_paths))
+        """Takes in the latest changes to some files. With a shared catalog, only the leader's sweep can do that."""
+        if self.catalog.is_shared:
+            self.refresher.wait_until_fresh(self.catalog, starts_a_list=True)
+        else:
+            scanner = Scanner(self.settings, self.folders, self.catalog)
+            scanner.refresh(*map(urls.to_path, url_paths))
+            scanner.finish()
 
     def check_rules_unchanged(self) -> None:
         """Raises Unavailable if another site swept this catalog during the request. Call it after the response."""
+        if self.catalog.is_shared:
+            return  # A new leader is a new release of the same site.
+        self.catalog.reload_status()
         self.catalog.check_owner()
         if self._has_read_entries and self.catalog.status().rules != self.settings.rules_digest:
             raise Unavailable("two sites with different rules share this catalog: give each its own `state`")

@@ -37,13 +37,13 @@ class EventList:
         self,
         after: Position | None,
         still_wanted: Callable[[int], float] = lambda taken: LARGEST,
-        prefetch: Callable[[list[str]], object] = lambda paths: None,
+        prefetch: Callable[[list[str]], object] = lambda keys: None,
     ) -> Iterator[Event]:
         """Yields the events after a position.
 
         Args:
             still_wanted: Is told how many entries have been taken, and returns how many more are likely needed.
-            prefetch: Is told the paths of each batch before its events are yielded.
+            prefetch: Is told the cache keys of each batch before its events are yielded.
         """
         if self._selection.newest_first:
             yield from self._newest_first()
@@ -55,7 +55,7 @@ class EventList:
             size = 1 if self._visibility.is_rate_limited else batch_size.size
             batch = self._visibility.check(self._catalog.entries(self._selection, after, size))
             upto = position(batch[-1]) if batch else None
-            prefetch([checked.entry.path for checked in batch])
+            prefetch([checked.entry.cache_key for checked in batch])
             # Asking the app can add tombstones. They are read afterwards, so that they are in this very list.
             tombstones: Iterator[Event] = self.tombstones(after, upto)
             yield from heapq.merge(self._visible(batch), tombstones, key=position)
@@ -88,20 +88,18 @@ class EventList:
         that were stamped shortly before the newest one, but modified after it, are therefore moved in front of it.
         """
         moved: list[Event] | None = None
-        # The queries stay open while entries are judged, and judging writes. So they have a connection of their own.
-        with Catalog(self._catalog.folder) as snapshot:
-            for datestamp, path, audience in snapshot.latest_changes(self._selection):
-                if audience is None:
-                    yield from self._tombstone_at(datestamp, path)
-                    continue
-                for event in self._check_each([(path, audience)]):
-                    if moved is None:
-                        start = max(self._selection.start or 0, datestamp - _LONG_SWEEP_SECONDS)
-                        later = snapshot.modified_after(path, replace(self._selection, start=start))
-                        moved = list(islice(self._check_each(later), _MOST_MOVED))
-                        yield from moved
-                    if all(position(each)[1] != path for each in moved):
-                        yield event
+        for datestamp, path, audience in self._catalog.latest_changes(self._selection):
+            if audience is None:
+                yield from self._tombstone_at(datestamp, path)
+                continue
+            for event in self._check_each([(path, audience)]):
+                if moved is None:
+                    start = max(self._selection.start or 0, datestamp - _LONG_SWEEP_SECONDS)
+                    later = self._catalog.modified_after(path, replace(self._selection, start=start))
+                    moved = list(islice(self._check_each(later), _MOST_MOVED))
+                    yield from moved
+                if all(position(each)[1] != path for each in moved):
+                    yield event
 
     def _check_each(self, paths_and_audiences: Iterable[tuple[str, str]]) -> Iterator[Event]:
         for path, audience in paths_and_audiences:

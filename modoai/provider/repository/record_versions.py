@@ -6,7 +6,7 @@ current one shows which files are affected.
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from modoai.provider.catalog.catalog import Catalog
@@ -35,12 +35,19 @@ def restamp_affected(catalog: Catalog, description: str) -> None:
     with writing(catalog) as writer:
         if previous := writer.save_record_versions(description):
             old, new = _RecordVersions(previous), _RecordVersions(description)
-            for path, mime in catalog.paths_and_types():
+            for path, mime in _paths_and_types(catalog):
                 is_regrouped = old.extensions != new.extensions and any(
                     manifestations.rank(path, order) is not None for order in (old.extensions, new.extensions)
                 )
                 if is_regrouped or old.of_file(mime, path) != new.of_file(mime, path):
                     writer.restamp(path, opened=is_regrouped)
+
+
+def _paths_and_types(catalog: Catalog) -> Iterator[tuple[str, str]]:
+    after = ""
+    while entries := catalog.entries_by_path(after, 5000):
+        yield from ((entry.path, entry.mime) for entry in entries)
+        after = entries[-1].path
 
 
 class _RecordVersions:

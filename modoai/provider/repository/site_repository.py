@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from modoai.exceptions import Unavailable
 from modoai.extractors.document import Unreadable
 from modoai.logs import log_once
+from modoai.protocol import datestamps
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
 from modoai.protocol.namespaces import Vocabulary
 from modoai.protocol.repository import OutgoingRecord, Position, RepositoryInfo, Selection
@@ -54,6 +55,8 @@ class SiteRepository:
         self._freshness = freshness
         self._visibility = visibility
         self._reader = reader
+        # Section 2.5.1 of OAI-PMH forbids tombstones in a repository that says it keeps none.
+        self._shows_tombstones = settings.deleted_record != "no"
 
     @property
     def secret(self) -> bytes:
@@ -65,6 +68,12 @@ class SiteRepository:
     def now(self) -> int:
         return self._catalog.now()
 
+    def was_restored(self, last_seen: str | None) -> bool:
+        """Whether the catalog has gone back in time. `last_seen` is a responseDate that a harvester has had."""
+        if not last_seen or not datestamps.is_valid(last_seen):
+            return False
+        return not self._catalog.has_given_out(datestamps.first_second(last_seen))
+
     def identify(self) -> RepositoryInfo:
         host = urlsplit(self._site_url).hostname or ""
         domain = host if re.fullmatch(r"[\w.-]+\.[a-z]+", host) else "localhost.localdomain"
@@ -74,7 +83,7 @@ class SiteRepository:
             name=self._settings.name or f"Files at {self._site_url}",
             admin_email=self._settings.admin_email or f"webmaster@{domain}",
             earliest=first.position[0] if first else 0,
-            deleted_record="persistent" if self._settings.state else "transient",
+            deleted_record=self._settings.deleted_record,
             catalog_id=self._catalog.status().id,
         )
 
@@ -133,6 +142,8 @@ class SiteRepository:
             for _, audience, number in self._catalog.count_by_type(selection)
             if visibility.access_by_rules(audience) >= needed and not visibility.is_unavailable(audience)
         )
+        if not self._shows_tombstones:
+            return files
         return files + sum(1 for _ in EventList(self._catalog, visibility, selection, needed).tombstones())
 
     def _needed_access(self, selection: Selection) -> Access:
@@ -181,7 +192,7 @@ class SiteRepository:
     def _item(self, path: str, checked: CheckedEntry | None, needed: Access) -> ListItem | None:
         """Returns the record or the tombstone that the caller gets for one path."""
         if checked is None or checked.access < needed:
-            tombstone = self._visibility.tombstone(path, needed)
+            tombstone = self._visibility.tombstone(path, needed) if self._shows_tombstones else None
             return ListItem(position(tombstone), tombstone) if tombstone else None
         if checked.access is Access.FULL and manifestations.rank(path, self._settings.manifestations) is not None:
             items = self._works(needed).records_of(checked)
@@ -192,6 +203,8 @@ class SiteRepository:
         """Returns the item's record, or None if it cannot be written now."""
         at, subject, others = item
         if isinstance(subject, Tombstone):
+            if not self._shows_tombstones:
+                return None
             return OutgoingRecord(self._site_url + subject.path, at, _sets(item), deleted=True)
         path = subject.entry.path
         metadata = index = ""
@@ -205,7 +218,7 @@ class SiteRepository:
             except (disk.Gone, Unreadable, OSError) as fault:
                 log_once(f"{path} is left for later: its record in {selection.prefix} could not be written ({fault})")
                 has_changed = isinstance(fault, disk.Gone) and not isinstance(fault, disk.Withheld)
-                if not has_changed or not self._move_to_end(item, subject):
+                if not has_changed or self._catalog.is_shared or not self._move_to_end(item, subject):
                     self._visibility.leave_out(subject.entry)
                 return None
         sets = _sets(item) if others else _sets_of_type(subject.entry.mime)

@@ -5,6 +5,7 @@ from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.logs import log_once
 from modoai.provider import urls
+from modoai.provider.catalog.cache import ContentCache
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
 from modoai.provider.catalog.writer import writing
@@ -27,7 +28,9 @@ def synchronise(settings: Settings, tree: FileTree, catalog: Catalog) -> None:
                 writer.suspend(path)
             else:
                 writer.remove(path)
-        writer.put((_entry(path, audience), audience) for path, audience in wanted.items())
+        writer.put([(_entry(path, audience), audience) for path, audience in wanted.items()])
+    with ContentCache(catalog) as cache:
+        cache.discard(writer.outdated)
 
 
 def _judge_pages(settings: Settings, tree: FileTree) -> dict[str, Audience | Hidden]:

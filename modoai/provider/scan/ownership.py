@@ -28,6 +28,8 @@ SAMPLE_FILES = 100
 
 def claim(settings: Settings, folders: SiteFolders, catalog: Catalog) -> None:
     """Makes this site the catalog's owner. Raises Unavailable if the catalog belongs to another site."""
+    if catalog.is_shared:
+        return  # Sites are kept apart by their names there, and the owner is the server that scans.
     mine = Owner(json.dumps(folders.public_roots, sort_keys=True), settings.base_url, time.time())
     owners = catalog.owners()
     if not owners or not _is_same(owners[0], mine):
@@ -47,6 +49,7 @@ def claim(settings: Settings, folders: SiteFolders, catalog: Catalog) -> None:
                 writer.set_owner(mine if has_moved else mine._replace(claimed=owners[0].claimed))
             owners = catalog.owners()
     catalog.used_by = owners[0].roots
+    catalog.forget_status()
     fcntl.lockf(_presence_file(catalog, owners[0]), fcntl.LOCK_SH)
 
 

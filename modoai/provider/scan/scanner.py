@@ -11,22 +11,25 @@ from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.logs import log_once
 from modoai.provider import routes, urls
+from modoai.provider.catalog.cache import ContentCache
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry, Versions
-from modoai.provider.catalog.writer import writing
+from modoai.provider.catalog.writer import UNKNOWN_RULES, writing
 from modoai.provider.files import disk, mime, roots
+from modoai.provider.files.digests import LARGE_FILE_BYTES
+from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
-from modoai.provider.files.tree import File, FileTree, Folder, Found, UnopenedFolder
-from modoai.provider.scan import ownership
+from modoai.provider.files.tree import FileTree, Folder, Found, UnopenedFolder
+from modoai.provider.scan import backfill, ownership
 from modoai.provider.settings import Settings
 
 _BATCH_FILES = 2000
-_FINE_TICK, _COARSE_TICK = 0.02, 2.0
-"""How long a file system's clock may show one time: if it has fractions of a second, and if it has none."""
+HASHING_SECONDS = 2.0
+"""The longest that one scan waits for large files to be hashed, and again for files that had no digest."""
 
 
 class Scanner:
-    """Use one for each sweep, or for each batch of changed files.
+    """Use one for each sweep, or for each batch of changed files, and call `finish` at the end.
 
     With `skips_unchanged`, the files of a folder whose digest is unchanged are not judged again. A process's first
     sweep must not do so, since the digests may be from an earlier modoai that hid fewer files.
@@ -43,18 +46,22 @@ class Scanner:
         self._folders = folders
         self._catalog = catalog
         self._skips_unchanged = skips_unchanged
-        self._changed: list[tuple[Entry, Audience]] = []
+        self._changed: list[tuple[str, File]] = []
+        self._outdated: list[Entry] = []
         self._missing: list[str] = []
         self._folder_digests: list[tuple[str, bytes, Versions]] = []
         self._uncommitted_files = 0
-        self._commit_not_before = 0.0
+        self._hashing_seconds_left = HASHING_SECONDS
+        self.still_hashing: set[str] = set()
+        """The paths of the large files for which it is not known yet whether they have changed."""
 
     def sweep(self, start: str = "/") -> Iterator[None]:
         """Takes in all changes at or below a folder. It yields after each folder, so that other work can come first."""
         if start == "/":
             self._folders.refresh_stub_trees()
         self._check_roots()
-        if self._catalog.status().rules != self._settings.rules_digest:
+        self._prepare_first_scan()
+        if self._catalog.status().rules not in (self._settings.rules_digest, UNKNOWN_RULES):
             with writing(self._catalog) as writer:
                 writer.mark_rules_unknown()
         visited = set()
@@ -70,9 +77,9 @@ class Scanner:
             if not is_unchanged:
                 self._compare_folder(folder, contents, None if digest == digests.get(folder) else digest)
             self.seconds += time.monotonic() - resumed
+            yield
             if self._uncommitted_files >= _BATCH_FILES:
                 self._commit_changes()
-            yield
             resumed = time.monotonic()
         for folder in set(self._catalog.folders(urls.to_url_path(start))) - visited:
             self._missing += self._catalog.versions_in(folder)
@@ -86,13 +93,25 @@ class Scanner:
         self._commit_changes()
         self._commit_removals()
 
-    def mark_fresh(self, started: float) -> None:
-        """Notes in the catalog that a whole sweep, which began at `started`, has ended."""
-        with writing(self._catalog) as writer:
-            writer.mark_fresh(started, self._settings.rules_digest, self.seconds)
+    def _prepare_first_scan(self) -> None:
+        status = self._catalog.status()
+        if self._settings.first_scan == "now" and not status.fresh_at and not status.replaces_another:
+            # The catalog that this one replaces may have given out the next second as a responseDate.
+            time.sleep(1 - time.time() % 1)
+            with writing(self._catalog) as writer:
+                writer.stamp_first_scan_with_now()
+
+    def finish(self) -> None:
+        """Hashes the new files, and cleans the content cache. A renamed file thus finds what was cached for it."""
+        backfill.fill_digests(self._settings, self._folders, self._catalog, HASHING_SECONDS)
+        if self._outdated:
+            with ContentCache(self._catalog) as cache:
+                cache.discard(self._outdated)
+            self._outdated = []
 
     def refresh(self, *paths: str) -> None:
         """Takes in the changes to some files."""
+        self._prepare_first_scan()
         for path in paths:
             url_path = urls.to_url_path(path)
             entry = self._catalog.entry(url_path)
@@ -137,34 +156,53 @@ class Scanner:
             return None
         version = disk.fingerprint(found.status), found.audience.key
         if known != version:
-            with suppress(disk.Gone):
-                self._note_change(url_path, found, version[0])
+            self._changed.append((url_path, found))
         return version
 
     def _is_replaced_robots_file(self, url_path: str) -> bool:
         return url_path == routes.ROBOTS and self._settings.robots
 
-    def _note_change(self, url_path: str, file: File, fingerprint: str) -> None:
-        folder, _, name = url_path.rpartition("/")
-        kind = mime.by_name(name) or _type_by_content(file)
-        modified = disk.modified(file.status)
-        entry = Entry(url_path, 0, kind, file.audience.key, folder + "/", fingerprint, file.size, modified)
-        self._changed.append((entry, file.audience))
-        tick = _FINE_TICK if file.status.st_ctime_ns % 1_000_000_000 else _COARSE_TICK
-        self._commit_not_before = max(self._commit_not_before, min(file.status.st_ctime, time.time()) + tick)
-
     def _commit_changes(self) -> None:
-        # A second write within one tick of the disk's clock leaves the fingerprint as it was. If we commit only
-        # after that tick, whoever reads the file for this entry also reads that write.
-        time.sleep(max(0, self._commit_not_before - time.time()))
-        if self._changed or self._folder_digests:
+        # Only after this pause does a file's fingerprint stand for its content.
+        time.sleep(max([0, *(disk.settled_at(file.status) - time.time() for _, file in self._changed)]))
+        entries = self._describe(self._changed)
+        if entries or self._folder_digests:
             with writing(self._catalog) as writer:
-                writer.put(self._changed)
+                writer.put(entries)
                 for folder, digest, versions in self._folder_digests:
                     writer.save_folder_digest(folder, digest, versions)
+            self._outdated += writer.outdated
         self._changed = []
         self._folder_digests = []
         self._uncommitted_files = 0
+
+    def _describe(self, files: list[tuple[str, File]]) -> list[tuple[Entry, Audience]]:
+        """Returns an entry for each file. A file is hashed here only if that is needed to tell whether it changed."""
+        compares_content = self._settings.compare == "content"
+        existing = self._catalog.entries_at(path for path, _ in files) if compares_content else {}
+        entries = []
+        for url_path, file in files:
+            with suppress(disk.Gone):
+                entry = _entry(url_path, file)
+                old = existing.get(url_path)
+                if old and old.digest and old.size == entry.size and old.fingerprint != entry.fingerprint:
+                    entry = self._with_digest(entry, file, old)
+                entries.append((entry, file.audience))
+        return entries
+
+    def _with_digest(self, entry: Entry, file: File, old: Entry) -> Entry:
+        started = time.monotonic()
+        try:
+            digest = self._folders.digests.of(file, self._hashing_seconds_left)
+        except disk.Changed:
+            return entry
+        if file.size > LARGE_FILE_BYTES:
+            self._hashing_seconds_left -= time.monotonic() - started
+        if digest is None:
+            # The content is left as it was until a later scan knows. A new audience must not wait for that.
+            self.still_hashing.add(file.path)
+            return old._replace(audience=entry.audience)
+        return entry._replace(digest=digest)
 
     def _commit_removals(self) -> None:
         if not self._missing:
@@ -181,6 +219,7 @@ class Scanner:
                     if isinstance(found, Hidden):
                         log_once(f"{path} is no longer listed: {found.reason}")
                     writer.remove(path)
+        self._outdated += writer.outdated
         self._missing = []
 
     def _check_roots(self) -> None:
@@ -205,6 +244,13 @@ def _is_in_doubt(found: object) -> TypeGuard[Hidden]:
 def _log_doubt(path: str, found: object) -> None:
     if _is_in_doubt(found):
         log_once(f"{path} is hidden: {found.reason}")
+
+
+def _entry(url_path: str, file: File) -> Entry:
+    folder, _, name = url_path.rpartition("/")
+    kind = mime.by_name(name) or _type_by_content(file)
+    fingerprint, modified = disk.fingerprint(file.status), disk.modified(file.status)
+    return Entry(url_path, 0, kind, file.audience.key, folder + "/", fingerprint, file.size, modified)
 
 
 def _type_by_content(file: File) -> str:

@@ -2,7 +2,6 @@
 
 import os
 import queue
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,13 +13,11 @@ from modoai.filters.htaccess import accounts, filetests
 from modoai.filters.htaccess.filetests import FileTests
 from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
 from modoai.logs import log_once
-from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.schema import FILE_NAME
 from modoai.provider.catalog.writer import writing
 from modoai.provider.files import roots
-from modoai.provider.files.folders import SiteFolders
+from modoai.provider.scan.job import ScanJob
 from modoai.provider.scan.scanner import Scanner
-from modoai.provider.settings import Settings
 
 TICK_SECONDS = 0.25
 REST_FACTOR = 20
@@ -44,16 +41,26 @@ class _EventQueue(events.FileSystemEventHandler):
         for path in filter(None, (event.src_path, event.dest_path)):
             self._queue.put(os.fsdecode(path))
 
+    def has_any(self) -> bool:
+        return not self._queue.empty()
+
     def take(self) -> set[str]:
         return {self._queue.get() for _ in range(self._queue.qsize())}
 
 
 class Watcher:
-    def __init__(self, settings: Settings, folders: SiteFolders, catalog: Catalog, stopping: threading.Event) -> None:
-        self._settings = settings
-        self._folders = folders
-        self._catalog = catalog
-        self._stopping = stopping
+    """Collects events all the time, but takes them in only when a request needs that.
+
+    A build may empty the site and then write the same files again. If nobody asks in between, nothing has changed.
+    """
+
+    def __init__(self, job: ScanJob) -> None:
+        self._job = job
+        self._folders = job.folders
+        self._catalog = job.catalog
+        self._reported: set[str] = set()
+        """The places on the disk at which something has happened that the catalog does not have yet."""
+        self._still_hashing: set[str] = set()
         self._events = _EventQueue()
         self._links: dict[str, str] = {}
         self._account_files: dict[str, object] = {}
@@ -67,50 +74,75 @@ class Watcher:
         self._folders.refresh_stub_trees()
         self._layout = self._read_layout()
         with self._observing():
-            started, scanner = time.time(), self._scanner()
+            started = self._catalog.time()
+            scanner = self._job.scanner()
             for _ in scanner.sweep():
-                if self._stopping.is_set():
+                if self._job.stopping.is_set():
                     return
-            self._remember_dependencies(scanner)
-            scanner.mark_fresh(started)
+            self._finish(scanner)
+            self._job.mark_fresh(started, scanner.seconds)
             while self._rest(scanner.seconds * REST_FACTOR):
-                scanner, ticked = self._scanner(skips_unchanged=True), time.monotonic()
+                scanner = self._job.scanner(skips_unchanged=True)
+                next_tick = time.monotonic() + TICK_SECONDS
                 for _ in scanner.sweep():
-                    if time.monotonic() - ticked > TICK_SECONDS:
-                        if not self._tick():
+                    if self._events.has_any() or time.monotonic() > next_tick:
+                        if not self._tick(0):
                             return
-                        ticked = time.monotonic()
-                self._remember_dependencies(scanner)
+                        next_tick = time.monotonic() + TICK_SECONDS
+                self._finish(scanner)
 
     def _rest(self, seconds: float) -> bool:
-        """Waits between two sweeps, and takes in events meanwhile. Returns False if this watcher has to end."""
+        """Waits between two sweeps, and serves requests meanwhile. Returns False if this watcher has to end."""
         end = time.monotonic() + seconds
-        while self._tick():
-            if self._stopping.wait(TICK_SECONDS) or time.monotonic() > end:
-                return not self._stopping.is_set()
+        while self._tick(TICK_SECONDS):
+            if time.monotonic() > end:
+                return True
         return False
 
-    def _tick(self) -> bool:
-        """Takes in the events so far. Returns False if this watcher has to end."""
-        started = time.time()
-        accounts_changed = any(accounts.version(file) != version for file, version in self._account_files.items())
-        if self._stopping.is_set() or accounts_changed or self._read_layout() != self._layout:
-            return False
-        if reported := self._events.take() | self._changed_outside():
-            scanner = self._scanner()
-            paths = self._paths(reported, scanner)
-            paths |= self._depending_on(reported, paths, scanner)
-            scanner.refresh(*paths)
-            swept = "\0"
-            for folder in sorted(path + "/" for path in paths):
-                if not folder.startswith(swept) and scanner.may_have_files_in(folder):
-                    swept = folder
-                    for _ in scanner.sweep(folder):
-                        pass
-            self._remember_dependencies(scanner)
-        with writing(self._catalog) as writer:
-            writer.mark_fresh(started, self._settings.rules_digest)
+    def _tick(self, seconds: float) -> bool:
+        """Waits that long for a request, or for as long as it takes if events are waiting. Then takes those in.
+
+        Returns False if this watcher has to end.
+        """
+        while True:
+            is_asked = self._job.wait_for_request(seconds)
+            if is_asked:
+                self._catalog.reload_status()
+            started = self._catalog.time()
+            if self._job.stopping.is_set() or self._is_outdated():
+                return False
+            was_waiting = bool(self._reported)
+            self._reported |= self._events.take() | self._changed_outside()
+            if is_asked or not (self._reported or self._still_hashing):
+                break
+            if not was_waiting:
+                with writing(self._catalog) as writer:
+                    writer.mark_stale()
+            seconds = TICK_SECONDS
+        if self._reported or self._still_hashing:
+            self._take_in()
+        # A shared catalog is marked only on request, so that a quiet site causes no writes to the database.
+        if is_asked or not self._catalog.is_shared:
+            self._job.mark_fresh(started)
         return True
+
+    def _is_outdated(self) -> bool:
+        accounts_changed = any(accounts.version(file) != version for file, version in self._account_files.items())
+        return accounts_changed or self._read_layout() != self._layout
+
+    def _take_in(self) -> None:
+        scanner = self._job.scanner()
+        paths = self._paths(self._reported, scanner)
+        paths |= self._depending_on(self._reported, paths, scanner)
+        scanner.refresh(*paths, *self._still_hashing - paths)
+        self._reported, self._still_hashing = set(), set()
+        swept = "\0"
+        for folder in sorted(path + "/" for path in paths):
+            if not folder.startswith(swept) and scanner.may_have_files_in(folder):
+                swept = folder
+                for _ in scanner.sweep(folder):
+                    pass
+        self._finish(scanner)
 
     def _paths(self, reported: set[str], scanner: Scanner) -> set[str]:
         """Returns every path in the site that a change at these places on the disk may affect."""
@@ -153,10 +185,10 @@ class Watcher:
             if not os.path.normpath(where).startswith(tops) and len(self._polled_tests) < MAX_POLLED_TESTS:
                 self._polled_tests.setdefault((test, where), answer)
 
-    def _scanner(self, *, skips_unchanged: bool = False) -> Scanner:
-        return Scanner(self._settings, self._folders, self._catalog, skips_unchanged=skips_unchanged)
-
-    def _remember_dependencies(self, scanner: Scanner) -> None:
+    def _finish(self, scanner: Scanner) -> None:
+        """Ends a scan, and remembers what else its verdicts depend on."""
+        scanner.finish()
+        self._still_hashing |= scanner.still_hashing
         self._links.update(scanner.tree.links)
         self._remember_file_tests(scanner.tree.file_tests, tuple(root.disk + "/" for root in scanner.tree.roots))
         self._account_files = {**scanner.tree.accounts.versions, **self._account_files}

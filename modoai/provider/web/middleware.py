@@ -3,9 +3,10 @@
 import logging
 import os
 import sqlite3
+import weakref
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from werkzeug import Request, Response
@@ -47,7 +48,11 @@ class ModOAI:
         base_url: The site's public URL. By default it is taken from each request.
         name: The repository's name, for Identify.
         admin_email: The address to write to, for Identify.
-        state: The folder for the catalog, outside the root. By default, one in the user's cache.
+        state: The folder for the catalog, outside the root, or the `postgresql://` URL of a database in which
+            several servers share it. By default, the variable `MODOAI_STATE`, or else a folder in the user's cache.
+        site: The name under which the catalog is kept in a database that several sites use. By default, `base_url`.
+        compare: With "content", a file has changed only if its bytes have. With "stat", any write is a change.
+        first_scan: What a new catalog takes as datestamps: each file's "mtime", or the time of the scan, "now".
         exclude: gitignore-style patterns or compiled regular expressions. Files that match are hidden.
         include: Patterns of files to show although a default rule hides their names.
         index_only: Patterns of protected files whose title and word counts anyone may harvest.
@@ -88,6 +93,9 @@ class ModOAI:
         name: str | None = None,
         admin_email: str | None = None,
         state: FolderName | None = None,
+        site: str | None = None,
+        compare: Literal["content", "stat"] = "content",
+        first_scan: Literal["mtime", "now"] = "mtime",
         exclude: Pattern | Iterable[Pattern] | None = None,
         include: Pattern | Iterable[Pattern] | None = None,
         index_only: Pattern | Iterable[Pattern] | None = None,
@@ -123,9 +131,17 @@ class ModOAI:
         self._routes = {prefix + route: route for route in routes.ALL}
         if robots:
             self._routes[routes.ROBOTS] = routes.ROBOTS
+        # A server that shares a catalog must be ready to scan for the others, even if no harvester ever reaches it.
+        # That starts with the first request, so that no thread runs in a process that has yet to fork its workers.
+        self._joins_other_servers = self._settings.shared_catalog is not None
+        if self._joins_other_servers:
+            weakref.finalize(self, self._endpoint.refresher.stop)
         announce_to_registries(self._settings)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        if self._joins_other_servers:
+            self._joins_other_servers = False
+            self._endpoint.refresher.start()
         route = self._routes.get(environ.get("PATH_INFO", ""))
         if route is None:
             self._throttle.site_requests[0] += 1
@@ -168,6 +184,7 @@ class ModOAI:
             self._throttle.paced(may_wait=workers.threads > 1),
             self._endpoint.open(wsgi_request.caller(environ, settings.proxies), client, site_url) as view,
         ):
+            was_restored = view.repository.was_restored(request.headers.get(headers.LAST_SEEN))
             if route in routes.SITEMAPS:
                 response = _send_sitemap(request, route, view)
             elif login_page.is_asked_for(request):
@@ -183,6 +200,8 @@ class ModOAI:
                 response.headers[headers.LOGIN] = verdict
             if view.is_incomplete:
                 response.headers[headers.INCOMPLETE] = "true"
+            if was_restored:
+                response.headers[headers.RESTORED] = "true"
             return response
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -18,15 +19,17 @@ from modoai.logs import log_once
 from modoai.provider import urls
 from modoai.provider.access.rules import Access, access_by_rules
 from modoai.provider.files import disk, mime
+from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.headers import file_headers
 from modoai.provider.files.remote.backend import CHUNK_BYTES
-from modoai.provider.files.tree import File, FileTree, Folder
+from modoai.provider.files.tree import FileTree, Folder
 from modoai.provider.settings import Settings
 from modoai.provider.web import conditional, unavailable, wsgi_request
 
 INDEX_NAMES = ("index.html", "index.htm")
 RETRY_AFTER_AN_OUTAGE = 60
+HASHING_SECONDS = 0.05
 
 
 class StaticSite:
@@ -62,7 +65,7 @@ class StaticSite:
             found = next((index for index in indexes if isinstance(index, File)), None)
         if isinstance(found, File):
             _check_access(found.audience, caller)
-            return _send(found, request)
+            return _send(found, request, self._digest(found))
         # A refusal comes before a 404 or a redirect, so that neither shows what exists in a protected folder.
         _check_access(tree.audience_of_url(found.path if isinstance(found, Folder) else path), caller)
         if isinstance(found, Folder):
@@ -71,6 +74,15 @@ class StaticSite:
             location = f"./{urls.to_url_path(here.rpartition('/')[2])}/"
             return redirect(f"{location}?{query}" if query else location, 301)
         raise exceptions.NotFound()
+
+    def _digest(self, file: File) -> str | None:
+        """Returns the content's digest for the ETag, or None if the visitor would have to wait for it."""
+        with suppress(disk.Changed):
+            if self._settings.shared_catalog:  # Only the leader hashes its files unasked.
+                return self._folders.digests.of(file, HASHING_SECONDS)
+            if self._settings.compare == "content":
+                return self._folders.digests.if_cheap(file)
+        return None
 
 
 def _unavailable() -> Response:
@@ -92,13 +104,14 @@ def _check_access(audience: Audience, caller: Caller) -> None:
     raise exceptions.HTTPException(response=refusal)
 
 
-def _send(file: File, request: Request) -> Response:
+def _send(file: File, request: Request, digest: str | None) -> Response:
     stream = file.open()
     try:
-        if not file.stub_tree:
+        if not file.stub_tree and file.fingerprint_now(stream) != disk.fingerprint(file.status):
             file = file._replace(status=os.fstat(stream.fileno()))
+            digest = None
         kind = mime.by_name(file.path.rpartition("/")[2]) or mime.by_content(file.read_start())
-        fields = Headers(file_headers(file, kind))
+        fields = Headers(file_headers(file, kind, disk.modified(file.status), digest))
         new_size = file.stub_tree.size_if_changed(file.disk) if file.stub_tree else None
         if new_size is not None:  # The remote file has changed since it was listed, so we have no validators for it.
             fields["Content-Length"] = str(new_size)

@@ -6,6 +6,7 @@ scanner work on local and remote roots.
 """
 
 import errno
+import hashlib
 import json
 import os
 import threading
@@ -21,7 +22,7 @@ from modoai.locks import lock
 from modoai.logs import log_once
 from modoai.provider.files import roots
 from modoai.provider.files.disk import Gone
-from modoai.provider.files.remote.address import Address
+from modoai.provider.files.remote.address import WEBDAV_SCHEMES, Address
 from modoai.provider.files.remote.backend import RemoteStat
 from modoai.provider.files.remote.connection import RemoteConnection
 
@@ -29,6 +30,8 @@ QUICK_REFRESH_SECONDS = 2
 PAUSE_FACTOR = 10
 """After a refresh that took over QUICK_REFRESH_SECONDS, the next one waits this many times as long as it took."""
 _IDLE_SECONDS = 30
+_TAGS_ARE_DIGESTS = ("s3", "gs", "gcs")
+_TAGS_FOLLOW_CONTENT = (*_TAGS_ARE_DIGESTS, "zip", "http", "https", *WEBDAV_SCHEMES)
 
 Result = TypeVar("Result")
 
@@ -85,6 +88,20 @@ class StubTree:
 
     def size(self, stub: str) -> int:
         return self._stored_stat(stub).size
+
+    def content_digest(self, stub: str) -> str:
+        """Returns a digest that changes with the file's content, without downloading the file.
+
+        It is made from the storage's checksum or strong ETag. Where there is none, the file's date has to serve.
+        """
+        size, modified, tag = self._stored_stat(stub)
+        scheme = self.address.scheme
+        has_checksum = scheme in _TAGS_FOLLOW_CONTENT and tag and not tag.startswith("W/")
+        identity = [size, tag] if has_checksum else [size, tag, modified]
+        # Other tags are too weak to compare two files by, so the digest is of this one path.
+        if not (has_checksum and scheme in _TAGS_ARE_DIGESTS):
+            identity += [scheme, self._remote_path(stub), self._folder.name]
+        return hashlib.sha256(ascii(identity).encode()).hexdigest()[:40]
 
     def is_current(self, stub: str) -> bool:
         return self._remote_stat(stub) == self._stored_stat(stub)

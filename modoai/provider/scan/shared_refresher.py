@@ -1,0 +1,199 @@
+"""Keeps a catalog fresh that several servers share. `catalog/servers.py` explains which of them scans.
+
+A *server* is the workers of one machine or container that have the same roots and settings. One of those workers
+acts for the server: it sends the heartbeats and, if the server is the leader, scans when any server asks for that.
+"""
+
+import fcntl
+import json
+import os
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from modoai.exceptions import ModoaiError, Unavailable
+from modoai.locks import lock
+from modoai.logs import log, log_once
+from modoai.provider.catalog import servers
+from modoai.provider.catalog.cache import ContentCache
+from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.postgres import PostgresConnection
+from modoai.provider.catalog.writer import UNKNOWN_RULES
+from modoai.provider.files.folders import SiteFolders
+from modoai.provider.scan import refresher
+from modoai.provider.scan.job import ScanJob
+from modoai.provider.settings import Settings, SharedCatalog
+
+HEARTBEAT_SECONDS = 1.0
+RETRY_SECONDS = 0.3
+"""How soon a sweep is asked for again, a connection is tried again, or a worker tries to act for its server."""
+CLEAN_CACHE_SECONDS = 3600
+
+
+class ServerIdentity(NamedTuple):
+    id: str
+    started: float
+    """When its first worker started, by this machine's clock."""
+
+
+class SharedRefresher:
+    """Does the job of a `Refresher` for a shared catalog.
+
+    Args:
+        release: A digest of the settings that decide what the records are.
+        before_fresh: The further work with which the leader ends each sweep.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        folders: SiteFolders,
+        shared: SharedCatalog,
+        release: str,
+        before_fresh: Callable[[Catalog], None],
+    ) -> None:
+        self._settings = settings
+        self._folders = folders
+        self._shared = shared
+        self._release = release
+        self._before_fresh = before_fresh
+        self._pid = 0
+        self._starting = threading.Lock()
+        self._stopping = threading.Event()
+        self._has_joined = threading.Event()
+        self._is_leader = False
+        self._heartbeat: threading.Thread | None = None
+
+    def start(self) -> None:
+        """Starts this process's background thread, unless it is running."""
+        if self._pid != os.getpid():
+            with self._starting:
+                if self._pid != os.getpid():
+                    self._pid = os.getpid()
+                    self._stopping, self._has_joined = threading.Event(), threading.Event()
+                    threading.Thread(target=self._run, name="modoai-refresher", daemon=True).start()
+
+    def stop(self) -> None:
+        """Ends the background work, so that another worker or server takes over soon."""
+        if self._pid == os.getpid():
+            self._stopping.set()
+            if self._heartbeat and self._heartbeat is not threading.current_thread():
+                self._heartbeat.join(HEARTBEAT_SECONDS)
+
+    def wait_until_fresh(self, catalog: Catalog, *, starts_a_list: bool, timeout: float | None = None) -> None:
+        deadline = time.monotonic() + (timeout or refresher.TIMEOUT_SECONDS)
+        self.start()
+        if not self._has_joined.is_set():  # A new server must not answer with what an older leader has found.
+            self._has_joined.wait(servers.LEASE_SECONDS)
+            catalog.reload_status()
+        assert isinstance(catalog.db, PostgresConnection)
+        asked = catalog.time()
+        while True:
+            status = catalog.status()
+            needed = asked - refresher.allowed_age(status, starts_a_list)
+            if status.rules != UNKNOWN_RULES and needed <= status.fresh_at <= catalog.time():
+                if status.rules != self._settings.rules_digest:
+                    raise Unavailable("a newer server with other rules is in charge of the catalog")
+                return
+            if time.monotonic() > deadline:
+                raise Unavailable("no server has finished scanning the site; see the log of the newest one")
+            servers.ask_for_sweep(catalog.db, needed, RETRY_SECONDS)
+            catalog.reload_status()
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            with _logging_errors(), _server_identity(self._file("server"), self._settings.started) as identity:
+                while not self._stopping.is_set():
+                    with lock(self._file("acting"), wait=False) as is_acting:
+                        if is_acting:
+                            self._act_for_server(identity)
+                    self._has_joined.set()
+                    self._stopping.wait(RETRY_SECONDS)
+            self._has_joined.set()
+            self._stopping.wait(RETRY_SECONDS)
+
+    def _file(self, name: str) -> Path:
+        return self._folders.state() / f"{name}-{self._release}.lock"
+
+    def _act_for_server(self, identity: ServerIdentity) -> None:
+        # The heartbeats have a thread of their own, so that a long sweep does not make the server look dead.
+        heartbeat = threading.Thread(target=self._beat, args=(identity,), name="modoai-heartbeat", daemon=True)
+        heartbeat.start()
+        self._heartbeat = heartbeat
+        while not self._stopping.is_set():
+            with _logging_errors(), Catalog(self._folders.state(), self._shared) as catalog:
+                catalog.used_by = identity.id
+                self._scan_when_asked(catalog)
+            self._stopping.wait(RETRY_SECONDS)
+
+    def _scan_when_asked(self, catalog: Catalog) -> None:
+        assert isinstance(catalog.db, PostgresConnection)
+        catalog.db.listen()
+        has_swept = False
+        clean_at = time.monotonic() + CLEAN_CACHE_SECONDS
+        while not self._stopping.is_set():
+            is_asked = catalog.db.wait_for_notification(RETRY_SECONDS)
+            if is_asked and self._is_leader:
+                catalog.reload_status()
+                catalog.check_owner()
+                job = ScanJob(
+                    self._settings,
+                    self._folders,
+                    catalog,
+                    self._stopping,
+                    catalog.db.wait_for_notification,
+                    self._before_fresh,
+                )
+                has_swept |= refresher.sweep_or_watch(job, skips_unchanged=has_swept)
+            if time.monotonic() > clean_at:
+                clean_at = time.monotonic() + CLEAN_CACHE_SECONDS
+                with ContentCache(catalog) as cache:
+                    cache.discard_unused()
+
+    def _beat(self, identity: ServerIdentity) -> None:
+        while not self._stopping.is_set():
+            with _logging_errors(), closing(PostgresConnection(self._shared)) as db:
+                connected = time.monotonic()
+                while True:
+                    is_settled = time.monotonic() - connected > servers.LEASE_SECONDS
+                    age = time.time() - identity.started
+                    self._is_leader = servers.heartbeat(db, identity.id, age, may_replace_newer=is_settled)
+                    self._has_joined.set()
+                    if self._stopping.wait(HEARTBEAT_SECONDS):
+                        servers.leave(db, identity.id)
+                        return
+            self._has_joined.set()
+            self._stopping.wait(RETRY_SECONDS)
+
+
+@contextmanager
+def _server_identity(path: Path, started: float) -> Iterator[ServerIdentity]:
+    """Gives the identity that all running workers of this server share. The first of them makes it.
+
+    Each worker holds a shared lock on the file. So a worker that is replaced does not make an old server look new.
+    """
+    with path.open("a+") as file:
+        with lock(path.with_suffix(".create")):
+            with suppress(BlockingIOError):
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                file.truncate(0)
+                file.write(json.dumps(ServerIdentity(secrets.token_hex(8), started)))
+                file.flush()
+            fcntl.flock(file, fcntl.LOCK_SH)
+        file.seek(0)
+        yield ServerIdentity(*json.load(file))
+
+
+@contextmanager
+def _logging_errors() -> Iterator[None]:
+    """The background threads must outlive every fault, since nothing would start them again."""
+    try:
+        yield
+    except (ModoaiError, OSError) as error:
+        log_once(str(error))
+    except Exception:
+        log.exception("keeping the shared catalog fresh failed")
