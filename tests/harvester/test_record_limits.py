@@ -78,6 +78,14 @@ def test_a_long_list_of_terms_is_read_whole():
     assert terms.read(f"<terms>{elements}</terms>") == terms.Terms(dict.fromkeys(names, 1), names)
 
 
+@pytest.mark.parametrize("between", ["", "<!-- note -->", "\n  "])
+def test_each_term_counts_once_wherever_a_batch_ends(monkeypatch, between):
+    elements = ['<term name="tide" freq="2"><a/>text</term>', '<term name="Spring tide"/>', '<term name="é" freq="3"/>']
+    for length in range(7, 60):
+        monkeypatch.setattr(terms, "_SLICE_LENGTH", length)
+        assert terms.read(f"<terms>{between.join(elements)}</terms>").counts == {"tide": 3, "spring": 1, "é": 3}
+
+
 def test_only_the_start_of_a_long_record_is_indexed(host, harvest, found, modoai, store, monkeypatch):
     monkeypatch.setattr("modoai.harvester.index.dublin_core.MAX_LENGTH", 1000)
     repository = Repository(1)

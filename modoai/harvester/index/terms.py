@@ -32,62 +32,63 @@ def read(xml: str | None) -> Terms:
     counts: dict[str, int] = {}
     by_position: dict[int, str] = {}
     root = None
-    elements: list[Element] = []
-    for root, elements in _batches(xml or ""):
-        _add_counts(counts, elements)
-        if elements and _has_positions(root):
-            _add_positions(by_position, elements)
+    for root in _batches(xml or ""):
+        _add_counts(counts, root)
+        if root.xpath("boolean(*/@at)"):
+            _add_positions(by_position, root)
         if len(counts) > MAX_WORDS:
             break
     if root is None:
         return Terms({}, [])
     # A pull parser and its tree refer to each other, so only the garbage collector would free these, and much later.
-    elements.clear()
     del root[:]
     stemmer = re.search(rf"(?:^| ){STEMMED}(\w+)", root.get("analysis", ""))
     known = stemmer[1] if stemmer and stemmer[1] in stemmers() else ""
     length = min(max(by_position, default=-1) + 1, 100 + 20 * len(by_position))
     sequence = [by_position.get(position, "") for position in range(length)]
-    return Terms(counts, sequence, known, root.get("noindex") in ("true", "1"))
+    return Terms(_as_words(counts), sequence, known, root.get("noindex") in ("true", "1"))
 
 
-def _batches(xml: str) -> Iterator[tuple[Element, list[Element]]]:
-    """Yields the root with a batch of its children at a time. A tree of a million terms would take a gigabyte."""
+def _batches(xml: str) -> Iterator[Element]:
+    """Yields the root again and again, each time with new children. A tree of a million terms would take a gigabyte."""
     parser = safe_xml.pull_parser("terms")
     root = None
     for start in range(0, len(xml), _SLICE_LENGTH):
-        parser.feed(xml[start : start + _SLICE_LENGTH])
+        if root is not None:
+            # The parser may still be inside the last child, so that one stays. Without attributes it counts no more.
+            del root[:-1]
+            for last in root.iterchildren("{*}term"):
+                last.attrib.clear()
+        parser.feed(xml[start : start + _SLICE_LENGTH].encode())
+        if start + _SLICE_LENGTH >= len(xml):
+            parser.close()
         if root is None:
             root = next((element for _, element in parser.read_events()), None)
         if root is None or root.getparent() is not None:
             return
-        is_last = start + _SLICE_LENGTH >= len(xml)
-        if is_last:
-            parser.close()
-        terms = list(root.iterchildren("{*}term"))
-        if is_last:
-            yield root, terms
-        else:
-            # The last child may not be whole yet, so it waits for the next batch.
-            yield root, terms[:-1] if terms and terms[-1] is root[-1] else terms
-            del root[:-1]
+        yield root
 
 
-def _has_positions(root: Element) -> bool:
-    return root.find("{*}term[@at]") is not None
+def _add_counts(counts: dict[str, int], root: Element) -> None:
+    # A list of the elements would be slower, because so many new objects keep starting the garbage collector.
+    for element in root.iterchildren("{*}term"):
+        name = element.get("name", "")
+        counts[name] = counts.get(name, 0) + _frequency(element.get("freq", "")[:20])
 
 
-def _add_counts(counts: dict[str, int], elements: list[Element]) -> None:
-    names = [element.get("name", "")[:MAX_NAME_LENGTH] for element in elements]
-    non_words = set(_non_words(names))  # An untrusted source may send any text as a word.
-    for name, element in zip(names, elements, strict=True):
-        count = _frequency(element.get("freq", "")[:20])
-        for word in words.split(name) if name in non_words else (name,):
+def _as_words(counts: dict[str, int]) -> dict[str, int]:
+    """Splits the names that are not single words. An untrusted source may send any text as a word."""
+    others = {name: counts.pop(name) for name in _non_words(counts)}
+    for name, count in others.items():
+        if len(counts) > MAX_WORDS:
+            break
+        for word in words.split(name[:MAX_NAME_LENGTH]):
             counts[word] = counts.get(word, 0) + count
+    return counts
 
 
-def _add_positions(by_position: dict[int, str], elements: list[Element]) -> None:
-    for element in elements:
+def _add_positions(by_position: dict[int, str], root: Element) -> None:
+    for element in root.iterchildren("{*}term"):
         name = element.get("name", "")[:MAX_NAME_LENGTH]
         for word in [name] if _is_word(name) else words.split(name)[:1]:
             for text in element.get("at", "").split(maxsplit=MAX_POSITION):
@@ -112,4 +113,4 @@ def _non_words(names: Collection[str]) -> list[str]:
     suspects: Iterable[str] = names
     if "" not in names and longest <= words.MAX_WORD_LENGTH and not joined.encode().translate(None, _PLAIN):
         suspects = () if joined.isascii() else filterfalse(str.isascii, names)
-    return list(filterfalse(_is_word, suspects))
+    return [name for name in suspects if len(name) > MAX_NAME_LENGTH or not _is_word(name)]
