@@ -21,3 +21,10 @@ class LoginError(HarvestError):
 
 class LoginDropped(LoginError):
     """A redirect led to another origin, to which the login is never sent."""
+
+
+class CatalogRestored(Exception):
+    """A modoai site says that its catalog has gone back in time, so the harvest of the source has to start again.
+
+    It is not a HarvestError, because those fail only one list or one record, and the harvest goes on after them.
+    """

@@ -11,6 +11,7 @@ from modoai.harvester.oai.parser import ResponsePage
 from modoai.harvester.oai.source import OaiSource
 from modoai.harvester.outputs import Output
 from modoai.harvester.records import Record
+from modoai.harvester.store import catalogs
 from modoai.harvester.store.pending import PendingDeletions, any_pending
 from modoai.harvester.store.store import Checkpoint, Store
 from modoai.logs import log
@@ -68,6 +69,8 @@ class Harvest:
         self._copy_changes(checkpoint, progress)
         if self.output.keeps_records and not self._job.period:
             self._find_deletions(checkpoint)
+        elif self.output.keeps_records and self._job.has_checkpoint and checkpoint.since is None:
+            self._check_records_of_earlier_catalog(checkpoint)
         if damaged:
             self._fetch_damaged(checkpoint)
         self.has_ended = True
@@ -159,6 +162,19 @@ class Harvest:
                 found = source.fetch(header.identifier) if source.may_skip_records else None
                 self._write([found or source.tombstone(header, checkpoint.list_date)])
         checkpoint.reconciled = checkpoint.list_date
+
+    def _check_records_of_earlier_catalog(self, checkpoint: Checkpoint) -> None:
+        """Asks for each record that a list with dates has not brought since the catalog was replaced or restored.
+
+        Such a list cannot show that a record is gone, because the record may only be outside its dates.
+        """
+        if self._source.is_incomplete or self._failures:
+            return
+        end = self._job.end
+        for header in self.output.unseen_since(catalogs.get(self._store, self.key.source).first_run):
+            record = self._source.fetch(header.identifier) or self._source.tombstone(header, checkpoint.list_date)
+            if record.deleted or not end or record.datestamp[: len(end)] <= end:
+                self._write([record])
 
     def _compare_identifiers(self) -> None:
         """Marks every record that the source lists as seen, and fetches those that the output lacks."""

@@ -7,26 +7,31 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from modoai.exceptions import ModoaiError
 from modoai.harvester import basis
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.deletion_limit import DeletionLimit, excess
+from modoai.harvester.errors import CatalogRestored
 from modoai.harvester.harvest import Harvest, Progress, SourceRun
 from modoai.harvester.http.options import Options
 from modoai.harvester.http.origins import origin
 from modoai.harvester.job import NO_INDEX, HarvestJob
 from modoai.harvester.oai import discovery
+from modoai.harvester.oai.last_seen import LastSeen
 from modoai.harvester.oai.session import Identity, Session
 from modoai.harvester.oai.source import OaiSource
 from modoai.harvester.outputs import URLS, Destination, open_output
-from modoai.harvester.store import pending, views
+from modoai.harvester.store import catalogs, pending, views
 from modoai.harvester.store.store import CheckpointKey, Store
 from modoai.harvester.store.views import View
 from modoai.logs import log
 
 MAX_HOSTS_AT_ONCE = 8
+MAX_RESTORES = 3
+"""A source fails if it says this often in one run that its catalog was restored."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,14 @@ class _EntryResult:
     def is_private(self) -> bool:
         return bool(self.source.options.login) and not self.source.public
 
+    @property
+    def counts(self) -> Counter[str]:
+        counts = Counter[str]()
+        for group in self.harvests:
+            # `|` takes the larger count, so a record that went to several destinations counts once.
+            counts |= sum((harvest.output.counts for harvest in group), Counter())
+        return counts
+
 
 def harvest_all(
     folder: Path, sources: Sequence[Source], destinations: Sequence[Destination], progress: Progress
@@ -104,10 +117,48 @@ def harvest_all(
 def _harvest_source(
     folder: Path, sources: Sequence[Source], destinations: Sequence[Destination], progress: Progress
 ) -> Report:
-    """Harvests all entries of one URL, and then decides about their deletions together."""
+    """Harvests one URL. If its catalog turns out to be restored, all its entries start again."""
     report = Report(sources[0].url)
-    entries = [_EntryResult(source) for source in sources]
-    limits = frozenset(source.max_deletions for source in sources if source.max_deletions)
+    for attempts_left in reversed(range(MAX_RESTORES)):
+        entries = [_EntryResult(source) for source in sources]
+        try:
+            _harvest_entries(folder, entries, destinations, progress, report)
+            break
+        except CatalogRestored:
+            with _collecting_errors(report.errors), Store(folder) as store:
+                _note_restore(store, report.source, entries, gives_up=not attempts_left)
+            if report.errors:
+                break
+        finally:
+            for entry in entries:
+                report.counts.update(entry.counts)
+    return report
+
+
+def _note_restore(store: Store, url: str, entries: Sequence[_EntryResult], *, gives_up: bool) -> None:
+    catalogs.note_restore(store, store.source_id(url) or 0)
+    if not gives_up:
+        log.warning("%s: its catalog has gone back in time, as after a restore, so it is harvested in full", url)
+        return
+    error = (
+        "its catalog keeps going back in time. If several servers answer at this address, they must share one catalog"
+    )
+    started = [entry for entry in entries if entry.run]
+    for entry in started:
+        entry.errors.append(error)
+    _save_runs(store, started)
+    raise ModoaiError(error)
+
+
+def _harvest_entries(
+    folder: Path,
+    entries: Sequence[_EntryResult],
+    destinations: Sequence[Destination],
+    progress: Progress,
+    report: Report,
+) -> None:
+    """Harvests all entries of one URL, and then decides about their deletions together."""
+    limits = frozenset(entry.source.max_deletions for entry in entries if entry.source.max_deletions)
     errors: list[str] = []
     with _collecting_errors(errors), Store(folder) as store:
         for entry in entries:
@@ -121,14 +172,7 @@ def _harvest_source(
             pending.clear_sizes(store, [harvest.key for harvest in harvests if harvest.key.output != URLS])
         _save_runs(store, entries)
         _warn_of_anonymous_records(store, report.source, entries)
-    for entry in entries:
-        counts = Counter[str]()
-        for group in entry.harvests:
-            # `|` takes the larger count, so a record that went to several destinations counts once.
-            counts |= sum((harvest.output.counts for harvest in group), Counter())
-        report.counts.update(counts)
     report.errors = list(dict.fromkeys([*(error for entry in entries for error in entry.errors), *errors]))
-    return report
 
 
 def _harvest_entry(
@@ -149,6 +193,8 @@ def _harvest_entry(
         raise ModoaiError(source.missing_login)
     with closing(Session(source.url, source.options)) as session:
         try:
+            if known:
+                session.last_seen = _last_seen(store, known)
             identity = session.identify() if known or source.from_registry else discovery.identify(session)
             report.source = session.url
             session.prefetches = identity.catalog_id is not None
@@ -156,6 +202,9 @@ def _harvest_entry(
             entry.run = entry.run or store.start_run(source_id, private=private)
             if not known:
                 report.retired += _apply_settings(store, source_id, source)
+            if catalogs.note_id(store, source_id, identity.catalog_id, entry.run):
+                log.warning("%s: its catalog is new, so it is harvested in full", session.url)
+            session.last_seen = _last_seen(store, source_id)
             plan = list(_plan(source.jobs, destinations))
             if any(limit.is_percentage for limit in limits):
                 for destination, _ in plan:
@@ -171,6 +220,11 @@ def _harvest_entry(
                         harvest.run(progress)
         finally:
             report.repairs.update(session.repairs)
+
+
+def _last_seen(store: Store, source_id: int) -> LastSeen:
+    catalog = catalogs.get(store, source_id)
+    return LastSeen(catalog.id, catalog.last_seen, partial(catalogs.save_last_seen, store, source_id))
 
 
 def _create_harvest(

@@ -3,7 +3,7 @@
 import threading
 import time
 from base64 import b64encode
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import TypeVar
@@ -32,6 +32,7 @@ FILE_TIMEOUTS = 5
 """A whole file may take this many times `timeout`, plus the time that `SLOWEST_BYTES_PER_SECOND` adds."""
 SLOWEST_BYTES_PER_SECOND = 10_000
 """A file gets more time for as long as it arrives at least at this speed."""
+_UNENCODED = {"Accept-Encoding": "identity"}
 
 Result = TypeVar("Result")
 
@@ -73,11 +74,11 @@ class Connection:
         return retry.with_retries(attempt, self.options, lambda: self._ever_answered, on_retry)
 
     def get(self, url: str, *, encoding: str) -> AbstractContextManager[BaseHTTPResponse]:
-        return self._open(url, None, encoding, same_host_only=False, timeouts=PAGE_TIMEOUTS)
+        return self._open(url, None, {"Accept-Encoding": encoding}, same_host_only=False, timeouts=PAGE_TIMEOUTS)
 
     def get_file(self, url: str) -> AbstractContextManager[BaseHTTPResponse]:
         """Requests a file that a record refers to. Read the response with `stream`."""
-        return self._open(url, None, "identity", same_host_only=True, timeouts=FILE_TIMEOUTS)
+        return self._open(url, None, _UNENCODED, same_host_only=True, timeouts=FILE_TIMEOUTS)
 
     def stream(self, response: BaseHTTPResponse) -> Iterator[bytes]:
         """Yields a file's bytes as they were sent.
@@ -92,19 +93,20 @@ class Connection:
             self._time_limit.extend(len(chunk) / SLOWEST_BYTES_PER_SECOND)
             yield chunk
 
-    def get_oai(self, url: str) -> AbstractContextManager[BaseHTTPResponse]:
+    def get_oai(self, url: str, headers: Mapping[str, str]) -> AbstractContextManager[BaseHTTPResponse]:
         """Sends an OAI-PMH request. Raises LoginError if the site did not use our login for its response."""
-        return self._open(url, None, "zstd, gzip", same_host_only=False, timeouts=PAGE_TIMEOUTS, checks_login=True)
+        headers = {"Accept-Encoding": "zstd, gzip", **headers}
+        return self._open(url, None, headers, same_host_only=False, timeouts=PAGE_TIMEOUTS, checks_login=True)
 
     def post(self, url: str, xml: bytes) -> AbstractContextManager[BaseHTTPResponse]:
-        return self._open(url, xml, "identity", same_host_only=True, timeouts=PAGE_TIMEOUTS)
+        return self._open(url, xml, _UNENCODED, same_host_only=True, timeouts=PAGE_TIMEOUTS)
 
     @contextmanager
     def _open(
         self,
         url: str,
         xml: bytes | None,
-        encoding: str,
+        headers: Mapping[str, str],
         *,
         same_host_only: bool,
         timeouts: int,
@@ -119,7 +121,7 @@ class Connection:
                 for _ in range(MAX_REDIRECTS + 1):
                     if same_host_only and not (self._is_at_source(url) or has_origin(url, self._repository_origin)):
                         raise HarvestError(f"{url} is not on the source's own host")
-                    response = self._request(url, xml, encoding)
+                    response = self._request(url, xml, headers)
                     try:
                         if not (location := response.get_redirect_location()):
                             response.url = self.last_url = url
@@ -188,8 +190,8 @@ class Connection:
                 problem = "the site refused the login; check the credentials in the source's headers"
             raise LoginError(f"{problem}. If the login is only meant for a proxy, set check_login to false")
 
-    def _request(self, url: str, xml: bytes | None, encoding: str) -> BaseHTTPResponse:
-        headers = urllib3.HTTPHeaderDict({**self._common_headers, "Accept-Encoding": encoding})
+    def _request(self, url: str, xml: bytes | None, own_headers: Mapping[str, str]) -> BaseHTTPResponse:
+        headers = urllib3.HTTPHeaderDict({**self._common_headers, **own_headers})
         if self._is_at_source(url):
             headers.update(self._source_headers)
         if cookies := self._cookies.header(url, headers.get("Cookie", "")):

@@ -1,7 +1,7 @@
 """Downloads the body of one OAI-PMH response."""
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from tempfile import SpooledTemporaryFile
 
 from modoai.harvester.http.connection import CHUNK_BYTES, Connection
@@ -11,12 +11,12 @@ from modoai.harvester.spill_list import MEMORY_BYTES
 class Download:
     """Holds the decompressed body, in memory or, if it is large, in a temporary file."""
 
-    def __init__(self, connection: Connection, url: str) -> None:
+    def __init__(self, connection: Connection, url: str, headers: Mapping[str, str]) -> None:
         self._body = SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._body.close)
         self.is_truncated = False
         """Whether the response is longer than `max_bytes`, so that only its start is here."""
-        with connection.get_oai(url) as self.response:
+        with connection.get_oai(url, headers) as self.response:
             while not self.is_truncated and (chunk := self.response.read1(CHUNK_BYTES, decode_content=True)):
                 self._body.write(chunk)
                 self.is_truncated = self._body.tell() > connection.options.max_bytes

@@ -22,7 +22,7 @@ from modoai.protocol.errors import BY_CODE, NoRecordsMatch, ProtocolError
 from modoai.protocol.namespaces import OAI
 from modoai.protocol.xmltext import escape
 
-_LISTS = ("ListRecords", "ListIdentifiers", "GetRecord")
+RECORD_VERBS = ("ListRecords", "ListIdentifiers", "GetRecord")
 _REGULAR_DATESTAMP = re.compile(r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\dZ)?").fullmatch
 _HTML = re.compile(rb"<!doctype html|<html|<body|<h1", re.IGNORECASE)
 _TITLE = re.compile(rb"<title>([^<]{1,200})", re.IGNORECASE)
@@ -41,6 +41,8 @@ class ResponsePage:
     """How many records of the list came before this page, if the repository says so."""
     incomplete: bool = False
     """Whether the site says that this page lacks a record which it could not check or write just now."""
+    restored: bool = False
+    """Whether the site says that its catalog never gave out the date that we sent. See last_seen.py."""
     short: bool = False
     """Whether this is the last page of a list that had far fewer records than its `completeListSize`."""
     resumable: bool = True
@@ -155,7 +157,7 @@ def _build_tree(chunks: Iterator[bytes], page: ResponsePage, max_record_bytes: i
         if root is None:
             root = next((element for _, element in parser.read_events()), None)
         if body is None and root is not None:
-            body = next(root.iterchildren(*(f"{{*}}{name}" for name in _LISTS)), None)
+            body = next(root.iterchildren(*(f"{{*}}{name}" for name in RECORD_VERBS)), None)
         if body is not None:
             _move_records(
                 body, len(body) - 1, page, len(chunk), max_record_bytes
@@ -198,7 +200,7 @@ def _read_root_child(element: Element, page: ResponsePage, max_record_bytes: int
                 page.error = error
         case "resumptionToken":
             _read_token(element, page)
-        case _ if name in _LISTS:
+        case _ if name in RECORD_VERBS:
             page.verb = name
             _move_records(element, len(element), page, 0, max_record_bytes)
         case _ if name == "Identify" or name.startswith("List"):

@@ -6,11 +6,12 @@ from functools import partial
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
-from modoai.harvester.errors import HarvestError, TransientError
+from modoai.harvester.errors import CatalogRestored, HarvestError, TransientError
 from modoai.harvester.http.connection import Connection
 from modoai.harvester.http.download import Download
 from modoai.harvester.http.options import Options
 from modoai.harvester.http.responses import sent_at, status_error
+from modoai.harvester.oai.last_seen import LastSeen
 from modoai.harvester.oai.paging import Paging, fingerprint
 from modoai.harvester.oai.parser import LOCAL_NAMES, NotOAIPMH, ResponsePage, TooLarge, read_page, text_of
 from modoai.harvester.oai.prefetch import Prefetcher
@@ -24,7 +25,7 @@ from modoai.protocol.errors import (
     NoRecordsMatch,
     NoSetHierarchy,
 )
-from modoai.protocol.headers import INCOMPLETE
+from modoai.protocol.headers import INCOMPLETE, RESTORED
 from modoai.protocol.namespaces import EXTENSION
 
 
@@ -51,6 +52,7 @@ class Session:
         self.repairs: Counter[str] = Counter()
         self.prefetches = False
         """Whether to fetch the next pages of a list early. Set it only if the repository's tokens can be used twice."""
+        self.last_seen = LastSeen()
         self._prefetcher: Prefetcher | None = None
         self._has_sent_oai_pmh = False
 
@@ -60,13 +62,17 @@ class Session:
         self.connection.close()
 
     def identify(self) -> Identity:
-        items = self.request("Identify", {}).items
+        page = self.request("Identify", {})
+        items = page.items
         first = {LOCAL_NAMES[item.tag]: text_of(item) for item in reversed(items)}
         extensions = [
             (LOCAL_NAMES[each.tag], text_of(each))
             for item in items
             for each in item.iter(f"{{{EXTENSION.namespace}}}*")
         ]
+        catalog_id = dict(extensions).get("catalog")
+        if page.restored and catalog_id == self.last_seen.catalog_id:  # A new catalog knows none of our dates either.
+            raise CatalogRestored
         return Identity(
             name=first.get("repositoryName", ""),
             base_url=first.get("baseURL", ""),
@@ -74,7 +80,7 @@ class Session:
             earliest_datestamp=first.get("earliestDatestamp", ""),
             deleted_record=first.get("deletedRecord", "no").lower(),
             granularity=first.get("granularity", "YYYY-MM-DD"),
-            catalog_id=dict(extensions).get("catalog"),
+            catalog_id=catalog_id,
             index_prefixes=tuple(text for name, text in extensions if name == "indexPrefix"),
         )
 
@@ -145,6 +151,9 @@ class Session:
         self, verb: str, arguments: Mapping[str, str | None], on_retry: Callable[[], None] = lambda: None
     ) -> ResponsePage:
         page = self.connection.with_retries(partial(self._next_page, self._url_of(verb, arguments), verb), on_retry)
+        if page.restored and verb != "Identify":
+            raise CatalogRestored
+        self.last_seen.note_used(page)
         self.repairs.update(page.repairs)
         return page
 
@@ -157,7 +166,7 @@ class Session:
         if self._prefetcher and self._prefetcher.next_url == url:
             return self._prefetcher.take()
         page = self._fetch(url, verb)
-        if self.prefetches and page.token:
+        if self.prefetches and page.token and not page.restored:
             if self._prefetcher:
                 self._prefetcher.stop()
             self._prefetcher = Prefetcher(
@@ -183,7 +192,8 @@ class Session:
         return HarvestError(message)
 
     def _fetch(self, url: str, verb: str) -> ResponsePage:
-        download = Download(self.connection, url)
+        headers = self.last_seen.headers
+        download = Download(self.connection, url, headers)
         response = download.response
         if download.is_truncated:
             raise self._too_long(download)
@@ -200,12 +210,14 @@ class Session:
         self._has_sent_oai_pmh = True
         self.connection.note_repository_at(response.url or url)
         page.incomplete = response.headers.get(INCOMPLETE, "").strip().lower() == "true"
+        page.restored = bool(headers) and response.headers.get(RESTORED, "").strip().lower() == "true"
         if response.status != 200 and not page.error:
             raise status_error(response)
         if page.verb != verb and not page.error:
             raise TransientError(f"the repository answered {verb} with {page.verb}")
         if page.response_date is None and (sent := sent_at(response)):
             page.response_date = datestamps.write(sent)
+        self.last_seen.note_received(page)
         return page
 
 

@@ -32,6 +32,18 @@ CREATE TABLE sizes (
     PRIMARY KEY (source, output)
 ) WITHOUT ROWID;
 
+-- The catalog of each modoai site. See catalogs.py.
+CREATE TABLE catalogs (
+    source INTEGER PRIMARY KEY,
+    id TEXT,
+    last_seen TEXT,
+    first_run INTEGER NOT NULL DEFAULT 0
+);
+-- In format 1, a basis has several words only if the first is a catalog's id. It is taken from the latest checkpoint.
+INSERT INTO catalogs (source, id, last_seen)
+SELECT source, substr(basis, 1, instr(basis, ' ') - 1), max(coalesce(list_date, since))
+FROM checkpoints WHERE instr(basis, ' ') GROUP BY source;
+
 -- The last try at each address that has never answered, and so is not in `sources`.
 CREATE TABLE unanswered (
     url TEXT NOT NULL,

@@ -4,16 +4,21 @@ import json
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from modoai.harvester.records import Record
+from modoai.harvester.store import catalogs
+from modoai.harvester.store.published import PublishedRecords
 from modoai.harvester.store.store import RETIRED, CheckpointKey, Store
 from modoai.harvester.store.stored_record import compress
 
 _BATCH = 1000
 # The variants that a tombstone deletes. Those of another user stay, and so do those in another format that are as new
-# as the tombstone.
-_DELETED_VARIANTS = "record = ?1 AND (user = ?2 AND prefix = ?3 OR user IN (?2, '') AND datestamp < ?4 OR user = ?5)"
+# as the tombstone. The dates of variants from before the catalog's first run cannot be compared with it.
+_DELETED_VARIANTS = (
+    "record = ?1 AND (user = ?2 AND prefix = ?3 OR user IN (?2, '') AND (datestamp < ?4 OR run < ?6) OR user = ?5)"
+)
 
 
 class _StoredRow(NamedTuple):
@@ -37,6 +42,7 @@ class RecordWriter:
         self._user_and_prefix = (key.user, key.prefix)
         self._retired = RETIRED if deletes_retired else None
         self._has_retired = store.has_retired(key.source)
+        self._first_run = catalogs.get(store, key.source).first_run
 
     def write(self, records: Iterable[Record]) -> Counter[str]:
         """Stores records and tombstones. Counts those "added", "updated" and "deleted", but not the unchanged ones."""
@@ -57,7 +63,7 @@ class RecordWriter:
         stored = self._find(tombstone.identifier)
         if stored is None or self._is_outdated(tombstone, stored):
             return False
-        values = (stored.id, *self._user_and_prefix, tombstone.datestamp, self._retired)
+        values = (stored.id, *self._user_and_prefix, tombstone.datestamp, self._retired, self._first_run)
         return self._db.execute(f"SELECT 1 FROM versions WHERE {_DELETED_VARIANTS}", values).fetchone() is not None
 
     def confirm(self, headers: Iterable[Record]) -> list[str]:
@@ -105,20 +111,21 @@ class RecordWriter:
 
     def _write_record(self, record: Record, stored: _StoredRow | None, change: int) -> str | None:
         metadata, terms, sets = compress(record.metadata), compress(record.terms), json.dumps(record.sets)
+        has_changed_others = stored is not None and self._supersede_other_variants(record, stored)
         same = (
             stored is not None
+            and not has_changed_others
             and (stored.datestamp, stored.sets) == (record.datestamp, sets)
             and terms in (None, stored.terms)
         )
-        if stored and self._has_retired:
-            sql = "DELETE FROM versions WHERE record = ? AND user = ? AND prefix = ?"
-            if self._db.execute(sql, (stored.id, RETIRED, self._key.prefix)).rowcount:
-                same = False
         # Records for an archive come without their files' bytes, so they must not replace one that has the bytes.
         if stored and same and (stored.metadata == metadata or self._key.output):
             self._mark_seen(stored)
             return None
-        record_id = self._write_header(record, stored, sets, change)
+        if stored and not has_changed_others and stored.sets == sets and self._only_adds_package(record, stored):
+            record_id = stored.id  # It keeps its change number, so that it is not indexed again.
+        else:
+            record_id = self._write_header(record, stored, sets, change)
         self._db.execute(
             "INSERT OR REPLACE INTO versions (record, user, prefix, datestamp, run, metadata, terms, about)"
             " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
@@ -126,11 +133,44 @@ class RecordWriter:
         )
         return "updated" if stored and not stored.deleted else "added"
 
+    def _supersede_other_variants(self, record: Record, stored: _StoredRow) -> bool:
+        """Keeps outdated variants from being preferred to `record`. Returns whether there were any.
+
+        A retired variant in this format is deleted. A variant that a restore has rolled back loses its datestamp, which
+        would make it look like the newest. It is replaced when its own list is next harvested.
+        """
+        changed = self._db.execute(
+            "UPDATE versions SET datestamp = '' WHERE record = ? AND run < ? AND datestamp > ?",
+            (stored.id, self._first_run, record.datestamp),
+        ).rowcount
+        if self._has_retired:
+            sql = "DELETE FROM versions WHERE record = ? AND user = ? AND prefix = ?"
+            changed += self._db.execute(sql, (stored.id, RETIRED, self._key.prefix)).rowcount
+        return changed > 0
+
+    def _only_adds_package(self, record: Record, stored: _StoredRow) -> bool:
+        """Whether the record is an archive's package that changes nothing for the index or the portal.
+
+        That is so if the store has the same version in Dublin Core, which the index prefers, and if the portal does not
+        offer the package's format. It offers the formats that are harvested into the store itself.
+        """
+        if not self._key.output or record.terms or stored.terms:
+            return False
+        rows = self._db.execute(
+            "SELECT 1 FROM versions WHERE record = ? AND user = ? AND prefix = 'oai_dc' AND datestamp = ?",
+            (stored.id, self._key.user, record.datestamp),
+        )
+        return rows.fetchone() is not None and not self._is_format_offered
+
+    @cached_property
+    def _is_format_offered(self) -> bool:
+        return any(prefix == self._key.prefix for prefix, _ in PublishedRecords(self._store).other_formats())
+
     def _write_tombstone(self, record: Record, stored: _StoredRow | None, change: int) -> str | None:
         if stored is None:
             self._write_header(record, None, json.dumps(record.sets), change)
             return None
-        values = (stored.id, *self._user_and_prefix, record.datestamp, self._retired)
+        values = (stored.id, *self._user_and_prefix, record.datestamp, self._retired, self._first_run)
         removed = self._db.execute(f"DELETE FROM versions WHERE {_DELETED_VARIANTS}", values).rowcount
         if not removed:
             return None
