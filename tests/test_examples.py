@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,8 @@ import urllib3
 
 from modoai import Client
 from tests.support import needs
-from tests.support.servers import free_port, running, served
+from tests.support.postgres import PASSWORD
+from tests.support.servers import MODOAI, free_port, running, served
 
 EXAMPLES = needs.PROJECT / "examples"
 FILES = {str(path.relative_to(EXAMPLES / "public")) for path in (EXAMPLES / "public").rglob("*") if path.is_file()}
@@ -79,22 +81,86 @@ def assert_guarded(site_url):
     assert urllib3.request("GET", f"{site_url}/notes/log.txt").status == 401
 
 
+def nginx(folder, port, http_block):
+    temporary = "".join(
+        f"{kind}_temp_path {folder}/state;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
+    log = f"log_format upstreams '$upstream_addr $request_uri'; access_log {folder}/access.log upstreams;"
+    (folder / "nginx.conf").write_text(
+        f"daemon off; pid {folder}/pid; events {{}} http {{ {log} {temporary}\n{http_block} }}"
+    )
+    return running([needs.program("nginx", "nginx-light"), "-e", "stderr", "-c", folder / "nginx.conf"], port)
+
+
 def test_behind_nginx_under_a_prefix(deployed):
-    nginx, port = needs.program("nginx", "nginx-light"), free_port()
+    port = free_port()
     site_url = f"http://127.0.0.1:{port}/site"
     config = (EXAMPLES / "nginx/modoai.toml").read_text().replace("https://example.org/site", site_url)
     (deployed / "modoai.toml").write_text(config.replace("../public", "public"))
     with served("--config", deployed / "modoai.toml") as inner:
         location = (EXAMPLES / "nginx/site.conf").read_text().replace("http://127.0.0.1:8000", inner)
-        temporary = "".join(
-            f"{kind}_temp_path {deployed}/state;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-        )
-        (deployed / "nginx.conf").write_text(
-            f"daemon off; pid {deployed}/pid; events {{}}"
-            f"http {{ access_log off; {temporary} server {{ listen 127.0.0.1:{port};\n{location} }} }}"
-        )
-        with running([nginx, "-e", "stderr", "-c", deployed / "nginx.conf"], port):
+        with nginx(deployed, port, f"server {{ listen 127.0.0.1:{port};\n{location} }}"):
             assert_guarded(site_url)
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_two_servers_are_one_repository_through_a_rolling_deploy(deployed, postgres, harvest, found):
+    ports = {8080: free_port(), 8001: free_port(), 8002: free_port(), 5432: postgres.port}
+    postgres.execute("CREATE DATABASE modoai")
+    for name in ("modoai.toml", "site.conf"):
+        text = (EXAMPLES / "two_servers" / name).read_text()
+        for written, port in ports.items():
+            text = text.replace(f"127.0.0.1:{written}", f"127.0.0.1:{port}")
+        (deployed / name).write_text(text)
+    new_release = shutil.copytree(EXAMPLES / "public", deployed / "new")
+    (new_release / "notes/log.txt").write_text("A porpoise passed.")
+    (new_release / "fog.txt").write_text("The foghorn sounds twice.")
+    (new_release / "birds.html").unlink()
+
+    def deploy(server, port, release):
+        """Replaces a server by one with a fresh copy of the files and an empty cache."""
+        server.close()
+        disk = Path(tempfile.mkdtemp(dir=deployed))
+        shutil.copytree(release, disk / "site", copy_function=shutil.copy)
+        command = [*MODOAI, "serve", disk / "site", "--config", deployed / "modoai.toml", "--port", port]
+        environment = {**os.environ, "PGPASSWORD": PASSWORD, "XDG_CACHE_HOME": str(disk / "cache")}
+        url = server.enter_context(running(command, port, env=environment))
+        assert urllib3.request("GET", f"{url}/modoai?verb=ListSets").status == 200
+
+    with ExitStack() as first, ExitStack() as second:
+        deploy(first, ports[8001], EXAMPLES / "public")
+        deploy(second, ports[8002], EXAMPLES / "public")
+        with nginx(deployed, ports[8080], f"include {deployed}/site.conf;") as url:
+            arguments = [f"{url}/modoai", "--mirror", deployed / "copy", "--format", "oai_dc"]
+            mirror = deployed / f"copy/127.0.0.1_{ports[8080]}"
+            assert harvest(*arguments) == (len(FILES), 0, 0)
+            assert contents(mirror) == contents(EXAMPLES / "public") and found("neap")[0] == "tides.html"
+            requests = (deployed / "access.log").read_text().splitlines()
+            continued_at = {line.split()[0] for line in requests if "resumptionToken" in line and "," not in line}
+            assert continued_at == {f"127.0.0.1:{ports[8001]}", f"127.0.0.1:{ports[8002]}"}
+
+            deploy(first, ports[8001], new_release)
+            edited = f"/modoai?verb=GetRecord&metadataPrefix=tf_basic&identifier={url}/notes/log.txt"
+            assert urllib3.request("GET", f"http://127.0.0.1:{ports[8002]}{edited}", retries=False).status == 503
+            for _ in range(3):
+                assert b'name="porpoise"' in urllib3.request("GET", url + edited, retries=False).data
+            deploy(second, ports[8002], new_release)
+
+            assert harvest(*arguments) == (1, 1, 1)
+            assert contents(mirror) == contents(new_release)
+            assert found("porpoise") == ["log.txt"] and found("foghorn") == ["fog.txt"]
+            with Client(f"{url}/modoai") as client:
+                headers = list(client.list_identifiers())
+            unchanged = {header.datestamp for header in headers[:-3]}
+            assert {header.identifier.removeprefix(url) for header in headers[-3:]} == {
+                "/birds.html",
+                "/fog.txt",
+                "/notes/log.txt",
+            }
+            assert max(unchanged) < headers[-3].datestamp
 
 
 def test_inside_apache_with_mod_wsgi(deployed):
