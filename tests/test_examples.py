@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -131,8 +132,8 @@ def test_two_servers_are_one_repository_through_a_rolling_deploy(deployed, postg
         assert urllib3.request("GET", f"{url}/modoai?verb=ListSets").status == 200
 
     with ExitStack() as first, ExitStack() as second:
-        deploy(first, ports[8001], EXAMPLES / "public")
-        deploy(second, ports[8002], EXAMPLES / "public")
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(deploy, [first, second], [ports[8001], ports[8002]], [EXAMPLES / "public"] * 2))
         with nginx(deployed, ports[8080], f"include {deployed}/site.conf;") as url:
             arguments = [f"{url}/modoai", "--mirror", deployed / "copy", "--format", "oai_dc"]
             mirror = deployed / f"copy/127.0.0.1_{ports[8080]}"
