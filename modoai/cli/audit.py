@@ -10,7 +10,7 @@ from modoai.exceptions import printable
 from modoai.filters.caller import NOWHERE, Caller, parse_address
 from modoai.filters.htaccess.syntax import as_bytes
 from modoai.provider.access.rules import Access
-from modoai.provider.commands import doubts
+from modoai.provider.commands import undecided_folders
 from modoai.provider.commands.audit import audit
 from modoai.provider.web.middleware import settings_for
 
@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> int:
             if warning:
                 notes += f"  (WARNING: {warning})"
             print(printable(f"{_STATUS[access]:10}  {path}{notes}"))
-    folder_warnings = list(doubts.warnings(settings, caller))
+    folder_warnings = list(undecided_folders.warnings(settings, caller))
     for warning in folder_warnings:
         terminal.print_notice(f"WARNING: {warning}")
     warning_count = len(folder_warnings) + sum(1 for finding in findings if finding.warning)

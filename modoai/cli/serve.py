@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from modoai.cli import hosting, site_options, terminal
 from modoai.filters.caller import Caller
-from modoai.provider.commands import doubts
+from modoai.provider.commands import undecided_folders
 from modoai.provider.web.middleware import ModOAI, settings_for
 
 CHECK_SECONDS = 0.3
@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> int:
     settings = settings_for(options)
     terminal.print_notice(f"Serving {url}/ with OAI-PMH at {url}{settings.mount}")
     with suppress(OSError):  # If the disk is failing, the requests that need it will report that.
-        for warning in doubts.warnings(settings, Caller(), CHECK_SECONDS):
+        for warning in undecided_folders.warnings(settings, Caller(), CHECK_SECONDS):
             terminal.print_notice(f"WARNING: {warning}")
     hosting.serve(app, listener, arguments)
     return 0

@@ -33,7 +33,9 @@ class Message(NamedTuple):
     network: str
     node: str
     tip: Tip
+    """The last block of the sender's chain."""
     locator: Sequence[str]
+    """The hashes of some blocks that the sender has. They show where its chain and ours part."""
     blocks: Sequence[Block]
     contacts: Contacts
 
@@ -72,7 +74,9 @@ def conversation(chain: Chain, contacts: Contacts) -> Generator[bytes, Message, 
         height = _receive_blocks(chain, theirs)
         missing = _missing_blocks(chain, theirs)
         # Stop if nothing progresses: the peer ignores our blocks, or claims a better chain but sends no new block.
-        if not (missing and missing != sent) and not (theirs.tip.beats(chain.tip) and height > reached):
+        can_send = missing and missing != sent
+        can_receive = theirs.tip.beats(chain.tip) and height > reached
+        if not (can_send or can_receive):
             return
         reached = max(height, reached)
         sent = missing

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from modoai.filters.caller import Caller
-from modoai.provider.commands import doubts
+from modoai.provider.commands import undecided_folders
 from modoai.provider.scan import refresher, watcher
 from modoai.provider.web.middleware import settings_for
 from tests.support.servers import eventually
@@ -76,7 +76,7 @@ def test_a_file_test_is_made_again_when_the_tested_file_comes_or_goes(make_site,
     if is_watched:
         monkeypatch.setattr(refresher, "SLOW_SWEEP_SECONDS", 1e-9)
         monkeypatch.setattr(refresher, "STALE_SECONDS", 0)
-        monkeypatch.setattr(watcher, "REST_FACTOR", 1e9)
+        monkeypatch.setattr(watcher, "PAUSE_FACTOR", 1e9)
         monkeypatch.setattr(watcher, "TICK_SECONDS", 0.02)
     try:
         assert site.paths() == site.paths() == {"/open.txt", "/docs/a.txt"}
@@ -132,7 +132,7 @@ def test_serve_warns_when_doubt_hides_a_whole_folder(make_site, modoai, monkeypa
     monkeypatch.setattr("modoai.cli.hosting.serve", lambda app, listener, arguments: listener.close())
     monkeypatch.setattr("modoai.cli.serve.CHECK_SECONDS", 60)
     assert "every file in /docs/ is hidden" in modoai("serve", site.root, "--port", "0", "--state", site.state).err
-    assert not list(doubts.warnings(settings_for({"root": site.root}), Caller(), seconds=0))
+    assert not list(undecided_folders.warnings(settings_for({"root": site.root}), Caller(), seconds=0))
 
 
 def test_the_key_of_an_audience_is_the_one_that_older_catalogs_hold(make_site):

@@ -160,7 +160,7 @@ def watched(site, monkeypatch, caplog):
     monkeypatch.setattr(refresher, "SLOW_SWEEP_SECONDS", 1e-9)
     monkeypatch.setattr(refresher, "TRIVIAL_SWEEP_SECONDS", 1e-9)
     monkeypatch.setattr(refresher, "STALE_SECONDS", 0)
-    monkeypatch.setattr(watcher, "REST_FACTOR", 1e9)
+    monkeypatch.setattr(watcher, "PAUSE_FACTOR", 1e9)
     monkeypatch.setattr(watcher, "TICK_SECONDS", 0.02)
     site.changes()
     site.changes()

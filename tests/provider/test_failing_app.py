@@ -235,7 +235,7 @@ def harvest_patiently(site, when_refused, since=None):
 @pytest.mark.parametrize(("allowed", "code"), [(4, 429), (12, 429), (12, 503)])
 @pytest.mark.parametrize("refused", [[], PATHS[5:25]])
 def test_an_app_with_a_rate_limit_is_harvested_slowly(site, allowed, code, refused, monkeypatch):
-    monkeypatch.setattr(recheck, "REST_FACTOR", 0)
+    monkeypatch.setattr(recheck, "PAUSE_FACTOR", 0)
     site.wrapped.guard = limit = rate_limit(allowed, code)
     site.wrapped.routes = failing(refused, status(403))
 

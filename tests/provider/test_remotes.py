@@ -163,6 +163,20 @@ def test_changes_reach_the_next_harvest_and_an_outage_deletes_nothing(kind, make
     assert site.record("/edited.txt", "tf_basic").terms == {"new": 1}
 
 
+@pytest.mark.parametrize("kind", [S3, Zip])
+def test_the_storages_checksum_shows_that_a_new_upload_is_no_change(kind, make_remote, make_site):
+    remote = make_remote(kind, {"same.txt": "same", "edited.txt": "old"})
+    site = make_site(**remote.options())
+    site.changes()
+    time.sleep(2)  # A ZIP file's dates have steps of two seconds.
+    remote.change({"same.txt": "same", "edited.txt": "new"})
+    assert site.changes() == {"/edited.txt": True}
+    site.restart(**remote.options(), compare="stat")
+    time.sleep(2)
+    remote.change({"same.txt": "same"})
+    assert site.changes()["/same.txt"]
+
+
 @pytest.mark.parametrize("kind", SERVERS)
 def test_a_wrong_login_gives_503_and_no_login_is_ever_shown(kind, make_remote, make_site, caplog):
     caplog.set_level(logging.INFO)

@@ -117,7 +117,7 @@ class AppCheck:
         if not doubtful:
             return replies
         try:
-            return replies | self._health.confirm(doubtful, granted, sparingly=self.is_rate_limited)
+            return replies | self._health.confirm(doubtful, granted, few_requests=self.is_rate_limited)
         except Unavailable as outage:
             self._stop = outage
             if self._has_answered and all(reply.status == 503 for reply in doubtful.values()):
@@ -178,7 +178,7 @@ class AppCheck:
         }
         if losses:
             with suppress(Unavailable):
-                replies |= self._public_health.confirm(losses, (), sparingly=self.is_rate_limited)
+                replies |= self._public_health.confirm(losses, (), few_requests=self.is_rate_limited)
         return {
             entry: reply if reply.verdict is Verdict.GRANTED else reply._replace(verdict=Verdict.REFUSED)
             for entry, reply in replies.items()

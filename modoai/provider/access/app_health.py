@@ -22,7 +22,7 @@ from modoai.provider.catalog.rows import Entry
 CONTROL_FILES = 16
 ENOUGH_CONTROLS = 4
 """If the app answers this many control files properly, the others are not asked for."""
-SPARED_FRACTION = 8
+ONE_SERVED_IN = 8
 """An outage is recognised even if the app still serves one file in this many."""
 REPEATS = 2
 """How often an unclear answer must come again before it counts as a no."""
@@ -83,34 +83,40 @@ class AppHealth:
         """Asks for one file, and raises Unavailable if that meets an outage or a rate limit."""
         first = list(filter(self._may_ask, self._catalog.entries_by_path("", 100)))[:1]
         if doubtful := {entry: reply for entry, reply in self._send(first).items() if reply.verdict not in _CLEAR}:
-            self.confirm(doubtful, (), sparingly=True)
+            self.confirm(doubtful, (), few_requests=True)
 
-    def confirm(self, doubtful: Replies, granted: Sequence[Entry], *, sparingly: bool = False) -> Replies:
-        """Returns new replies for files that failed or had an unclear answer. None of them is unclear any more.
+    def confirm(self, doubtful: Replies, granted: Sequence[Entry], *, few_requests: bool = False) -> Replies:
+        """Checks files that failed or had an unclear answer. Returns their replies as granted, refused or failed.
 
         Args:
             granted: Files that the app gave out along with the doubtful ones.
-            sparingly: Send as few requests as possible, because the app has a rate limit.
+            few_requests: Send as few requests as possible, because the app has a rate limit.
 
         Raises:
             Unavailable: The app gives no file at all just now.
         """
-        controls = self._ask_controls(doubtful, 1 if sparingly else ENOUGH_CONTROLS)
-        if not any(reply.verdict in _CLEAR for reply in controls) and not self._answers_any(granted, not controls):
+        controls = self._ask_controls(doubtful, 1 if few_requests else ENOUGH_CONTROLS)
+        if not any(reply.verdict in _CLEAR for reply in controls) and not self._answers_any(
+            granted, search_the_site=not controls
+        ):
             raise Unavailable(_describe_outage(next(iter(doubtful.values()))))
-        # A maintenance page often spares itself and its style sheets, so one good answer is not enough.
+        # A maintenance page often still lets itself and its style sheets be served, so one good answer is not enough.
         unclear = [reply for reply in controls if reply.verdict is Verdict.UNCLEAR]
         is_widespread = sum(reply.status != 404 for reply in unclear) > len(controls) / 2
-        if not is_widespread and not sparingly and any(each.verdict is Verdict.UNCLEAR for each in doubtful.values()):
+        if (
+            not is_widespread
+            and not few_requests
+            and any(each.verdict is Verdict.UNCLEAR for each in doubtful.values())
+        ):
             is_widespread = self._is_nearly_all_unclear()
         replies = dict(doubtful)
-        for _ in range(1 if sparingly else REPEATS):
+        for _ in range(1 if few_requests else REPEATS):
             replies |= self._send([entry for entry, reply in replies.items() if _is_worth_repeating(reply)])
         return {entry: _decide(reply, is_widespread) for entry, reply in replies.items()}
 
     @cached_property
     def _controls(self) -> list[Entry]:
-        return list(filter(self._may_ask, self._answers.held(CONTROL_FILES, by_public=self._is_public)))
+        return list(filter(self._may_ask, self._answers.granted_before(CONTROL_FILES, by_public=self._is_public)))
 
     @cached_property
     def _sample(self) -> list[Entry]:
@@ -129,18 +135,19 @@ class AppHealth:
     def _is_nearly_all_unclear(self) -> bool:
         """Whether a sample of the whole site gets unclear answers, other than those that it is known to get.
 
-        This finds an outage that spares a file or two even at the first harvest, when there are no control files.
+        This finds an outage in which a file or two are still served. It needs no control files, so it also works
+        at the first harvest.
         """
         last = self._answers.last([entry.path for entry in self._sample])
-        allowed = len(self._sample) // SPARED_FRACTION
+        allowed = len(self._sample) // ONE_SERVED_IN
         for entry in self._sample:
             if last[entry.path].was_refused or self._send([entry])[entry].verdict is not Verdict.UNCLEAR:
                 allowed -= 1
                 if allowed < 0:
                     return False
-        return len(self._sample) >= SPARED_FRACTION
+        return len(self._sample) >= ONE_SERVED_IN
 
-    def _answers_any(self, granted: Sequence[Entry], search_the_site: bool) -> bool:
+    def _answers_any(self, granted: Sequence[Entry], *, search_the_site: bool) -> bool:
         """Whether the app gives a clear answer for one of `granted` or, if asked to search, for any file."""
         if any(reply.verdict in _CLEAR for reply in self._send(granted[-1:]).values()):
             return True
@@ -150,7 +157,7 @@ class AppHealth:
                 if verdicts.intersection(_CLEAR):
                     return True
                 if verdicts == {Verdict.FAILED}:
-                    break  # A broken app is spared a request for every file.
+                    break  # A broken app must not be asked for every file.
         return False
 
     def _all_entries(self) -> Iterator[list[Entry]]:
@@ -175,7 +182,7 @@ def _decide(reply: Reply, is_widespread: bool) -> Reply:
     if reply.verdict is not Verdict.UNCLEAR:
         return reply
     if is_widespread:
-        return reply._replace(verdict=Verdict.FAILED, reason=f"{reply.reason}, as for most files. {_repair(reply)}")
+        return reply._replace(verdict=Verdict.FAILED, reason=f"{reply.reason}, as for most files. {_advice(reply)}")
     return reply._replace(verdict=Verdict.REFUSED)
 
 
@@ -192,10 +199,10 @@ def rate_limit(reply: Reply) -> Busy:
 
 
 def _describe_outage(reply: Reply) -> str:
-    return f"the wrapped app gives out no file ({reply.reason}), so nothing is reported as deleted. {_repair(reply)}"
+    return f"the wrapped app gives out no file ({reply.reason}), so nothing is reported as deleted. {_advice(reply)}"
 
 
-def _repair(reply: Reply) -> str:
+def _advice(reply: Reply) -> str:
     if reply.verdict is Verdict.FAILED:
         return "See the app's own log"
     if reply is OTHER_CONTENT:

@@ -68,9 +68,9 @@ class AppRequests:
 
     def _judge(self, entry: Entry, status: int, headers: Headers, body: Iterable[bytes]) -> Reply:
         if status != 200:
-            if status == 404 and self._shares_catalog and not entry.is_page and self._find(entry) is None:
-                return _NOT_ON_THIS_SERVER
-            return answer.from_status(status, headers, self._client.script + entry.path, self._login_urls)
+            reply = answer.from_status(status, headers, self._client.script + entry.path, self._login_urls)
+            may_be_absent = self._shares_catalog and reply.verdict is Verdict.UNCLEAR and not entry.is_page
+            return _NOT_ON_THIS_SERVER if may_be_absent and self._find(entry) is None else reply
         if validators := answer.validators(headers):
             verified = entry.verified_validators.split("\n")
             if validators in verified:

@@ -21,8 +21,8 @@ from modoai.provider.catalog.rows import Entry
 FOREGROUND_SECONDS = 2.0
 FREE_SECONDS = 0.25
 """A recheck that takes less than this is made for every incremental list."""
-REST_FACTOR = 4
-"""Longer work is followed by a rest that is this many times as long."""
+PAUSE_FACTOR = 4
+"""Longer work is followed by a pause that is this many times as long."""
 
 Reopen = Callable[[], AbstractContextManager["Recheck"]]
 
@@ -62,7 +62,7 @@ class Recheck:
             else:
                 took = time.monotonic() - started
                 self._answers.save_recheck_progress(
-                    self._catalog.time() + took * REST_FACTOR if took > FREE_SECONDS else 0, ""
+                    self._catalog.time() + took * PAUSE_FACTOR if took > FREE_SECONDS else 0, ""
                 )
                 return
         if self._reopen and _background.acquire(blocking=False):
@@ -70,25 +70,25 @@ class Recheck:
             threading.Thread(target=_run_in_background, args=arguments, name="modoai-recheck", daemon=True).start()
 
     def continue_slowly(self, since: int, after: str) -> str | None:
-        """Goes on, with a rest after each batch. Returns the path at which a rate limit stopped it, or None."""
+        """Goes on, with a pause after each batch. Returns the path at which a rate limit stopped it, or None."""
         began_after = after
         if self._app.is_rate_limited:
-            self._rest(DEFAULT_WAIT * REST_FACTOR, after)
+            self._pause(DEFAULT_WAIT * PAUSE_FACTOR, after)
         resumed = time.monotonic()
         try:
             for reached in self._batches(since, after):
                 after = reached
-                self._rest((time.monotonic() - resumed) * REST_FACTOR, after)
+                self._pause((time.monotonic() - resumed) * PAUSE_FACTOR, after)
                 resumed = time.monotonic()
         except Busy as limit:
             if after == began_after:  # The pause did not help. The caller's next list goes on from here.
                 raise
-            self._rest(limit.retry_after * REST_FACTOR, after)
+            self._pause(limit.retry_after * PAUSE_FACTOR, after)
             return after
-        self._answers.save_recheck_progress(self._catalog.time() + FOREGROUND_SECONDS * REST_FACTOR, "")
+        self._answers.save_recheck_progress(self._catalog.time() + FOREGROUND_SECONDS * PAUSE_FACTOR, "")
         return None
 
-    def _rest(self, seconds: float, after: str) -> None:
+    def _pause(self, seconds: float, after: str) -> None:
         # No other recheck is due while this thread is at work, and one is soon due if it dies.
         self._answers.save_recheck_progress(self._catalog.time() + seconds + FOREGROUND_SECONDS, after)
         time.sleep(seconds)

@@ -35,6 +35,7 @@ class Visibility:
     def __init__(self, catalog: Catalog, tree: FileTree, rules: CallerRules, app: AppCheck | None) -> None:
         self._catalog = catalog
         self._tree = tree
+        self._accounts = tree.accounts
         self._rules = rules
         self._app = app
         self.left_out: dict[str, Entry] = {}
@@ -124,7 +125,7 @@ class Visibility:
     def tombstone(self, path: str, needed: Access) -> Tombstone | None:
         """Returns the tombstone of the last time that the caller lost this file, or None if they can see it now."""
         tombstones = self._catalog.tombstones(path, self._app.client_keys if self._app else ())
-        latest = next((each for each in tombstones if self._is_owed(each, tombstones, needed)), None)
+        latest = next((each for each in tombstones if self._could_see_before(each, tombstones, needed)), None)
         if latest and (entry := self._catalog.entry(path)):
             (checked,) = self.check([entry])
             if checked.access >= needed:
@@ -135,7 +136,7 @@ class Visibility:
                 return None
         return latest
 
-    def _is_owed(self, tombstone: Tombstone, all_of_path: list[Tombstone], needed: Access) -> bool:
+    def _could_see_before(self, tombstone: Tombstone, all_of_path: list[Tombstone], needed: Access) -> bool:
         """Whether the caller could see the file when the tombstone was made."""
         audience = self._catalog.audience(tombstone.audience)
         if audience.index_only and needed is Access.INDEX and not tombstone.client:
@@ -153,7 +154,6 @@ class Visibility:
         accepting_files = frozenset(
             rule.user_file
             for rule in audience.rules
-            if caller.user in rule.accounts
-            and caller.knows(self._tree.accounts.users(rule.user_file).get(caller.user, ""))
+            if caller.user in rule.accounts and caller.knows(self._accounts.users(rule.user_file).get(caller.user, ""))
         )
         return bool(accepting_files) and audience.admits(caller, accepting_files)

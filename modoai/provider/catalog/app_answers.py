@@ -179,7 +179,7 @@ class AppAnswers:
                 self._db.execute("DELETE FROM marks WHERE visitor = ?", (key,))
                 self._db.execute("DELETE FROM tombstones WHERE visitor = ?", (key,))
 
-    def held(self, limit: int, *, by_public: bool = False) -> list[Entry]:
+    def granted_before(self, limit: int, *, by_public: bool = False) -> list[Entry]:
         """Returns up to `limit` entries that this client, or the public, holds. They are spread over the site."""
         return self._entries(
             "SELECT min(path) FROM (SELECT path, ntile(?3) OVER (ORDER BY path) AS part"

@@ -60,6 +60,8 @@ def sweep_and_hash(settings: Settings, folders: SiteFolders) -> None:
         refresher = Endpoint(settings, folders).refresher
         try:
             refresher.wait_until_fresh(catalog, starts_a_list=True, timeout=math.inf)
+            if folders.digests.wait_for_background():  # The sweep could not tell yet whether these files changed.
+                refresher.wait_until_fresh(catalog, starts_a_list=True, timeout=math.inf)
             backfill.fill_digests(settings, folders, catalog, math.inf)
         finally:
             refresher.stop()
@@ -101,7 +103,7 @@ def _read_files(
         ) as reader,
     ):
         while batch := queue.take(catalog):
-            reader.cache.prefetch([entry.cache_key for entry in batch])
+            reader.prefetch([entry.cache_key for entry in batch])
             resources = [
                 SiteResource(CheckedEntry(each, Access.FULL), "", reader) for each in batch if not each.is_page
             ]

@@ -80,6 +80,7 @@ def decompress(value: CachedValue) -> str:
 
 
 def _compress(content: bytes) -> bytes:
+    # protocol/compression.py has the measurements for which isal is used in place of zlib.
     return isal_zlib.compress(content, 1) if content else b""
 
 

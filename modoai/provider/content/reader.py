@@ -1,6 +1,6 @@
 """Opens the files behind checked entries, and computes and caches values from their bytes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import BinaryIO, TypeVar
 
 from modoai.exceptions import Busy
@@ -55,6 +55,9 @@ class ContentReader:
     def __exit__(self, *exception: object) -> None:
         self.runner.close()
         self.cache.close()
+
+    def prefetch(self, cache_keys: Sequence[str]) -> None:
+        self.cache.prefetch(cache_keys)
 
     def find(self, checked: CheckedEntry) -> File:
         """Returns an entry's file. Raises `disk.Gone` if the caller has lost it since the last sweep."""

@@ -66,6 +66,7 @@ class SiteResource:
         else:
             self._version = hashlib.sha256(body).hexdigest()
         self._reader = reader
+        self._runner = reader.runner
         self._cache = reader.cache
         self._extractors = reader.extractors
         self._summary: Summary | None = None
@@ -121,7 +122,7 @@ class SiteResource:
         kind = f"{OUTPUT} {program.command}"
 
         def run(stream: BinaryIO) -> dict[str, CachedValue]:
-            values, problem = self._reader.runner.submit(program, stream)()
+            values, problem = self._runner.submit(program, stream)()
             if problem:
                 raise Unreadable(problem)
             return {kind: values[OUTPUT]}
@@ -204,7 +205,7 @@ class SiteResource:
         return self._cached(kind, self._extractors.versions[number], extract)
 
     def _submit(self, extractor: int) -> _Submitted:
-        submit = partial(self._reader.runner.submit, extractor)
+        submit = partial(self._runner.submit, extractor)
         if self._checked.reply and self._page_body:
             return submit(io.BytesIO(page_response.body_for_extractor(self._checked.reply))), self._version
         return self._read(submit)

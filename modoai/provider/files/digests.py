@@ -8,6 +8,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable
+from concurrent import futures
 from concurrent.futures import Future
 from contextlib import closing, suppress
 from pathlib import Path
@@ -47,7 +48,7 @@ class ContentDigests:
             disk.Gone: The file is not there any more, or has changed since it was found.
         """
         if file.stub_tree:
-            return file.stub_tree.content_digest(file.disk)
+            return file.stub_tree.content_digest(file.disk, file.path)
         version = file.disk, disk.fingerprint(file.status)
         digest = self._remembered.get(version)
         if digest is None:
@@ -74,6 +75,10 @@ class ContentDigests:
             return False
         found = self.of(file, wait)
         return None if found is None else found == digest
+
+    def wait_for_background(self) -> bool:
+        """Waits until the large files that are being hashed are done. Returns whether there were any."""
+        return bool(futures.wait(self._background.futures()).done)
 
     def _of_large_file(self, file: File, version: _Version, wait: float) -> str | None:
         if saved := self._load(version):
@@ -126,6 +131,10 @@ class _Background:
                     self._threads += 1
                     threading.Thread(target=self._run, name="modoai-hashing", daemon=True).start()
             return self._jobs[version]
+
+    def futures(self) -> list[Future[str]]:
+        with self._lock:
+            return [future for _, future in self._jobs.values()]
 
     def _run(self) -> None:
         while True:

@@ -156,8 +156,7 @@ class SiteRepository:
         if not self._settings.manifestations:
             events = EventList(self._catalog, self._visibility, selection, needed)
             return (
-                ListItem(position(event), event)
-                for event in events.events(after, still_wanted, self._reader.cache.prefetch)
+                ListItem(position(event), event) for event in events.events(after, still_wanted, self._reader.prefetch)
             )
         # A work is in the sets of all its files, and a change to any of them is a change to the work.
         events = EventList(self._catalog, self._visibility, replace(selection, set_spec=None), needed)

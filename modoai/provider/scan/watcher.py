@@ -20,8 +20,8 @@ from modoai.provider.scan.job import ScanJob
 from modoai.provider.scan.scanner import Scanner
 
 TICK_SECONDS = 0.25
-REST_FACTOR = 20
-"""A background sweep is followed by a rest this many times as long."""
+PAUSE_FACTOR = 20
+"""A background sweep is followed by a pause this many times as long."""
 
 MAX_POLLED_TESTS = 1000
 """How many tests of files outside the roots are repeated at each tick. The others wait for the next sweep."""
@@ -81,7 +81,7 @@ class Watcher:
                     return
             self._finish(scanner)
             self._job.mark_fresh(started, scanner.seconds)
-            while self._rest(scanner.seconds * REST_FACTOR):
+            while self._pause(scanner.seconds * PAUSE_FACTOR):
                 scanner = self._job.scanner(skips_unchanged=True)
                 next_tick = time.monotonic() + TICK_SECONDS
                 for _ in scanner.sweep():
@@ -91,7 +91,7 @@ class Watcher:
                         next_tick = time.monotonic() + TICK_SECONDS
                 self._finish(scanner)
 
-    def _rest(self, seconds: float) -> bool:
+    def _pause(self, seconds: float) -> bool:
         """Waits between two sweeps, and serves requests meanwhile. Returns False if this watcher has to end."""
         end = time.monotonic() + seconds
         while self._tick(TICK_SECONDS):

@@ -89,7 +89,7 @@ class StubTree:
     def size(self, stub: str) -> int:
         return self._stored_stat(stub).size
 
-    def content_digest(self, stub: str) -> str:
+    def content_digest(self, stub: str, site_path: str) -> str:
         """Returns a digest that changes with the file's content, without downloading the file.
 
         It is made from the storage's checksum or strong ETag. Where there is none, the file's date has to serve.
@@ -100,7 +100,7 @@ class StubTree:
         identity = [size, tag] if has_checksum else [size, tag, modified]
         # Other tags are too weak to compare two files by, so the digest is of this one path.
         if not (has_checksum and scheme in _TAGS_ARE_DIGESTS):
-            identity += [scheme, self._remote_path(stub), self._folder.name]
+            identity.append(site_path)
         return hashlib.sha256(ascii(identity).encode()).hexdigest()[:40]
 
     def is_current(self, stub: str) -> bool:
