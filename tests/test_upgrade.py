@@ -254,8 +254,10 @@ def new(old, today):
 
 @pytest.fixture(scope="session")
 def changed(new, today):
-    """What today's code reports after one file of each site is edited and one is deleted."""
+    """What today's code reports after a redeploy of each site that edits one file and deletes one."""
     for site in SITES:
+        for file in filter(Path.is_file, (today.folder / site / "public").rglob("*")):
+            file.write_bytes(file.read_bytes())
         (today.folder / site / "public/edited.txt").write_text("pebble afterwards")
         (today.folder / site / "public/deleted-after.txt").unlink()
     return SimpleNamespace(harvests=today.harvest_each(), archives=today.archives())

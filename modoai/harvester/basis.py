@@ -28,7 +28,7 @@ def basis_of(identity: Identity, options: Options, store_id: str) -> str:
     return " ".join(parts)
 
 
-def is_same(stored: str, basis: str) -> bool:
+def is_unchanged(stored: str, basis: str) -> bool:
     """Whether a stored basis equals the current one.
 
     A current basis always has a part about the headers, even if there are none. An older basis without that part, such
@@ -43,7 +43,7 @@ def has_new_password(store: Store, key: CheckpointKey, basis: str) -> bool:
         return False
     keys = [each for each in store.checkpoint_keys(key.source) if each.user == key.user]
     earlier = [store.checkpoint(each).basis for each in ([key] if key in keys else keys)]
-    return bool(earlier) and not any(is_same(_credentials(each), _credentials(basis)) for each in earlier)
+    return bool(earlier) and not any(is_unchanged(_credentials(each), _credentials(basis)) for each in earlier)
 
 
 def replaces_another_login(store: Store, key: CheckpointKey) -> bool:

@@ -98,10 +98,10 @@ class Harvest:
     def _starting_point(self, damaged: int) -> Checkpoint:
         """Returns the stored checkpoint, or an empty one if the list has to be harvested in full."""
         checkpoint = self._store.checkpoint(self.key) if self._job.has_checkpoint else Checkpoint()
-        is_valid = basis.is_same(checkpoint.basis, self._run.basis)
+        is_valid = basis.is_unchanged(checkpoint.basis, self._run.basis)
         url = self._source.url
         if damaged:
-            log.warning("%s: %d of its files are missing or changed here, and are fetched again", url, damaged)
+            log.warning("%s: fetching files again that are missing or changed here: %d", url, damaged)
         elif not is_valid and checkpoint.since:
             log.warning("%s: its catalog, its address or the password is new, so it is harvested in full", url)
         if not is_valid or damaged > MAX_REFETCHED:

@@ -11,7 +11,11 @@ LOGIN = "Modoai-Login"
 LOGIN_ACCEPTED = "accepted"
 LOGIN_REFUSED = "refused"
 
-LAST_SEEN = "Modoai-Last-Seen"
-"""A request header. It has the latest `responseDate` of a response whose records the harvester has stored."""
+LAST_SEEN = "If-Modoai-Last-Seen"
+"""A request header. It has the latest `responseDate` of a response whose records the harvester has stored.
+
+A site with a wrapped app tells callers apart by their headers, except those that start with `If-`. With any other
+name, the changing date would make a new caller of the harvester at a site that does not know this header.
+"""
 RESTORED = "Modoai-Restored"
-"""Is `true` if the catalog never gave out the date in `Modoai-Last-Seen`. It has been restored from a backup."""
+"""Is `true` if the catalog never gave out the date in `If-Modoai-Last-Seen`. It has been restored from a backup."""

@@ -177,7 +177,7 @@ def test_a_container_with_an_empty_state_hides_no_edit(site):
 
 def test_a_restored_catalog_says_so_to_a_harvester_that_has_seen_later(site):
     def is_restored(date):
-        return "Modoai-Restored" in site.get("/modoai?verb=Identify", headers={"Modoai-Last-Seen": date}).headers
+        return "Modoai-Restored" in site.get("/modoai?verb=Identify", headers={"If-Modoai-Last-Seen": date}).headers
 
     early = next(site.pages()).date
     shutil.copytree(site.state, site.folder / "backup")

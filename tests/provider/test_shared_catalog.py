@@ -197,8 +197,8 @@ def test_a_catalog_is_moved_with_its_id_tokens_and_tombstones(make_site, start, 
     new = start({"same.txt": "same", "edited.txt": "old"})
     assert new.headers() == headers and new.ask("ListIdentifiers", resumptionToken=token).headers == headers[1:]
     assert new.ask("Identify").first("catalog") == old.ask("Identify").first("catalog")
-    assert "Modoai-Restored" not in new.get(LIST, headers={"Modoai-Last-Seen": old.checkpoint}).headers
-    assert "Modoai-Restored" in new.get(LIST, headers={"Modoai-Last-Seen": "2020-01-01T00:00:00Z"}).headers
+    assert "Modoai-Restored" not in new.get(LIST, headers={"If-Modoai-Last-Seen": old.checkpoint}).headers
+    assert "Modoai-Restored" in new.get(LIST, headers={"If-Modoai-Last-Seen": "2020-01-01T00:00:00Z"}).headers
     assert "already has a catalog" in modoai(*command).err
 
 

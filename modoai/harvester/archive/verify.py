@@ -32,7 +32,8 @@ def verify(store: Store, folder: Path | None) -> Iterator[FileCheck]:
         raise ModoaiError(f"{store.folder} has no mirror yet: make one with `modoai harvest --mirror DIR`")
     chosen = [(kind, path) for kind, path in known if folder is None or path == folder.resolve()]
     if not chosen and len(known) > 1:
-        raise ModoaiError(f"{folder} is none of this store's mirrors: {', '.join(str(path) for _, path in known)}")
+        names = ", ".join(str(path) for _, path in known)
+        raise ModoaiError(f"verify checks this store's mirrors and bags ({names}), and {folder} is not one")
     if folder and not chosen and not folder.is_dir():
         raise ModoaiError(f"{folder} is not a folder: name a mirror or a bag, or use `warcio check` for a WARC file")
     for kind, path in chosen or known:

@@ -56,7 +56,7 @@ class OaiSource:
                     if token and is_first and page.error:
                         raise BadResumptionToken("the list that was interrupted is gone")
                     is_first = False
-                    yield self._noted(page)
+                    yield self._record_gaps(page)
                 return
             except (BadResumptionToken, BadArgument) as error:
                 if is_first and not token:
@@ -72,7 +72,7 @@ class OaiSource:
     def identifiers(self) -> Iterator[ResponsePage]:
         """Yields pages with the headers of all records, whenever they changed."""
         arguments = {**self._first_request(None), "indexPrefix": None}
-        return map(self._noted, self._session.pages("ListIdentifiers", arguments))
+        return map(self._record_gaps, self._session.pages("ListIdentifiers", arguments))
 
     def get_record(self, identifier: str) -> Record | None:
         """Returns the repository's answer for an identifier, or None if it says that there is no such record."""
@@ -114,7 +114,7 @@ class OaiSource:
         date = date or ""
         return header._replace(datestamp=date[:10] if self._by_day else date, deleted=True)
 
-    def _noted(self, page: ResponsePage) -> ResponsePage:
+    def _record_gaps(self, page: ResponsePage) -> ResponsePage:
         self.is_incomplete |= page.incomplete
         self._is_short |= page.short
         return page

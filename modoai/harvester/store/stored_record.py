@@ -69,6 +69,7 @@ class StoredRecord(NamedTuple):
 
 def compress(xml: str | None) -> str | bytes | None:
     """Returns the XML as it is stored: long XML as zlib bytes, and short XML unchanged."""
+    # protocol/compression.py has the measurements for which isal is used in place of zlib.
     return isal_zlib.compress(xml.encode(), 1) if xml and len(xml) >= _COMPRESS_FROM else xml
 
 

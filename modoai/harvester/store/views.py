@@ -1,4 +1,4 @@
-"""Retires what was harvested with a login, or from a set, that the sources file does not name any more.
+"""Makes records private when the login or the set that they came from leaves the sources file. This is *retiring*.
 
 Nothing would ever update those records, so a page that the site has since locked would stay public here.
 Retiring deletes nothing. It makes a record private until a list brings it again or shows that it is gone.
@@ -24,6 +24,7 @@ class View(NamedTuple):
 def retire_others(store: Store, source: int, views: Collection[View], *, logins_too: bool) -> int:
     """Retires the variants of records that are outside `views`, and returns their number.
 
+    A variant is a record in one format, as one login got it. The table `versions` holds them.
     Without `logins_too`, only what was harvested anonymously is retired.
     """
     if not logins_too and View("", "") in views:
@@ -63,7 +64,10 @@ def retire_others(store: Store, source: int, views: Collection[View], *, logins_
 
 
 def _reassign_files(store: Store, source: int, logins: Collection[str]) -> None:
-    """Assigns the archived files of unused logins to one that is in use. Only a file's own login can delete it."""
+    """Assigns the archived files of unused logins to one that is in use, which may be any but the anonymous one.
+
+    Only the login that an archived file is assigned to can delete it.
+    """
     others = f"user NOT IN ({', '.join('?' * len(logins))})"
     for table in ("holdings", "claims"):
         store.db.execute(f"UPDATE {table} SET user = ? WHERE source = ? AND {others}", (max(logins), source, *logins))

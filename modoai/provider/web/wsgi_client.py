@@ -17,7 +17,7 @@ _NOT_PASSED_ON = (
     *("CONTENT_", "HTTP_CONTENT_", "HTTP_IF_", "HTTP_RANGE", "HTTP_ACCEPT", "HTTP_EXPECT"),
     *("HTTP_TRANSFER_ENCODING", "HTTP_UPGRADE", "HTTP_CONNECTION", "HTTP_KEEP_ALIVE", "HTTP_REFERER"),
     *("HTTP_ORIGIN", "HTTP_X_ORIGINAL_UR", "HTTP_X_REWRITE_URL", "HTTP_X_HTTP_METHOD", "HTTP_CACHE_CONTROL"),
-    *("HTTP_PRAGMA", "HTTP_MODOAI_", "PATH_TRANSLATED", "SCRIPT_UR", "werkzeug.request", "wsgi.file_wrapper"),
+    *("HTTP_PRAGMA", "PATH_TRANSLATED", "SCRIPT_UR", "werkzeug.request", "wsgi.file_wrapper"),
 )
 # These say which site is meant, and nothing about the caller.
 _SITE = (
