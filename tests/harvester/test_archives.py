@@ -44,7 +44,7 @@ def site(make_site, host):
 def change(site):
     site.write("index.html", "<title>Hme2</title>", mtime=(site.root / "index.html").stat().st_mtime)
     site.write("new/deep/a.txt", mtime=86400)
-    os.utime(site.root / "empty", (5, 5))
+    site.write("empty", "no longer", mtime=5)
     shutil.rmtree(site.root / "big")
 
 

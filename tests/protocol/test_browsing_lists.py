@@ -7,7 +7,7 @@ from itertools import count
 import pytest
 from lxml import html
 
-from modoai.provider.catalog import catalog
+from modoai.provider.catalog.writer import CatalogWriter
 from modoai.provider.scan import scanner
 from tests.support import needs
 from tests.support.apps import Scripted, status
@@ -74,7 +74,13 @@ def test_an_edit_comes_first_though_a_long_scan_finds_it_early(make_site, monkey
     site.write("edited.txt")
     seconds = count(int(time.time()))
     monkeypatch.setattr(scanner, "_BATCH_FILES", 1)
-    monkeypatch.setattr(catalog.Catalog, "time", lambda self: next(seconds))
+    put = CatalogWriter.put
+
+    def put_a_second_later(writer, entries):
+        writer.datestamp = next(seconds)
+        put(writer, entries)
+
+    monkeypatch.setattr(CatalogWriter, "put", put_a_second_later)
     page = recent(site)
     first, *others = page.xpath("//dt[.='datestamp']/following-sibling::dd[1]/text()")
     assert names(page)[0] == "edited.txt" and names(page).count("edited.txt") == 1 and first < max(others)

@@ -99,6 +99,12 @@ def test_the_same_bytes_under_another_type_are_read_as_that_type(make_site):
     assert site.record("/a.txt", "tf_basic").terms == {"b": 2, "bold": 1}
 
 
+def test_the_same_bytes_under_another_extractor_are_read_by_that_one(make_site):
+    extractors = [Extractor(lambda content: "whole", urls="/a/*"), Extractor(lambda content: "redacted", urls="/b/*")]
+    site = make_site(dict.fromkeys(["a/f.txt", "b/f.txt"], "same"), extractors=extractors)
+    assert [site.record(f"/{folder}/f.txt", "tf_basic").terms for folder in "ab"] == [{"whole": 1}, {"redacted": 1}]
+
+
 def test_the_words_of_a_deleted_file_leave_the_cache(site):
     site.paths("ListRecords", "tf_basic")
     redeploy(site, **{"a.html": "other"})

@@ -37,8 +37,15 @@ class ExtractorTable:
         word_settings = [settings.analysis.declaration, sorted(settings.stop_words)]
         self.versions = [short_digest([each.version, _name(each.read), word_settings]) for each in self._extractors]
         """For each extractor, a digest of all that its results depend on, besides the file."""
+        self.cache_versions = [
+            f"{version} {short_digest(each.patterns)}"
+            if each.patterns and number < len(settings.extractors)
+            else version
+            for number, (version, each) in enumerate(zip(self.versions, self.coverages, strict=True))
+        ]
+        """The same for the cache. Two files with equal content may have different plug-ins because of their URLs."""
         self.programs_version = short_digest([form.version for form in settings.formats])
-        """The same for the output of the formats' programs."""
+        """A digest of what the output of the formats' programs depends on, besides the file."""
 
     def choose(self, mime: str, url_path: str) -> int | None:
         """Returns the number of the first extractor that covers a file, or None."""

@@ -63,7 +63,7 @@ class ContentReader:
         """Returns an entry's file. Raises `disk.Gone` if the caller has lost it since the last sweep."""
         file = self._tree.find(urls.to_path(checked.entry.path))
         if not isinstance(file, File):
-            raise disk.Gone("removed or hidden")
+            raise disk.Gone("this server does not have the file" if self.shares_catalog else "removed or hidden")
         has_new_rules = file.audience.key != checked.entry.audience
         if has_new_rules and access_by_rules(file.audience, self._caller, public=True) < checked.access:
             raise disk.Gone("closed to this caller")

@@ -187,7 +187,7 @@ class SiteResource:
     def start_extraction(self) -> None:
         """Hands the file to its extractor without waiting, so that the child process has several files in a row."""
         number = self._extractors.choose(self.mime, self._path)
-        if number is not None and self._get(SUMMARY, self._extractors.versions[number]) is None:
+        if number is not None and self._get(SUMMARY, self._extractors.cache_versions[number]) is None:
             self._submitted = self._submit(number)
 
     def _extracted(self, kind: str) -> CachedValue:
@@ -202,7 +202,7 @@ class SiteResource:
                 log_once(f"{self._path} has no words in its record: {problem}")
             return values, version
 
-        return self._cached(kind, self._extractors.versions[number], extract)
+        return self._cached(kind, self._extractors.cache_versions[number], extract)
 
     def _submit(self, extractor: int) -> _Submitted:
         submit = partial(self._runner.submit, extractor)
