@@ -14,9 +14,9 @@ from pathlib import Path
 from benchmarks import crawler, relay, sites
 from benchmarks.measure import Row, duration, faster, seconds, smaller
 
-FIRST, TOUCHED, UNCHANGED = "First `--mirror`", "`--mirror`, a quarter touched", "`--mirror`, nothing changed"
+FIRST, EDITED, UNCHANGED = "First `--mirror`", "`--mirror`, a quarter edited", "`--mirror`, nothing changed"
 URLS, INDEX = "`--urls`", "A searchable index"
-TARGETS = {FIRST: 1.5, TOUCHED: 3, UNCHANGED: 10, URLS: 10, INDEX: 10}
+TARGETS = {FIRST: 1.5, EDITED: 3, UNCHANGED: 10, URLS: 10, INDEX: 10}
 ROUNDS, ROUND_TRIP = 5, 0.02
 
 
@@ -63,13 +63,15 @@ def harvest(job: str, endpoint: str, folder: Path) -> float:
     return seconds(partial(sites.run, "harvest", endpoint, "--store", folder / "store", *flags))
 
 
-def touch_a_quarter(site: Path, state: Path | None) -> None:
-    """Makes every fourth file newer, and scans the site again.
+def edit_a_quarter(site: Path, state: Path | None) -> None:
+    """Edits every fourth file, and scans the site again.
 
-    It adds ten seconds, since wget compares whole seconds.
+    It makes each ten seconds newer, since wget compares whole seconds.
     """
     for file in sites.files_in(site)[::4]:
-        os.utime(file, (later := file.stat().st_mtime + 10, later))
+        later = file.stat().st_mtime + 10
+        sites.edit(file)
+        os.utime(file, (later, later))
     if state:
         sites.run("scan", site, "--state", state)
         time.sleep(1)
@@ -77,35 +79,34 @@ def touch_a_quarter(site: Path, state: Path | None) -> None:
 
 def one_round(site: Path, state: Path, endpoint: str, home: str, folder: Path) -> tuple[dict[str, float], ...]:
     ours, theirs = {}, {}
-    for job in (FIRST, UNCHANGED, TOUCHED):
-        if job == TOUCHED:
-            touch_a_quarter(site, state)
+    for job in (FIRST, UNCHANGED, EDITED):
+        if job == EDITED:
+            edit_a_quarter(site, state)
         os.sync()
         ours[job] = harvest(job, endpoint, folder)
         os.sync()
         theirs[job] = seconds(partial(crawler.wget, home, folder / "wget"))
-    (copy,) = (folder / "mirror").iterdir()
-    assert sites.contents(copy) == sites.contents(site)
+    assert sites.mirror_equals_site(folder / "mirror", site)
     return ours | {job: harvest(job, endpoint, folder / job) for job in (URLS, INDEX)}, theirs
 
 
 def remote_harvests(site: Path, state: Path, endpoint: str, folder: Path) -> dict[str, tuple[float, int, int]]:
     found = {}
     with relay.relayed(endpoint, ROUND_TRIP) as far:
-        for job in (URLS, INDEX, FIRST, UNCHANGED, TOUCHED):
-            if job == TOUCHED:
-                touch_a_quarter(site, state)
+        for job in (URLS, INDEX, FIRST, UNCHANGED, EDITED):
+            if job == EDITED:
+                edit_a_quarter(site, state)
             found[job] = harvest(job, far.url, folder / job if job in (URLS, INDEX) else folder), *far.take_counts()
     return found
 
 
 def remote_crawls(site: Path, home: str, scratch: Path) -> dict[str, tuple[float, int, int]]:
     """Times the crawls over a slow link. They run at once, since each takes minutes and mostly waits."""
-    crawler.wget(home, scratch / TOUCHED)
-    touch_a_quarter(site, None)
-    crawler.wget(home, shutil.copytree(scratch / TOUCHED, scratch / UNCHANGED))
+    crawler.wget(home, scratch / EDITED)
+    edit_a_quarter(site, None)
+    crawler.wget(home, shutil.copytree(scratch / EDITED, scratch / UNCHANGED))
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
-        relays = {job: stack.enter_context(relay.relayed(home, ROUND_TRIP)) for job in (FIRST, TOUCHED, UNCHANGED)}
+        relays = {job: stack.enter_context(relay.relayed(home, ROUND_TRIP)) for job in (FIRST, EDITED, UNCHANGED)}
         times = {
             job: pool.submit(seconds, partial(crawler.wget, far.url, scratch / job)) for job, far in relays.items()
         }

@@ -7,9 +7,10 @@ import shutil
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 from wsgiref.types import WSGIApplication
 
 from werkzeug.test import Client
@@ -17,6 +18,11 @@ from werkzeug.test import Client
 MODOAI = [sys.executable, "-m", "modoai"]
 
 Login = tuple[str, str] | None
+
+
+class Version(NamedTuple):
+    digest: bytes
+    modified: int
 
 
 def linux_doc() -> Path:
@@ -33,12 +39,37 @@ def files_in(site: Path) -> list[Path]:
     return sorted(path for path in site.rglob("*") if path.is_file() and not path.name.startswith("."))
 
 
-def contents(folder: Path) -> dict[Path, tuple[bytes, int]]:
-    """Returns the digest and the modification time of each file."""
-    return {
-        file.relative_to(folder): (hashlib.sha256(file.read_bytes()).digest(), int(file.stat().st_mtime))
-        for file in files_in(folder)
-    }
+def edit(file: Path) -> None:
+    """Changes a file's bytes, but not its words or its links."""
+    with file.open("ab") as stream:
+        stream.write(b"\n")
+
+
+def version_of(file: Path) -> Version:
+    return Version(hashlib.sha256(file.read_bytes()).digest(), int(file.stat().st_mtime))
+
+
+def contents(folder: Path) -> dict[Path, Version]:
+    return {file.relative_to(folder): version_of(file) for file in files_in(folder)}
+
+
+def mirrored_site(mirror: Path) -> Path:
+    """Returns the folder of the only site in a mirror."""
+    (folder,) = (each for each in mirror.iterdir() if not each.name.startswith("."))
+    return folder
+
+
+def mirror_equals_site(mirror: Path, site: Path, earlier: Container[Version] = ()) -> bool:
+    """Compares names, bytes and dates.
+
+    A file keeps its date for as long as its bytes are the same. So the mirror may also have the date of one of the
+    `earlier` versions, if that version has the same bytes.
+    """
+    found, wanted = contents(mirrored_site(mirror)), contents(site)
+    return found.keys() == wanted.keys() and all(
+        version == wanted[name] or (version.digest == wanted[name].digest and version in earlier)
+        for name, version in found.items()
+    )
 
 
 def pages_of(
@@ -50,9 +81,15 @@ def pages_of(
         response = client.get("/modoai", query_string={"verb": verb, **query}, headers=headers, auth=auth)
         yield response.data
         page = gzip.decompress(response.data) if response.content_encoding else response.data
-        if not (token := re.search(rb">([^<]+)</resumptionToken>", page[-2000:])):
+        if not (token := token_of(page)):
             return
-        query = {"resumptionToken": token[1].decode()}
+        query = {"resumptionToken": token}
+
+
+def token_of(page: bytes) -> str | None:
+    """Looks only at the end of the page, so that the client adds little to the time of a list."""
+    found = re.search(rb">([^<]+)</resumptionToken>", page[-2000:])
+    return found[1].decode() if found else None
 
 
 def full_list(app: WSGIApplication, verb: str = "ListIdentifiers", auth: Login = None) -> int:

@@ -49,14 +49,14 @@ def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int
                 return subprocess.Popen([*sites.MODOAI, *commands[number], "--every", "0.2s"], stdout=log, stderr=log)
 
         harvesters, changes = list(map(start, range(HARVESTERS))), 0
-        steady, wrongly_deleted = set(), set()
+        steady, wrongly_deleted, earlier = set(), set(), set()
         while kills.total() < KILLS:
             present = set(scratch.glob("harvester*/mirror/*/steady*.txt"))
             wrongly_deleted |= {file for file in steady - present if not file.exists()}
             steady |= present
             for _ in range(rng.randrange(1, 20)):
                 changes += 1
-                change(site, rng)
+                change(site, rng, earlier)
                 time.sleep(0.04)
             if rng.random() < 0.4:
                 harvesters[number := rng.randrange(HARVESTERS)].kill()
@@ -73,10 +73,10 @@ def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int
         (scratch / "misbehave").unlink()
         for command in commands:
             sites.run(*command)
-    log, wanted = (scratch / "log").read_text(), sites.contents(site)
+    log, files = (scratch / "log").read_text(), len(sites.files_in(site))
     assert "Traceback" not in log, log
-    mirrors = sum(sites.contents(next((each / "mirror").iterdir())) == wanted for each in folders)
-    indexes = sum(index_equals_store(each / "store", len(wanted)) for each in folders)
+    mirrors = sum(sites.mirror_equals_site(each / "mirror", site, earlier) for each in folders)
+    indexes = sum(index_equals_store(each / "store", files) for each in folders)
     work = f"{name}: {changes:,} changes, {kills['workers']} workers and {kills['harvesters']} harvesters killed"
     during = f"{len([line for line in log.splitlines() if line.endswith(' deleted')])} whole harvests meanwhile"
     outcome = f"{mirrors} mirrors equal the site, and {indexes} indexes their stores"
@@ -99,10 +99,11 @@ def write(site: Path, rng: random.Random) -> Path:
     return file
 
 
-def change(site: Path, rng: random.Random) -> None:
+def change(site: Path, rng: random.Random, earlier: set[sites.Version]) -> None:
     """Makes one random change: adds, rewrites, adds with an old date, renames, deletes or edits a file in place.
 
-    The edit in place keeps the file's size and times. Rarely, a whole folder is renamed.
+    The edit in place keeps the file's size and times. Rarely, a whole folder is renamed. Before a file's date is
+    set back, its version is added to `earlier`, since a sweep may see it at that moment and keep that date.
     """
     file = rng.choice(sorted(site.glob("*/*.txt")))
     before = file.stat()
@@ -112,13 +113,15 @@ def change(site: Path, rng: random.Random) -> None:
         case 1:
             file.write_text(text(rng, rng.randrange(1, 6000)))
         case 2:
-            os.utime(write(site, rng), (1e9, 1e9))
+            earlier.add(sites.version_of(added := write(site, rng)))
+            os.utime(added, (1e9, 1e9))
         case 3:
             file.rename(new_path(site, rng))
         case 4:
             file.unlink()
         case 5:
             file.write_text(text(rng, before.st_size // 5))
+            earlier.add(sites.version_of(file))
             os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
         case 6:
             file.parent.rename(site / f"moved{rng.getrandbits(40):x}")
