@@ -1,25 +1,36 @@
-"""The crawler that a harvest is compared with: wget against nginx, then lxml and Whoosh."""
+"""Runs nginx, and the crawler that a harvest is compared with: wget, then lxml and Whoosh."""
 
 import socket
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from lxml import etree, html
 from whoosh import analysis, fields, index
 
 
+def nginx(site: Path, scratch: Path) -> AbstractContextManager[str]:
+    return _nginx(scratch, f"root {site};")
+
+
+def load_balancer(ports: list[int], scratch: Path) -> AbstractContextManager[str]:
+    """Sends requests to the ports in turn. It tries the next port only if a connection fails."""
+    servers = "".join(f"server 127.0.0.1:{port} max_fails=0;" for port in ports)
+    location = "location / { proxy_pass http://site; proxy_set_header Host $http_host; proxy_max_temp_file_size 0; }"
+    return _nginx(scratch, location, f"upstream site {{ {servers} }}")
+
+
 @contextmanager
-def nginx(site: Path, scratch: Path) -> Iterator[str]:
+def _nginx(scratch: Path, in_server: str, in_http: str = "") -> Iterator[str]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     temporary = "".join(f"{kind}_temp_path {scratch};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     (config := scratch / f"nginx{port}.conf").write_text(
         f"daemon off; master_process off; pid {config}.pid; events {{}}"
-        f"http {{ access_log off; sendfile on; {temporary}"
-        f"include /etc/nginx/mime.types; server {{ listen 127.0.0.1:{port}; root {site}; }} }}"
+        f"http {{ access_log off; sendfile on; {temporary} {in_http}"
+        f"include /etc/nginx/mime.types; server {{ listen 127.0.0.1:{port}; {in_server} }} }}"
     )
     with subprocess.Popen(["/usr/sbin/nginx", "-e", "/dev/null", "-c", config]) as server:
         try:

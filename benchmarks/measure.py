@@ -41,8 +41,8 @@ def faster(work: str, ours: float, peer: str, theirs: float, target: float | Non
     return Row(work, duration(ours), f"{peer}: {duration(theirs)}", f"{theirs / ours:.2f} times as fast", *goal)
 
 
-def slower(work: str, ours: float, peer: str, theirs: float, limit: float) -> Row:
-    goal = (f"≤ {limit:g}", ours / theirs <= limit)
+def slower(work: str, ours: float, peer: str, theirs: float, limit: float | None) -> Row:
+    goal = ("", None) if limit is None else (f"≤ {limit:g}", ours / theirs <= limit)
     return Row(work, duration(ours), f"{peer}: {duration(theirs)}", f"{ours / theirs:.2f} times as long", *goal)
 
 
