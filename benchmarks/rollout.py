@@ -3,11 +3,12 @@
 import json
 import os
 import random
+import re
 import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -112,7 +113,7 @@ def run(scratch: Path) -> Iterator[Row]:
             sites.run(*mirror_command(home, each))
 
     text = log.read_text()
-    assert "Traceback" not in text and postgres.PASSWORD not in text, text
+    assert postgres.PASSWORD not in text
     yield Row("What happened", ", ".join(f"{count} × {event}" for event, count in sorted(fleet.events.items())), "", "")
     yield none_of("Files in a mirror with bytes of no release", watch.foreign)
     yield none_of("Unchanged files deleted or written again", watch.disturbed)
@@ -125,6 +126,7 @@ def run(scratch: Path) -> Iterator[Row]:
     yield all_of("Mirrors that equal the site in the end", [files_of(mirror_in(each)) == releases[-1] for each in busy])
     indexes = [has_words_of(each / "store", home, releases[-1]) for each in busy]
     yield all_of("Indexes that have the site's words in the end", indexes)
+    yield none_of("Tracebacks in the logs", re.findall(r"Traceback .*\n(?:.*  .*\n)*.*", text))
 
 
 def deploy_again_and_again(
@@ -239,9 +241,9 @@ def shuffled_for_ever(choices: tuple[str, ...], rng: random.Random) -> Iterator[
         yield from rng.sample(choices, len(choices))
 
 
-def none_of(work: str, found: set[Path] | set[str]) -> Row:
+def none_of(work: str, found: Collection[object]) -> Row:
     if found:
-        print(f"{work}: {sorted(map(str, found))}", file=sys.stderr)
+        print(f"{work}:", *sorted(map(str, found)), sep="\n", file=sys.stderr)
     return Row(work, str(len(found)), "", "", "none", not found)
 
 
