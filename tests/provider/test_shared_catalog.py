@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sqlite3
 import sys
 import time
 
@@ -12,6 +13,7 @@ from modoai import ModOAI
 from modoai.plugins import Extractor
 from modoai.provider.catalog import postgres as postgres_catalog
 from modoai.provider.catalog import servers
+from modoai.provider.catalog.cache import ContentCache
 from modoai.provider.scan import shared_refresher
 from tests.support.apps import Scripted
 from tests.support.postgres import PASSWORD
@@ -142,6 +144,15 @@ def test_a_server_whose_disk_is_wiped_goes_on(start):
     server.changes("ListRecords", "tf_basic")
     shutil.rmtree(server.app._folders.state())
     assert server.changes() == {} and server.record("/same.txt", "tf_basic").terms == {"same": 1}
+
+
+def test_a_cache_that_fails_during_a_sweep_is_logged_without_a_traceback(start, monkeypatch, caplog):
+    def fail(*arguments):
+        raise sqlite3.OperationalError("disk I/O error")  # SQLite says so if its folder is wiped while it writes.
+
+    monkeypatch.setattr(ContentCache, "move_to_digests", fail)
+    assert len(start(OLD_RELEASE).paths()) == 3
+    assert "disk I/O error" in caplog.text and "Traceback" not in caplog.text
 
 
 def test_sites_in_one_database_are_kept_apart_by_their_base_urls(start):

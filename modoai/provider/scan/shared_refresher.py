@@ -8,6 +8,7 @@ import fcntl
 import json
 import os
 import secrets
+import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -195,5 +196,7 @@ def _logging_errors() -> Iterator[None]:
         yield
     except (ModoaiError, OSError) as error:
         log_once(str(error))
+    except sqlite3.Error as error:
+        log_once(f"this server's cache cannot be used just now: {error}")
     except Exception:
         log.exception("keeping the shared catalog fresh failed")
