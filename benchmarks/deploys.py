@@ -77,14 +77,15 @@ def compare_databases(scratch: Path) -> Iterator[Row]:
     with ExitStack() as stack:
         database = stack.enter_context(postgres.running())
         states = {"sqlite": scratch / "state", "follower": database.url, "leader": database.url}
-        endpoints = {}
+        servers = {}
         for name, state in states.items():  # The server that starts last is the one that scans.
             server = Replica(scratch / name, scratch / "log", "--state", state, "--config", config)
             sites.copy_of(sites.linux_doc(), server.site)
             sites.run("scan", server.site, "--state", state, "--config", config)
             stack.callback(server.stop)
             server.start()
-            endpoints[name] = server.endpoint
+            servers[name] = server
+        endpoints = {name: server.endpoint for name, server in servers.items()}
         places = {"leader": "on the server that scans", "follower": "on another server"}
 
         for verb in ("ListIdentifiers", "ListRecords"):
@@ -98,6 +99,8 @@ def compare_databases(scratch: Path) -> Iterator[Row]:
         times = dict(zip(polls, side_by_side(*polls.values(), rounds=21), strict=True))
         for name, place in places.items():
             yield slower(f"A poll with no change, {place}", times[name], "SQLite", times["sqlite"], None)
+        watching = sum(server.watches_its_site() for server in servers.values())
+        yield Row("Servers that skipped their sweeps", str(watching), "", "", "none", not watching)
         database.execute("ALTER SYSTEM SET log_statement = 'all'")
         database.execute("ALTER SYSTEM SET log_line_prefix = '[%p] '")
         database.execute("SELECT pg_reload_conf()")

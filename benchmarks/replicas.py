@@ -46,6 +46,12 @@ class Replica:
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) != 0
 
+    def watches_its_site(self) -> bool:
+        """Whether a worker follows the kernel's file events, and so answers a list without a sweep."""
+        workers = sites.workers_of(self._process.pid)
+        descriptors = (each for pid in workers for each in Path(f"/proc/{pid}/fd").iterdir())
+        return any("inotify" in os.path.realpath(each) for each in descriptors)
+
     def wipe_cache(self) -> None:
         shutil.rmtree(self.cache, ignore_errors=True)  # A running server may be writing into it.
 
