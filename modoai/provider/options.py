@@ -81,10 +81,12 @@ def _folder(value: FolderName) -> str:
 
 def _state(value: FolderName) -> Path | str:
     """Returns a folder as a Path, and the URL of a database as text."""
-    if not isinstance(value, str) or not address.is_url(value):
+    # A mistyped address must not become the name of a folder, since messages would then show its password.
+    if not isinstance(value, str) or not re.search(r"://|\b(host|dbname|password)\s*=", value):
         return Path(_folder(value))
+    value = value.strip()
     if not value.startswith(("postgresql://", "postgres://")):
-        raise ValueError("give a folder, or a URL that starts with postgresql://")
+        raise ValueError("give a folder, or the database as a URL that starts with postgresql://")
     try:
         from modoai.provider.catalog import postgres
     except ImportError:

@@ -17,6 +17,8 @@ from modoai.provider import urls
 from modoai.provider.coverage import Pattern
 from modoai.provider.plugins import MetadataFormat
 
+MAX_SHARED_URL_PATH = 2400
+
 FolderName = str | os.PathLike[str]
 Pages = Iterable[str] | Callable[[], Iterable[str]]
 
@@ -77,6 +79,10 @@ class Settings:
         if self.first_scan == "now" and not self.shared_catalog:
             return "no"  # The catalog is expected to be lost with each deploy.
         return "persistent" if self.state or self.shared_catalog else "transient"
+
+    def is_too_long(self, path: str) -> bool:
+        """Whether a path in the site is too long for an index of PostgreSQL, where the catalog is in one."""
+        return self.shared_catalog is not None and len(urls.to_url_path(path)) > MAX_SHARED_URL_PATH
 
     @cached_property
     def local_roots(self) -> dict[str, str]:

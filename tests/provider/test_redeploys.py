@@ -153,6 +153,27 @@ def test_no_request_waits_for_large_files_to_be_hashed(site, slow_hashing):
     assert eventually(site.changes) == {"/d/b.txt": True}
 
 
+def test_a_file_that_is_opened_while_it_is_hashed_shows_nothing_of_its_old_content(site, slow_hashing):
+    slow_hashing.set()
+    htaccess = site.write(".htaccess", site.accounts(ann="pw") + "Require valid-user")
+    assert site.visitor("ann:pw").record("/a.html").first("title") == "Tides"
+    with site.catalog() as catalog:
+        eventually(lambda: not catalog.reload_status().lacks_digests)
+    site.visitor("ann:pw").record("/a.html")
+    slow_hashing.clear()
+    site.write("a.html", FILES["a.html"].replace("Tides", "XXXXX"))
+    htaccess.unlink()
+    assert site.record("/a.html").first("title") == "XXXXX"
+
+
+def test_a_file_that_cannot_be_hashed_does_not_stop_the_list(site, monkeypatch, caplog):
+    def fail(file):
+        raise OSError(5, "Input/output error")
+
+    monkeypatch.setattr(digests, "_hash", fail)
+    assert len(site.paths()) == 3 and "cannot be hashed" in caplog.text
+
+
 def test_what_was_extracted_before_the_file_was_hashed_is_kept(site, slow_hashing, extracted):
     site.paths("ListRecords", "tf_basic")
     extracted.clear()

@@ -8,6 +8,7 @@ import sys
 import time
 
 import pytest
+from werkzeug import Response
 
 from modoai import ModOAI
 from modoai.plugins import Extractor
@@ -136,7 +137,32 @@ def test_an_old_server_does_not_take_away_new_pages(start):
     old, new = (start(OLD_RELEASE, Scripted, pages=pages) for pages in ([], ["/same.txt?new"]))
     assert "/same.txt?new" in new.changes()
     old.paths()
-    assert new.changes() == {}
+    assert all(new.changes().values()) and "/same.txt?new" in new.paths()
+
+
+def test_an_old_server_does_not_report_a_new_page_as_deleted(start):
+    old, new = (start(OLD_RELEASE, Scripted, pages=pages) for pages in ([], ["/new"]))
+    new.wrapped.routes["/new"] = lambda request: Response("news")
+    assert "/new" in new.paths()
+    (page,) = old.pages()
+    assert page.incomplete and "/new" not in [header.path for header in page.headers]
+
+
+def test_a_new_server_that_cannot_scan_lets_an_older_one_lead(start, modoai, postgres, tmp_path):
+    old = start(OLD_RELEASE)
+    old.changes()
+    empty = start({})
+    assert empty.get(LIST).status_code == 503 and old.changes() == {}
+    empty.stop()
+    (tmp_path / "nothing").mkdir()
+    outcome = modoai("scan", tmp_path / "nothing", "--state", postgres.url, "--site", tmp_path)
+    assert outcome.status == 1 and "missing, unreadable or empty" in outcome.err
+
+
+def test_a_path_that_is_too_long_for_the_database_is_hidden_and_logged(start, caplog):
+    names = ["".join(chr(0x4E00 + (folder * 61 + letter) * 17) for letter in range(60)) for folder in range(14)]
+    server = start({"a.txt": "a", "/".join(names): "deep"})
+    assert server.paths() == {"/a.txt"} and "too long" in caplog.text
 
 
 def test_a_server_whose_disk_is_wiped_goes_on(start):
@@ -233,6 +259,8 @@ def test_the_state_may_come_from_the_environment(make_site, postgres, modoai, mo
     [
         ({"state": "postgresql://ann:pass@word@db/site"}, "malformed"),
         ({"state": "postgresql://ann:pass%word@db/site"}, "malformed"),
+        ({"state": "host=db password=word"}, "as a URL"),
+        ({"state": "'postgresql://ann:password@db/site'"}, "as a URL"),
         ({"state": "mysql://ann:password@db/site"}, "postgresql://"),
         ({"state": "postgresql://ann:password@db/site", "compare": "stat"}, "only content"),
     ],

@@ -1,7 +1,7 @@
 """Sends the wrapped app a GET for each of some entries, and reads its answers."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 
 from modoai.exceptions import Unavailable
 from modoai.filters import answer, content_encoding, deadline
@@ -13,7 +13,7 @@ from modoai.provider.catalog.rows import Entry
 from modoai.provider.files import disk
 from modoai.provider.files.file import File
 from modoai.provider.files.tree import FileTree
-from modoai.provider.settings import Settings
+from modoai.provider.settings import Pages, Settings
 
 TIMED_OUT = Reply(Verdict.FAILED, "the app did not answer in time")
 CHANGING = Reply(Verdict.FAILED, "it changed while the app was asked")
@@ -34,6 +34,7 @@ class AppRequests:
         self._tree = tree
         self._timeout = settings.app_timeout
         self._shares_catalog = settings.shared_catalog is not None
+        self._own_pages = cache(partial(_listed_pages, settings.pages))
         below_script = [client.script + url for url in settings.login_url if url.startswith("/")]
         self._login_urls = (*settings.login_url, *below_script)
 
@@ -67,6 +68,8 @@ class AppRequests:
         return self.send([entry])[entry]
 
     def _judge(self, entry: Entry, status: int, headers: Headers, body: Iterable[bytes]) -> Reply:
+        if entry.is_page and self._shares_catalog and entry.path not in self._own_pages():
+            return _NOT_ON_THIS_SERVER
         if status != 200:
             reply = answer.from_status(status, headers, self._client.script + entry.path, self._login_urls)
             may_be_absent = self._shares_catalog and reply.verdict is Verdict.UNCLEAR and not entry.is_page
@@ -104,3 +107,7 @@ class AppRequests:
         if same:
             return Reply(Verdict.GRANTED, "", headers, validators if is_the_entrys else "")
         return OTHER_CONTENT if is_the_entrys else CHANGING
+
+
+def _listed_pages(pages: Pages) -> set[str | None]:
+    return {urls.canonical(page) for page in (pages() if callable(pages) else pages) if isinstance(page, str)}

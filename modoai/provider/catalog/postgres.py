@@ -42,7 +42,10 @@ def check_url(url: str) -> None:
     except psycopg.Error:
         parts = None
     if parts is None or any("@" in str(parts.get(name, "")) for name in ("host", "port", "dbname")):
-        raise ValueError("the PostgreSQL URL is malformed; in a password, write @, /, ? and % as %40, %2F, %3F and %25")
+        raise ValueError(
+            "the PostgreSQL URL is malformed, or has an unknown parameter;"
+            " in a password, write @, /, ? and % as %40, %2F, %3F and %25"
+        )
 
 
 @lru_cache(maxsize=16)

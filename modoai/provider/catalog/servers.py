@@ -37,8 +37,9 @@ def heartbeat(db: PostgresConnection, server: str, age: float, *, may_replace_ne
     return not has_newer
 
 
-def leave(db: PostgresConnection, server: str) -> None:
-    db.execute(f"UPDATE servers SET seen = {_NOW} - ? WHERE id = ?", (LEASE_SECONDS - HANDOVER_SECONDS, server))
+def leave(db: PostgresConnection, server: str, seconds: float) -> None:
+    """Ends a server's lease in that many seconds."""
+    db.execute(f"UPDATE servers SET seen = {_NOW} - ? WHERE id = ?", (LEASE_SECONDS - seconds, server))
 
 
 def ask_for_sweep(db: PostgresConnection, since: float, seconds: float) -> None:

@@ -19,7 +19,7 @@ from modoai.provider.files.file import File
 from modoai.provider.files.tree import FileTree
 from modoai.provider.settings import Settings
 
-HASHING_SECONDS = 5.0
+DIGEST_WAIT_SECONDS = 5.0
 """How long a request waits for a large file to be hashed. After that it gets 503, and the hashing goes on."""
 
 Result = TypeVar("Result")
@@ -35,7 +35,7 @@ class ContentReader:
         catalog: Catalog,
         tree: FileTree,
         caller: Caller,
-        hashing_seconds: float = HASHING_SECONDS,
+        hashing_seconds: float = DIGEST_WAIT_SECONDS,
     ) -> None:
         self.inline_limit = settings.inline_limit
         self.analysis = settings.analysis
@@ -76,8 +76,8 @@ class ContentReader:
             raise _still_hashing()
         return bool(matches)
 
-    def note_other_content(self, entry: Entry) -> None:
-        """Call this before sending anything of a file whose content may not be the one that its entry describes.
+    def guard_other_content(self, entry: Entry) -> None:
+        """Makes it safe to send a file whose content may not be the one that its entry describes, or forbids that.
 
         Raises:
             disk.Gone: The catalog is shared, so the file may be of an older or a newer release.
@@ -124,4 +124,4 @@ class ContentReader:
 
 
 def _still_hashing() -> Busy:
-    return Busy("a large file is still being hashed; `modoai scan` does that ahead of time", HASHING_SECONDS)
+    return Busy("a large file is still being hashed; `modoai scan` does that ahead of time", DIGEST_WAIT_SECONDS)

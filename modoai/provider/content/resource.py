@@ -231,7 +231,7 @@ class SiteResource:
             file = self._reader.find(self._checked)
             self._is_entrys_content = self._reader.has_entrys_content(file, self._entry)
             if not self._is_entrys_content:
-                self._reader.note_other_content(self._entry)
+                self._reader.guard_other_content(self._entry)
             self._found_file = file
         return self._found_file
 
@@ -242,7 +242,7 @@ class SiteResource:
         file = self._file()
         result, fingerprint = self._reader.read(file, read, attempts)
         if fingerprint != disk.fingerprint(file.status):
-            self._reader.note_other_content(self._entry)
+            self._reader.guard_other_content(self._entry)
         elif self._is_entrys_content:
             return result, self._version
         return result, fingerprint

@@ -17,6 +17,7 @@ from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.roots import Root
 from modoai.provider.settings import Settings
 
+TOO_LONG = Hidden("its URL is too long for a catalog in PostgreSQL", in_doubt=True)
 MAX_FOLDER_LINKS = 2
 """The most symlinks to folders in one path. Without a limit, folders that link to each other give endless paths."""
 
@@ -225,6 +226,8 @@ class FileTree:
     def _judge(self, folder: Folder, descriptor: int, name: str, status: os.stat_result) -> Found | UnopenedFolder:
         if hidden := self._shadowed.get(folder.path + name):
             return hidden
+        if self._settings.is_too_long(folder.path + name):
+            return TOO_LONG
         if stat.S_ISLNK(status.st_mode):
             return self._follow(folder, name)
         if hidden := hide_by_mode(status, name, descriptor):

@@ -7,7 +7,6 @@ the file is written the next time.
 import math
 import threading
 import time
-from contextlib import suppress
 
 from modoai.locks import lock
 from modoai.logs import log_once
@@ -59,8 +58,13 @@ def _fill(settings: Settings, folders: SiteFolders, catalog: Catalog, deadline: 
             after = entry.path
             file = tree.find(urls.to_path(entry.path))
             if isinstance(file, File) and disk.fingerprint(file.status) == entry.fingerprint:
-                with suppress(disk.Gone):
+                try:
                     digest = folders.digests.of(file, deadline - time.monotonic())
+                except disk.Gone:
+                    pass
+                except OSError as error:
+                    log_once(f"{entry.path} cannot be hashed ({error}), so every write to it counts as a change")
+                else:
                     if digest is None:
                         deadline = 0
                         break

@@ -10,7 +10,7 @@ from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
 from modoai.provider.catalog.writer import writing
 from modoai.provider.files import mime
-from modoai.provider.files.tree import FileTree
+from modoai.provider.files.tree import TOO_LONG, FileTree
 from modoai.provider.settings import Settings
 
 
@@ -44,6 +44,9 @@ def _judge_pages(settings: Settings, tree: FileTree) -> dict[str, Audience | Hid
         url_path = urls.canonical(page) if isinstance(page, str) else None
         if not url_path:
             log_once(f"the page {page!r} is left out: it is not a URL path such as /news/today")
+            continue
+        if settings.is_too_long(urls.to_path(url_path)):
+            log_once(f"the page {url_path:.100}… is left out: {TOO_LONG.reason}")
             continue
         path = urls.to_path_without_query(url_path)
         folder = tree.find(path.rpartition("/")[0] + "/")

@@ -194,15 +194,15 @@ class Scanner:
         started = time.monotonic()
         try:
             digest = self._folders.digests.of(file, self._hashing_seconds_left)
-        except disk.Changed:
+        except (disk.Changed, OSError):
             return entry
         if file.size > LARGE_FILE_BYTES:
             self._hashing_seconds_left -= time.monotonic() - started
-        if digest is None:
-            # The content is left as it was until a later scan knows. A new audience must not wait for that.
+        if digest is None and entry.audience == old.audience:
             self.still_hashing.add(file.path)
-            return old._replace(audience=entry.audience)
-        return entry._replace(digest=digest)
+            return old
+        # With a new audience the file has changed in any case, and they must get nothing of the old content.
+        return entry._replace(digest=digest or "")
 
     def _commit_removals(self) -> None:
         if not self._missing:

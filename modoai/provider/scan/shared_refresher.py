@@ -9,6 +9,7 @@ import json
 import os
 import secrets
 import sqlite3
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -32,6 +33,9 @@ from modoai.provider.settings import Settings, SharedCatalog
 HEARTBEAT_SECONDS = 1.0
 RETRY_SECONDS = 0.3
 """How soon a sweep is asked for again, a connection is tried again, or a worker tries to act for its server."""
+MAX_FAILED_SWEEPS = 3
+STEP_ASIDE_SECONDS = 30.0
+"""After that many failed sweeps in a row, as with an empty root, the leader lets another lead for this long."""
 CLEAN_CACHE_SECONDS = 3600
 
 
@@ -39,6 +43,8 @@ class ServerIdentity(NamedTuple):
     id: str
     started: float
     """When its first worker started, by this machine's clock."""
+    supervisor: int
+    """The id of the process that starts and replaces its workers, or 0 if there is none."""
 
 
 class SharedRefresher:
@@ -67,6 +73,9 @@ class SharedRefresher:
         self._stopping = threading.Event()
         self._has_joined = threading.Event()
         self._is_leader = False
+        self._failed_sweeps = 0
+        self._sweep_error: Exception | None = None
+        self._steps_aside_until = 0.0
         self._heartbeat: threading.Thread | None = None
 
     def start(self) -> None:
@@ -100,6 +109,8 @@ class SharedRefresher:
                 if status.rules != self._settings.rules_digest:
                     raise Unavailable("a newer server with other rules is in charge of the catalog")
                 return
+            if self._sweep_error and time.monotonic() < self._steps_aside_until:
+                raise self._sweep_error
             if time.monotonic() > deadline:
                 raise Unavailable("no server has finished scanning the site; see the log of the newest one")
             servers.ask_for_sweep(catalog.db, needed, RETRY_SECONDS)
@@ -109,7 +120,7 @@ class SharedRefresher:
         while not self._stopping.is_set():
             with _logging_errors(), _server_identity(self._file("server"), self._settings.started) as identity:
                 while not self._stopping.is_set():
-                    with lock(self._file("acting"), wait=False) as is_acting:
+                    with _lock_for_this_process(self._file("acting")) as is_acting:
                         if is_acting:
                             self._act_for_server(identity)
                     self._has_joined.set()
@@ -149,7 +160,17 @@ class SharedRefresher:
                     catalog.db.wait_for_notification,
                     self._before_fresh,
                 )
-                has_swept |= refresher.sweep_or_watch(job, skips_unchanged=has_swept)
+                try:
+                    has_swept |= refresher.sweep_or_watch(job, skips_unchanged=has_swept)
+                except Exception as error:
+                    # If the database is down or has another leader, the fault is not this server's.
+                    if catalog.reload_status().owner == catalog.used_by:
+                        self._failed_sweeps += 1
+                        if self._failed_sweeps >= MAX_FAILED_SWEEPS:
+                            self._sweep_error = error
+                            self._steps_aside_until = time.monotonic() + STEP_ASIDE_SECONDS
+                    raise
+                self._failed_sweeps = 0
             if time.monotonic() > clean_at:
                 clean_at = time.monotonic() + CLEAN_CACHE_SECONDS
                 with ContentCache(catalog) as cache:
@@ -162,10 +183,14 @@ class SharedRefresher:
                 while True:
                     is_settled = time.monotonic() - connected > servers.LEASE_SECONDS
                     age = time.time() - identity.started
-                    self._is_leader = servers.heartbeat(db, identity.id, age, may_replace_newer=is_settled)
+                    if time.monotonic() < self._steps_aside_until:
+                        self._is_leader = False
+                        servers.leave(db, identity.id, 0)
+                    else:
+                        self._is_leader = servers.heartbeat(db, identity.id, age, may_replace_newer=is_settled)
                     self._has_joined.set()
                     if self._stopping.wait(HEARTBEAT_SECONDS):
-                        servers.leave(db, identity.id)
+                        servers.leave(db, identity.id, servers.HANDOVER_SECONDS)
                         return
             self._has_joined.set()
             self._stopping.wait(RETRY_SECONDS)
@@ -175,18 +200,42 @@ class SharedRefresher:
 def _server_identity(path: Path, started: float) -> Iterator[ServerIdentity]:
     """Gives the identity that all running workers of this server share. The first of them makes it.
 
-    Each worker holds a shared lock on the file. So a worker that is replaced does not make an old server look new.
+    A worker that is replaced must not make an old server look new. So the identity is kept while any worker holds
+    its shared lock on the file, or while the workers have the same supervisor.
     """
+    has_supervisor = "gunicorn.arbiter" in sys.modules or "uwsgi" in sys.modules
+    supervisor = os.getppid() if has_supervisor else 0
     with path.open("a+") as file:
         with lock(path.with_suffix(".create")):
+            file.seek(0)
+            try:
+                identity = ServerIdentity(*json.load(file))
+            except (ValueError, TypeError):
+                identity = None
             with suppress(BlockingIOError):
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if identity and not (supervisor and identity.supervisor == supervisor):
+                    identity = None
+            if identity is None:
+                identity = ServerIdentity(secrets.token_hex(8), started, supervisor)
                 file.truncate(0)
-                file.write(json.dumps(ServerIdentity(secrets.token_hex(8), started)))
+                file.write(json.dumps(identity))
                 file.flush()
             fcntl.flock(file, fcntl.LOCK_SH)
-        file.seek(0)
-        yield ServerIdentity(*json.load(file))
+        yield identity
+
+
+@contextmanager
+def _lock_for_this_process(path: Path) -> Iterator[bool]:
+    """Yields whether the lock was free. Unlike with `locks.lock`, a forked child does not keep it if we are killed."""
+    with path.open("a") as file:
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            is_free = False
+        else:
+            is_free = True
+        yield is_free
 
 
 @contextmanager

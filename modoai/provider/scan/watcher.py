@@ -100,7 +100,9 @@ class Watcher:
         return False
 
     def _tick(self, seconds: float) -> bool:
-        """Waits that long for a request, or for as long as it takes if events are waiting. Then takes those in.
+        """Waits up to `seconds` for a request, and marks the catalog fresh.
+
+        If there are events, it first blocks until a request comes, and then takes them in.
 
         Returns False if this watcher has to end.
         """
@@ -111,7 +113,7 @@ class Watcher:
             started = self._catalog.time()
             if self._job.stopping.is_set() or self._is_outdated():
                 return False
-            was_waiting = bool(self._reported)
+            was_waiting = bool(self._reported or self._still_hashing)
             self._reported |= self._events.take() | self._changed_outside()
             if is_asked or not (self._reported or self._still_hashing):
                 break

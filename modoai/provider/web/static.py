@@ -29,7 +29,7 @@ from modoai.provider.web import conditional, unavailable, wsgi_request
 
 INDEX_NAMES = ("index.html", "index.htm")
 RETRY_AFTER_AN_OUTAGE = 60
-HASHING_SECONDS = 0.05
+ETAG_WAIT_SECONDS = 0.05
 
 
 class StaticSite:
@@ -77,9 +77,9 @@ class StaticSite:
 
     def _digest(self, file: File) -> str | None:
         """Returns the content's digest for the ETag, or None if the visitor would have to wait for it."""
-        with suppress(disk.Changed):
+        with suppress(disk.Changed, OSError):
             if self._settings.shared_catalog:  # Only the leader hashes its files unasked.
-                return self._folders.digests.of(file, HASHING_SECONDS)
+                return self._folders.digests.of(file, ETAG_WAIT_SECONDS)
             if self._settings.compare == "content":
                 return self._folders.digests.if_cheap(file)
         return None
