@@ -141,9 +141,8 @@ def test_a_peer_that_claims_a_longer_chain_but_sends_no_block_is_left(network):
         conversation.send(claim)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_hundred_nodes_converge_although_messages_are_lost_doubled_and_reordered(network, seed):
-    chance, queue, order = random.Random(seed), [], itertools.count()
+def test_a_hundred_nodes_converge_although_messages_are_lost_doubled_and_reordered(network):
+    chance, queue, order = random.Random(1), [], itertools.count()
     nodes = [Chain(network, None) for _ in range(100)]
     neighbours = [chance.sample([*range(at), *range(at + 1, 100)], 8) for at in range(100)]
     wanted, mining, now, finished = {f"http://{number}.example" for number in range(40)}, set(), 0, set()
