@@ -108,6 +108,7 @@ def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_two_servers_are_one_repository_through_a_rolling_deploy(deployed, postgres, harvest, found):
     ports = {8080: free_port(), 8001: free_port(), 8002: free_port(), 5432: postgres.port}
     postgres.execute("CREATE DATABASE modoai")

@@ -56,7 +56,7 @@ REPORTS = {
     "verify": ["verify", "--json"],
 }
 
-pytestmark = pytest.mark.xdist_group("upgrade")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("upgrade")]
 
 
 class Installation:

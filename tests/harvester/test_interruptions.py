@@ -65,6 +65,7 @@ def state(modoai, folder):
     return records, hits, tree(folder / "m"), tree(folder / "b/data"), sorted(warc), sorted(os.listdir(folder))
 
 
+@pytest.mark.slow
 def test_after_kill_9_at_any_step_the_next_run_ends_as_an_unbroken_one(site, modoai, tmp_path):
     broken, unbroken, kills = tmp_path / "broken", tmp_path / "unbroken", 0
     command = [sys.executable, "-c", KILLED_AT_STEP, *map(str, flags(site, broken))]

@@ -141,6 +141,7 @@ def test_a_peer_that_claims_a_longer_chain_but_sends_no_block_is_left(network):
         conversation.send(claim)
 
 
+@pytest.mark.slow
 def test_a_hundred_nodes_converge_although_messages_are_lost_doubled_and_reordered(network):
     chance, queue, order = random.Random(1), [], itertools.count()
     nodes = [Chain(network, None) for _ in range(100)]

@@ -27,6 +27,7 @@ def agree(nodes, expected):
     eventually(same, 60)
 
 
+@pytest.mark.slow
 def test_five_nodes_converge_after_concurrent_submissions_a_partition_and_the_loss_of_the_first_node(host, tmp_path):
     file, repository, ports, apart = (
         key_file(tmp_path, difficulty=14),

@@ -7,7 +7,7 @@ import pytest
 from modoai.search import engines
 from modoai.search.engine import DuplicateKeys, IndexDocument, Order, Removal
 from modoai.search.query import ANYWHERE, EVERYTHING, Boolean, Facet, Mask, Near, Phrase, Range, Token, Word
-from tests.support.opensearch import in_one_worker
+from tests.support.opensearch import needs_cluster
 
 
 def document(key, words, *titles, date=0, **facets):
@@ -35,7 +35,7 @@ def title(words):
     return Phrase("title", tuple(words.split(" ")))
 
 
-@pytest.fixture(params=[*engines.NAMES, pytest.param("opensearch", marks=in_one_worker)])
+@pytest.fixture(params=[*engines.NAMES, pytest.param("opensearch", marks=needs_cluster)])
 def reopen(request, tmp_path):
     if request.param == "opensearch":
         return partial(engines.open_shared, request.getfixturevalue("cluster").new_index(), create=True)

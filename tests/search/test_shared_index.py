@@ -11,11 +11,11 @@ from modoai import Portal
 from modoai.search.engines import opensearch
 from tests.portal.test_portal import HARBOUR, SECRET, TIDES, details
 from tests.portal.test_sru import ANSWERS, ask, names
-from tests.support.opensearch import in_one_worker
+from tests.support.opensearch import needs_cluster
 from tests.support.repository import Repository
 from tests.support.servers import MODOAI
 
-pytestmark = in_one_worker
+pytestmark = needs_cluster
 
 
 def count(modoai, engine):

@@ -13,7 +13,7 @@ from tests.support import needs
 from tests.support.servers import eventually, free_port
 
 SCRIPT = needs.PROJECT / "scripts/opensearch"
-in_one_worker = pytest.mark.xdist_group("opensearch")
+needs_cluster = [pytest.mark.slow, pytest.mark.xdist_group("opensearch")]
 
 
 class Cluster:
