@@ -288,6 +288,8 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "manifestations": _manifestations,
     "storage_options": _storage_options,
     "robots": _flag,
+    "sitemap": _one_of("indexable", "all"),
+    "front_served": lambda value: tuple(map(_text, [value] if isinstance(value, str) else value or ())),
     "harvest_share": _optional(_share),
     "harvest_requests": _optional(_whole_number(1, 1000)),
     "login_url": _login_urls,

@@ -12,4 +12,5 @@ SITEMAPS = (SITEMAP, RESOURCE_LIST, CHANGE_LIST, CAPABILITY_LIST, DESCRIPTION)
 ALL = ("", "/", BROWSE, *SITEMAPS, *SCHEMAS)
 
 ROBOTS = "/robots.txt"
-"""This one is at the top of the site. modoai answers it only if the `robots` option is set."""
+WELL_KNOWN = "/.well-known/resourcesync"
+"""These two are at the top of the site. modoai answers them only if the `robots` option is set."""

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ from modoai.provider.plugins import MetadataFormat
 MAX_SHARED_URL_PATH = 2400
 
 FolderName = str | os.PathLike[str]
-Pages = Iterable[str] | Callable[[], Iterable[str]]
+Page = str | tuple[str, date | str | None]
+Pages = Iterable[Page] | Callable[[], Iterable[Page]]
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Settings:
     manifestations: tuple[str, ...]
     storage_options: Mapping[str, Any] = field(repr=False)
     robots: bool
+    sitemap: str
+    front_served: tuple[str, ...]
     announce: tuple[str, ...]
     harvest_share: float | None
     harvest_requests: int | None

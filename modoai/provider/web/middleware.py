@@ -58,7 +58,8 @@ class ModOAI:
         index_only: Patterns of protected files whose title and word counts anyone may harvest.
         inline_limit: The largest file, in bytes, that a DIDL package holds by value.
         page_bytes: The size in bytes at which a list is continued on another page.
-        pages: URL paths of dynamic pages to offer, or a callable that gives them.
+        pages: The dynamic pages to offer, or a callable that gives them. Each is a URL path, or a pair of a path
+            and its `lastmod`: a date, a datetime or a version string.
         proxies: How many proxies in front of the site each add to `X-Forwarded-For`.
         app_timeout: Seconds that `app` may take over one file. With None, it is called in the
             request's own thread and may take any time.
@@ -70,7 +71,12 @@ class ModOAI:
         manifestations: A list of extensions, the most preferred first. Files that differ only in one of these
             become one record. True takes the common document formats.
         storage_options: fsspec's options for the remote root, or for each by its prefix.
-        robots: Whether to announce the endpoint and the sitemap in `robots.txt`.
+        robots: Whether to announce the endpoint and the sitemap in `robots.txt`, and to answer
+            `/.well-known/resourcesync`.
+        sitemap: With "indexable", the sitemap has the public addresses that a search engine should index. With
+            "all", it has the identifier of every file.
+        front_served: The URL prefixes of roots that a server in front of `app` serves. The app is not asked
+            about their files.
         announce: The URL of a registry node, or several, at which to register the site. It needs `base_url`.
         harvest_share: The largest share of each worker's time that harvesting may take, above 0 and up to 1.
             By default harvesting runs at full speed while the site is quiet, and slows down while it is busy.
@@ -112,6 +118,8 @@ class ModOAI:
         manifestations: bool | Iterable[str] = False,
         storage_options: Mapping[str, Any] | None = None,
         robots: bool = False,
+        sitemap: Literal["indexable", "all"] = "indexable",
+        front_served: str | Iterable[str] | None = None,
         announce: str | Iterable[str] | None = None,
         harvest_share: float | None = None,
         harvest_requests: int | None = None,
@@ -130,7 +138,7 @@ class ModOAI:
         prefix = os.fsencode(self._settings.mount).decode("latin-1")
         self._routes = {prefix + route: route for route in routes.ALL}
         if robots:
-            self._routes[routes.ROBOTS] = routes.ROBOTS
+            self._routes |= {routes.ROBOTS: routes.ROBOTS, routes.WELL_KNOWN: routes.DESCRIPTION}
         # A server that shares a catalog must be ready to scan for the others, even if no harvester ever reaches it.
         # That starts with the first request, so that no thread runs in a process that has yet to fork its workers.
         self._joins_other_servers = self._settings.shared_catalog is not None
