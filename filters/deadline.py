@@ -46,6 +46,11 @@ def extend() -> None:
         thread.last_progress = monotonic()
 
 
+def has_passed() -> bool:
+    """Whether the current call has run out of time, so that nobody waits for its result any more."""
+    return isinstance(thread := threading.current_thread(), _CallThread) and thread.abandoned
+
+
 def _attempt(call: Callable[[Item], Value], item: Item) -> Value | Exception:
     try:
         return call(item)

@@ -1,1 +1,1 @@
-"""The WSGI side: the middleware, the static file server, sitemaps, and the limits on harvesting."""
+"""The WSGI and the ASGI middleware, the static file server, and the limits on harvesting."""

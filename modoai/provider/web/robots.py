@@ -2,22 +2,22 @@
 
 from collections.abc import Iterable
 from urllib.parse import urlsplit
-from wsgiref.types import WSGIApplication
 
 from werkzeug import Request, Response
 
 from modoai.filters.answer import header
 from modoai.filters.app_client import Headers
 from modoai.provider import routes
-from modoai.provider.web.wsgi_client import WsgiClient
+from modoai.provider.web.base_client import Connect
 
 
-def robots_response(app: WSGIApplication, request: Request, endpoint: str) -> WSGIApplication:
+def robots_response(connect: Connect, request: Request, endpoint: str) -> Response | None:
+    """Returns None if the app has to answer the request itself."""
     if request.method not in ("GET", "HEAD"):
-        return app
-    own_rules = WsgiClient.for_sender(app, request.environ, None).get(routes.ROBOTS, _read_rules)
+        return None
+    own_rules = connect(None).get(routes.ROBOTS, _read_rules)
     if own_rules is None:
-        return app
+        return None
     # RFC 9309 merges the groups of one user agent, and lets the longest rule win.
     added = (
         f"User-agent: *\nAllow: {urlsplit(endpoint).path}\n\nSitemap: {endpoint}{routes.SITEMAP}\nOAI-PMH: {endpoint}\n"
