@@ -66,20 +66,34 @@ def catalog_kind():
     return "sqlite"
 
 
+@pytest.fixture
+def interface():
+    """Which middleware `make_site` uses. The mark `on_both_interfaces` runs a test with each of the two."""
+    return "wsgi"
+
+
 def pytest_generate_tests(metafunc):
+    if (mark := metafunc.definition.get_closest_marker("on_both_interfaces")) and "interface" in metafunc.fixturenames:
+        marks = () if mark.kwargs.get("quick") else pytest.mark.slow
+        metafunc.parametrize("interface", ["wsgi", pytest.param("asgi", marks=marks)])
     if metafunc.definition.get_closest_marker("on_both_catalogs"):
         metafunc.parametrize("catalog_kind", ["sqlite", "postgres"])
 
 
 @pytest.fixture
-def make_site(tmp_path, catalog_kind, request):
+def make_site(tmp_path, catalog_kind, interface, request):
     database = request.getfixturevalue("postgres").url if catalog_kind == "postgres" else None
+    defaults = {"database": database}
+    if interface == "asgi":
+        from tests.support.asgi import ThroughAsgi
+
+        defaults["middleware"] = ThroughAsgi
     sites = []
 
     def make(*arguments, **options):
         for earlier in sites[:-10]:  # A property test makes many, and each has connections to the database.
             earlier.stop()
-        sites.append(Site(tmp_path / f"site{len(sites)}", *arguments, **{"database": database, **options}))
+        sites.append(Site(tmp_path / f"site{len(sites)}", *arguments, **{**defaults, **options}))
         return sites[-1]
 
     yield make

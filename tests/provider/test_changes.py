@@ -232,6 +232,7 @@ STEPS = st.one_of(
 
 
 @pytest.mark.on_both_catalogs
+@pytest.mark.on_both_interfaces
 @given(st.lists(STEPS, min_size=5, max_size=25))
 def test_a_harvester_ends_up_with_the_site_whatever_changes_while_it_pages(make_site, steps):
     site = make_site(["keep.txt", "a.txt", "d/a.txt"], page_bytes=1)

@@ -18,6 +18,8 @@ from tests.support.apps import Guarded, rate_limit, status
 from tests.support.servers import eventually
 from tests.support.site import Reply
 
+pytestmark = pytest.mark.on_both_interfaces
+
 OLD = 1_000_000_000
 LIST = "/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc"
 EMPTY_RECORD = f'<dc xmlns="{OAI_DC.namespace}"/>'

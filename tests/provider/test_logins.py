@@ -7,6 +7,8 @@ from werkzeug.utils import redirect
 from tests.support import needs
 from tests.support.apps import Guarded, basic_login
 
+pytestmark = pytest.mark.on_both_interfaces
+
 FILES = ["open.txt", "p/a.txt", "q/b.txt"]
 
 
@@ -30,6 +32,7 @@ def site(request, make_site):
     return request.param(make_site)
 
 
+@pytest.mark.on_both_interfaces(quick=True)
 @pytest.mark.parametrize(
     ("login", "verdict", "paths"),
     [

@@ -1,5 +1,6 @@
 """Promise 5: the site comes first."""
 
+import asyncio
 import os
 import sqlite3
 import subprocess
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from werkzeug.wrappers import Response
 
-from modoai import ModOAI
+from modoai import ModOAI, asgi
 from modoai.plugins import Extractor
 from tests.support.apps import Scripted
 
@@ -53,7 +54,16 @@ def test_other_requests_pass_through_untouched_whatever_state_we_are_in(make_sit
     assert passed_environ is environ and passed_start_response is start_response
     assert environ == {"PATH_INFO": path, "REQUEST_METHOD": method}
 
+    async def asgi_app(*request):
+        calls.append(request)
 
+    for scope in ({"type": "http", "path": path, "method": method}, {"type": "websocket", "path": "/modoai"}):
+        request, before = (scope, object(), object()), dict(scope)
+        asyncio.run(asgi.ModOAI(asgi_app, site.root, state=site.state)(*request))
+        assert list(map(id, calls[-1])) == list(map(id, request)) and scope == before
+
+
+@pytest.mark.on_both_interfaces
 @pytest.mark.parametrize("app", [None, Scripted])
 @pytest.mark.parametrize("fault", FAULTS[:-1])
 def test_a_broken_catalog_gives_503_and_one_log_line_while_the_site_serves(make_site, caplog, app, fault):
@@ -107,3 +117,4 @@ def test_the_middleware_loads_no_search_engine_command_line_or_parser_of_documen
     code = "import sys; from modoai import ModOAI; ModOAI(None, '.'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"tantivy", "whoosh", "modoai.cli", "modoai.search", "modoai.harvester", "pypdfium2"} & set(loaded)
+    assert "modoai.provider.web.asgi_middleware" not in loaded

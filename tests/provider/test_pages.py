@@ -8,6 +8,8 @@ from werkzeug import Response
 
 from tests.support.apps import Scripted
 
+pytestmark = pytest.mark.on_both_interfaces
+
 
 @pytest.fixture
 def site(make_site):

@@ -7,6 +7,8 @@ import pytest
 
 from modoai.provider.files.file import File
 
+pytestmark = pytest.mark.on_both_interfaces
+
 TEXT = "0123456789"
 EARLIER, MODIFIED = "Sat, 08 Sep 2001 01:46:40 GMT", "Sun, 09 Sep 2001 01:46:40 GMT"
 

@@ -15,6 +15,8 @@ from tests.support import needs
 from tests.support.apps import Scripted, status
 from tests.support.site import HOME
 
+pytestmark = pytest.mark.on_both_interfaces
+
 FILES = ["index.html", "R&D café.txt", "d/a.pdf", "d/b.txt", "d/c.txt"]
 
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+pytestmark = pytest.mark.on_both_interfaces(quick=True)
+
 
 @pytest.fixture
 def site(make_site):

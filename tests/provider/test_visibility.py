@@ -126,6 +126,7 @@ def transcript(visitor, names):
 
 
 @pytest.mark.on_both_catalogs
+@pytest.mark.on_both_interfaces
 @given(
     st.lists(FILES, min_size=3, max_size=len(TYPES)),
     st.dictionaries(st.sampled_from(FOLDERS[1:]), st.sampled_from(sorted(ADMITS))),

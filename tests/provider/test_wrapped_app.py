@@ -15,6 +15,8 @@ from modoai.provider.access import recheck
 from tests.support.apps import Scripted, only_for, status
 from tests.support.servers import eventually
 
+pytestmark = pytest.mark.on_both_interfaces
+
 OLD = 1_000_000_000
 
 
@@ -59,6 +61,7 @@ def test_common_apps_have_their_files_listed_but_not_their_secrets(make_site, ap
         lambda request: Response(iter(lambda: b"a.txt", None)),
     ],
 )
+@pytest.mark.on_both_interfaces(quick=True)
 def test_any_answer_but_the_file_itself_hides_it(site, route):
     site.wrapped.routes["/a.txt"] = route
     assert site.headers() == [header for header in site.headers() if header.path == "/b.txt"] != []
@@ -83,6 +86,7 @@ def test_the_app_is_asked_every_time_and_bytes_are_compared_once(site, monkeypat
     assert (sorted(site.wrapped.asked), compared) == (["/a.txt", "/b.txt"], [])
 
 
+@pytest.mark.on_both_interfaces(quick=True)
 def test_the_app_sees_the_callers_credentials_and_address_and_a_plain_get(site):
     seen = []
     site.wrapped.routes["/a.txt"] = seen.append
@@ -128,7 +132,9 @@ def test_an_outage_of_the_app_is_not_an_empty_site(site):
     assert site.get("/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc").status_code == 503
 
 
-def test_without_a_timeout_the_app_is_called_in_the_requests_own_thread(site):
+def test_without_a_timeout_the_app_is_called_in_the_requests_own_thread(site, interface):
+    if interface == "asgi":
+        pytest.skip("an ASGI app always runs on the event loop")
     threads = set()
     site.restart(app_timeout=None)
     site.wrapped.routes["/a.txt"] = lambda request: threads.add(threading.current_thread())
@@ -168,6 +174,7 @@ def test_a_members_file_leaves_no_trace_for_others_and_no_repeats_for_members(si
 
 
 @pytest.mark.parametrize("insider", [{"address": "10.0.0.1"}, {"headers": {"X-Forwarded-For": "10.0.0.1"}}])
+@pytest.mark.on_both_interfaces(quick=True)
 def test_what_the_app_gives_by_address_leaves_no_trace_for_others(site, insider):
     site.wrapped.routes["/a.txt"] = lambda request: None if request.access_route[0] == "10.0.0.1" else Response("", 403)
     inside = site.visitor(**insider)

@@ -110,9 +110,9 @@ class Visitor:
 class Site(Visitor):
     """Also stands for an anonymous visitor on loopback."""
 
-    def __init__(self, folder, files=(), app=None, database=None, **options):
+    def __init__(self, folder, files=(), app=None, database=None, middleware=ModOAI, **options):
         """With the URL of a `database`, the catalog is in PostgreSQL."""
-        self.app = None
+        self.app, self._middleware = None, middleware
         self._catalog = {"state": database, "site": str(folder)} if database else {"state": folder / "state"}
         self.folder, self.root, self.state = folder, folder / "public", folder / "state"
         self.root.mkdir(parents=True, exist_ok=True)
@@ -124,7 +124,7 @@ class Site(Visitor):
 
     def restart(self, **options):
         self.stop()
-        self.app = ModOAI(self.wrapped, **{"root": self.root, **self._catalog, **options})
+        self.app = self._middleware(self.wrapped, **{"root": self.root, **self._catalog, **options})
 
     def stop(self):
         if self.app:

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 from modoai.exceptions import UsageError
 from modoai.provider import routes
@@ -82,9 +82,9 @@ class AsgiMiddleware(BaseMiddleware[AsgiApp]):
         return ThreadPoolExecutor(2, "modoai-robots")
 
     def _sync_pages(self, pages: Pages | AsyncPages | None) -> Pages | None:
-        if interfaces.is_async(pages):
-            return lambda: event_loop.list_pages(cast(AsyncPages, pages), self._loop)
-        return cast(Pages | None, pages)
+        if callable(pages):
+            return lambda: event_loop.list_pages(pages(), self._loop)
+        return pages
 
     def _route_key(self, path: str) -> str:
         return path

@@ -20,7 +20,7 @@ class Layer(NamedTuple):
 
     name: str
     app: AsgiApp | None
-    """None for a plain function, since the call stack does not hold the function itself."""
+    """The object whose `__call__` is running. It is None for a plain function, which the call stack does not hold."""
 
 
 def current_layers() -> tuple[Layer, ...]:
@@ -29,8 +29,9 @@ def current_layers() -> tuple[Layer, ...]:
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         if _is_layer(frame):
-            owner = frame.f_locals.get("self") if frame.f_code.co_varnames[:1] == ("self",) else None
-            layers.append(Layer(frame.f_code.co_qualname, owner if callable(owner) else None))
+            owner = frame.f_locals.get("self")
+            is_owners_call = getattr(type(owner).__call__, "__code__", None) is frame.f_code
+            layers.append(Layer(frame.f_code.co_qualname, owner if is_owners_call else None))
     return tuple(layers)
 
 

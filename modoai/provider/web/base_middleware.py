@@ -4,7 +4,8 @@ import logging
 import sqlite3
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Mapping
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Generic, Literal, TypeVar
 from wsgiref.types import WSGIApplication, WSGIEnvironment
@@ -129,11 +130,13 @@ class BaseMiddleware(ABC, Generic[App]):
             ValueError: An option has a value that cannot work.
         """
         given = dict(locals())
-        given["pages"] = self._sync_pages(pages)
-        self._settings = options.check({option: given[option] for option in options.OPTIONS})
-        if app is None and self._settings.pages:
-            raise UsageError("pages: dynamic pages need an app to render them")
-        self._folders = SiteFolders(self._settings)
+        with _logged_on_a_loop():
+            given["pages"] = self._sync_pages(pages)
+            self._settings = options.check({option: given[option] for option in options.OPTIONS})
+            if app is None and self._settings.pages:
+                raise UsageError("pages: dynamic pages need an app to render them")
+            self._folders = SiteFolders(self._settings)
+            self._app = self._wrap(app)
         self._endpoint = Endpoint(self._settings, self._folders)
         self._asks_app = app is not None
         self._throttle = Throttle(self._settings.harvest_share)
@@ -141,7 +144,6 @@ class BaseMiddleware(ABC, Generic[App]):
         self._routes = {self._route_key(self._settings.mount + route): route for route in routes.ALL}
         if robots:
             self._routes |= {routes.ROBOTS: routes.ROBOTS, routes.WELL_KNOWN: routes.DESCRIPTION}
-        self._app = self._wrap(app)
         # A server that shares a catalog must be ready to scan for the others, even if no harvester ever reaches it.
         # That starts with the first request, so that no thread runs in a process that has yet to fork its workers.
         self._joins_other_servers = self._settings.shared_catalog is not None
@@ -227,6 +229,20 @@ class BaseMiddleware(ABC, Generic[App]):
             if was_restored:
                 response.headers[headers.RESTORED] = "true"
             return response
+
+
+@contextmanager
+def _logged_on_a_loop() -> Iterator[None]:
+    """Starlette makes its middleware during the lifespan event, and uvicorn discards an error that is raised there."""
+    try:
+        yield
+    except UsageError as error:
+        import asyncio  # A WSGI site has no other use for it.
+
+        with suppress(RuntimeError):
+            asyncio.get_running_loop()
+            log.error("ModOAI cannot start: %s", error)
+        raise
 
 
 def _send_sitemap(request: Request, route: str, view: CallerView) -> Response:

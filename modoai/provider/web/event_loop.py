@@ -1,13 +1,12 @@
 """Lets a thread wait for work that runs on the event loop."""
 
 import asyncio
-from collections.abc import AsyncIterable, Iterable
+from collections.abc import AsyncIterable, Awaitable, Iterable
 from contextvars import Context
 
 from modoai.exceptions import Unavailable
 from modoai.filters import deadline
 from modoai.provider.settings import Page
-from modoai.provider.web.base_middleware import AsyncPages
 
 POLL_SECONDS = 0.05
 """How often a waiting thread calls `check_worth_waiting`."""
@@ -21,12 +20,16 @@ def check_worth_waiting(loop: asyncio.AbstractEventLoop) -> None:
         raise TimeoutError
 
 
-def list_pages(pages: AsyncPages, loop: asyncio.AbstractEventLoop | None) -> list[Page]:
-    """Runs an async `pages` callable on the loop, which the app's database connections belong to."""
+def list_pages(
+    result: Iterable[Page] | Awaitable[Iterable[Page]] | AsyncIterable[Page], loop: asyncio.AbstractEventLoop | None
+) -> Iterable[Page]:
+    """Takes what the `pages` callable returned. If that is async, it runs on the loop, like the app's own queries."""
+    if not isinstance(result, Awaitable | AsyncIterable):
+        return result
     if loop is None:
         raise Unavailable("the server's event loop has not started")
     check_worth_waiting(loop)
-    future = Context().run(asyncio.run_coroutine_threadsafe, _collect(pages), loop)
+    future = Context().run(asyncio.run_coroutine_threadsafe, _collect(result), loop)
     try:
         while True:
             try:
@@ -40,9 +43,5 @@ def list_pages(pages: AsyncPages, loop: asyncio.AbstractEventLoop | None) -> lis
             future.cancel()
 
 
-async def _collect(pages: AsyncPages) -> list[Page]:
-    result = pages()
-    if isinstance(result, AsyncIterable):
-        return [page async for page in result]
-    listed: Iterable[Page] = await result
-    return await asyncio.to_thread(list, listed)  # It may be a generator that blocks.
+async def _collect(result: Awaitable[Iterable[Page]] | AsyncIterable[Page]) -> Iterable[Page]:
+    return await result if isinstance(result, Awaitable) else [page async for page in result]

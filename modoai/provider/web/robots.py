@@ -5,8 +5,10 @@ from urllib.parse import urlsplit
 
 from werkzeug import Request, Response
 
+from modoai.exceptions import Unavailable
 from modoai.filters.answer import header
 from modoai.filters.app_client import Headers
+from modoai.logs import log_once
 from modoai.provider import routes
 from modoai.provider.web.base_client import Connect
 
@@ -15,7 +17,11 @@ def robots_response(connect: Connect, request: Request, endpoint: str) -> Respon
     """Returns None if the app has to answer the request itself."""
     if request.method not in ("GET", "HEAD"):
         return None
-    own_rules = connect(None).get(routes.ROBOTS, _read_rules)
+    try:
+        own_rules = connect(None).get(routes.ROBOTS, _read_rules)
+    except Unavailable as fault:  # A 503 would keep crawlers from the whole site.
+        log_once(f"robots.txt does not name the endpoint: {fault}")
+        return None
     if own_rules is None:
         return None
     # RFC 9309 merges the groups of one user agent, and lets the longest rule win.
