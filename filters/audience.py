@@ -27,6 +27,8 @@ can only deny."""
 GRANTED: Condition = ("granted",)
 DENIED: Condition = ("denied",)
 NEUTRAL: Condition = ("neutral",)
+_ROOT_IS_LOST: Condition = ("granted", "the root is lost")
+"""An outage that every caller meets. The second item only tells it from other such outages."""
 
 
 class Result(Enum):
@@ -121,6 +123,8 @@ class Audience:
     That is neither a yes nor a no, so `admits` ignores them. Ask `is_unavailable` as well.
     """
     outage_reason: str = field(default="", compare=False)
+    front_served: bool = False
+    """A server in front of the wrapped app sends the file. The rules alone decide, and the app is not asked."""
 
     def admits(self, caller: Caller, verified_files: frozenset[str] = frozenset()) -> bool:
         """Whether the caller may fetch the file.
@@ -151,7 +155,10 @@ class Audience:
 
     def includes(self, other: "Audience") -> bool:
         """Whether this audience certainly admits everyone whom `other` admits. It may say False in complex cases."""
-        return (not self.key and not other.index_only) or _only_adds_accounts(other.text, self.text)
+        if self.front_served != other.front_served:
+            return False
+        admits_everyone = not (self.rules or self.index_only or self.outages)
+        return (admits_everyone and not other.index_only) or _only_adds_accounts(other.text, self.text)
 
     def __and__(self, other: "Audience") -> "Audience":
         if not self.key:
@@ -179,6 +186,19 @@ class Audience:
         return replace(self, outages=(GRANTED,))
 
     @cached_property
+    def in_lost_root(self) -> "Audience":
+        """The same audience, for a file whose root is missing, empty or down just now."""
+        return replace(self, outages=(_ROOT_IS_LOST,))
+
+    @cached_property
+    def is_in_lost_root(self) -> bool:
+        return any(tuple(outage) == _ROOT_IS_LOST for outage in self.outages)
+
+    @cached_property
+    def with_front_served(self) -> "Audience":
+        return replace(self, front_served=True)
+
+    @cached_property
     def with_index_only(self) -> "Audience":
         return replace(self, index_only=True)
 
@@ -186,20 +206,22 @@ class Audience:
     def text(self) -> str:
         """The audience as JSON, for the catalog. `from_text` reads it back."""
         stored = {"rules": [asdict(rule) for rule in self.rules], "index_only": self.index_only}
-        # Empty outages are left out, so that the keys in catalogs of format 2 stay valid.
-        return json.dumps(stored | {"outages": self.outages} if self.outages else stored)
+        # These are left out if they are not set, so that the keys in older catalogs stay valid.
+        optional = {"outages": self.outages, "front_served": self.front_served}
+        return json.dumps(stored | {name: value for name, value in optional.items() if value})
 
     @cached_property
     def key(self) -> str:
         """A short hash that identifies the audience. It is "" for an audience that admits everyone."""
-        is_everyone = not (self.rules or self.index_only or self.outages)
+        is_everyone = not (self.rules or self.index_only or self.outages or self.front_served)
         return "" if is_everyone else hashlib.sha256(self.text.encode()).hexdigest()[:20]
 
     @classmethod
     def from_text(cls, text: str) -> "Audience":
         stored = json.loads(text)
         rules = tuple(Rule(**rule) for rule in stored["rules"])
-        return cls(rules, stored["index_only"], outages=tuple(stored.get("outages", ())))
+        outages = tuple(stored.get("outages", ()))
+        return cls(rules, stored["index_only"], outages=outages, front_served=stored.get("front_served", False))
 
 
 EVERYONE = Audience()

@@ -46,9 +46,12 @@ def read(arguments: Namespace) -> dict[str, Any]:
         options["site"] = arguments.site
     if "root" not in options:
         raise UsageError("name the site's folder")
-    for folder in roots.top_folders(settings_for(options).local_roots).values():
-        if not os.path.isdir(folder):
+    for prefix, folder in roots.top_folders(settings_for(options).local_roots).items():
+        # A root in the config file may be made later, as a folder for uploads is.
+        must_exist = (prefix == "/" and arguments.folder is not None) or os.path.exists(folder)
+        if must_exist and not os.path.isdir(folder):
             raise UsageError(f"{folder} is not a folder")
+        roots.log_if_missing(folder)
     return options
 
 

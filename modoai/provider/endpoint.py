@@ -39,7 +39,7 @@ class CallerView(NamedTuple):
     @property
     def is_incomplete(self) -> bool:
         """Whether a record was left out because it could not be judged or written."""
-        return bool(self.visibility.left_out)
+        return self.visibility.is_incomplete
 
 
 class Endpoint:

@@ -37,10 +37,7 @@ def check(options: Mapping[str, Any]) -> Settings:
     if options["state"] is None:
         options = {**options, "state": os.environ.get("MODOAI_STATE") or None}
     for name, value in options.items():
-        try:
-            checked["roots" if name == "root" else name] = _CHECKS[name](value)
-        except (TypeError, ValueError, re.error) as error:
-            raise UsageError(f"{name}: {error}") from None
+        checked["roots" if name == "root" else name] = check_one(name, value)
     for name in ("extractors", "formats"):
         checked[name] = _with_installed(name, checked[name])
     site = checked.pop("site") or checked["base_url"] or DEFAULT_SITE
@@ -51,11 +48,32 @@ def check(options: Mapping[str, Any]) -> Settings:
         checked["shared_catalog"] = SharedCatalog(checked["state"], site)
         checked["state"] = None
     settings = Settings(**checked)
+    _check_against_roots(settings)
     address.check_options(settings.remote_urls, settings.storage_options)
     for folder in settings.local_roots.values():
         if settings.state and settings.state.resolve().is_relative_to(os.path.realpath(folder)):
             raise UsageError(f"state: {settings.state} lies inside the root {folder}; choose a folder outside it")
     return settings
+
+
+def check_one(name: str, value: object) -> Any:
+    """Returns one option's value in its normal form, or raises UsageError."""
+    try:
+        return _CHECKS[name](value)
+    except (TypeError, ValueError, re.error) as error:
+        raise UsageError(f"{name}: {error}") from None
+
+
+def _check_against_roots(settings: Settings) -> None:
+    if not settings.roots and not settings.pages:
+        raise UsageError("root: give at least one folder, or some `pages`")
+    if not settings.roots and not (settings.state or settings.shared_catalog or settings.base_url):
+        # The default state folder is named after the roots and `base_url`, so two such sites would share it.
+        raise UsageError("root: a site that has only pages needs `state` or `base_url`")
+    for prefix in settings.front_served:
+        if prefix not in settings.roots:
+            known = ", ".join(settings.roots) or "none"
+            raise UsageError(f"front_served: {prefix} is not the prefix of a root. The roots have: {known}")
 
 
 def _with_installed(option: str, given: tuple[object, ...]) -> tuple[object, ...]:
@@ -107,7 +125,7 @@ def _one_of(*choices: str) -> Callable[[object], object]:
 def _roots(value: FolderName | Mapping[str, FolderName]) -> dict[str, str]:
     roots = {}
     for given, folder in (value if isinstance(value, Mapping) else {"/": value}).items():
-        prefix = f"/{_text(given, empty=True).strip('/')}/".replace("//", "/", 1)
+        prefix = _prefix(given)
         disk = address.remote_url(folder) or _folder(address.local_path(folder))
         if urls.names(prefix) is None or prefix in roots:
             raise ValueError(f"the prefix {given!r} is malformed or given twice")
@@ -115,9 +133,16 @@ def _roots(value: FolderName | Mapping[str, FolderName]) -> dict[str, str]:
         if "*" in prefix and not per_user:
             raise ValueError('per-user folders are written like {"/~*": "/home/*/public_html"}')
         roots[prefix] = disk
-    if not roots:
-        raise ValueError("give at least one folder")
     return roots
+
+
+def _prefix(value: object) -> str:
+    return f"/{_text(value, empty=True).strip('/')}/".replace("//", "/", 1)
+
+
+def _front_served(value: str | Iterable[str] | None) -> tuple[str, ...]:
+    listed = (value,) if isinstance(value, str) else value or ()
+    return tuple(sorted({_prefix(_text(prefix)) for prefix in listed}))
 
 
 def _text(value: object, *, empty: bool = False) -> str:
@@ -289,7 +314,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "storage_options": _storage_options,
     "robots": _flag,
     "sitemap": _one_of("indexable", "all"),
-    "front_served": lambda value: tuple(map(_text, [value] if isinstance(value, str) else value or ())),
+    "front_served": _front_served,
     "harvest_share": _optional(_share),
     "harvest_requests": _optional(_whole_number(1, 1000)),
     "login_url": _login_urls,

@@ -66,6 +66,7 @@ class Settings:
     robots: bool
     sitemap: str
     front_served: tuple[str, ...]
+    """Some of the keys of `roots`, in order."""
     announce: tuple[str, ...]
     harvest_share: float | None
     harvest_requests: int | None
@@ -110,11 +111,13 @@ class Settings:
 
     @cached_property
     def rules_digest(self) -> str:
-        """A digest of the options that decide which files are hidden. It is empty for the defaults."""
+        """A digest of the options that decide who sees which files. It is empty for the defaults."""
         patterns = [
             [each if isinstance(each, str) else (each.pattern, each.flags) for each in listed]
             for listed in (self.exclude, self.include, self.index_only)
         ]
+        if self.front_served:
+            return short_digest([patterns, self.base_url, sorted(self.roots), self.front_served])
         if not any(patterns) and not self.base_url and list(self.roots) == ["/"]:
             return ""
         return short_digest([patterns, self.base_url, sorted(self.roots)])

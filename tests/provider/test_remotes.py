@@ -228,6 +228,24 @@ def test_a_remote_that_is_emptied_gives_503(make_remote, make_site):
     assert site.changes() == {"/a.txt": False}
 
 
+def test_a_remote_that_is_down_does_not_stop_a_local_root(make_remote, make_site):
+    remote = make_remote(Ftp, {"sub/b.txt": "b"})
+    site = make_site(["a.txt"])
+    options = remote.options()
+    site.restart(**{**options, "root": {"/": site.root, "/far": options["root"]}})
+    site.changes()
+    remote.failing_folder = "sub"
+    site.write("new.txt")
+    assert site.changes() == {"/new.txt": True} and next(site.pages(from_=site.checkpoint)).incomplete
+    assert site.get("/modoai?verb=ListMetadataFormats&identifier=http://localhost/far/sub/b.txt").status_code == 503
+    remote.failing_folder = None
+    assert site.changes() == {} and not next(site.pages()).incomplete
+
+
+def test_a_remote_that_has_never_held_files_is_empty(make_remote, make_site):
+    assert make_site(**make_remote(Ftp, {".keep": ""}).options()).paths() == set()
+
+
 def test_visitors_share_one_wait_for_a_silent_remote_and_local_files_are_served(make_site, monkeypatch):
     monkeypatch.setattr(address, "TIMEOUT_SECONDS", 0.3)
     site = make_site(["a.txt"])

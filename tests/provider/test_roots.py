@@ -20,14 +20,6 @@ def test_a_root_inside_another_keeps_the_rules_above_it(make_site):
     assert site.visitor("ann:pw").paths() == {"/a.txt", "/p/deep/b.txt", "/alias/b.txt"}
 
 
-def test_one_root_that_is_lost_gives_503(make_site):
-    site = make_site(["main/a.txt", "other/b.txt"])
-    site.restart(root={"/": site.root / "main", "/docs": site.root / "other"})
-    site.paths()
-    (site.root / "other/b.txt").unlink()
-    assert site.get("/modoai?verb=ListSets").status_code == 503
-
-
 @pytest.fixture
 def homes(make_site):
     site = make_site(["www/a.txt", "home/ann/public_html/b.txt", "home/ann/diary.txt", "home/bob/notes.txt"])
@@ -50,6 +42,7 @@ def test_a_user_cannot_link_their_way_into_anothers_home(homes):
     assert homes.get("/~bob/diary.txt").status_code == homes.get("/~../www/a.txt").status_code == 404
 
 
-def test_homes_that_are_unmounted_give_503(homes):
+def test_homes_that_are_unmounted_get_no_tombstones(homes):
     (homes.root / "home").rename(homes.root / "away")
-    assert homes.get("/modoai?verb=ListSets").status_code == 503
+    (page,) = homes.pages()
+    assert page.incomplete and [header.path for header in page.headers] == ["/a.txt"]

@@ -7,7 +7,7 @@ given to this client before.
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 from werkzeug.http import parse_date
 
@@ -28,6 +28,7 @@ REPEATS = 2
 """How often an unclear answer must come again before it counts as a no."""
 DEFAULT_WAIT, LONGEST_WAIT = 2, 3600
 
+_MOST_CANDIDATES = 4096
 _CLEAR = (Verdict.GRANTED, Verdict.REFUSED, Verdict.CHALLENGED)
 
 
@@ -82,6 +83,7 @@ class AppHealth:
     def check_is_up(self) -> None:
         """Asks for one file, and raises Unavailable if that meets an outage or a rate limit."""
         first = list(filter(self._may_ask, self._catalog.entries_by_path("", 100)))[:1]
+        first = first or self._controls[:1] or self._sample[:1]
         if doubtful := {entry: reply for entry, reply in self._send(first).items() if reply.verdict not in _CLEAR}:
             self.confirm(doubtful, (), few_requests=True)
 
@@ -116,11 +118,23 @@ class AppHealth:
 
     @cached_property
     def _controls(self) -> list[Entry]:
-        return list(filter(self._may_ask, self._answers.granted_before(CONTROL_FILES, by_public=self._is_public)))
+        return self._choose(partial(self._answers.granted_before, by_public=self._is_public))
 
     @cached_property
     def _sample(self) -> list[Entry]:
-        return list(filter(self._may_ask, self._catalog.sample(CONTROL_FILES)))
+        return self._choose(self._catalog.sample)
+
+    def _choose(self, candidates: Callable[[int], list[Entry]]) -> list[Entry]:
+        """Returns up to CONTROL_FILES entries that may be asked for. `candidates` gives as many as it is told.
+
+        Most of a site may be in a root that is lost or that the front server serves. More candidates are then needed.
+        """
+        found = candidates(CONTROL_FILES)
+        if len(found) == CONTROL_FILES and not all(map(self._may_ask, found)):
+            found = candidates(_MOST_CANDIDATES)
+        allowed = list(filter(self._may_ask, found))
+        wanted = min(len(allowed), CONTROL_FILES)
+        return [allowed[number * len(allowed) // wanted] for number in range(wanted)]
 
     def _ask_controls(self, doubtful: Replies, enough: int) -> list[Reply]:
         # A file that has just failed may have hung, and would hang again.

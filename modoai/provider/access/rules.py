@@ -20,7 +20,7 @@ def access_by_rules(audience: Audience, caller: Caller, *, public: bool) -> Acce
     if not audience.index_only:
         return Access.FULL if audience.admits(caller) else Access.NONE
     # `index_only` says that the file is protected. If we see no protection, we cannot tell who has got past it.
-    is_unprotected = public and audience.admits(Caller())
+    is_unprotected = (public or audience.front_served) and audience.admits(Caller())
     return Access.FULL if audience.admits(caller) and not is_unprotected else Access.INDEX
 
 
@@ -49,4 +49,6 @@ class CallerRules:
         return self._unavailable[audience]
 
     def may_ask_app(self, entry: Entry) -> bool:
+        if self._catalog.audience(entry.audience).front_served:
+            return False
         return self.access(entry.audience) is Access.FULL and not self.is_unavailable(entry.audience)

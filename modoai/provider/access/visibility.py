@@ -24,7 +24,7 @@ class CheckedEntry(NamedTuple):
     entry: Entry
     access: Access
     reply: Reply | None = None
-    """The wrapped app's answer, if there is an app and it granted the file."""
+    """The wrapped app's answer, if the app was asked and granted the file."""
     undecided: bool = False
     """There is neither a yes nor a no just now. `access` is then NONE, but nothing may be deleted."""
 
@@ -40,6 +40,9 @@ class Visibility:
         self._app = app
         self.left_out: dict[str, Entry] = {}
         """The entries, by path, that the response lacks because they could not be judged or written."""
+        self.is_incomplete = False
+        """Whether the caller is to be told that the response may lack records."""
+        self._has_checked_lost_roots = False
 
     @property
     def has_app(self) -> bool:
@@ -78,9 +81,11 @@ class Visibility:
         return CheckedEntry(entry, self._rules.access(entry.audience))
 
     def _check_with_app(self, entry: Entry, reply: Reply | None, app: AppCheck) -> CheckedEntry:
+        audience = self._catalog.audience(entry.audience)
+        if audience.front_served:
+            return self._check_without_app(entry)
         if self._rules.is_unavailable(entry.audience) or (reply and reply.verdict is Verdict.FAILED):
             return CheckedEntry(entry, Access.NONE, undecided=True)
-        audience = self._catalog.audience(entry.audience)
         if reply is None or reply.verdict is not Verdict.GRANTED:
             return CheckedEntry(entry, Access.INDEX if audience.index_only and not entry.is_page else Access.NONE)
         if reply.body is not None:
@@ -109,6 +114,10 @@ class Visibility:
     def leave_out(self, entry: Entry) -> None:
         """Notes that the response lacks an entry that could not be judged or written."""
         self.left_out[entry.path] = entry
+        if self._catalog.audience(entry.audience).is_in_lost_root:
+            self.check_lost_roots()
+            return
+        self.is_incomplete = True
         if self._rules.is_unavailable(entry.audience):
             found = self._tree.find(urls.to_path(entry.path))
             reason = "its access rules answer 5xx"
@@ -118,9 +127,25 @@ class Visibility:
                 reason = found.audience.outage_reason or "; ".join(found.audience.doubts) or reason
             log_once(f"{entry.path} is left for later: {reason}")
 
+    def check_lost_roots(self) -> None:
+        """Makes the response incomplete if the caller may hold records of a lost root, whose changes are unknown."""
+        if not self._has_checked_lost_roots:
+            self._has_checked_lost_roots = True
+            lost = (audience for audience in self._catalog.audiences() if audience.is_in_lost_root)
+            self.is_incomplete |= any(map(self._may_hold_any, lost))
+
+    def _may_hold_any(self, audience: Audience) -> bool:
+        if not self._rules.access(audience.key):
+            return False
+        if self._app is None or audience.front_served or audience.index_only:
+            return self._catalog.has_entries_for(audience)
+        return self._app.answers.holds_any(audience.key)
+
     def may_hold(self, entry: Entry) -> bool:
         """For an undecided entry: whether the caller may have been given its record before."""
-        return self._app is None or self._app.last_answers(entry.path).holds
+        if self._app is None or self._catalog.audience(entry.audience).front_served:
+            return self._rules.access(entry.audience) > Access.NONE
+        return self._app.last_answers(entry.path).holds
 
     def tombstone(self, path: str, needed: Access) -> Tombstone | None:
         """Returns the tombstone of the last time that the caller lost this file, or None if they can see it now."""
@@ -143,7 +168,7 @@ class Visibility:
             return True
         if self._rules.access(tombstone.audience) is not Access.FULL and not self._admits_with_new_password(audience):
             return False
-        if self._app is None or tombstone.client:
+        if self._app is None or audience.front_served or tombstone.client:
             return True
         lost_later = any(other.client and other.datestamp >= tombstone.datestamp for other in all_of_path)
         return lost_later or self._app.last_answers(tombstone.path).holds

@@ -191,6 +191,11 @@ class AppAnswers:
             limit,
         )
 
+    def holds_any(self, audience: str) -> bool:
+        """Whether this client, or the public, holds an entry of this audience."""
+        sql = "SELECT 1 FROM marks JOIN entries USING (path) WHERE visitor IN (?, ?) AND holds = 1 AND audience = ?"
+        return self._db.execute(f"{sql} LIMIT 1", (*self.keys, audience)).fetchone() is not None
+
     def held_privately(self, limit: int) -> list[Entry]:
         """Returns entries that this client holds, and the public does not."""
         return self._entries(

@@ -137,6 +137,12 @@ class CatalogWriter:
         else:
             self.remove(path)
 
+    def mark_root_lost(self, paths: Iterable[str]) -> None:
+        """Suspends the entries of a lost root. Those that nobody holds stay too, to show that it has held files."""
+        entries = self._catalog.entries_at(paths).values()
+        marked = [(entry, self._catalog.audience(entry.audience).in_lost_root) for entry in entries]
+        self.put([(entry._replace(audience=audience.key), audience) for entry, audience in marked])
+
     def _may_be_held(self, entry: Entry) -> bool:
         return entry.shown_to is not None and self._has_answered and not self._is_first_scan
 

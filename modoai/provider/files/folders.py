@@ -44,8 +44,14 @@ class SiteFolders:
         return {**self._settings.local_roots, **{prefix: str(each.tree) for prefix, each in self.stub_trees.items()}}
 
     def refresh_stub_trees(self) -> None:
+        """Raises Unavailable if a remote is down."""
         for stub_tree in self.stub_trees.values():
             stub_tree.refresh()
+
+    def try_to_refresh_stub_trees(self) -> None:
+        """Goes on if a remote is down. Its stub tree's `last_failure` then says so."""
+        for stub_tree in self.stub_trees.values():
+            stub_tree.try_to_refresh()
 
     def state(self) -> Path:
         """Returns the state folder, and creates it if it is missing. With a shared catalog, it holds only caches."""

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from modoai.exceptions import Unavailable
+from modoai.filters.hidden import hide_by_mode
+from modoai.logs import log_once
 
 EMPTY_MARKER = ".modoai-empty"
 
@@ -14,6 +16,8 @@ class Root(NamedTuple):
     """The URL prefix. It starts and ends with a slash."""
     disk: str
     """The folder on the disk, with no symlink in its path."""
+    configured_prefix: str
+    """The prefix as the `root` option has it. For a per-user folder, that is a pattern such as `/~*/`."""
 
 
 def resolve(configured: Mapping[str, str]) -> list[Root]:
@@ -23,7 +27,7 @@ def resolve(configured: Mapping[str, str]) -> list[Root]:
         if "*" in prefix:
             roots.update((root.prefix, root) for root in _per_user(prefix, folder))
         else:
-            roots[prefix] = Root(prefix, os.path.realpath(folder))
+            roots[prefix] = Root(prefix, os.path.realpath(folder), prefix)
     return sorted(roots.values(), key=lambda root: -len(root.prefix))
 
 
@@ -39,7 +43,7 @@ def _per_user(prefix: str, pattern: str) -> list[Root]:
     homes, _, inside = pattern.partition("*")
     try:
         users = [name for name in os.listdir(homes) if not name.startswith(".")]
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
         return []
     except OSError as error:
         raise Unavailable(f"{homes} cannot be read: {error.strerror}") from None
@@ -48,14 +52,22 @@ def _per_user(prefix: str, pattern: str) -> list[Root]:
         # A user can make their folder a symlink, to another user's folder or to their own `.ssh`. It is left out.
         disk = os.path.realpath(homes + user) + inside
         if os.path.isdir(disk) and os.path.realpath(disk) == disk:
-            roots.append(Root(prefix.replace("*", user), disk))
+            roots.append(Root(prefix.replace("*", user), disk, prefix))
     return roots
 
 
 def is_empty_or_missing(folder: str) -> bool:
-    """Whether a folder has nothing but dotfiles, as an unmounted disk or a deploy in progress does."""
+    """Whether a folder cannot be read or has nothing but dotfiles, like an unmounted disk or a deploy in progress."""
     try:
+        if hide_by_mode(os.stat(folder), folder, None):
+            return True
         with os.scandir(folder) as entries:
             return not any(entry.name == EMPTY_MARKER or not entry.name.startswith(".") for entry in entries)
     except OSError:
         return True
+
+
+def log_if_missing(folder: str) -> None:
+    """Tells the webmaster of a root that counts as empty, since its name may be mistyped."""
+    if not os.access(folder + "/", os.R_OK):
+        log_once(f"the root {folder} is missing or unreadable, so it has no files to list")

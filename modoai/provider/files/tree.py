@@ -101,6 +101,10 @@ class FileTree:
         self._state_folders = set(map(str, folders.default_states))
         self._entered: dict[tuple[Root, tuple[str, ...]], Found | None] = {}
 
+    def ignore_root(self, root: Root) -> None:
+        """From now on, nothing is found in that root, and its folder is not touched."""
+        self._entered[root, ()] = None
+
     def walk(self, start: str = "/", known: Mapping[str, bytes] = {}) -> Iterator[Listing]:
         """Yields each folder at or below `start`. `known` has the digests of those whose files the catalog has."""
         tops = [self.find(start), *(self._root_folder(root) for root in self.roots if _is_below(root.prefix, start))]
@@ -251,6 +255,8 @@ class FileTree:
                 audience &= verdict
             if settings.index_only and settings.index_only_patterns.match(path):
                 audience = audience.with_index_only
+        if folder.root.configured_prefix in settings.front_served:
+            audience = audience.with_front_served
         return File(folder.path + name, where, status, audience, stub_tree)
 
     def _subfolder(self, folder: Folder, name: str, where: str, status: os.stat_result) -> UnopenedFolder | Hidden:

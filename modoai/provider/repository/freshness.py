@@ -48,6 +48,7 @@ class Freshness:
             raise Unavailable("a newer server with other extractors or formats is in charge of the catalog")
         if new_list is None:
             return
+        self.visibility.check_lost_roots()
         if self.catalog.status().has_retries:
             with writing(self.catalog) as writer:
                 writer.restamp_retries()

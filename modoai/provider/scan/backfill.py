@@ -39,9 +39,11 @@ def fill_digests(settings: Settings, folders: SiteFolders, catalog: Catalog, sec
 def _fill_in_background(settings: Settings, folders: SiteFolders, owner: str | None) -> None:
     try:
         state = folders.state()
-        with lock(state / _LOCK_NAME, wait=False) as is_free, Catalog(state, settings.shared_catalog) as catalog:
-            catalog.used_by = owner
-            if is_free:
+        with lock(state / _LOCK_NAME, wait=False) as is_free:
+            if not is_free:
+                return
+            with Catalog(state, settings.shared_catalog) as catalog:
+                catalog.used_by = owner
                 _fill(settings, folders, catalog, math.inf)
     except Exception as error:
         log_once(f"hashing the site's files stopped early: {error}")
@@ -54,28 +56,33 @@ def _fill(settings: Settings, folders: SiteFolders, catalog: Catalog, deadline: 
         tree = FileTree(settings, folders)
         hashed: list[Entry] = []
         save_at = min(deadline, time.monotonic() + 1)
+        is_out_of_time = False
         for entry in entries:
             after = entry.path
-            file = tree.find(urls.to_path(entry.path))
-            if isinstance(file, File) and disk.fingerprint(file.status) == entry.fingerprint:
-                try:
-                    digest = folders.digests.of(file, deadline - time.monotonic())
-                except disk.Gone:
-                    pass
-                except OSError as error:
-                    log_once(f"{entry.path} cannot be hashed ({error}), so every write to it counts as a change")
-                else:
-                    if digest is None:
-                        deadline = 0
-                        break
-                    hashed.append(entry._replace(digest=digest))
-            if time.monotonic() > save_at:
+            digest = _digest(tree, entry, deadline - time.monotonic())
+            if digest:
+                hashed.append(entry._replace(digest=digest))
+            is_out_of_time = digest is None
+            if is_out_of_time or time.monotonic() > save_at:
                 break
         if hashed:
             with writing(catalog) as writer:
                 writer.save_digests(hashed)
             with ContentCache(catalog) as cache:
                 cache.move_to_digests(hashed)
-        if time.monotonic() > deadline:
+        if is_out_of_time or time.monotonic() > deadline:
             return False
     return True
+
+
+def _digest(tree: FileTree, entry: Entry, seconds: float) -> str | None:
+    """Returns None if hashing takes longer than `seconds`, and "" if the file has changed or cannot be read."""
+    try:
+        file = tree.find(urls.to_path(entry.path))
+        if isinstance(file, File) and disk.fingerprint(file.status) == entry.fingerprint:
+            return tree.digests.of(file, seconds)
+    except disk.Gone:
+        pass
+    except OSError as error:
+        log_once(f"{entry.path} cannot be hashed ({error}), so every write to it counts as a change")
+    return ""

@@ -130,19 +130,23 @@ class _RefreshThread(threading.Thread):
     def run(self) -> None:
         try:
             state = self._folders.state()
-            with lock(state / LOCK_NAME, wait=False) as held, Catalog(state) as catalog:
-                if not held:
+            with lock(state / LOCK_NAME, wait=False) as held:
+                if held:
+                    self._refresh(state)
+                else:
                     self.was_locked_out = True
-                    return
-                wait = partial(_wait_for_request_file, state / _REQUEST_FILE)
-                job = ScanJob(self._settings, self._folders, catalog, self.stopping, wait)
-                if sweep_or_watch(job, skips_unchanged=self._has_swept.is_set()):
-                    self._has_swept.set()
         except (ModoaiError, OSError, sqlite3.Error) as error:
             self.error = error
         except Exception as error:
             log.exception("the sweep failed")
             self.error = error
+
+    def _refresh(self, state: Path) -> None:
+        with Catalog(state) as catalog:
+            wait = partial(_wait_for_request_file, state / _REQUEST_FILE)
+            job = ScanJob(self._settings, self._folders, catalog, self.stopping, wait)
+            if sweep_or_watch(job, skips_unchanged=self._has_swept.is_set()):
+                self._has_swept.set()
 
 
 def _wait_for_request_file(path: Path, seconds: float) -> bool:

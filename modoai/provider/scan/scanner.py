@@ -1,12 +1,10 @@
 """Compares the site's files with the catalog, and commits the differences."""
 
-import os
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import TypeGuard
 
-from modoai.exceptions import Unavailable
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.logs import log_once
@@ -15,12 +13,13 @@ from modoai.provider.catalog.cache import ContentCache
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry, Versions
 from modoai.provider.catalog.writer import UNKNOWN_RULES, writing
-from modoai.provider.files import disk, mime, roots
+from modoai.provider.files import disk, mime
 from modoai.provider.files.digests import LARGE_FILE_BYTES
 from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import FileTree, Folder, Found, UnopenedFolder
 from modoai.provider.scan import backfill, ownership
+from modoai.provider.scan.lost_roots import LostRoots
 from modoai.provider.settings import Settings
 
 _BATCH_FILES = 2000
@@ -54,12 +53,14 @@ class Scanner:
         self._hashing_seconds_left = HASHING_SECONDS
         self.still_hashing: set[str] = set()
         """The paths of the large files for which it is not known yet whether they have changed."""
+        self.lost_prefixes: set[str] = set()
+        """The prefixes of the roots that this scanner has found to be lost."""
 
     def sweep(self, start: str = "/") -> Iterator[None]:
         """Takes in all changes at or below a folder. It yields after each folder, so that other work can come first."""
         if start == "/":
-            self._folders.refresh_stub_trees()
-        self._check_roots()
+            self._folders.try_to_refresh_stub_trees()
+        self._ignore_lost_roots(self.tree)
         self._prepare_first_scan()
         if self._catalog.status().rules not in (self._settings.rules_digest, UNKNOWN_RULES):
             with writing(self._catalog) as writer:
@@ -111,6 +112,7 @@ class Scanner:
 
     def refresh(self, *paths: str) -> None:
         """Takes in the changes to some files."""
+        self._ignore_lost_roots(self.tree)
         self._prepare_first_scan()
         for path in paths:
             url_path = urls.to_url_path(path)
@@ -198,7 +200,7 @@ class Scanner:
             return entry
         if file.size > LARGE_FILE_BYTES:
             self._hashing_seconds_left -= time.monotonic() - started
-        if digest is None and entry.audience == old.audience:
+        if digest is None and old.audience in (entry.audience, file.audience.in_lost_root.key):
             self.still_hashing.add(file.path)
             return old
         # With a new audience the file has changed in any case, and they must get nothing of the old content.
@@ -209,8 +211,14 @@ class Scanner:
             return
         # Look again with a new tree, because a folder that a deploy swapped while we read it is not a deletion.
         tree = FileTree(self._settings, self._folders)
-        missing = {path: tree.find(urls.to_path(path)) for path in self._missing}
-        self._check_roots()
+        lost_before = self._ignore_lost_roots(tree)
+        missing = {path: tree.find(urls.to_path(path)) for path in self._missing if not lost_before.covers(path)}
+        lost_after = self._ignore_lost_roots(tree)
+        missing = {path: found for path, found in missing.items() if not lost_after.covers(path)}
+        self._mark_as_lost([path for path in self._missing if path not in missing])
+        self._missing = []
+        if not missing:
+            return
         with writing(self._catalog) as writer:
             for path, found in missing.items():
                 if _is_in_doubt(found):
@@ -220,21 +228,25 @@ class Scanner:
                         log_once(f"{path} is no longer listed: {found.reason}")
                     writer.remove(path)
         self._outdated += writer.outdated
-        self._missing = []
 
-    def _check_roots(self) -> None:
-        """Raises Unavailable if a root looks like an unmounted disk. Its files must not count as deleted."""
-        tops = {urls.to_url_path(prefix): folder for prefix, folder in roots.top_folders(self._folders.roots).items()}
-        for prefix, folder in tops.items():
-            if not roots.is_empty_or_missing(folder):
-                continue
-            inner = tuple(other for other in tops if other != prefix and other.startswith(prefix))
-            had_files = any(not known.startswith(inner) for known in self._catalog.folders(prefix))
-            if had_files or not os.access(folder + "/", os.R_OK):
-                raise Unavailable(
-                    f"the root {folder} is missing, unreadable or empty. If it is meant to be empty, "
-                    f"put a file named {roots.EMPTY_MARKER} in it"
-                )
+    def _ignore_lost_roots(self, tree: FileTree) -> LostRoots:
+        """Has the tree find nothing in the roots that are lost now. Raises Unavailable if the whole site is lost."""
+        lost = LostRoots(self._folders, self._catalog)
+        lost.report(self._settings)
+        self.lost_prefixes |= lost.reasons.keys()
+        for root in tree.roots:
+            if lost.covers(urls.to_url_path(root.prefix)):
+                tree.ignore_root(root)
+        return lost
+
+    def _mark_as_lost(self, url_paths: list[str]) -> None:
+        """Gives entries neither a record nor a tombstone. They keep their datestamps and digests for their return."""
+        for start in range(0, len(url_paths), _BATCH_FILES):
+            entries = self._catalog.entries_at(url_paths[start : start + _BATCH_FILES]).values()
+            unmarked = [entry.path for entry in entries if not self._catalog.audience(entry.audience).is_in_lost_root]
+            if unmarked:
+                with writing(self._catalog) as writer:
+                    writer.mark_root_lost(unmarked)
 
 
 def _is_in_doubt(found: object) -> TypeGuard[Hidden]:

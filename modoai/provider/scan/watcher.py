@@ -61,6 +61,7 @@ class Watcher:
         self._reported: set[str] = set()
         """The places on the disk at which something has happened that the catalog does not have yet."""
         self._still_hashing: set[str] = set()
+        self._lost_prefixes: set[str] = set()
         self._events = _EventQueue()
         self._links: dict[str, str] = {}
         self._account_files: dict[str, object] = {}
@@ -71,7 +72,7 @@ class Watcher:
 
     def run(self) -> None:
         """Watches until a root, the catalog or a password file is replaced. The next request starts a new watcher."""
-        self._folders.refresh_stub_trees()
+        self._folders.try_to_refresh_stub_trees()
         self._layout = self._read_layout()
         with self._observing():
             started = self._catalog.time()
@@ -138,6 +139,8 @@ class Watcher:
         paths |= self._depending_on(self._reported, paths, scanner)
         scanner.refresh(*paths, *self._still_hashing - paths)
         self._reported, self._still_hashing = set(), set()
+        # A root that is lost or has come back changes the state of all its files, also of those that had no event.
+        paths |= {prefix.rstrip("/") for prefix in self._lost_prefixes ^ scanner.lost_prefixes}
         swept = "\0"
         for folder in sorted(path + "/" for path in paths):
             if not folder.startswith(swept) and scanner.may_have_files_in(folder):
@@ -191,6 +194,7 @@ class Watcher:
         """Ends a scan, and remembers what else its verdicts depend on."""
         scanner.finish()
         self._still_hashing |= scanner.still_hashing
+        self._lost_prefixes = scanner.lost_prefixes
         self._links.update(scanner.tree.links)
         self._remember_file_tests(scanner.tree.file_tests, tuple(root.disk + "/" for root in scanner.tree.roots))
         self._account_files = {**scanner.tree.accounts.versions, **self._account_files}
@@ -209,6 +213,8 @@ class Watcher:
             for root in roots.resolve(self._folders.roots):
                 try:
                     observer.schedule(self._events, root.disk, recursive=True, event_filter=_EVENTS)
+                except FileNotFoundError:
+                    continue  # When the folder appears, the layout changes and a new watcher starts.
                 except OSError as error:
                     log_once(f"{root.disk} cannot be watched ({error}), so its changes wait for the next sweep")
             yield

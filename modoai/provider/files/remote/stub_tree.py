@@ -29,6 +29,7 @@ from modoai.provider.files.remote.connection import RemoteConnection
 QUICK_REFRESH_SECONDS = 2
 PAUSE_FACTOR = 10
 """After a refresh that took over QUICK_REFRESH_SECONDS, the next one waits this many times as long as it took."""
+_FAILURE_PAUSE_FACTOR = 4
 _IDLE_SECONDS = 30
 _TAGS_ARE_DIGESTS = ("s3", "gs", "gcs")
 _TAGS_FOLLOW_CONTENT = (*_TAGS_ARE_DIGESTS, "zip", "http", "https", *WEBDAV_SCHEMES)
@@ -57,6 +58,7 @@ class StubTree:
         self._folder = folder
         self._idle: dict[int, list[tuple[RemoteConnection, float]]] = {}
         """The idle connections by process id, since a child process must not use or close those of its parent."""
+        self._next_try = 0.0
 
     def refresh(self) -> None:
         """Updates the stubs from the remote, if a refresh is due. Raises Unavailable if the remote is down."""
@@ -74,6 +76,21 @@ class StubTree:
                     except Unavailable as error:
                         self._write_status(last._replace(failed_at=time.time(), error=str(error)))
                         raise
+
+    def try_to_refresh(self) -> None:
+        """Like `refresh`, but a failure is only noted. A pause follows a slow one, so that few sweeps wait for it."""
+        started = time.monotonic()
+        if started < self._next_try and self.last_failure():
+            return
+        try:
+            self.refresh()
+        except Unavailable:
+            took = time.monotonic() - started
+            self._next_try = started + took * _FAILURE_PAUSE_FACTOR if took > QUICK_REFRESH_SECONDS else 0
+
+    def last_failure(self) -> str:
+        """Returns why the last refresh failed, in any process, or "" if it did not."""
+        return self._read_status().error
 
     def refresh_without_delay(self) -> None:
         """Refreshes now if the last refresh was quick, and otherwise in a background thread.
@@ -178,9 +195,12 @@ class StubTree:
             for path, entry in self._with_connection(walk).items()
         }
         if not any(path == roots.EMPTY_MARKER or not path.startswith(".") for path in wanted):
-            raise Unavailable(
+            notice = (
                 f"the remote {self.address} is empty. If it is meant to be, put a file named {roots.EMPTY_MARKER} in it"
             )
+            if not roots.is_empty_or_missing(str(self.tree)):
+                raise Unavailable(notice)
+            log_once(notice)
         self._update_files(wanted)
         self._write_status(_RefreshStatus(time.time(), time.monotonic() - started))
 
