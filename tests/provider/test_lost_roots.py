@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from modoai.provider.scan import refresher
-from tests.support.apps import Scripted, only_for
+from tests.support.apps import Scripted, only_for, status
 from tests.support.servers import eventually
 
 LIST = "/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc"
@@ -112,6 +112,23 @@ def test_only_callers_who_may_hold_its_records_learn_that_a_root_is_lost(make_si
     lose(site)
     assert is_incomplete(ann) and not is_incomplete(site)
     assert site.record("/media/b.txt").error == "idDoesNotExist"
+
+
+@pytest.mark.parametrize("files", [FILES, FILES[:1]], ids=["with files", "with rules only"])
+def test_pages_below_a_lost_root_keep_their_protection(make_site, files):
+    site = make_site(files, app=Scripted)
+    site.write("media/members/.htaccess", site.accounts(ann="pw") + "Require valid-user")
+    pages = ["/news", "/media/open", "/media/members/old"]
+    site.wrapped.routes = dict.fromkeys([*pages, "/today", "/media/members/new"], status(200))
+    ann = with_two_roots(site, pages=lambda: pages).visitor("ann:pw")
+    assert "/media/members/old" in ann.changes()
+    lose(site)
+    pages += ["/today", "/media/members/new"]
+    assert ann.changes() == {"/today": True} and is_incomplete(ann)
+    assert site.paths() == {"/static/a.txt", "/news", "/today", "/media/open"}
+    bring_back(site)
+    assert ann.changes()["/media/members/new"] and not is_incomplete(ann)
+    assert not any("members" in header.path for header in site.headers())
 
 
 def test_a_root_below_the_prefix_of_a_lost_one_goes_on(make_site):

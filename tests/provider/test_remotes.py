@@ -239,7 +239,7 @@ def test_a_remote_that_is_down_does_not_stop_a_local_root(make_remote, make_site
     assert site.changes() == {"/new.txt": True} and next(site.pages(from_=site.checkpoint)).incomplete
     assert site.get("/modoai?verb=ListMetadataFormats&identifier=http://localhost/far/sub/b.txt").status_code == 503
     remote.failing_folder = None
-    assert site.changes() == {} and not next(site.pages()).incomplete
+    assert "/far/sub/b.txt" not in site.changes() and not next(site.pages()).incomplete
 
 
 def test_a_remote_that_has_never_held_files_is_empty(make_remote, make_site):

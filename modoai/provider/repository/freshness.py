@@ -10,7 +10,6 @@ from modoai.provider.access.visibility import Visibility
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.writer import writing
 from modoai.provider.files.folders import SiteFolders
-from modoai.provider.files.tree import FileTree
 from modoai.provider.repository import record_versions
 from modoai.provider.scan import listed_pages
 from modoai.provider.scan.refresher import TRIVIAL_SWEEP_SECONDS, AnyRefresher
@@ -22,7 +21,7 @@ def apply_settings(settings: Settings, folders: SiteFolders, versions: str, cata
     """Brings the catalog into line with the extractors, formats and dynamic pages that the settings name."""
     record_versions.restamp_affected(catalog, versions)
     if settings.pages or catalog.status().has_pages:
-        listed_pages.synchronise(settings, FileTree(settings, folders), catalog)
+        listed_pages.synchronise(settings, folders, catalog)
 
 
 @dataclass

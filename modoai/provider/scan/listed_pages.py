@@ -10,13 +10,18 @@ from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
 from modoai.provider.catalog.writer import writing
 from modoai.provider.files import mime
+from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import TOO_LONG, FileTree
+from modoai.provider.scan.lost_roots import LostRoots
 from modoai.provider.settings import Settings
 
 
-def synchronise(settings: Settings, tree: FileTree, catalog: Catalog) -> None:
+def synchronise(settings: Settings, folders: SiteFolders, catalog: Catalog) -> None:
     """Adds and removes the entries. The wrapped app decides later whether a caller gets a page."""
-    verdicts = _judge_pages(settings, tree)
+    lost_before = LostRoots(folders, catalog)
+    verdicts = _judge_pages(settings, FileTree(settings, folders))
+    for lost in filter(None, (lost_before, LostRoots(folders, catalog))):  # A root may come or go meanwhile.
+        verdicts = lost.correct_pages(verdicts)
     wanted = {path: verdict for path, verdict in verdicts.items() if isinstance(verdict, Audience)}
     known = {path: audience for path, (_, audience) in catalog.versions_in("").items()}
     if known == {path: audience.key for path, audience in wanted.items()}:

@@ -5,9 +5,11 @@ A root that has never held files is simply empty. The catalog's entries show whi
 """
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from modoai.exceptions import Unavailable
+from modoai.filters.audience import Audience
+from modoai.filters.hidden import Hidden
 from modoai.filters.htaccess.scope import FILE_NAME as HTACCESS
 from modoai.logs import log_once
 from modoai.provider import urls
@@ -15,6 +17,8 @@ from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.files import roots
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.settings import Settings
+
+_RULES_UNKNOWN = Hidden("the root that has its access rules is lost", in_doubt=True)
 
 
 class LostRoots:
@@ -54,6 +58,26 @@ class LostRoots:
             raise Unavailable("; ".join(self.reasons.values()))
         for prefix, reason in self.reasons.items():
             log_once(f"the files below {prefix} get neither records nor tombstones for now: {reason}")
+
+    def correct_pages(self, verdicts: Mapping[str, Audience | Hidden]) -> dict[str, Audience | Hidden]:
+        """Returns the verdicts on dynamic pages, with other ones for the pages below a lost root.
+
+        That root's `.htaccess` files cannot be read. A page that no rule protected stays as it was. A protected page
+        is undecided, like the root's files. A new page has to wait, since the rules for it are not known.
+        """
+        corrected = dict(verdicts)
+        known = self._catalog.versions_in("") if self else {}
+        for url_path, verdict in verdicts.items():
+            if isinstance(verdict, Hidden) or not self.covers(url_path):
+                continue
+            if url_path in known:
+                audience = self._catalog.audience(known[url_path][1])
+                audience = audience.with_index_only if verdict.index_only else audience
+                corrected[url_path] = audience.in_lost_root if audience.rules else audience
+            else:
+                log_once(f"new pages below {self._prefix_of(url_path)} are left for later: {_RULES_UNKNOWN.reason}")
+                corrected[url_path] = _RULES_UNKNOWN
+        return corrected
 
     def _prefix_of(self, url_path: str) -> str | None:
         return next((prefix for start, prefix in self._url_prefixes.items() if url_path.startswith(start)), None)
