@@ -7,6 +7,7 @@ from selectolax.lexbor import LexborHTMLParser, LexborNode
 from modoai.extractors import encoding, fields
 from modoai.extractors.document import Document, one_line
 from modoai.extractors.labels import Labels
+from modoai.extractors.page_head import says_noindex
 
 _NEVER_CONTENT = ("script", "style", "noscript", "template", "iframe", "nav")
 _ROLES = ("navigation", "banner", "contentinfo", "search")
@@ -54,18 +55,13 @@ def from_text(markup: str) -> Document:
             meta.first("citation_publication_date", "citation_date", "dc.date.issued", "dc.issued", "dc.date")
             or meta.first("dc.date.created", "dc.created", "citation_online_date", "citation_year", "date")
         ),
-        noindex=any(map(_says_noindex, meta.every("robots"))),
+        noindex=any(map(says_noindex, meta.every("robots"))),
     )
 
 
 def _label(attributes: dict[str, str | None]) -> tuple[str, str | None]:
     name = attributes.get("name") or attributes.get("property") or attributes.get("http-equiv") or ""
     return _DUBLIN_CORE.sub("dc.", name.lower()), attributes.get("content")
-
-
-def _says_noindex(robots: str) -> bool:
-    """Whether a robots tag has `noindex` or `none`. The `none` in `max-image-preview: none` does not count."""
-    return not {"noindex", "none"}.isdisjoint(re.split(r"[\s,;]+", re.sub(r":\s+", ":", robots.lower())))
 
 
 def _text_in(node: LexborNode | None) -> str:

@@ -8,8 +8,8 @@ from urllib.parse import urljoin, urlsplit
 from modoai.filters import deadline
 from modoai.filters.app_client import Headers
 
+REDIRECTS = (301, 302, 303, 307, 308)
 _PROGRESS_BYTES = 1_000_000
-_REDIRECTS = (301, 302, 303, 307, 308)
 _REFUSALS = (402, 403, 410, 451)
 _TIMEOUTS = (408, 425)
 
@@ -41,6 +41,12 @@ class Reply(NamedTuple):
     body: bytes | None = None
     """The response's body. It is kept only for a dynamic page."""
     status: int = 200
+    address: str = ""
+    """The URL path of the page's public address, if the app gives it to this caller there. Empty for its own path."""
+    address_checked: float = 0
+    """The time of the search that found `address`, or 0 if no search was made for this reply."""
+    version: str = ""
+    """For a dynamic page with no `lastmod`, what tells whether it has changed. See `same_version`."""
 
 
 def header(headers: Headers, name: str) -> str:
@@ -51,9 +57,9 @@ def header(headers: Headers, name: str) -> str:
 def from_status(status: int, headers: Headers, url: str, login_urls: Sequence[str]) -> Reply:
     """Interprets a response other than 200 to a request for `url`. `login_urls` are the site's login pages."""
     reason = f"the app answers {status}"
-    if status in _REDIRECTS:
+    if status in REDIRECTS:
         target = urljoin(url, header(headers, "location"))
-        reason += f", a redirect to {target.partition('?')[0]}"
+        reason += f" to {target.partition('?')[0]}"
         is_login = any(_is_same_page(target, login_url) for login_url in login_urls)
         verdict = Verdict.CHALLENGED if is_login else Verdict.UNCLEAR
     elif status == 401:
@@ -86,6 +92,11 @@ def validators(headers: Headers) -> str:
     if not tag and not modified:
         return ""
     return f"{tag}|{modified}|{named.get('content-length')}|{named.get('content-type')}"
+
+
+def same_version(one: str, other: str) -> bool:
+    """Whether a dynamic page is unchanged. A version is a digest of the content, and perhaps one of a validator."""
+    return one == other or not set(one.split()).isdisjoint(other.split())
 
 
 def same_bytes(body: Iterable[bytes], file: BinaryIO) -> bool:

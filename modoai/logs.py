@@ -11,13 +11,19 @@ REPEAT_SECONDS = 3600
 log = logging.getLogger("modoai")
 
 
-def log_once(message: str, level: int = logging.WARNING) -> None:
-    """Log a message, unless the same one was already logged in the current period of `REPEAT_SECONDS`."""
+def log_once(message: str, level: int = logging.WARNING, *, kind: str | None = None) -> None:
+    """Log a message, unless the same one was already logged in the current period of `REPEAT_SECONDS`.
+
+    Messages that are given the same `kind` count as the same.
+    """
     if log.isEnabledFor(level):
-        _log_once_per_period(message, level, int(monotonic() // REPEAT_SECONDS))
+        logged = _log_once_per_period(kind or message, level, int(monotonic() // REPEAT_SECONDS))
+        if not logged:
+            logged.append(message)
+            log.log(level, "%s", printable(message))
 
 
 @lru_cache(maxsize=10_000)
-def _log_once_per_period(message: str, level: int, period: int) -> None:
-    """Log a message. The cache skips repeated calls, and `period` is only there as a part of its key."""
-    log.log(level, "%s", printable(message))
+def _log_once_per_period(kind: str, level: int, period: int) -> list[str]:
+    """Returns the list that holds the message of this kind, once one has been logged in this period."""
+    return []

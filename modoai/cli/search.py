@@ -92,10 +92,10 @@ def _read_queries(path: Path) -> dict[str, str]:
 
 def _as_json(hit: Hit, **more: str) -> str:
     shown = {name: hit.display[name] for name in ("identifier", "title", "source")}
-    return json.dumps({**more, **shown, "score": hit.score})
+    return json.dumps({**more, **shown, "url": hit.display["link"], "score": hit.score})
 
 
 def _as_text(rank: int, hit: Hit) -> str:
     identifier, title = hit.display["identifier"], hit.display["title"]
     heading = printable(title or identifier.rpartition("/")[2])
-    return f"{rank:3}. {heading}  ({hit.score:.3g})\n     {printable(identifier)}"
+    return f"{rank:3}. {heading}  ({hit.score:.3g})\n     {printable(hit.display['link'] or identifier)}"

@@ -1,5 +1,6 @@
 """The core of the provider: it puts together all that one request needs. It knows nothing of WSGI."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,6 +13,7 @@ from modoai.provider.access.logins import LoginCheck
 from modoai.provider.access.recheck import Recheck
 from modoai.provider.access.rules import CallerRules
 from modoai.provider.access.visibility import Visibility
+from modoai.provider.addresses import PublicAddresses
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.writer import writing
 from modoai.provider.content.extraction import ExtractorTable
@@ -22,10 +24,15 @@ from modoai.provider.formats.table import offered_formats
 from modoai.provider.repository import record_versions
 from modoai.provider.repository.freshness import Freshness, apply_settings
 from modoai.provider.repository.site_repository import SiteRepository
-from modoai.provider.repository.sitemaps import Sitemaps
 from modoai.provider.scan import ownership
 from modoai.provider.scan.refresher import AnyRefresher, Refresher
 from modoai.provider.settings import Settings, short_digest
+from modoai.provider.sitemaps.documents import Sitemaps
+from modoai.provider.sitemaps.indexable import Indexability
+from modoai.provider.sitemaps.robots_txt import RobotsTxt
+
+APP_SECONDS = 18.0
+"""How long after its start a request may still ask the wrapped app. gunicorn kills a worker after 30 seconds."""
 
 
 class CallerView(NamedTuple):
@@ -70,26 +77,31 @@ class Endpoint:
         """
         settings, folders = self._settings, self._folders
         tree = FileTree(settings, folders)
+        addresses = PublicAddresses(settings, tree, site_url, has_app=client is not None)
+        indexability = None
+        if settings.sitemap == "indexable":
+            indexability = Indexability(addresses, RobotsTxt(settings, tree, addresses, client))
         with (
             Catalog(folders.state(), settings.shared_catalog) as catalog,
-            ContentReader(settings, self._extractors, catalog, tree, caller) as reader,
+            ContentReader(settings, self._extractors, catalog, tree, caller, addresses) as reader,
         ):
             ownership.claim(settings, folders, catalog)
             rules = CallerRules(catalog, caller, has_app=client is not None)
             app = recheck = None
             if client:
-                app = AppCheck(settings, catalog, tree, rules, client)
+                app = AppCheck(settings, catalog, tree, rules, client, addresses, APP_SECONDS)
                 # With no timeout, the app must be called in the request's own thread only.
-                reopen = None if settings.app_timeout is None else partial(self._open_recheck, caller, client)
-                recheck = Recheck(catalog, app, reopen)
+                reopen = partial(self._open_recheck, caller, client, site_url)
+                recheck = Recheck(catalog, app, None if settings.app_timeout is None else reopen)
             visibility = Visibility(catalog, tree, rules, app)
             freshness = Freshness(
                 settings, folders, self.refresher, self._record_versions, catalog, visibility, recheck
             )
+            endpoint_url = site_url + settings.mount_url_path
             try:
                 yield CallerView(
                     SiteRepository(settings, self._formats, site_url, catalog, freshness, visibility, reader),
-                    Sitemaps(site_url, site_url + settings.mount_url_path, catalog, freshness, visibility, reader),
+                    Sitemaps(site_url, endpoint_url, catalog, freshness, visibility, reader, indexability),
                     LoginCheck(caller, catalog, tree.accounts, app.login if app else None),
                     visibility,
                 )
@@ -100,8 +112,9 @@ class Endpoint:
             freshness.check_rules_unchanged()
 
     @contextmanager
-    def _open_recheck(self, caller: Caller, client: AppClient) -> Iterator[Recheck]:
+    def _open_recheck(self, caller: Caller, client: AppClient, site_url: str) -> Iterator[Recheck]:
         with Catalog(self._folders.state(), self._settings.shared_catalog) as catalog:
             rules = CallerRules(catalog, caller, has_app=True)
             tree = FileTree(self._settings, self._folders)
-            yield Recheck(catalog, AppCheck(self._settings, catalog, tree, rules, client), None)
+            addresses = PublicAddresses(self._settings, tree, site_url, has_app=True)
+            yield Recheck(catalog, AppCheck(self._settings, catalog, tree, rules, client, addresses, math.inf), None)

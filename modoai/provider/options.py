@@ -16,7 +16,7 @@ from modoai.extractors import analysis, words
 from modoai.extractors.extractor import Extractor
 from modoai.filters.patterns import Patterns
 from modoai.logs import log_once
-from modoai.provider import coverage, urls
+from modoai.provider import coverage, pages, urls
 from modoai.provider.coverage import Pattern
 from modoai.provider.files import mime
 from modoai.provider.files.remote import address
@@ -193,8 +193,7 @@ def _pages(value: Pages | None) -> Pages:
         return value
     listed = (value,) if isinstance(value, str) else tuple(value or ())
     for page in listed:
-        if urls.canonical(_text(page)) is None:
-            raise ValueError(f"{page!r} is not a URL path such as /news/today")
+        pages.parse(page)
     return listed
 
 

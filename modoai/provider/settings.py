@@ -3,9 +3,8 @@
 import hashlib
 import os
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,13 +15,12 @@ from modoai.filters.hidden import NameRules
 from modoai.filters.patterns import Patterns
 from modoai.provider import urls
 from modoai.provider.coverage import Pattern
+from modoai.provider.pages import Pages as Pages
 from modoai.provider.plugins import MetadataFormat
 
 MAX_SHARED_URL_PATH = 2400
 
 FolderName = str | os.PathLike[str]
-Page = str | tuple[str, date | str | None]
-Pages = Iterable[Page] | Callable[[], Iterable[Page]]
 
 
 @dataclass(frozen=True)

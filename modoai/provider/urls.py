@@ -9,6 +9,7 @@ import re
 from urllib.parse import quote, unquote_to_bytes
 
 needs_no_escape = re.compile(r"[A-Za-z0-9_.~/-]*").fullmatch
+_is_plain = re.compile(r"(?=/)(?:/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*+)*+/?(?:\?[A-Za-z0-9_.~=&/-]*+)?").fullmatch
 _HOST = re.compile(r"(?:[A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::[0-9]{1,5})?")
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 
@@ -35,6 +36,8 @@ def names(path: str) -> list[str] | None:
 
 def canonical(reference: str) -> str | None:
     """Returns the normal form of a URL path and its query, or None if it is not a valid URL path."""
+    if _is_plain(reference):
+        return reference
     path, mark, query = reference.partition("?")
     if "#" in reference or "%2f" in path.lower() or names(to_path(path)) is None:
         return None

@@ -8,7 +8,12 @@ import pytest
 
 from modoai.provider.catalog import schema
 
+ADDED_IN_4 = (
+    "ALTER TABLE entries DROP address; ALTER TABLE entries DROP address_checked;"
+    " ALTER TABLE visitors DROP dated_recheck_due; ALTER TABLE visitors DROP dated_recheck_after"
+)
 DOWNGRADES = {
+    3: ADDED_IN_4,
     2: "DROP TABLE retries; DROP TABLE owners; ALTER TABLE entries DROP shown_to;"
     " ALTER TABLE visitors DROP throttled_until; ALTER TABLE visitors DROP throttled_at;"
     " DROP INDEX entries_by_digest; ALTER TABLE entries DROP digest; DROP TRIGGER log_response_date;"
@@ -38,3 +43,14 @@ def test_an_earlier_catalog_is_upgraded(make_site, version):
     (site.root / "a.txt").unlink()
     assert site.changes() == {"/a.txt": False}
     assert layout(file) == layout(fresh)
+
+
+def test_an_earlier_catalog_in_postgresql_is_upgraded(make_site, postgres):
+    site = make_site(["a.txt", "b.txt"], database=postgres.url)
+    site.changes()
+    site.stop()
+    with site.catalog() as catalog:
+        catalog.db.execute(f"{ADDED_IN_4}; UPDATE format SET version = 3")
+    site.restart(state=postgres.url + ("&" if "?" in postgres.url else "?") + "application_name=upgraded")
+    (site.root / "a.txt").unlink()
+    assert site.changes() == {"/a.txt": False}

@@ -41,7 +41,7 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
     counts = _counts(body.counts, passages, record.identifier)
     date = dates.find(" ".join(texts.get("date", [])))
     kind = _kind(texts)
-    link = next(filter(_WEB_ADDRESS.fullmatch, [record.identifier, *texts.get("identifier", [])]), None)
+    link = _link(record.identifier, texts.get("identifier") or dublin_core.identifiers_in_package(variants))
     labels = record.source.labels_of(record.sets)
     values = {field: texts[field][:MAX_VALUES] for field in fields.DUBLIN_CORE if field in texts}
     exact = [fields.exactly(field, text) for field, listed in values.items() if field != "date" for text in listed]
@@ -94,6 +94,17 @@ def _counts(counts: dict[str, int], passages: Sequence[tuple[str, list[str]]], i
     if not all(counts.values()) or max(counts.values(), default=0) > max_count:
         return {word: min(count, max_count) for word, count in counts.items() if count}
     return counts
+
+
+def _link(identifier: str, identifiers: Sequence[str]) -> str | None:
+    """Returns the address to which a hit leads.
+
+    A modoai site gives a record's identifier, and then its public address on the same host.
+    """
+    if len(identifiers) == 2 and identifiers[0] == identifier and all(map(_WEB_ADDRESS.fullmatch, identifiers)):
+        if len({tuple(each.split("/")[:3]) for each in identifiers}) == 1:
+            return identifiers[1]
+    return next(filter(_WEB_ADDRESS.fullmatch, [identifier, *identifiers]), None)
 
 
 def _kind(texts: Mapping[str, list[str]]) -> str:

@@ -7,7 +7,7 @@ from lxml import etree
 from modoai import safe_xml
 from modoai.harvester.oai.parser import LOCAL_NAMES
 from modoai.harvester.store.stored_record import RecordVariant
-from modoai.protocol.namespaces import DIDL, HEADERS, TERMS
+from modoai.protocol.namespaces import DC, DIDL, DII, HEADERS, TERMS
 
 _NAMESPACES_WITHOUT_PROSE = (DIDL.namespace, HEADERS.namespace, TERMS.namespace)
 # Other formats are read by element name too. These common names are mapped to Dublin Core's.
@@ -23,6 +23,18 @@ def fields_of(variants: Sequence[RecordVariant]) -> dict[str, list[str]]:
         if xml and not any(namespace in xml[: xml.find(">")] for namespace in _NAMESPACES_WITHOUT_PROSE):
             return _fields(xml[:MAX_LENGTH])
     return {}
+
+
+def identifiers_in_package(variants: Sequence[RecordVariant]) -> list[str]:
+    """Returns the identifier and the public address of the item in a DIDL package, if the record has one."""
+    for variant in variants:
+        xml = variant.metadata
+        if xml and DIDL.namespace in xml[: xml.find(">")]:
+            # The item's own descriptors come first, and its content may be large.
+            root: etree._Element | None = safe_xml.parse(xml.partition(":Component>")[0][:MAX_LENGTH], recover=True)
+            tags = f"{{{DII}}}Identifier", f"{{{DC}}}identifier"
+            return [] if root is None else [(each.text or "").strip() for each in root.iter(*tags)]
+    return []
 
 
 def _fields(xml: str) -> dict[str, list[str]]:

@@ -1,12 +1,12 @@
 """Asks the wrapped app whether one caller may have some files, and records the answers that have changed."""
 
-import logging
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import takewhile
 
 from modoai.exceptions import Busy, Unavailable
-from modoai.filters.answer import Reply, Verdict
+from modoai.filters.answer import REDIRECTS, Reply, Verdict
 from modoai.filters.app_client import AppClient
 from modoai.logs import log_once
 from modoai.provider.access import page_response
@@ -14,6 +14,7 @@ from modoai.provider.access.app_health import AppHealth, rate_limit
 from modoai.provider.access.app_login import AppLogin
 from modoai.provider.access.app_requests import AppRequests, Replies
 from modoai.provider.access.rules import CallerRules
+from modoai.provider.addresses import PublicAddresses
 from modoai.provider.catalog.app_answers import AppAnswers, LastAnswers
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
@@ -30,17 +31,25 @@ _LOGIN_REFUSED = Reply(Verdict.FAILED, "the app no longer accepts the login of a
 
 
 class AppCheck:
-    """Serves one request, or one part of a background recheck."""
+    """Serves one request, or one part of a background recheck. After `seconds`, the app is asked nothing more."""
 
     def __init__(
-        self, settings: Settings, catalog: Catalog, tree: FileTree, rules: CallerRules, client: AppClient
+        self,
+        settings: Settings,
+        catalog: Catalog,
+        tree: FileTree,
+        rules: CallerRules,
+        client: AppClient,
+        addresses: PublicAddresses,
+        seconds: float,
     ) -> None:
         self._catalog = catalog
         self._may_ask = may_ask = rules.may_ask_app
         self.answers = answers = AppAnswers(catalog, client)
         self.client_keys = answers.keys
-        own_requests = AppRequests(client, tree, settings)
-        self._public_requests = AppRequests(client.anonymous(), tree, settings)
+        until = time.monotonic() + seconds
+        own_requests = AppRequests(client, tree, settings, addresses, until)
+        self._public_requests = AppRequests(client.anonymous(), tree, settings, addresses, until, wants_addresses=False)
         self._health = AppHealth(own_requests, catalog, answers, may_ask)
         self._public_health = AppHealth(self._public_requests, catalog, answers, may_ask, is_public=True)
         self.login = AppLogin(client, own_requests, self._public_requests, answers, may_ask)
@@ -140,17 +149,12 @@ class AppCheck:
     def _record(self, replies: Replies, last: Mapping[str, LastAnswers], since: int | None) -> Replies:
         """Saves what is new in the replies. Returns failures in place of the refusals that could not be saved."""
         changed: Replies = {}
-        details = []
+        details = {}
         for entry, reply in replies.items():
             if reply.verdict is not Verdict.FAILED and not last[entry.path].match(reply):
                 changed[entry] = reply
-            verified = entry.verified_validators.split("\n")
-            if reply.verified_validators and reply.verified_validators not in verified:
-                # Each server's app may make its own ETag from its own mtime, so several are kept.
-                latest = [reply.verified_validators, *filter(None, verified)][:_MOST_VALIDATORS]
-                details.append(entry._replace(verified_validators="\n".join(latest)))
-            elif reply.body is not None and entry.mime != page_response.mime_type(reply):
-                details.append(entry._replace(mime=page_response.mime_type(reply)))
+            if (updated := _with_details(entry, reply)) is not entry:
+                details[entry] = updated
         if not changed and not details:
             return {}
         public = self._ask_anonymously(list(changed), last)
@@ -162,7 +166,10 @@ class AppCheck:
         }
         with writing(self._catalog) as writer:
             self.answers.record_client()
-            writer.save_app_details(details)
+            writer.save_app_details(details.values())
+            for old, new in details.items():
+                if old.address_checked and old.address != new.address:
+                    writer.restamp(old.path)
             self.answers.record(
                 writer, {entry: changed[entry] for entry in changed if entry not in unsaved}, public, since
             )
@@ -186,10 +193,25 @@ class AppCheck:
         }
 
 
+def _with_details(entry: Entry, reply: Reply) -> Entry:
+    """Returns the entry with what the reply shows about it, or the very same entry if that is nothing new."""
+    verified = entry.verified_validators.split("\n")
+    if reply.verified_validators and reply.verified_validators not in verified:
+        # Each server's app may make its own ETag from its own mtime, so several are kept.
+        latest = [reply.verified_validators, *filter(None, verified)][:_MOST_VALIDATORS]
+        entry = entry._replace(verified_validators="\n".join(latest))
+    if reply.body is not None and entry.mime != page_response.mime_type(reply):
+        entry = entry._replace(mime=page_response.mime_type(reply))
+    if reply.address_checked:
+        entry = entry._replace(address=reply.address, address_checked=reply.address_checked)
+    return entry
+
+
 def _log(entry: Entry, reply: Reply) -> None:
     if reply.verdict is Verdict.FAILED:
         log_once(f"{entry.path} is left for later: {reply.reason}")
     elif reply.reason:
-        # A webmaster knows which files the app refuses. Other content or a temporary redirect may be a mistake.
-        is_odd = reply.status == 200 or reply.status in _TEMPORARY_REDIRECTS
-        log_once(f"{entry.path} is hidden: {reply.reason}", logging.WARNING if is_odd else logging.INFO)
+        # Each file may be redirected to a place of its own, so the target is no part of the kind.
+        kind = f"a redirect with {reply.status}" if reply.status in REDIRECTS else reply.reason
+        advice = "Other files with such an answer are not logged; `modoai audit --app` lists them all"
+        log_once(f"{entry.path} is hidden: {reply.reason}. {advice}", kind=kind)

@@ -14,7 +14,7 @@ from werkzeug.http import parse_date
 from modoai.exceptions import Busy, Unavailable
 from modoai.filters import answer
 from modoai.filters.answer import Reply, Verdict
-from modoai.provider.access.app_requests import CHANGING, OTHER_CONTENT, AppRequests, Replies
+from modoai.provider.access.app_requests import CHANGING, OTHER_CONTENT, OUT_OF_TIME, AppRequests, Replies
 from modoai.provider.catalog.app_answers import AppAnswers
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
@@ -202,6 +202,8 @@ def _decide(reply: Reply, is_widespread: bool) -> Reply:
 
 def rate_limit(reply: Reply) -> Busy:
     """Returns the error for a reply that shows a rate limit, with the pause that the app asks for."""
+    if reply is OUT_OF_TIME:
+        return Busy(reply.reason, 1)
     value = answer.header(reply.headers, "retry-after").strip()
     if value.isdecimal():
         seconds = float(value)

@@ -2,6 +2,8 @@
 
 We keep nobody's credentials, so we can ask only for a caller who is making a request. The recheck therefore starts
 with that caller's incremental list. If it takes long, it goes on in a background thread.
+
+Pages with a `lastmod` have a recheck of their own, for which no list waits. It finds only changes of access.
 """
 
 import threading
@@ -16,17 +18,20 @@ from modoai.provider.access.app_check import AppCheck
 from modoai.provider.access.app_health import DEFAULT_WAIT
 from modoai.provider.access.batch_size import BatchSize
 from modoai.provider.catalog.catalog import Catalog
-from modoai.provider.catalog.rows import Entry
+from modoai.provider.catalog.rows import Entry, EntryKind
 
 FOREGROUND_SECONDS = 2.0
 FREE_SECONDS = 0.25
 """A recheck that takes less than this is made for every incremental list."""
 PAUSE_FACTOR = 4
 """Longer work is followed by a pause that is this many times as long."""
+HEAD_START_SECONDS = 1.0
+"""How long the recheck of dated pages waits, so that the list which started it is answered first."""
 
 Reopen = Callable[[], AbstractContextManager["Recheck"]]
 
-_background = threading.Lock()
+_background = {EntryKind.FILE_OR_UNDATED_PAGE: threading.Lock(), EntryKind.DATED_PAGE: threading.Lock()}
+"""A process runs one background recheck of each kind at a time."""
 
 
 class Recheck:
@@ -38,79 +43,89 @@ class Recheck:
         self._answers = app.answers
         self._reopen = reopen
         self.failed_pages: list[Entry] = []
-        """The dynamic pages that the app failed on. Only their rendering could show whether they have changed."""
+        """The undated pages that the app failed on. Only their rendering could show whether they have changed."""
 
     def before_full_list(self) -> None:
-        """A full list asks about every file anyway. Only its dynamic pages need their datestamps brought up to date."""
+        """A full list asks about every file anyway. Only its undated pages need their datestamps brought up to date."""
         deadline = time.monotonic() + FOREGROUND_SECONDS
         if not self._app.is_rate_limited:
-            for _ in self._batches(0, "", pages_only=True):
+            for _ in self._batches(EntryKind.UNDATED_PAGE, 0, ""):
                 if time.monotonic() > deadline:
                     break
 
     def before_incremental_list(self, since: int) -> None:
+        self._start(EntryKind.FILE_OR_UNDATED_PAGE, since, in_foreground=True)
+        if self._catalog.status().has_pages and self._catalog.entries_by_path("", 1, EntryKind.DATED_PAGE):
+            self._start(EntryKind.DATED_PAGE, since, in_foreground=self._reopen is None)
+
+    def _start(self, kind: EntryKind, since: int, *, in_foreground: bool) -> None:
         started = time.monotonic()
-        due, after = self._answers.recheck_progress()
+        due, after = self._answers.recheck_progress(kind)
         if 0 < due - self._catalog.time() < 3600:
             return
-        if not self._app.is_rate_limited:  # Otherwise the list itself needs all the requests that the app allows.
-            for reached in self._batches(since, after):
+        # Under a rate limit, the list itself needs all the requests that the app allows.
+        if in_foreground and not self._app.is_rate_limited:
+            for reached in self._batches(kind, since, after):
                 after = reached
                 if time.monotonic() - started > FOREGROUND_SECONDS or self._answers.throttled_at():
-                    self._answers.save_recheck_progress(0, after)
+                    self._answers.save_recheck_progress(kind, 0, after)
                     break
             else:
                 took = time.monotonic() - started
-                self._answers.save_recheck_progress(
-                    self._catalog.time() + took * PAUSE_FACTOR if took > FREE_SECONDS else 0, ""
-                )
+                due = self._catalog.time() + took * PAUSE_FACTOR if took > FREE_SECONDS else 0
+                self._answers.save_recheck_progress(kind, due, "")
                 return
-        if self._reopen and _background.acquire(blocking=False):
-            arguments = (self._reopen, since, after)
+        if self._reopen and _background[kind].acquire(blocking=False):
+            arguments = (self._reopen, kind, since, after)
             threading.Thread(target=_run_in_background, args=arguments, name="modoai-recheck", daemon=True).start()
 
-    def continue_slowly(self, since: int, after: str) -> str | None:
+    def continue_slowly(self, kind: EntryKind, since: int, after: str) -> str | None:
         """Goes on, with a pause after each batch. Returns the path at which a rate limit stopped it, or None."""
         began_after = after
         if self._app.is_rate_limited:
-            self._pause(DEFAULT_WAIT * PAUSE_FACTOR, after)
-        resumed = time.monotonic()
+            self._pause(kind, DEFAULT_WAIT * PAUSE_FACTOR, after)
+        elif kind is EntryKind.DATED_PAGE:
+            self._pause(kind, HEAD_START_SECONDS, after)
+        began = resumed = time.monotonic()
         try:
-            for reached in self._batches(since, after):
+            for reached in self._batches(kind, since, after):
                 after = reached
-                self._pause((time.monotonic() - resumed) * PAUSE_FACTOR, after)
+                self._pause(kind, (time.monotonic() - resumed) * PAUSE_FACTOR, after)
                 resumed = time.monotonic()
         except Busy as limit:
             if after == began_after:  # The pause did not help. The caller's next list goes on from here.
                 raise
-            self._pause(limit.retry_after * PAUSE_FACTOR, after)
+            self._pause(kind, limit.retry_after * PAUSE_FACTOR, after)
             return after
-        self._answers.save_recheck_progress(self._catalog.time() + FOREGROUND_SECONDS * PAUSE_FACTOR, "")
+        was_quick = kind is EntryKind.DATED_PAGE and time.monotonic() - began < FREE_SECONDS
+        due = 0 if was_quick else self._catalog.time() + FOREGROUND_SECONDS * PAUSE_FACTOR
+        self._answers.save_recheck_progress(kind, due, "")
         return None
 
-    def _pause(self, seconds: float, after: str) -> None:
+    def _pause(self, kind: EntryKind, seconds: float, after: str) -> None:
         # No other recheck is due while this thread is at work, and one is soon due if it dies.
-        self._answers.save_recheck_progress(self._catalog.time() + seconds + FOREGROUND_SECONDS, after)
+        self._answers.save_recheck_progress(kind, self._catalog.time() + seconds + FOREGROUND_SECONDS, after)
         time.sleep(seconds)
 
-    def _batches(self, since: int, after: str, *, pages_only: bool = False) -> Iterator[str]:
+    def _batches(self, kind: EntryKind, since: int, after: str) -> Iterator[str]:
         """Asks the app about one batch after another, and yields the last path of each."""
         batch_size = BatchSize()
-        while entries := self._catalog.entries_by_path(after, batch_size.size, pages_only=pages_only):
+        while entries := self._catalog.entries_by_path(after, batch_size.size, kind):
             for entry, reply in self._app.ask(entries, since):
-                if entry.is_page and reply and reply.verdict is Verdict.FAILED and not pages_only:
+                has_failed = entry.is_page and reply and reply.verdict is Verdict.FAILED
+                if has_failed and kind is EntryKind.FILE_OR_UNDATED_PAGE:
                     self.failed_pages.append(entry)
                 after = entry.path
             batch_size.adjust()
             yield after
 
 
-def _run_in_background(reopen: Reopen, since: int, after: str | None) -> None:
+def _run_in_background(reopen: Reopen, kind: EntryKind, since: int, after: str | None) -> None:
     try:
         while after is not None:
             with reopen() as recheck:
-                after = recheck.continue_slowly(since, after)
+                after = recheck.continue_slowly(kind, since, after)
     except Exception as error:
         log_once(f"asking the app about every file stopped early: {error}")
     finally:
-        _background.release()
+        _background[kind].release()

@@ -13,12 +13,12 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from modoai.filters.answer import Reply, Verdict
+from modoai.filters.answer import Reply, Verdict, same_version
 from modoai.filters.app_client import AppClient
 from modoai.protocol.repository import Position
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.connection import placeholders, upsert
-from modoai.provider.catalog.rows import Entry
+from modoai.provider.catalog.rows import Entry, EntryKind
 from modoai.provider.catalog.writer import CatalogWriter
 
 THROTTLE_MEMORY_SECONDS = 30
@@ -30,6 +30,10 @@ _CLIENT_LIMITS = (
     ("was_granted = 0", 64, "last_seen DESC"),
 )
 _CHANGED_DURING_A_LIST = "?"
+_RECHECK_COLUMNS = {
+    EntryKind.FILE_OR_UNDATED_PAGE: ("recheck_due", "recheck_after"),
+    EntryKind.DATED_PAGE: ("dated_recheck_due", "dated_recheck_after"),
+}
 
 
 class LastAnswer(NamedTuple):
@@ -38,13 +42,13 @@ class LastAnswer(NamedTuple):
     passed_over: bool = False
     """A list left the record out, so it needs a new datestamp once the app grants it."""
     digest: str = ""
-    """For a dynamic page, the digest of its content."""
+    """The `version` of the reply."""
 
     @classmethod
     def of(cls, reply: Reply) -> "LastAnswer":
         if reply.verdict is not Verdict.GRANTED:
             return _REFUSED
-        return _HELD if reply.body is None else cls(True, False, hashlib.sha256(reply.body).hexdigest()[:32])
+        return cls(True, False, reply.version) if reply.version else _HELD
 
 
 _HELD = LastAnswer(holds=True)
@@ -76,7 +80,8 @@ class LastAnswers(NamedTuple):
         if self.public is None:
             return False
         last = self.own or (None if self.public.passed_over else self.public)
-        return last == LastAnswer.of(reply)
+        new = LastAnswer.of(reply)
+        return last == new or (last is not None and last.holds and new.holds and same_version(last.digest, new.digest))
 
 
 class AppAnswers:
@@ -147,7 +152,7 @@ class AppAnswers:
         old = old or LastAnswer()
         new = LastAnswer.of(reply)
         if new.holds:
-            is_edited = old.holds and old.digest != new.digest
+            is_edited = old.holds and not same_version(old.digest, new.digest)
             if is_edited and since is None:
                 # The next list restamps it. If this one did, a page that differs every time would make it endless.
                 new = new._replace(digest=_CHANGED_DURING_A_LIST)
@@ -237,13 +242,13 @@ class AppAnswers:
         datestamp, path = json.loads(row[0])
         return datestamp, path
 
-    def recheck_progress(self) -> tuple[float, str]:
+    def recheck_progress(self, kind: EntryKind) -> tuple[float, str]:
         """Returns when this client's next recheck is due, and the path after which it goes on."""
-        sql = "SELECT recheck_due, recheck_after FROM visitors WHERE key = ?"
+        sql = f"SELECT {', '.join(_RECHECK_COLUMNS[kind])} FROM visitors WHERE key = ?"
         return self._db.execute(sql, (self._own,)).fetchone() or (0, "")
 
-    def save_recheck_progress(self, due: float, after: str) -> None:
-        self._update_client("recheck_due = ?, recheck_after = ?", due, after)
+    def save_recheck_progress(self, kind: EntryKind, due: float, after: str) -> None:
+        self._update_client(", ".join(f"{column} = ?" for column in _RECHECK_COLUMNS[kind]), due, after)
 
     def _update_client(self, assignments: str, *values: object) -> None:
         with self._db.transaction():

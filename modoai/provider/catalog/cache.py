@@ -12,8 +12,8 @@ from modoai.provider.catalog.connection import SqliteConnection
 from modoai.provider.catalog.rows import Entry
 
 CachedValue = str | bytes
-SUMMARY, DETECTED_TYPE = "summary", "type"
-_SMALL_KINDS = (SUMMARY, DETECTED_TYPE)
+SUMMARY, DETECTED_TYPE, PAGE_HEAD = "summary", "type", "head"
+_SMALL_KINDS = (SUMMARY, DETECTED_TYPE, PAGE_HEAD)
 _BATCH_BYTES = 2_000_000
 
 

@@ -7,4 +7,4 @@ CREATE TABLE findings (
     UNIQUE (path, kind)
 );
 -- Every record of a list reads one of these small values. In the table they lie far apart, between the large ones.
-CREATE INDEX small_findings ON findings (kind, path, version, finding) WHERE kind IN ('summary', 'type')
+CREATE INDEX small_findings ON findings (kind, path, version, finding) WHERE kind IN ('summary', 'type', 'head')

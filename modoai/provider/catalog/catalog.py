@@ -14,7 +14,7 @@ from modoai.protocol import datestamps
 from modoai.protocol.repository import Position, Selection
 from modoai.provider.catalog import rows
 from modoai.provider.catalog.connection import CatalogConnection, SqliteConnection, placeholders
-from modoai.provider.catalog.rows import CatalogStatus, Entry, Owner, Tombstone, Versions
+from modoai.provider.catalog.rows import CatalogStatus, Entry, EntryKind, Owner, Tombstone, Versions
 from modoai.provider.settings import SharedCatalog
 
 MAX_CLOCK_LEAD_SECONDS = 60
@@ -169,18 +169,17 @@ class Catalog:
             f"INDEXED BY entries_in_order WHERE {where} ORDER BY datestamp, path LIMIT ?", *values, limit
         )
 
-    def entries_by_path(self, after: str, limit: int, *, pages_only: bool = False) -> list[Entry]:
-        where = "path > ? AND folder = ''" if pages_only else "path > ?"
-        return self._entries(f"WHERE {where} ORDER BY path LIMIT ?", after, limit)
+    def entries_by_path(self, after: str, limit: int, kind: EntryKind = EntryKind.ANY) -> list[Entry]:
+        return self._entries(f"WHERE path > ? AND {kind.value} ORDER BY path LIMIT ?", after, limit)
 
     def entries_of_type(self, mime: str, audience: str, skip: int, limit: int) -> list[Entry]:
         return self._entries(
             "WHERE mime = ? AND audience = ? ORDER BY datestamp, path LIMIT ? OFFSET ?", mime, audience, limit, skip
         )
 
-    def sample(self, limit: int) -> list[Entry]:
+    def sample(self, limit: int, kind: EntryKind = EntryKind.ANY) -> list[Entry]:
         """Returns up to `limit` entries, spread evenly over the site."""
-        parts = "SELECT path, ntile(?) OVER (ORDER BY path) AS part FROM entries"
+        parts = f"SELECT path, ntile(?) OVER (ORDER BY path) AS part FROM entries WHERE {kind.value}"
         return self._entries(f"WHERE path IN (SELECT min(path) FROM ({parts}) AS parts GROUP BY part)", limit)
 
     def neighbours(self, entry: Entry, limit: int) -> list[Entry]:
@@ -246,6 +245,11 @@ class Catalog:
         sql = f"SELECT mime, audience, count(*) FROM entries INDEXED BY {index} WHERE {where} GROUP BY mime, audience"
         return self.db.execute(sql, values).fetchall()
 
+    def count_by_audience(self, kind: EntryKind, after: Position | None, upto: Position | None) -> dict[str, int]:
+        where, values = _where(Selection(""), after, upto)
+        select = "SELECT audience, count(*) FROM entries INDEXED BY entries_in_order"
+        return dict(self.db.execute(f"{select} WHERE {where} AND {kind.value} GROUP BY audience", values).fetchall())
+
     def versions_in(self, folder: str) -> Versions:
         found = self.db.execute("SELECT path, fingerprint, audience FROM entries WHERE folder = ?", (folder,))
         return {path: (fingerprint, audience) for path, fingerprint, audience in found}
@@ -253,6 +257,10 @@ class Catalog:
     def folder_digests(self, prefix: str) -> dict[str, bytes]:
         sql = "SELECT folder, seal FROM seals WHERE folder >= ? AND folder < ?"
         return dict(self.db.execute(sql, (prefix, prefix + _LAST_CHARACTER)).fetchall())
+
+    def pages_digest(self) -> bytes | None:
+        row = self.db.execute("SELECT seal FROM seals WHERE folder = ''").fetchone()
+        return row[0] if row else None
 
     def folders(self, prefix: str, limit: int = 2**62) -> list[str]:
         """Returns the folders at or below `prefix` that have entries."""

@@ -34,7 +34,9 @@ CREATE TABLE entries (
     created REAL NOT NULL,
     opened REAL NOT NULL,
     shown_to TEXT,
-    digest TEXT NOT NULL DEFAULT ''
+    digest TEXT NOT NULL DEFAULT '',
+    address TEXT NOT NULL DEFAULT '',
+    address_checked REAL NOT NULL DEFAULT 0
 ) WITHOUT ROWID;
 CREATE INDEX entries_in_order ON entries (datestamp, path);
 CREATE INDEX entries_by_folder ON entries (folder);
@@ -42,6 +44,7 @@ CREATE INDEX entries_by_type ON entries (mime, audience, datestamp);
 CREATE INDEX entries_by_digest ON entries (digest);
 
 -- Each folder's digest: see files/folder_digest.py. Any change to a folder's entries removes its row.
+-- The row of the folder '' is for the dynamic pages: see scan/listed_pages.py.
 CREATE TABLE seals (folder TEXT PRIMARY KEY, seal BLOB NOT NULL) WITHOUT ROWID;
 
 -- A tombstone keeps its datestamp when the file changes later, since that change must stay hidden.
@@ -73,7 +76,9 @@ CREATE TABLE visitors (
     recheck_due REAL NOT NULL DEFAULT 0,
     recheck_after TEXT NOT NULL DEFAULT '',
     throttled_until REAL NOT NULL DEFAULT 0,
-    throttled_at TEXT                       -- the position at which a rate limit stopped its list, as JSON
+    throttled_at TEXT,                      -- the position at which a rate limit stopped its list, as JSON
+    dated_recheck_due REAL NOT NULL DEFAULT 0,
+    dated_recheck_after TEXT NOT NULL DEFAULT ''
 );
 
 CREATE TABLE marks (

@@ -22,6 +22,13 @@ MAX_IDLE_CONNECTIONS = 4
 """How many connections each process keeps open between requests."""
 
 _SCHEMA = Path(__file__).with_name("postgres.sql").read_text()
+_UPGRADES = {
+    3: "ALTER TABLE entries ADD address text NOT NULL DEFAULT '',"
+    " ADD address_checked double precision NOT NULL DEFAULT 0;"
+    " ALTER TABLE visitors ADD dated_recheck_due double precision NOT NULL DEFAULT 0,"
+    " ADD dated_recheck_after text NOT NULL DEFAULT ''",
+}
+"""Maps each earlier format to the statements that migrate it to the next."""
 # With these, a database that has vanished from the network is noticed within seconds. The URL can override them.
 _CONNECTION_DEFAULTS = {
     "application_name": "modoai",
@@ -136,7 +143,7 @@ class PostgresConnection:
             return db
 
     def _prepare(self, db: psycopg.Connection[Any]) -> None:
-        """Sets up the session, and creates the site's schema if it is new."""
+        """Sets up the session, and creates or upgrades the site's schema."""
         name = self.channel
         # The second timeout frees the write lock of a server that hangs in a transaction.
         db.execute(
@@ -158,6 +165,8 @@ class PostgresConnection:
             raise ModoaiError(
                 f"{self.description} has format {found}, and this modoai reads up to {FORMAT}: upgrade modoai"
             )
+        if found < FORMAT:
+            _upgrade(db)
 
     @contextmanager
     def _reporting_errors(self) -> Iterator[None]:
@@ -167,6 +176,13 @@ class PostgresConnection:
             self._is_reusable = False
             reason = str(error).strip().partition("\n")[0]
             raise Unavailable(f"the catalog in {self.description} cannot be used: {reason}") from None
+
+
+def _upgrade(db: psycopg.Connection[Any]) -> None:
+    with db.transaction():
+        ((found,),) = db.execute("SELECT version FROM format FOR UPDATE")  # Another server may have been quicker.
+        for earlier in range(found, FORMAT):
+            db.execute(f"{_UPGRADES[earlier]}; UPDATE format SET version = {earlier + 1}")
 
 
 def _has_tables(db: psycopg.Connection[Any]) -> bool:

@@ -37,7 +37,9 @@ CREATE TABLE entries (
     created double precision NOT NULL,
     opened double precision NOT NULL,
     shown_to text,
-    digest text COLLATE "C" NOT NULL DEFAULT ''
+    digest text COLLATE "C" NOT NULL DEFAULT '',
+    address text NOT NULL DEFAULT '',
+    address_checked double precision NOT NULL DEFAULT 0
 );
 CREATE INDEX entries_in_order ON entries (datestamp, path);
 CREATE INDEX entries_by_folder ON entries (folder);
@@ -69,7 +71,9 @@ CREATE TABLE visitors (
     recheck_due double precision NOT NULL DEFAULT 0,
     recheck_after text NOT NULL DEFAULT '',
     throttled_until double precision NOT NULL DEFAULT 0,
-    throttled_at text
+    throttled_at text,
+    dated_recheck_due double precision NOT NULL DEFAULT 0,
+    dated_recheck_after text NOT NULL DEFAULT ''
 );
 
 CREATE TABLE marks (

@@ -1,5 +1,6 @@
 """The rows of the catalog's tables. `catalog.sql` has the tables themselves."""
 
+from enum import Enum
 from typing import NamedTuple
 
 Versions = dict[str, tuple[str, str]]
@@ -41,7 +42,10 @@ class Entry(NamedTuple):
     folder: str
     """The URL path of its folder. It is empty for a dynamic page."""
     fingerprint: str = ""
-    """It is that of the scanning server's copy, and only says when to compute the digest again."""
+    """It is that of the scanning server's copy, and only says when to compute the digest again.
+
+    For a dynamic page it stands for the `lastmod`, and is empty if the page has none.
+    """
     size: int = 0
     modified: int = 0
     """The mtime that the file had when its content last changed."""
@@ -55,6 +59,10 @@ class Entry(NamedTuple):
     """The key of the audience that may hold its record. It is None if no response could have had the record."""
     digest: str = ""
     """The digest of its content. It is empty until the file has been hashed."""
+    address: str = ""
+    """The URL path of its public address, as the wrapped app served it to some caller. It is empty for `path`."""
+    address_checked: float = 0
+    """When the app was last searched for that address."""
 
     @property
     def cache_key(self) -> str:
@@ -64,6 +72,22 @@ class Entry(NamedTuple):
     @property
     def is_page(self) -> bool:
         return not self.folder
+
+    @property
+    def is_dated_page(self) -> bool:
+        """Whether it is a dynamic page whose `lastmod` says when it changes."""
+        return not self.folder and bool(self.fingerprint)
+
+
+class EntryKind(Enum):
+    """A choice among the entries. The value is its SQL condition."""
+
+    ANY = "1 = 1"
+    FILE = "folder != ''"
+    PAGE = "folder = ''"
+    DATED_PAGE = "folder = '' AND fingerprint != ''"
+    UNDATED_PAGE = "folder = '' AND fingerprint = ''"
+    FILE_OR_UNDATED_PAGE = "(folder != '' OR fingerprint = '')"
 
 
 class Tombstone(NamedTuple):
@@ -94,6 +118,7 @@ STATUS_COLUMNS = (
     " EXISTS (SELECT 1 FROM entries INDEXED BY entries_by_digest WHERE digest = '' AND folder != '')"
 )
 ENTRY_COLUMNS = (
-    "path, datestamp, mime, audience, folder, fingerprint, size, modified, proof, created, opened, shown_to, digest"
+    "path, datestamp, mime, audience, folder, fingerprint, size, modified, proof, created, opened, shown_to, digest,"
+    " address, address_checked"
 )
 TOMBSTONE_COLUMNS = "path, datestamp, mime, audience, visitor"

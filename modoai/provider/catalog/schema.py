@@ -7,13 +7,20 @@ from pathlib import Path
 from modoai import database
 from modoai.logs import log_once
 
-FORMAT = 3
+FORMAT = 4
 FILE_NAME = "catalog.sqlite"
 LOCK_NAME = "sweep.lock"
 CACHE_FILE_NAME = "cache.sqlite"
-CACHE_FORMAT = 1
+CACHE_FORMAT = 2
 _CACHE_SCHEMA = Path(__file__).with_name("cache.sql").read_text()
 _SCHEMA = f"{Path(__file__).with_name('catalog.sql').read_text()}; {_CACHE_SCHEMA}"
+_CACHE_UPGRADES = {
+    1: [
+        "DROP INDEX small_findings",
+        "CREATE INDEX small_findings ON findings (kind, path, version, finding)"
+        " WHERE kind IN ('summary', 'type', 'head')",
+    ]
+}
 _UPGRADES = {
     1: [
         "CREATE TABLE seals (folder TEXT PRIMARY KEY, seal BLOB NOT NULL) WITHOUT ROWID",
@@ -42,6 +49,13 @@ _UPGRADES = {
         " WHERE kind LIKE 'output %' AND typeof(finding) = 'text'",
         "DELETE FROM findings WHERE kind = 'withheld' OR kind LIKE 'output %' AND typeof(finding) = 'text'",
     ],
+    3: [
+        "ALTER TABLE entries ADD COLUMN address TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE entries ADD COLUMN address_checked REAL NOT NULL DEFAULT 0",
+        "ALTER TABLE visitors ADD COLUMN dated_recheck_due REAL NOT NULL DEFAULT 0",
+        "ALTER TABLE visitors ADD COLUMN dated_recheck_after TEXT NOT NULL DEFAULT ''",
+        *_CACHE_UPGRADES[1],
+    ],
 }
 
 _opened_before: set[Path] = set()
@@ -60,7 +74,7 @@ def connect(folder: Path) -> sqlite3.Connection:
 
 def connect_to_cache(folder: Path) -> sqlite3.Connection:
     """Opens the content cache of a server whose catalog is in PostgreSQL."""
-    return database.connect(folder / CACHE_FILE_NAME, _CACHE_SCHEMA, CACHE_FORMAT, mode=0o600)
+    return database.connect(folder / CACHE_FILE_NAME, _CACHE_SCHEMA, CACHE_FORMAT, upgrades=_CACHE_UPGRADES, mode=0o600)
 
 
 def explain(fault: OSError | sqlite3.Error) -> str:

@@ -46,7 +46,7 @@ class CatalogWriter:
         status = catalog.status()
         now = catalog.time()
         self._is_first_scan = not status.fresh_at
-        self._stamps_with_mtime = self._is_first_scan and not status.replaces_another
+        self._is_first_catalog = not status.replaces_another
         self._has_answered = bool(status.clock)
         self._saved_audiences = {EVERYONE.key}
         self._moment = now if self._has_answered and not self._is_first_scan else 0
@@ -89,7 +89,10 @@ class CatalogWriter:
             self._saved_audiences.add(audience.key)
 
     def _addition(self, entry: Entry) -> Entry:
-        datestamp = min(max(entry.modified, 0), self.datestamp) if self._stamps_with_mtime else self.datestamp
+        # No harvester has a checkpoint yet, so the datestamp may lie in the past.
+        is_first = bool(entry.modified) and not self._has_answered if entry.is_page else self._is_first_scan
+        is_backdated = is_first and self._is_first_catalog
+        datestamp = min(max(entry.modified, 0), self.datestamp) if is_backdated else self.datestamp
         # The first list will show all that the first scan finds. Saying so now spares it a write for every file.
         shown_to = entry.audience if self._is_first_scan or not self._has_answered else None
         return entry._replace(datestamp=datestamp, created=self._moment, opened=self._moment, shown_to=shown_to)
@@ -108,6 +111,8 @@ class CatalogWriter:
                 return entry
         else:
             self.outdated.append(old)
+            if not entry.is_page:  # The address is searched for again, but a failure there must not be a no meanwhile.
+                entry = entry._replace(address=old.address)
         new = self._addition(entry)._replace(created=old.created)
         if same_people:
             new = new._replace(opened=old.opened)
@@ -183,10 +188,14 @@ class CatalogWriter:
         self._db.execute("DELETE FROM retries")
 
     def save_app_details(self, entries: Iterable[Entry]) -> None:
-        """Saves what the wrapped app's answer showed: a file's verified validators, or a page's MIME type."""
+        """Saves what the wrapped app's answer showed: a file's validators and address, or a page's MIME type."""
         self._db.executemany(
-            "UPDATE entries SET proof = ?, mime = ? WHERE path = ? AND fingerprint = ?",
-            [(entry.verified_validators, entry.mime, entry.path, entry.fingerprint) for entry in entries],
+            "UPDATE entries SET proof = ?, mime = ?, address = ?, address_checked = ?"
+            " WHERE path = ? AND fingerprint = ?",
+            [
+                (each.verified_validators, each.mime, each.address, each.address_checked, each.path, each.fingerprint)
+                for each in entries
+            ],
         )
 
     def save_folder_digest(self, folder: str, digest: bytes, versions: Versions) -> None:

@@ -12,6 +12,7 @@ from modoai.exceptions import ModoaiError
 from modoai.filters.caller import Caller
 from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import CheckedEntry
+from modoai.provider.addresses import PublicAddresses
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
 from modoai.provider.catalog.writer import UNKNOWN_RULES
@@ -96,18 +97,18 @@ def _read_files(
             resource.size_and_sha256()
 
     files = 0
+    tree = FileTree(settings, folders)
+    addresses = PublicAddresses(settings, tree, settings.base_url, has_app=False)
     with (
         Catalog(folders.state(), settings.shared_catalog) as catalog,
-        ContentReader(
-            settings, ExtractorTable(settings), catalog, FileTree(settings, folders), Caller(), math.inf
-        ) as reader,
+        ContentReader(settings, ExtractorTable(settings), catalog, tree, Caller(), addresses, math.inf) as reader,
     ):
         while batch := queue.take(catalog):
             reader.prefetch([entry.cache_key for entry in batch])
             resources = [
                 SiteResource(CheckedEntry(each, Access.FULL), "", reader) for each in batch if not each.is_page
             ]
-            for step in (SiteResource.start_extraction, SiteResource.summary, hash_large_file):
+            for step in (SiteResource.start_extraction, SiteResource.head, SiteResource.summary, hash_large_file):
                 for resource in resources:
                     with suppress(disk.Gone):
                         step(resource)

@@ -8,6 +8,7 @@ from modoai.filters.caller import Caller
 from modoai.provider import urls
 from modoai.provider.access.rules import access_by_rules
 from modoai.provider.access.visibility import CheckedEntry
+from modoai.provider.addresses import PublicAddresses
 from modoai.provider.catalog.cache import ContentCache
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
@@ -15,6 +16,7 @@ from modoai.provider.catalog.writer import writing
 from modoai.provider.content.extraction import ExtractorTable
 from modoai.provider.content.runner import ExtractionRunner
 from modoai.provider.files import disk
+from modoai.provider.files.digests import Checksums
 from modoai.provider.files.file import File
 from modoai.provider.files.tree import FileTree
 from modoai.provider.settings import Settings
@@ -35,12 +37,14 @@ class ContentReader:
         catalog: Catalog,
         tree: FileTree,
         caller: Caller,
+        addresses: PublicAddresses,
         hashing_seconds: float = DIGEST_WAIT_SECONDS,
     ) -> None:
         self.inline_limit = settings.inline_limit
         self.analysis = settings.analysis
         self.mount_url_path = settings.mount_url_path
         self.extractors = extractors
+        self.addresses = addresses
         self.runner = ExtractionRunner(extractors, settings.extract_timeout)
         self.cache = ContentCache(catalog)
         self._catalog = catalog
@@ -97,6 +101,19 @@ class ContentReader:
         if digest is None:
             raise _still_hashing()
         return digest
+
+    def checksums(self, file: File, algorithms: Sequence[str]) -> Checksums:
+        """Hashes a large file in the background. Raises Busy if that takes long, and has no digests if it changes."""
+        try:
+            checksums = self._tree.digests.checksums(file, algorithms, self._hashing_seconds)
+        except disk.Changed:
+            return Checksums(file.size, {})
+        except disk.Withheld:
+            self._retry_later(urls.to_url_path(file.path))
+            raise
+        if checksums is None:
+            raise _still_hashing()
+        return checksums
 
     def _retry_later(self, url_path: str) -> None:
         with writing(self._catalog) as writer:

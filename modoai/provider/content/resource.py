@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import BinaryIO, NamedTuple
 
-from modoai.extractors import words
+from modoai.extractors import page_head, words
 from modoai.extractors.document import Document, Unreadable
+from modoai.extractors.page_head import PageHead
 from modoai.extractors.program import Program
 from modoai.extractors.summary import Summary
 from modoai.filters.app_client import Headers
@@ -16,16 +17,18 @@ from modoai.logs import log_once
 from modoai.provider.access import page_response
 from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import CheckedEntry
-from modoai.provider.catalog.cache import DETECTED_TYPE, SUMMARY, CachedValue
+from modoai.provider.catalog.cache import DETECTED_TYPE, PAGE_HEAD, SUMMARY, CachedValue
 from modoai.provider.content import extraction
 from modoai.provider.content.extraction import COUNTS, OUTPUT, TEXT, TaskResult
 from modoai.provider.content.reader import ContentReader, Result
 from modoai.provider.files import disk, mime
+from modoai.provider.files.digests import LARGE_FILE_BYTES, Checksums, compute_checksums
 from modoai.provider.files.file import File
 from modoai.provider.files.headers import file_headers
 
 _READ_ATTEMPTS = 3
 _EMPTY_SUMMARY = Summary()
+_EMPTY_HEAD = PageHead()
 
 _Computed = tuple[Mapping[str, CachedValue], str | None]
 """Values by their kinds, and the version of the file that they were computed from."""
@@ -42,12 +45,6 @@ class DidlContent(NamedTuple):
     """It is None for a file that goes by reference."""
 
 
-class Digests(NamedTuple):
-    size: int
-    by_algorithm: Mapping[str, str]
-    """It is empty for a file that keeps changing."""
-
-
 class SiteResource:
     """Implements `plugins.Resource`, with further methods for the built-in formats."""
 
@@ -57,7 +54,7 @@ class SiteResource:
         entry = checked.entry
         body = checked.reply.body if checked.reply else None
         self._checked = checked
-        self._path = entry.path
+        self.path = entry.path
         self._page_body = body
         self._entry = entry
         self._cache_key = entry.cache_key
@@ -70,14 +67,18 @@ class SiteResource:
         self._cache = reader.cache
         self._extractors = reader.extractors
         self._summary: Summary | None = None
+        self._head: PageHead | None = None
+        self._address = ""
         self._found_file: File | None = None
         self._is_entrys_content = True
         self._submitted: _Submitted | None = None
+        self._site_url = site_url
         self.url = site_url + entry.path
         self.mime = entry.mime
         self.size = entry.size if body is None else len(body)
-        self.modified = entry.modified if body is None else entry.datestamp
+        self.modified = entry.modified if body is None else entry.modified or entry.datestamp
         self.index_only = checked.access is Access.INDEX
+        self.app_headers = checked.reply.headers if checked.reply else ()
         self.endpoint = site_url + reader.mount_url_path
         self.analysis = reader.analysis
         self.others = others
@@ -99,6 +100,30 @@ class SiteResource:
 
     def read(self) -> bytes:
         return self._read(lambda stream: stream.read())[0]
+
+    def read_start(self, size: int) -> bytes:
+        return self._read(lambda stream: stream.read(size))[0]
+
+    def address(self) -> str:
+        """Returns the URL path of its public address."""
+        if not self._address:
+            reply = self._checked.reply
+            self._address = self._reader.addresses.of(self._entry, reply, self.head, index_only=self.index_only)
+        return self._address
+
+    def public_url(self) -> str:
+        return self._site_url + self.address()
+
+    def head(self) -> PageHead:
+        def read(stream: BinaryIO) -> dict[str, CachedValue]:
+            head = page_head.read(stream.read(min(self.size + 1, page_head.MAX_BYTES)))
+            return {PAGE_HEAD: json.dumps(head)}
+
+        if self.mime not in page_head.HTML_TYPES:
+            return _EMPTY_HEAD
+        if self._head is None:
+            self._head = PageHead._make(json.loads(self._cached(PAGE_HEAD, "", lambda: self._read(read))))
+        return self._head
 
     def summary(self) -> Summary:
         if self._summary is None:
@@ -134,7 +159,7 @@ class SiteResource:
         try:
             return self._read_didl_content()
         except disk.Withheld as reason:
-            log_once(f"{self._path} is packed without its bytes: {reason}")
+            log_once(f"{self.path} is packed without its bytes: {reason}")
             return DidlContent(self.size, None, "")
 
     def _read_didl_content(self) -> DidlContent:
@@ -172,26 +197,31 @@ class SiteResource:
 
         return str(self._cached(DETECTED_TYPE, "", lambda: self._read(detect)))
 
-    def digests(self, *algorithms: str) -> Digests:
+    def digests(self, *algorithms: str) -> Checksums:
         """Returns the digests of the file as it is now, which may be newer than the catalog's entry."""
         kind = " ".join(algorithms)
         size = self.size if self._page_body is not None else self._file().size
         if self._is_entrys_content and (known := self._get(kind, "")):
-            return Digests(*json.loads(known))
-        digests, version = self._read(partial(_hash, algorithms, size), _READ_ATTEMPTS)
+            return Checksums(*json.loads(known))
+        if self._page_body is None and size > LARGE_FILE_BYTES:
+            checksums = self._reader.checksums(self._file(), algorithms)
+            if not checksums.by_algorithm:
+                self._reader.guard_other_content(self._entry)
+            return checksums
+        digests, version = self._read(partial(compute_checksums, algorithms, size), _READ_ATTEMPTS)
         if version is None:
-            return Digests(digests.size, {})
+            return Checksums(digests.size, {})
         self._put({kind: json.dumps(digests)}, version, "")
         return digests
 
     def start_extraction(self) -> None:
         """Hands the file to its extractor without waiting, so that the child process has several files in a row."""
-        number = self._extractors.choose(self.mime, self._path)
+        number = self._extractors.choose(self.mime, self.path)
         if number is not None and self._get(SUMMARY, self._extractors.cache_versions[number]) is None:
             self._submitted = self._submit(number)
 
     def _extracted(self, kind: str) -> CachedValue:
-        number = self._extractors.choose(self.mime, self._path)
+        number = self._extractors.choose(self.mime, self.path)
         if number is None:
             return ""
 
@@ -199,7 +229,7 @@ class SiteResource:
             wait, version = self._submitted or self._submit(number)
             values, problem = wait()
             if problem:
-                log_once(f"{self._path} has no words in its record: {problem}")
+                log_once(f"{self.path} has no words in its record: {problem}")
             return values, version
 
         return self._cached(kind, self._extractors.cache_versions[number], extract)
@@ -252,15 +282,3 @@ def _read_up_to(expected: int, most: int, stream: BinaryIO) -> bytes:
     """Reads at most `most` bytes. It asks for `expected` first, since a read allocates all the memory it asks for."""
     content = stream.read(expected + 1)
     return content + stream.read(most - len(content)) if len(content) > expected else content
-
-
-def _hash(algorithms: Sequence[str], expected_size: int, stream: BinaryIO) -> Digests:
-    hashes = [hashlib.new(name, usedforsecurity=False) for name in algorithms]
-    size = 0
-    while chunk := stream.read(1 << 20):
-        size += len(chunk)
-        for each in hashes:
-            each.update(chunk)
-        if size > 2 * expected_size + 100_000_000:
-            raise disk.Gone("it grows faster than it can be read")
-    return Digests(size, {each.name: each.hexdigest() for each in hashes})

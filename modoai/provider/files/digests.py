@@ -1,17 +1,20 @@
 """Computes the digests that say whether a file's content has changed. Large files are hashed in the background."""
 
 import hashlib
+import json
 import math
 import os
 import queue
 import sqlite3
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent import futures
 from concurrent.futures import Future
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from modoai import database
 from modoai.exceptions import ModoaiError
@@ -29,6 +32,12 @@ _SCHEMA = "CREATE TABLE digests (file BLOB PRIMARY KEY, fingerprint TEXT NOT NUL
 
 _Version = tuple[str, str]
 """A file's path on the disk, and its fingerprint."""
+
+
+class Checksums(NamedTuple):
+    size: int
+    by_algorithm: Mapping[str, str]
+    """It is empty for a file that keeps changing."""
 
 
 class ContentDigests:
@@ -53,12 +62,21 @@ class ContentDigests:
         digest = self._remembered.get(version)
         if digest is None:
             is_settled = time.time() >= disk.settled_at(file.status)
-            digest = _hash(file) if file.size <= LARGE_FILE_BYTES else self._of_large_file(file, version, wait)
+            is_small = file.size <= LARGE_FILE_BYTES
+            digest = _hash(file) if is_small else self._in_background(file, version, _hash, wait)
             if digest and is_settled:
                 if len(self._remembered) >= REMEMBERED_FILES:
                     self._remembered.clear()
                 self._remembered[version] = digest
         return digest
+
+    def checksums(self, file: File, algorithms: Sequence[str], wait: float) -> Checksums | None:
+        """Like `of` for a large file, but with these algorithms, and over the bytes themselves if it is remote."""
+        version = f"{file.disk}\0{' '.join(algorithms)}", disk.fingerprint(file.status)
+        saved = self._remembered.get(version) or self._in_background(
+            file, version, partial(_checksums_as_json, algorithms), wait
+        )
+        return Checksums(*json.loads(saved)) if saved else None
 
     def if_cheap(self, file: File) -> str | None:
         """Like `of`, but a large file that has not been hashed yet is left alone."""
@@ -80,23 +98,23 @@ class ContentDigests:
         """Waits until the large files that are being hashed are done. Returns whether there were any."""
         return bool(futures.wait(self._background.futures()).done)
 
-    def _of_large_file(self, file: File, version: _Version, wait: float) -> str | None:
+    def _in_background(self, file: File, version: _Version, compute: Callable[[File], str], wait: float) -> str | None:
         if saved := self._load(version):
             return saved
         if self._background.pid != os.getpid():  # Threads do not survive a fork.
             self._background = _Background()
-        started, future = self._background.submit(version, lambda: self._hash_and_save(file, version))
+        started, future = self._background.submit(version, lambda: self._hash_and_save(file, version, compute))
         try:
             return future.result(None if wait == math.inf else max(0, started + wait - time.monotonic()))
         except TimeoutError:
             return None
 
-    def _hash_and_save(self, file: File, version: _Version) -> str:
+    def _hash_and_save(self, file: File, version: _Version, compute: Callable[[File], str]) -> str:
         time.sleep(max(0, disk.settled_at(file.status) - time.time()))
-        digest = self._remembered[version] = _hash(file)
+        digest = self._remembered[version] = compute(file)
         with suppress(OSError, sqlite3.Error, ModoaiError), closing(self._connect()) as db:
             sql = "INSERT OR REPLACE INTO digests (file, fingerprint, digest) VALUES (?, ?, ?)"
-            db.execute(sql, (os.fsencode(file.disk), version[1], digest))
+            db.execute(sql, (os.fsencode(version[0]), version[1], digest))
         return digest
 
     def _load(self, version: _Version) -> str | None:
@@ -163,3 +181,23 @@ def _hash(file: File) -> str:
             digest.update(chunk)
             if stream.tell() >= file.size or not chunk:
                 return digest.hexdigest()
+
+
+def compute_checksums(algorithms: Sequence[str], expected_size: int, stream: BinaryIO) -> Checksums:
+    hashes = [hashlib.new(name, usedforsecurity=False) for name in algorithms]
+    size = 0
+    while chunk := stream.read(_CHUNK_BYTES):
+        size += len(chunk)
+        for each in hashes:
+            each.update(chunk)
+        if size > 2 * expected_size + 100_000_000:
+            raise disk.Gone("it grows faster than it can be read")
+    return Checksums(size, {each.name: each.hexdigest() for each in hashes})
+
+
+def _checksums_as_json(algorithms: Sequence[str], file: File) -> str:
+    with file.open() as stream:
+        checksums = compute_checksums(algorithms, file.size, stream)
+        if file.fingerprint_now(stream) != disk.fingerprint(file.status):
+            raise disk.Changed("it changed while it was hashed")
+    return json.dumps(checksums)

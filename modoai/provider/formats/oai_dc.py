@@ -31,6 +31,8 @@ def write(resource: SiteResource) -> str:
     parts.append(element("dc:date", summary.date or datestamps.write(resource.modified)))
     parts += _elements("dc:format", formats)
     parts.append(element("dc:identifier", resource.url))
+    if resource.address() != resource.path:
+        parts.append(element("dc:identifier", resource.public_url()))
     if summary.language:
         parts.append(element("dc:language", summary.language))
     if resource.others:

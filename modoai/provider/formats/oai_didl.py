@@ -6,9 +6,10 @@ from pybase64 import b64encode_as_string
 
 from modoai import __version__
 from modoai.protocol import datestamps
-from modoai.protocol.namespaces import DIDL, DII, FIXITY, PROVENANCE
+from modoai.protocol.namespaces import DC, DIDL, DII, FIXITY, PROVENANCE
 from modoai.protocol.xmltext import element, escape
 from modoai.provider.content.resource import DidlContent, SiteResource
+from modoai.provider.files import disk
 from modoai.provider.formats import http_header
 
 _OPEN, _CLOSE = '<didl:Descriptor><didl:Statement mimeType="application/xml">', "</didl:Statement></didl:Descriptor>"
@@ -28,17 +29,26 @@ def _parts(resource: SiteResource) -> tuple[str, list[str]]:
     """Returns the Descriptor elements and the Resource elements. The latter are in pieces, to copy the base64 once."""
     package = resource.didl_content()
     url = escape(resource.url)
-    statements = (
+    statements = [
         f'<dii:Identifier xmlns:dii="{DII}">{url}</dii:Identifier>',
         http_header.write(resource),
         _fixity(resource, package),
         _provenance(resource),
-    )
+    ]
+    if (address := _public_url(resource)) != resource.url:
+        statements.append(f'<dc:identifier xmlns:dc="{DC}">{escape(address)}</dc:identifier>')
     resources = [f'<didl:Resource mimeType="{resource.mime}" ref="{url}"/>']
     if package.content is not None:
         start = f'<didl:Resource mimeType="{resource.mime}" encoding="base64">'
         resources += [start, b64encode_as_string(package.content), "</didl:Resource>"]
     return f"{_OPEN}{(_CLOSE + _OPEN).join(statements)}{_CLOSE}", resources
+
+
+def _public_url(resource: SiteResource) -> str:
+    try:
+        return resource.public_url()
+    except disk.Withheld:  # The package is still sent, and shows that the bytes cannot be had.
+        return resource.url
 
 
 def _fixity(resource: SiteResource, package: DidlContent) -> str:

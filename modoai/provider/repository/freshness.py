@@ -37,7 +37,7 @@ class Freshness:
     recheck: Recheck | None
     _has_read_entries: bool = False
 
-    def refresh(self, new_list: Selection | None) -> None:
+    def refresh(self, new_list: Selection | None, *, with_recheck: bool = True) -> None:
         """Takes in the changes on the disk and in the configuration. For a new list, also those in the app."""
         self.refresher.wait_until_fresh(self.catalog, starts_a_list=new_list is not None)
         self._has_read_entries = True
@@ -51,9 +51,11 @@ class Freshness:
         if self.catalog.status().has_retries:
             with writing(self.catalog) as writer:
                 writer.restamp_retries()
-        if self.recheck and new_list.start is None:
+        if self.recheck is None or not with_recheck:
+            return
+        if new_list.start is None:
             self.recheck.before_full_list()
-        elif self.recheck and new_list.start is not None:
+        else:
             self.recheck.before_incremental_list(new_list.start)
             for page in self.recheck.failed_pages:
                 self.visibility.leave_out(page)

@@ -10,7 +10,7 @@ from modoai.provider.access.batch_size import LARGEST, BatchSize
 from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import CheckedEntry, Visibility
 from modoai.provider.catalog.catalog import Catalog
-from modoai.provider.catalog.rows import Tombstone
+from modoai.provider.catalog.rows import Entry, Tombstone
 
 Event = CheckedEntry | Tombstone
 """The latest thing that happened to one file, as far as the caller may know."""
@@ -65,9 +65,60 @@ class EventList:
             taken += len(batch)
             batch_size.adjust(still_wanted(taken))
 
-    def tombstones(self, after: Position | None = None, upto: Position | None = None) -> Iterator[Tombstone]:
+    def batches(
+        self,
+        after: Position | None,
+        upto: Position | None,
+        is_wanted: Callable[[str], bool],
+        *,
+        with_tombstones: bool,
+    ) -> Iterator[list[Event]]:
+        """Yields the events of the wanted paths, for a list that is written in one request.
+
+        The app is asked once about each entry. A page that turns out to have changed gets its new datestamp at
+        once, and keeps its place in the list. A batch may be empty.
+        """
+        entries = self._each_once(after, upto, is_wanted)
+        batch_size = BatchSize()
+        waiting: list[Entry] = []
+        while waiting := waiting or list(islice(entries, batch_size.size)):
+            checked = self._visibility.check(waiting, since=0)
+            last = position(checked[-1])
+            tombstones = self.tombstones(after, last, is_wanted) if with_tombstones else ()
+            yield list(heapq.merge(self._visible(self._with_new_datestamps(checked)), tombstones, key=position))
+            after, waiting = last, waiting[len(checked) :]
+            batch_size.adjust()
+        if with_tombstones:
+            yield from ([tombstone] for tombstone in self.tombstones(after, upto, is_wanted))
+
+    def _each_once(
+        self, after: Position | None, upto: Position | None, is_wanted: Callable[[str], bool]
+    ) -> Iterator[Entry]:
+        seen = set()
+        while entries := self._catalog.entries(self._selection, after, LARGEST):
+            for entry in entries:
+                after = entry.datestamp, entry.path
+                if upto and after > upto:
+                    return
+                if entry.path not in seen and is_wanted(entry.path):
+                    seen.add(entry.path)
+                    yield entry
+
+    def _with_new_datestamps(self, batch: list[CheckedEntry]) -> list[CheckedEntry]:
+        now = self._catalog.entries_at(checked.entry.path for checked in batch if checked.entry.is_page)
+        return [
+            checked._replace(entry=checked.entry._replace(datestamp=now[checked.entry.path].datestamp))
+            if checked.entry.path in now
+            else checked
+            for checked in batch
+        ]
+
+    def tombstones(
+        self, after: Position | None = None, upto: Position | None = None, is_wanted: Callable[[str], bool] = bool
+    ) -> Iterator[Tombstone]:
         for datestamp, path in self._catalog.tombstone_positions(self._selection, after, upto):
-            yield from self._tombstone_at(datestamp, path)
+            if is_wanted(path):
+                yield from self._tombstone_at(datestamp, path)
 
     def _tombstone_at(self, datestamp: int, path: str) -> Iterator[Tombstone]:
         tombstone = self._visibility.tombstone(path, self._needed)

@@ -18,6 +18,7 @@ from modoai.filters.caller import Caller
 from modoai.logs import log_once
 from modoai.provider import urls
 from modoai.provider.access.rules import Access, access_by_rules
+from modoai.provider.addresses import INDEX_NAMES, PublicAddresses
 from modoai.provider.files import disk, mime
 from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
@@ -27,7 +28,6 @@ from modoai.provider.files.tree import FileTree, Folder
 from modoai.provider.settings import Settings
 from modoai.provider.web import conditional, unavailable, wsgi_request
 
-INDEX_NAMES = ("index.html", "index.htm")
 RETRY_AFTER_AN_OUTAGE = 60
 ETAG_WAIT_SECONDS = 0.05
 
@@ -66,6 +66,11 @@ class StaticSite:
         if isinstance(found, File):
             _check_access(found.audience, caller)
             return _send(found, request, self._digest(found))
+        site_url = self._settings.base_url or wsgi_request.site_url(request.environ)
+        page = PublicAddresses(self._settings, tree, site_url, has_app=False).file_at(path)
+        if page and access_by_rules(page.audience, caller, public=True) is Access.FULL:
+            _check_access(page.audience, caller)
+            return _send(page, request, self._digest(page))
         # A refusal comes before a 404 or a redirect, so that neither shows what exists in a protected folder.
         _check_access(tree.audience_of_url(found.path if isinstance(found, Folder) else path), caller)
         if isinstance(found, Folder):
