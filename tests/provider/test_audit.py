@@ -1,3 +1,6 @@
+import sys
+from importlib import import_module
+
 import pytest
 
 
@@ -55,3 +58,74 @@ def test_names_cannot_steer_the_terminal(modoai, site):
 def test_it_warns_of_listed_files_that_look_like_secrets(modoai, site, name, text, warned):
     site.write(name, text)
     assert bool(audit(modoai, site)[f"/{name}"]["warning"]) == warned
+
+
+WSGI_APP = """
+from werkzeug import Request, Response
+from werkzeug.utils import redirect, send_from_directory
+
+print("starting")
+
+@Request.application
+def bare(request):
+    path = request.path
+    if path.startswith("/p/") and request.cookies.get("user") != "ann":
+        return redirect("/login?next=" + path)
+    if path.endswith("index.html"):
+        return redirect("./")
+    if path in ("/other.txt", "/news"):
+        return Response("rendered")
+    if path == "/broken.txt":
+        return Response("", 500)
+    return send_from_directory("public", path[1:] + "index.html" * path.endswith("/"), request.environ)
+
+moved = redirect("https://example.org/")
+
+from modoai import ModOAI
+wsgi = ModOAI(bare, root="public", state="state", exclude="x.log", pages=[("/news", "1")])
+
+from asgiref.wsgi import WsgiToAsgi
+from modoai import asgi
+asgi = asgi.ModOAI(WsgiToAsgi(bare), root="public", state="state", exclude="x.log", pages=[("/news", "1")])
+"""
+
+
+@pytest.fixture
+def app_site(make_site, monkeypatch):
+    site = make_site(["a.txt", "d/index.html", "p/b.txt", "p/c.txt", "other.txt", "broken.txt", "x.log"])
+    (site.folder / "audited_site.py").write_text(WSGI_APP)
+    monkeypatch.chdir(site.folder)
+    monkeypatch.syspath_prepend(site.folder)
+    yield site
+    sys.modules.pop("audited_site", None)
+
+
+@pytest.mark.parametrize("name", ["wsgi", "asgi"])
+def test_with_the_app_it_gives_the_apps_answer_for_each_file_that_is_left_out(modoai, app_site, name):
+    lines = {line["path"]: line for line in modoai("audit", "--app", f"audited_site:{name}", "--json").lines}
+    assert {path: line["address"] for path, line in lines.items() if line["status"] == "listed"} == {
+        "/a.txt": "/a.txt",
+        "/d/index.html": "/d/",
+        "/news": "/news",
+    }
+    assert lines["/p/b.txt"]["reason"] == "the app answers 302 to /login"
+    assert "other bytes than the file's" in lines["/other.txt"]["reason"]
+    assert "unavailable for now" in lines["/broken.txt"]["reason"] and "exclude" in lines["/x.log"]["reason"]
+    assert not app_site.state.exists()
+
+
+def test_a_bare_app_needs_its_folder_and_is_asked_with_the_given_headers(modoai, app_site):
+    assert modoai("audit", "--app", "audited_site:bare").status == 2
+    out = modoai("audit", "public", "--app", "audited_site:bare", "--header", "Cookie: user=ann").out
+    assert "listed      /p/b.txt\n" in out and "/d/index.html  (known as /d/)" in out
+
+
+def test_it_warns_of_an_app_that_gives_out_nothing(modoai, app_site):
+    assert "the endpoint would answer 503" in modoai("audit", "public", "--app", "audited_site:moved").err
+
+
+def test_the_middleware_logs_each_kind_of_refusal_once(app_site, caplog):
+    app_site.wrapped = import_module("audited_site").bare
+    app_site.restart()
+    app_site.paths(), app_site.paths()
+    assert [caplog.text.count(kind) for kind in ("302 to /login", "other bytes")] == [1, 1]

@@ -251,7 +251,7 @@ def test_an_app_with_a_rate_limit_is_harvested_slowly(site, allowed, code, refus
     site.write("new.txt")
     later = harvest_patiently(site, wait, pages[0].date)
     assert [header.path for page in later for header in page.headers] == ["/new.txt"]
-    eventually(lambda: not recheck._background.locked())
+    eventually(lambda: not any(lock.locked() for lock in recheck._background.values()))
 
 
 @pytest.mark.on_both_catalogs
@@ -281,7 +281,8 @@ def test_a_rate_limit_on_one_folder_is_waited_out(site):
 @pytest.mark.on_both_catalogs
 @given(st.integers(0, 2**32), st.lists(st.sampled_from(["edit", "delete", "harvest", "harvest"]), max_size=8))
 def test_a_standard_harvester_loses_nothing_to_an_app_that_misbehaves_at_random(make_site, monkeypatch, seed, steps):
-    monkeypatch.setattr(recheck, "_background", type("Taken", (), {"acquire": lambda self, blocking: False})())
+    taken = type("Taken", (), {"acquire": lambda self, blocking: False})()
+    monkeypatch.setattr(recheck, "_background", dict.fromkeys(recheck._background, taken))
     chance, versions = random.Random(seed), itertools.count()
     site = make_site([path[1:] for path in PATHS[:12]], Guarded, page_bytes=2200)
     on_disk, copy, since, outage = dict.fromkeys(PATHS[:12], -1), {}, None, []

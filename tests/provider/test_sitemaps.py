@@ -10,7 +10,7 @@ from lxml import etree
 from usp.tree import sitemap_tree_for_homepage
 from werkzeug import Response
 
-from modoai.provider.repository import sitemaps
+from modoai.provider.sitemaps import parts
 from tests.support import needs
 from tests.support.apps import Scripted, status
 from tests.support.site import HOME
@@ -18,12 +18,13 @@ from tests.support.site import HOME
 pytestmark = pytest.mark.on_both_interfaces
 
 FILES = ["index.html", "R&D café.txt", "d/a.pdf", "d/b.txt", "d/c.txt"]
+ADDRESSES = ["/", "/R%26D%20caf%C3%A9.txt", "/d/a.pdf", "/d/b.txt", "/d/c.txt"]
 
 
 @pytest.fixture
 def small_parts(monkeypatch):
-    monkeypatch.setattr(sitemaps, "MAX_URLS", 3)
-    monkeypatch.setattr(sitemaps, "PART_URLS", 1)
+    monkeypatch.setattr(parts, "MAX_URLS", 3)
+    monkeypatch.setattr(parts, "PART_URLS", 1)
 
 
 def fetch(site, path):
@@ -49,8 +50,8 @@ def assert_valid(root):
 @pytest.mark.parametrize("name", ["sitemap", "resourcelist", "changelist", "capabilitylist", "resourcesync"])
 @pytest.mark.parametrize("most", [3, 50_000])
 def test_every_document_validates(make_site, monkeypatch, name, most):
-    monkeypatch.setattr(sitemaps, "MAX_URLS", most)
-    monkeypatch.setattr(sitemaps, "PART_URLS", 1)
+    monkeypatch.setattr(parts, "MAX_URLS", most)
+    monkeypatch.setattr(parts, "PART_URLS", 1)
     site = make_site(FILES)
     site.paths()
     (site.root / "d/c.txt").unlink()
@@ -68,9 +69,9 @@ def test_the_sitemap_lists_what_the_caller_could_fetch(make_site):
 def test_a_large_site_is_split_by_an_index(make_site, small_parts):
     site = make_site(FILES)
     index = fetch(site, "/modoai/sitemap.xml")
-    parts = [locations(fetch(site, part)) for part in locations(index)]
-    assert index.tag.endswith("sitemapindex") and len(parts) > 1 and all(parts)
-    assert sorted(path for part in parts for path in part) == sorted(site.paths())
+    listed = [locations(fetch(site, part)) for part in locations(index)]
+    assert index.tag.endswith("sitemapindex") and len(listed) > 1 and all(listed)
+    assert sorted(path for part in listed for path in part) == ADDRESSES
     assert site.get("/modoai/sitemap.xml?after=x").status_code == 400
 
 
@@ -114,7 +115,7 @@ def test_a_sitemap_parser_gets_from_robots_txt_to_every_page(make_site, host, sm
     site = make_site(FILES, robots=True)
     url = host(site)
     pages = sitemap_tree_for_homepage(url, use_known_paths=False).all_pages()
-    assert {page.url.removeprefix(url) for page in pages} == site.paths()
+    assert {page.url.removeprefix(url) for page in pages} == set(ADDRESSES)
 
 
 def test_robots_txt_is_left_alone_unless_asked_and_then_keeps_its_rules(make_site):

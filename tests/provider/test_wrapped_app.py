@@ -215,6 +215,6 @@ def test_a_pass_too_long_for_one_request_goes_on_in_the_background(make_site, mo
     site.changes()
     site.wrapped.routes["/9.txt"] = status(403)
     first = site.changes()
-    eventually(lambda: not recheck._background.locked())
+    eventually(lambda: not any(lock.locked() for lock in recheck._background.values()))
     assert first | site.changes() == {"/9.txt": False}
-    eventually(lambda: not recheck._background.locked())
+    eventually(lambda: not any(lock.locked() for lock in recheck._background.values()))

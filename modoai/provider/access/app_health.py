@@ -101,7 +101,7 @@ class AppHealth:
         if not any(reply.verdict in _CLEAR for reply in controls) and not self._answers_any(
             granted, search_the_site=not controls
         ):
-            raise Unavailable(_describe_outage(next(iter(doubtful.values()))))
+            raise Unavailable(describe_outage(next(iter(doubtful.values()))))
         # A maintenance page often still lets itself and its style sheets be served, so one good answer is not enough.
         unclear = [reply for reply in controls if reply.verdict is Verdict.UNCLEAR]
         is_widespread = sum(reply.status != 404 for reply in unclear) > len(controls) / 2
@@ -214,7 +214,7 @@ def rate_limit(reply: Reply) -> Busy:
     return Busy("the wrapped app limits this harvester's rate", min(seconds, LONGEST_WAIT))
 
 
-def _describe_outage(reply: Reply) -> str:
+def describe_outage(reply: Reply) -> str:
     return f"the wrapped app gives out no file ({reply.reason}), so nothing is reported as deleted. {_advice(reply)}"
 
 

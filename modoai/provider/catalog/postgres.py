@@ -26,7 +26,7 @@ _UPGRADES = {
     3: "ALTER TABLE entries ADD address text NOT NULL DEFAULT '',"
     " ADD address_checked double precision NOT NULL DEFAULT 0;"
     " ALTER TABLE visitors ADD dated_recheck_due double precision NOT NULL DEFAULT 0,"
-    " ADD dated_recheck_after text NOT NULL DEFAULT ''",
+    " ADD dated_recheck_after text NOT NULL DEFAULT ''"
 }
 """Maps each earlier format to the statements that migrate it to the next."""
 # With these, a database that has vanished from the network is noticed within seconds. The URL can override them.

@@ -66,12 +66,7 @@ class EventList:
             batch_size.adjust(still_wanted(taken))
 
     def batches(
-        self,
-        after: Position | None,
-        upto: Position | None,
-        is_wanted: Callable[[str], bool],
-        *,
-        with_tombstones: bool,
+        self, after: Position | None, upto: Position | None, is_wanted: Callable[[str], bool], *, with_tombstones: bool
     ) -> Iterator[list[Event]]:
         """Yields the events of the wanted paths, for a list that is written in one request.
 

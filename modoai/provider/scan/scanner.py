@@ -185,7 +185,7 @@ class Scanner:
         entries = []
         for url_path, file in files:
             with suppress(disk.Gone):
-                entry = _entry(url_path, file)
+                entry = entry_for(url_path, file)
                 old = existing.get(url_path)
                 if old and old.digest and old.size == entry.size and old.fingerprint != entry.fingerprint:
                     entry = self._with_digest(entry, file, old)
@@ -258,7 +258,7 @@ def _log_doubt(path: str, found: object) -> None:
         log_once(f"{path} is hidden: {found.reason}")
 
 
-def _entry(url_path: str, file: File) -> Entry:
+def entry_for(url_path: str, file: File) -> Entry:
     folder, _, name = url_path.rpartition("/")
     kind = mime.by_name(name) or _type_by_content(file)
     fingerprint, modified = disk.fingerprint(file.status), disk.modified(file.status)
