@@ -86,7 +86,8 @@ def _pick_tags(content: bytes) -> tuple[list[bytes], bytes]:
             is_in_body = True
             if content.find(b"robots", match.end()) < 0:
                 break
-        elif tag := match["wanted"]:
+        elif match["wanted"]:
+            tag = match[0]
             if b"robots" in tag if is_in_body else _MATTERS.search(tag):
                 tags.append(tag)
         elif not is_in_body:

@@ -141,7 +141,7 @@ class _Reader:
                 self._read_branch(directive)
             case "<files" | "<filesmatch" if for_get and not self.is_nested:
                 inside = _read_section(directive.children, is_nested=True, in_force=self.in_force)
-                section.files.append((_file_matcher(directive), inside))
+                section.files.append((file_matcher(directive), inside))
             case "<files" | "<filesmatch" if for_get:
                 if not _read_section(directive.children, is_nested=True, in_force=self.in_force).is_empty:
                     self._record_doubt(f"{directive} lies inside another section")
@@ -199,7 +199,7 @@ class _Reader:
             raise Invalid(f"{directive} is not understood")
 
 
-def _file_matcher(container: Directive) -> Matcher:
+def file_matcher(container: Directive) -> Matcher:
     match container.name, container.words:
         case ("<filesmatch", [pattern]) | ("<files", ["~", pattern]):
             return matching.expression(pattern, container)

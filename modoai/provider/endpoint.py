@@ -80,7 +80,7 @@ class Endpoint:
         addresses = PublicAddresses(settings, tree, site_url, has_app=client is not None)
         indexability = None
         if settings.sitemap == "indexable":
-            indexability = Indexability(addresses, RobotsTxt(settings, tree, addresses, client))
+            indexability = Indexability(tree, addresses, RobotsTxt(settings, tree, addresses, client))
         with (
             Catalog(folders.state(), settings.shared_catalog) as catalog,
             ContentReader(settings, self._extractors, catalog, tree, caller, addresses) as reader,

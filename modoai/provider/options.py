@@ -21,8 +21,9 @@ from modoai.provider.coverage import Pattern
 from modoai.provider.files import mime
 from modoai.provider.files.remote import address
 from modoai.provider.formats.table import BUILT_IN
+from modoai.provider.pages import Pages
 from modoai.provider.plugins import MetadataFormat
-from modoai.provider.settings import FolderName, Pages, Settings, SharedCatalog
+from modoai.provider.settings import FolderName, Settings, SharedCatalog
 
 # libxml2 refuses a text node over 10,000,000 bytes, and base64 adds a third.
 MAX_INLINE_LIMIT = 7_000_000

@@ -15,7 +15,7 @@ from modoai.filters.hidden import NameRules
 from modoai.filters.patterns import Patterns
 from modoai.provider import urls
 from modoai.provider.coverage import Pattern
-from modoai.provider.pages import Pages as Pages
+from modoai.provider.pages import Pages
 from modoai.provider.plugins import MetadataFormat
 
 MAX_SHARED_URL_PATH = 2400

@@ -110,6 +110,16 @@ def test_the_apps_headers_count(make_site, name, value, is_listed):
     assert sitemap(site) == ["/a.pdf"] * is_listed
 
 
+def test_htaccess_can_say_noindex_and_name_error_pages(make_site):
+    site = make_site(["index.html", "a.pdf", "b.txt", "d/sorry.html", "d/c.pdf", "closed/e.txt"])
+    noindex = '<IfModule mod_headers.c>\nHeader always set X-Robots-Tag "noindex, nofollow"\n</IfModule>\n'
+    errors = "ErrorDocument 403 /d/sorry.html\nErrorDocument 404 /index.html\n"
+    site.write(".htaccess", f"{errors}<FilesMatch \\.pdf$>\n{noindex}</FilesMatch>")
+    site.write("d/.htaccess", "<Files c.pdf>\nHeader unset X-Robots-Tag\n</Files>")
+    site.write("closed/.htaccess", noindex)
+    assert sitemap(site) == ["/", "/b.txt", "/d/c.pdf"]
+
+
 def test_robots_txt_is_the_one_that_the_app_serves(make_site):
     site = make_site(["a.txt", "b.txt"], Scripted, robots=True)
     site.wrapped.routes["/robots.txt"] = lambda request: redirect("/static/robots.txt")

@@ -101,9 +101,9 @@ def _link(identifier: str, identifiers: Sequence[str]) -> str | None:
 
     A modoai site gives a record's identifier, and then its public address on the same host.
     """
-    if len(identifiers) == 2 and identifiers[0] == identifier and all(map(_WEB_ADDRESS.fullmatch, identifiers)):
-        if len({tuple(each.split("/")[:3]) for each in identifiers}) == 1:
-            return identifiers[1]
+    links = list(filter(_WEB_ADDRESS.fullmatch, identifiers))
+    if len(links) == 2 and links[0] == identifier and links[1].split("/")[:3] == identifier.split("/")[:3]:
+        return links[1]
     return next(filter(_WEB_ADDRESS.fullmatch, [identifier, *identifiers]), None)
 
 

@@ -76,7 +76,7 @@ CREATE TABLE visitors (
     recheck_due REAL NOT NULL DEFAULT 0,
     recheck_after TEXT NOT NULL DEFAULT '',
     throttled_until REAL NOT NULL DEFAULT 0,
-    throttled_at TEXT,                      -- the position at which a rate limit stopped its list, as JSON
+    throttled_at TEXT,                      -- the position at which a rate limit stopped its list (JSON)
     dated_recheck_due REAL NOT NULL DEFAULT 0,
     dated_recheck_after TEXT NOT NULL DEFAULT ''
 );

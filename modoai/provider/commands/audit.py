@@ -95,7 +95,7 @@ class Audit:
         self._tree = tree = FileTree(settings, folders)
         self._addresses = addresses = PublicAddresses(settings, tree, settings.base_url, has_app=client is not None)
         self._robots = RobotsTxt(settings, tree, addresses, client)
-        self._indexability = Indexability(addresses, self._robots)
+        self._indexability = Indexability(tree, addresses, self._robots)
         self._requests = AppRequests(client, tree, settings, addresses) if client else None
         self._public_requests = AppRequests(client.anonymous(), tree, settings, addresses) if client else None
         self._in_sitemap: dict[str, str] = {}

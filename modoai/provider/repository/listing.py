@@ -1,7 +1,7 @@
 """Lists the files and the tombstones that one caller sees, in the order of their datestamps."""
 
 import heapq
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -67,7 +67,7 @@ class EventList:
 
     def batches(
         self, after: Position | None, upto: Position | None, is_wanted: Callable[[str], bool], *, with_tombstones: bool
-    ) -> Iterator[list[Event]]:
+    ) -> Iterator[Sequence[Event]]:
         """Yields the events of the wanted paths, for a list that is written in one request.
 
         The app is asked once about each entry. A page that turns out to have changed gets its new datestamp at

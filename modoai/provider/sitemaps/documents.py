@@ -116,7 +116,7 @@ class Sitemaps:
         return document
 
     def _urls(self, route: str, part: Part) -> Iterator[str]:
-        """Yields the `url` elements. Raises Busy if the files take too long to read, and _AppTooSlow if the app does."""
+        """Yields the `url` elements. Raises Busy if reading takes too long, and _AppTooSlow if the app does."""
         started = time.monotonic()
         reading_seconds = 0.0
         may_split = part == WHOLE

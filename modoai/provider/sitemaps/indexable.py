@@ -7,7 +7,10 @@ from modoai.extractors import page_head
 from modoai.extractors.page_head import PageHead
 from modoai.filters import answer
 from modoai.filters.app_client import Headers
+from modoai.filters.htaccess import indexing
+from modoai.provider import urls
 from modoai.provider.addresses import PublicAddresses
+from modoai.provider.files.tree import FileTree, Folder
 from modoai.provider.sitemaps.robots_txt import RobotsTxt
 
 DISALLOWED = "robots.txt disallows it"
@@ -49,7 +52,8 @@ class Candidate(Protocol):
 
 
 class Indexability:
-    def __init__(self, addresses: PublicAddresses, robots: RobotsTxt) -> None:
+    def __init__(self, tree: FileTree, addresses: PublicAddresses, robots: RobotsTxt) -> None:
+        self._tree = tree
         self._addresses = addresses
         self._robots = robots
 
@@ -60,7 +64,13 @@ class Indexability:
             return DISALLOWED
         if head.noindex:
             return "its robots tag says noindex"
-        if any(name.lower() == "x-robots-tag" and page_head.says_noindex(value) for name, value in headers):
+        tags = [value for name, value in headers if name.lower() == "x-robots-tag"]
+        on_disk = urls.to_path_without_query(path)
+        if isinstance(folder := self._tree.find(on_disk.rpartition("/")[0] + "/"), Folder):
+            tags += indexing.robots_tags(folder.scopes[0].scope, on_disk)
+            if indexing.is_error_document(folder.scopes[0].scope, on_disk):
+                return "it is an error page, by ErrorDocument"
+        if any(map(page_head.says_noindex, tags)):
             return "its X-Robots-Tag header says noindex"
         redirect = head.redirect or page_head.target_of_refresh(answer.header(headers, "refresh"))
         if self._leads_elsewhere(redirect, candidate):

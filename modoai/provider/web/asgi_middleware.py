@@ -8,7 +8,7 @@ from typing import Any
 
 from modoai.exceptions import UsageError
 from modoai.provider import routes
-from modoai.provider.settings import Pages
+from modoai.provider.pages import Pages
 from modoai.provider.web import asgi_request, asgi_stack, event_loop, interfaces
 from modoai.provider.web.asgi_client import AsgiClient, RunningApp
 from modoai.provider.web.asgi_request import route_path

@@ -24,8 +24,9 @@ from modoai.provider.catalog.schema import explain
 from modoai.provider.coverage import Pattern
 from modoai.provider.endpoint import CallerView, Endpoint
 from modoai.provider.files.folders import SiteFolders
+from modoai.provider.pages import Page, Pages
 from modoai.provider.plugins import MetadataFormat
-from modoai.provider.settings import FolderName, Page, Pages
+from modoai.provider.settings import FolderName
 from modoai.provider.sitemaps.parts import NoSuchPart
 from modoai.provider.web import login_page, unavailable, wsgi_request
 from modoai.provider.web.announce import announce_to_registries

@@ -6,7 +6,7 @@ from contextvars import Context
 
 from modoai.exceptions import Unavailable
 from modoai.filters import deadline
-from modoai.provider.settings import Page
+from modoai.provider.pages import Page
 
 POLL_SECONDS = 0.05
 """How often a waiting thread calls `check_worth_waiting`."""

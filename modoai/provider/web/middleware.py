@@ -8,7 +8,8 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from modoai.exceptions import UsageError
 from modoai.provider import options
-from modoai.provider.settings import Pages, Settings
+from modoai.provider.pages import Pages
+from modoai.provider.settings import Settings
 from modoai.provider.web import interfaces
 from modoai.provider.web.base_middleware import AsyncPages, BaseMiddleware
 from modoai.provider.web.slots import count_workers
