@@ -153,7 +153,7 @@ class Audit:
         if audience.is_unavailable(self._caller):
             return AuditLine(path, Access.NONE, "; ".join([f"{_FOR_NOW}: {audience.outage_reason}", *audience.doubts]))
         reply = None
-        if self._requests and self._public_requests and access is Access.FULL:
+        if self._requests and self._public_requests and access is Access.FULL and not audience.front_served:
             reply = self._ask(self._requests, entry)
             if reply.verdict in (Verdict.FAILED, Verdict.THROTTLED):
                 return AuditLine(path, Access.NONE, f"{_FOR_NOW}: {reply.reason}")

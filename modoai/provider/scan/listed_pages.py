@@ -30,12 +30,13 @@ def synchronise(settings: Settings, folders: SiteFolders, catalog: Catalog) -> N
     fingerprints = {path: pages.fingerprint(lastmod) for path, lastmod in listed.items()}
     lost_before = LostRoots(folders, catalog)
     tree = FileTree(settings, folders)
-    rules = [settings.rules_digest, bool(lost_before), _rules_above(tree, listed)]
+    rules = [settings.rules_digest, _rules_above(tree, listed)]
     digest = hashlib.sha256("\n".join([ascii(rules), *fingerprints, *fingerprints.values()]).encode()).digest()
-    if digest == catalog.pages_digest():
+    if digest == catalog.pages_digest() and not lost_before:
         return
     verdicts = {path: judge(settings, tree, path) for path in listed}
-    for lost in filter(None, (lost_before, LostRoots(folders, catalog))):  # A root may come or go meanwhile.
+    losses = list(filter(None, (lost_before, LostRoots(folders, catalog))))  # A root may come or go meanwhile.
+    for lost in losses:
         verdicts = lost.correct_pages(verdicts)
     wanted = {path: verdict for path, verdict in verdicts.items() if isinstance(verdict, Audience)}
     versions = {path: (fingerprints[path], audience.key) for path, audience in wanted.items()}
@@ -49,7 +50,7 @@ def synchronise(settings: Settings, folders: SiteFolders, catalog: Catalog) -> N
                 writer.remove(path)
         changed = [path for path in wanted if known.get(path) != versions[path]]
         writer.put([(entry(path, listed[path], wanted[path]), wanted[path]) for path in changed])
-        if not tree.file_tests.count:  # A file that a rule has tested may come or go at any time.
+        if not losses and not tree.file_tests.count:  # A file that a rule has tested may come or go at any time.
             writer.save_folder_digest("", digest, versions)
     with ContentCache(catalog) as cache:
         cache.discard(writer.outdated)
