@@ -18,7 +18,7 @@ from modoai.provider.access.app_check import AppCheck
 from modoai.provider.access.app_health import DEFAULT_WAIT
 from modoai.provider.access.batch_size import BatchSize
 from modoai.provider.catalog.catalog import Catalog
-from modoai.provider.catalog.rows import Entry, EntryKind
+from modoai.provider.catalog.rows import Entry, EntryFilter
 
 FOREGROUND_SECONDS = 2.0
 FREE_SECONDS = 0.25
@@ -30,7 +30,7 @@ HEAD_START_SECONDS = 1.0
 
 Reopen = Callable[[], AbstractContextManager["Recheck"]]
 
-_background = {EntryKind.FILE_OR_UNDATED_PAGE: threading.Lock(), EntryKind.DATED_PAGE: threading.Lock()}
+_background = {EntryFilter.FILE_OR_UNDATED_PAGE: threading.Lock(), EntryFilter.DATED_PAGE: threading.Lock()}
 """A process runs one background recheck of each kind at a time."""
 
 
@@ -49,16 +49,16 @@ class Recheck:
         """A full list asks about every file anyway. Only its undated pages need their datestamps brought up to date."""
         deadline = time.monotonic() + FOREGROUND_SECONDS
         if not self._app.is_rate_limited:
-            for _ in self._batches(EntryKind.UNDATED_PAGE, 0, ""):
+            for _ in self._batches(EntryFilter.UNDATED_PAGE, 0, ""):
                 if time.monotonic() > deadline:
                     break
 
     def before_incremental_list(self, since: int) -> None:
-        self._start(EntryKind.FILE_OR_UNDATED_PAGE, since, in_foreground=True)
-        if self._catalog.status().has_pages and self._catalog.entries_by_path("", 1, EntryKind.DATED_PAGE):
-            self._start(EntryKind.DATED_PAGE, since, in_foreground=self._reopen is None)
+        self._start(EntryFilter.FILE_OR_UNDATED_PAGE, since, in_foreground=True)
+        if self._catalog.status().has_pages and self._catalog.entries_by_path("", 1, EntryFilter.DATED_PAGE):
+            self._start(EntryFilter.DATED_PAGE, since, in_foreground=self._reopen is None)
 
-    def _start(self, kind: EntryKind, since: int, *, in_foreground: bool) -> None:
+    def _start(self, kind: EntryFilter, since: int, *, in_foreground: bool) -> None:
         started = time.monotonic()
         due, after = self._answers.recheck_progress(kind)
         if 0 < due - self._catalog.time() < 3600:
@@ -79,12 +79,12 @@ class Recheck:
             arguments = (self._reopen, kind, since, after)
             threading.Thread(target=_run_in_background, args=arguments, name="modoai-recheck", daemon=True).start()
 
-    def continue_slowly(self, kind: EntryKind, since: int, after: str) -> str | None:
+    def continue_slowly(self, kind: EntryFilter, since: int, after: str) -> str | None:
         """Goes on, with a pause after each batch. Returns the path at which a rate limit stopped it, or None."""
         began_after = after
         if self._app.is_rate_limited:
             self._pause(kind, DEFAULT_WAIT * PAUSE_FACTOR, after)
-        elif kind is EntryKind.DATED_PAGE:
+        elif kind is EntryFilter.DATED_PAGE:
             self._pause(kind, HEAD_START_SECONDS, after)
         began = resumed = time.monotonic()
         try:
@@ -97,30 +97,30 @@ class Recheck:
                 raise
             self._pause(kind, limit.retry_after * PAUSE_FACTOR, after)
             return after
-        was_quick = kind is EntryKind.DATED_PAGE and time.monotonic() - began < FREE_SECONDS
+        was_quick = kind is EntryFilter.DATED_PAGE and time.monotonic() - began < FREE_SECONDS
         due = 0 if was_quick else self._catalog.time() + FOREGROUND_SECONDS * PAUSE_FACTOR
         self._answers.save_recheck_progress(kind, due, "")
         return None
 
-    def _pause(self, kind: EntryKind, seconds: float, after: str) -> None:
+    def _pause(self, kind: EntryFilter, seconds: float, after: str) -> None:
         # No other recheck is due while this thread is at work, and one is soon due if it dies.
         self._answers.save_recheck_progress(kind, self._catalog.time() + seconds + FOREGROUND_SECONDS, after)
         time.sleep(seconds)
 
-    def _batches(self, kind: EntryKind, since: int, after: str) -> Iterator[str]:
+    def _batches(self, kind: EntryFilter, since: int, after: str) -> Iterator[str]:
         """Asks the app about one batch after another, and yields the last path of each."""
         batch_size = BatchSize()
         while entries := self._catalog.entries_by_path(after, batch_size.size, kind):
             for entry, reply in self._app.ask(entries, since):
                 has_failed = entry.is_page and reply and reply.verdict is Verdict.FAILED
-                if has_failed and kind is EntryKind.FILE_OR_UNDATED_PAGE:
+                if has_failed and kind is EntryFilter.FILE_OR_UNDATED_PAGE:
                     self.failed_pages.append(entry)
                 after = entry.path
             batch_size.adjust()
             yield after
 
 
-def _run_in_background(reopen: Reopen, kind: EntryKind, since: int, after: str | None) -> None:
+def _run_in_background(reopen: Reopen, kind: EntryFilter, since: int, after: str | None) -> None:
     try:
         while after is not None:
             with reopen() as recheck:

@@ -18,7 +18,7 @@ from modoai.filters.app_client import AppClient
 from modoai.protocol.repository import Position
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.connection import placeholders, upsert
-from modoai.provider.catalog.rows import Entry, EntryKind
+from modoai.provider.catalog.rows import Entry, EntryFilter
 from modoai.provider.catalog.writer import CatalogWriter
 
 THROTTLE_MEMORY_SECONDS = 30
@@ -31,8 +31,8 @@ _CLIENT_LIMITS = (
 )
 _CHANGED_DURING_A_LIST = "?"
 _RECHECK_COLUMNS = {
-    EntryKind.FILE_OR_UNDATED_PAGE: ("recheck_due", "recheck_after"),
-    EntryKind.DATED_PAGE: ("dated_recheck_due", "dated_recheck_after"),
+    EntryFilter.FILE_OR_UNDATED_PAGE: ("recheck_due", "recheck_after"),
+    EntryFilter.DATED_PAGE: ("dated_recheck_due", "dated_recheck_after"),
 }
 
 
@@ -242,12 +242,12 @@ class AppAnswers:
         datestamp, path = json.loads(row[0])
         return datestamp, path
 
-    def recheck_progress(self, kind: EntryKind) -> tuple[float, str]:
+    def recheck_progress(self, kind: EntryFilter) -> tuple[float, str]:
         """Returns when this client's next recheck is due, and the path after which it goes on."""
         sql = f"SELECT {', '.join(_RECHECK_COLUMNS[kind])} FROM visitors WHERE key = ?"
         return self._db.execute(sql, (self._own,)).fetchone() or (0, "")
 
-    def save_recheck_progress(self, kind: EntryKind, due: float, after: str) -> None:
+    def save_recheck_progress(self, kind: EntryFilter, due: float, after: str) -> None:
         self._update_client(", ".join(f"{column} = ?" for column in _RECHECK_COLUMNS[kind]), due, after)
 
     def _update_client(self, assignments: str, *values: object) -> None:

@@ -14,7 +14,7 @@ from modoai.protocol import datestamps
 from modoai.protocol.repository import Position, Selection
 from modoai.provider.catalog import rows
 from modoai.provider.catalog.connection import CatalogConnection, SqliteConnection, placeholders
-from modoai.provider.catalog.rows import CatalogStatus, Entry, EntryKind, Owner, Tombstone, Versions
+from modoai.provider.catalog.rows import CatalogStatus, Entry, EntryFilter, Owner, Tombstone, Versions
 from modoai.provider.settings import SharedCatalog
 
 MAX_CLOCK_LEAD_SECONDS = 60
@@ -169,7 +169,7 @@ class Catalog:
             f"INDEXED BY entries_in_order WHERE {where} ORDER BY datestamp, path LIMIT ?", *values, limit
         )
 
-    def entries_by_path(self, after: str, limit: int, kind: EntryKind = EntryKind.ANY) -> list[Entry]:
+    def entries_by_path(self, after: str, limit: int, kind: EntryFilter = EntryFilter.ANY) -> list[Entry]:
         return self._entries(f"WHERE path > ? AND {kind.value} ORDER BY path LIMIT ?", after, limit)
 
     def entries_of_type(self, mime: str, audience: str, skip: int, limit: int) -> list[Entry]:
@@ -177,7 +177,7 @@ class Catalog:
             "WHERE mime = ? AND audience = ? ORDER BY datestamp, path LIMIT ? OFFSET ?", mime, audience, limit, skip
         )
 
-    def sample(self, limit: int, kind: EntryKind = EntryKind.ANY) -> list[Entry]:
+    def sample(self, limit: int, kind: EntryFilter = EntryFilter.ANY) -> list[Entry]:
         """Returns up to `limit` entries, spread evenly over the site."""
         parts = f"SELECT path, ntile(?) OVER (ORDER BY path) AS part FROM entries WHERE {kind.value}"
         return self._entries(f"WHERE path IN (SELECT min(path) FROM ({parts}) AS parts GROUP BY part)", limit)
@@ -245,7 +245,7 @@ class Catalog:
         sql = f"SELECT mime, audience, count(*) FROM entries INDEXED BY {index} WHERE {where} GROUP BY mime, audience"
         return self.db.execute(sql, values).fetchall()
 
-    def count_by_audience(self, kind: EntryKind, after: Position | None, upto: Position | None) -> dict[str, int]:
+    def count_by_audience(self, kind: EntryFilter, after: Position | None, upto: Position | None) -> dict[str, int]:
         where, values = _where(Selection(""), after, upto)
         select = "SELECT audience, count(*) FROM entries INDEXED BY entries_in_order"
         return dict(self.db.execute(f"{select} WHERE {where} AND {kind.value} GROUP BY audience", values).fetchall())

@@ -79,7 +79,7 @@ class Entry(NamedTuple):
         return not self.folder and bool(self.fingerprint)
 
 
-class EntryKind(Enum):
+class EntryFilter(Enum):
     """A choice among the entries. The value is its SQL condition."""
 
     ANY = "1 = 1"

@@ -13,7 +13,7 @@ from modoai.protocol.repository import Position
 from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import Visibility
 from modoai.provider.catalog.catalog import Catalog
-from modoai.provider.catalog.rows import EntryKind
+from modoai.provider.catalog.rows import EntryFilter
 
 MAX_URLS = 50_000
 """The most URLs in a list, and the most parts in an index."""
@@ -24,7 +24,7 @@ PART_SECONDS = 2.0
 
 _LONG_URL = 700
 """A longer URL counts as several, to keep a document under the protocol's limit of 50 MB."""
-_SAMPLE_SIZES = {EntryKind.FILE: 16, EntryKind.PAGE: 6}
+_SAMPLE_SIZES = {EntryFilter.FILE: 16, EntryFilter.PAGE: 6}
 _SAMPLE_SECONDS = 1.0
 
 
@@ -80,7 +80,7 @@ class Splitter:
     def __init__(self, catalog: Catalog, visibility: Visibility) -> None:
         self._catalog = catalog
         self._visibility = visibility
-        self._seconds_each: dict[EntryKind, float] = {}
+        self._seconds_each: dict[EntryFilter, float] = {}
 
     def by_length(self, *, with_tombstones: bool) -> list[Part]:
         """Returns parts that each fit into a document. The app is asked only about the files at their ends."""
@@ -132,7 +132,7 @@ class Splitter:
                 seconds += asked * self._seconds_each[kind]
         return seconds
 
-    def _time_a_sample(self, kind: EntryKind) -> float:
+    def _time_a_sample(self, kind: EntryFilter) -> float:
         sample = self._catalog.sample(_SAMPLE_SIZES[kind], kind)
         started = time.monotonic()
         asked = 0
