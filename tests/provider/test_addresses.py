@@ -10,6 +10,8 @@ from whitenoise import WhiteNoise
 from tests.support.apps import Guarded, Scripted, rate_limit, status
 from tests.support.site import HOME
 
+pytestmark = pytest.mark.on_both_interfaces
+
 
 def page(canonical=None, title="Tides"):
     link = f'<link rel="canonical" href="{canonical}">' if canonical else ""

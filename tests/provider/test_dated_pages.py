@@ -12,6 +12,8 @@ from modoai.provider.access import recheck
 from tests.support.apps import Scripted, status
 from tests.support.servers import eventually
 
+pytestmark = pytest.mark.on_both_interfaces
+
 NOON = datetime(2024, 5, 1, 12, tzinfo=UTC)
 
 

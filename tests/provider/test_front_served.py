@@ -5,6 +5,8 @@ import pytest
 from modoai import ModOAI
 from tests.support.apps import Guarded, only_for, status
 
+pytestmark = pytest.mark.on_both_interfaces
+
 
 @pytest.fixture
 def site(make_site):

@@ -16,6 +16,8 @@ from modoai.provider.sitemaps import documents, parts
 from tests.provider.test_sitemaps import assert_valid, fetch, locations
 from tests.support.apps import Scripted, status
 
+pytestmark = pytest.mark.on_both_interfaces
+
 LONG = "<p>Words. " * 300
 LEFT_OUT = {
     "a.html": ('<META NAME="ROBOTS" CONTENT="NOINDEX, FOLLOW">', "noindex"),
