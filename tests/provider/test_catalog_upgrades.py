@@ -9,7 +9,7 @@ import pytest
 from modoai.provider.catalog import schema
 
 ADDED_IN_4 = (
-    "ALTER TABLE entries DROP address; ALTER TABLE entries DROP address_checked;"
+    "DROP INDEX entries_to_hash; ALTER TABLE entries DROP address; ALTER TABLE entries DROP address_checked;"
     " ALTER TABLE visitors DROP dated_recheck_due; ALTER TABLE visitors DROP dated_recheck_after"
 )
 DOWNGRADES = {

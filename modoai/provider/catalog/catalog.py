@@ -160,7 +160,7 @@ class Catalog:
 
     def entries_without_digest(self, after: str, limit: int) -> list[Entry]:
         where = "digest = '' AND folder != '' AND path > ?"
-        return self._entries(f"INDEXED BY entries_by_digest WHERE {where} ORDER BY path LIMIT ?", after, limit)
+        return self._entries(f"INDEXED BY entries_to_hash WHERE {where} ORDER BY path LIMIT ?", after, limit)
 
     def entries(self, selection: Selection, after: Position | None, limit: int) -> list[Entry]:
         """Returns the next entries of a list, in order of datestamp and path."""

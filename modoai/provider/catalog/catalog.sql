@@ -42,6 +42,7 @@ CREATE INDEX entries_in_order ON entries (datestamp, path);
 CREATE INDEX entries_by_folder ON entries (folder);
 CREATE INDEX entries_by_type ON entries (mime, audience, datestamp);
 CREATE INDEX entries_by_digest ON entries (digest);
+CREATE INDEX entries_to_hash ON entries (path) WHERE digest = '' AND folder != '';
 
 -- Each folder's digest: see files/folder_digest.py. Any change to a folder's entries removes its row.
 -- The row of the folder '' is for the dynamic pages: see scan/listed_pages.py.

@@ -25,6 +25,7 @@ _SCHEMA = Path(__file__).with_name("postgres.sql").read_text()
 _UPGRADES = {
     3: "ALTER TABLE entries ADD address text NOT NULL DEFAULT '',"
     " ADD address_checked double precision NOT NULL DEFAULT 0;"
+    " CREATE INDEX entries_to_hash ON entries (path) WHERE digest = '' AND folder != '';"
     " ALTER TABLE visitors ADD dated_recheck_due double precision NOT NULL DEFAULT 0,"
     " ADD dated_recheck_after text NOT NULL DEFAULT ''"
 }

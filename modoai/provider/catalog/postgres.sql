@@ -45,6 +45,7 @@ CREATE INDEX entries_in_order ON entries (datestamp, path);
 CREATE INDEX entries_by_folder ON entries (folder);
 CREATE INDEX entries_by_type ON entries (mime, audience, datestamp);
 CREATE INDEX entries_by_digest ON entries (digest, path);
+CREATE INDEX entries_to_hash ON entries (path) WHERE digest = '' AND folder != '';
 
 CREATE TABLE seals (folder text COLLATE "C" PRIMARY KEY, seal bytea NOT NULL);
 

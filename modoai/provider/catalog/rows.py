@@ -115,7 +115,7 @@ STATUS_COLUMNS = (
     " UNION ALL SELECT max(datestamp) FROM tombstones) AS latest),"
     " EXISTS (SELECT 1 FROM retries),"
     " EXISTS (SELECT 1 FROM entries WHERE folder = ''),"
-    " EXISTS (SELECT 1 FROM entries INDEXED BY entries_by_digest WHERE digest = '' AND folder != '')"
+    " EXISTS (SELECT 1 FROM entries INDEXED BY entries_to_hash WHERE digest = '' AND folder != '')"
 )
 ENTRY_COLUMNS = (
     "path, datestamp, mime, audience, folder, fingerprint, size, modified, proof, created, opened, shown_to, digest,"

@@ -54,6 +54,7 @@ _UPGRADES = {
         "ALTER TABLE entries ADD COLUMN address_checked REAL NOT NULL DEFAULT 0",
         "ALTER TABLE visitors ADD COLUMN dated_recheck_due REAL NOT NULL DEFAULT 0",
         "ALTER TABLE visitors ADD COLUMN dated_recheck_after TEXT NOT NULL DEFAULT ''",
+        "CREATE INDEX entries_to_hash ON entries (path) WHERE digest = '' AND folder != ''",
         *_CACHE_UPGRADES[1],
     ],
 }
