@@ -8,6 +8,23 @@ MAX_TEXT_LENGTH = 10_000_000
 
 
 @dataclass(frozen=True)
+class Section:
+    """A part of a document's main text, to which a link can lead."""
+
+    text: str = ""
+    """Its text without the heading, with one paragraph on each line."""
+    heading: str = ""
+    level: int = 0
+    """The level of the heading, from 1 to 6. It is 0 if there is no heading."""
+    anchor: str = ""
+    """The `id` in the page at which it starts."""
+    page: int = 0
+    """The number of its page in a PDF, from 1."""
+    terms: tuple[str, ...] = ()
+    """The terms that it defines, as they stand in its text."""
+
+
+@dataclass(frozen=True)
 class Document:
     """A file's text, and the metadata that it contains. Every field may be left empty."""
 
