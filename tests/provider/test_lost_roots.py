@@ -12,7 +12,7 @@ LIST = "/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc"
 FILES = ["static/a.txt", "media/b.txt", "media/deep/c.txt"]
 
 
-def with_two_roots(site, **options):
+def with_two_roots(site, /, **options):
     site.restart(root={"/static": site.root / "static", "/media": site.root / "media"}, **options)
     return site
 
@@ -138,6 +138,17 @@ def test_a_root_below_the_prefix_of_a_lost_one_goes_on(make_site):
     lose(site)
     (site.root / "static/a.txt").rename(site.root / "static/b.txt")
     assert site.changes() == {"/deep/static/a.txt": False, "/deep/static/b.txt": True}
+
+
+@pytest.mark.slow
+def test_a_new_server_that_lacks_a_root_leads_only_once_it_has_it(make_site, postgres, tmp_path):
+    shared = {"state": postgres.url, "site": str(tmp_path), "base_url": "http://localhost"}
+    old = with_two_roots(make_site(FILES), **shared)
+    old.changes()
+    new = with_two_roots(make_site(["static/a.txt", "static/new.txt"]), **shared)
+    assert new.paths() == {f"/{name}" for name in FILES} and not is_incomplete(old)
+    shutil.copytree(old.root / "media", new.root / "media")
+    assert eventually(old.changes) == {"/static/new.txt": True}
 
 
 def test_a_site_that_has_lost_all_it_had_gives_503(make_site):

@@ -1,7 +1,8 @@
 """Chooses which of the servers that share a catalog may scan, and lets the others ask it for a sweep.
 
 In a rolling deploy, old and new servers have different files. If all of them scanned, each would undo the
-others' work. So only the *leader* scans: the live server that started last.
+others' work. So only the *leader* scans: the live server that started last. A server that has lost
+one of its roots comes after all that have not.
 """
 
 from modoai.provider.catalog.postgres import PostgresConnection
@@ -12,10 +13,14 @@ LEASE_SECONDS = 4.0
 HANDOVER_SECONDS = 1.0
 """When a process ends, its server stays live for this long, so that another of its workers can carry on."""
 
+_LOST_ROOT_AGE = 1e10
+"""Is added to the age of a server with a lost root. Its `started` is then negative, and before all others."""
 _NOW = PostgresConnection.time_sql
 
 
-def heartbeat(db: PostgresConnection, server: str, age: float, *, may_replace_newer: bool) -> bool:
+def heartbeat(
+    db: PostgresConnection, server: str, age: float, *, may_replace_newer: bool, has_lost_root: bool = False
+) -> bool:
     """Notes that a server is live, and makes it the leader if it should be. Returns whether it is the leader.
 
     Args:
@@ -25,10 +30,12 @@ def heartbeat(db: PostgresConnection, server: str, age: float, *, may_replace_ne
     """
     ((owner, has_newer),) = db.execute(
         f"WITH me AS (INSERT INTO servers (id, started, seen) VALUES (?1, {_NOW} - ?2, {_NOW})"
-        " ON CONFLICT (id) DO UPDATE SET seen = excluded.seen RETURNING id, started, seen)"
+        " ON CONFLICT (id) DO UPDATE SET seen = excluded.seen, started = CASE"
+        " WHEN (servers.started < 0) = (excluded.started < 0) THEN servers.started ELSE excluded.started END"
+        " RETURNING id, started, seen)"
         " SELECT owner, EXISTS (SELECT FROM servers other, me WHERE (other.started, other.id) > (me.started, me.id)"
         " AND (other.seen > me.seen - ?3 OR NOT ?4)) FROM catalog",
-        (server, age, LEASE_SECONDS, may_replace_newer),
+        (server, age + _LOST_ROOT_AGE * has_lost_root, LEASE_SECONDS, may_replace_newer),
     )
     if owner != server and not has_newer:
         # Nobody answers from the catalog until the new leader has swept its files.

@@ -13,7 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ from modoai.provider.catalog.writer import UNKNOWN_RULES
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.scan import refresher
 from modoai.provider.scan.job import ScanJob
+from modoai.provider.scan.lost_roots import LostRoots
 from modoai.provider.settings import Settings, SharedCatalog
 
 HEARTBEAT_SECONDS = 1.0
@@ -35,7 +36,7 @@ RETRY_SECONDS = 0.3
 """How soon a sweep is asked for again, a connection is tried again, or a worker tries to act for its server."""
 MAX_FAILED_SWEEPS = 3
 STEP_ASIDE_SECONDS = 30.0
-"""After that many failed sweeps in a row, as with an empty root, the leader lets another lead for this long."""
+"""After that many failed sweeps in a row, as when its only root is lost, the leader lets another lead for this long."""
 CLEAN_CACHE_SECONDS = 3600
 
 
@@ -178,7 +179,9 @@ class SharedRefresher:
 
     def _beat(self, identity: ServerIdentity) -> None:
         while not self._stopping.is_set():
-            with _logging_errors(), closing(PostgresConnection(self._shared)) as db:
+            with _logging_errors(), Catalog(self._folders.state(), self._shared) as catalog:
+                db = catalog.db
+                assert isinstance(db, PostgresConnection)
                 connected = time.monotonic()
                 while True:
                     is_settled = time.monotonic() - connected > servers.LEASE_SECONDS
@@ -187,13 +190,26 @@ class SharedRefresher:
                         self._is_leader = False
                         servers.leave(db, identity.id, 0)
                     else:
-                        self._is_leader = servers.heartbeat(db, identity.id, age, may_replace_newer=is_settled)
+                        self._is_leader = servers.heartbeat(
+                            db,
+                            identity.id,
+                            age,
+                            may_replace_newer=is_settled,
+                            has_lost_root=self._has_lost_root(catalog),
+                        )
                     self._has_joined.set()
                     if self._stopping.wait(HEARTBEAT_SECONDS):
                         servers.leave(db, identity.id, servers.HANDOVER_SECONDS)
                         return
             self._has_joined.set()
             self._stopping.wait(RETRY_SECONDS)
+
+    def _has_lost_root(self, catalog: Catalog) -> bool:
+        """Whether one of several roots is lost on this server's disk, so that another server may have it."""
+        if len(self._settings.roots) < 2:
+            return False
+        catalog.forget_status()
+        return not LostRoots(self._folders, catalog).reasons.keys().isdisjoint(self._settings.local_roots)
 
 
 @contextmanager
