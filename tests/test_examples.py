@@ -16,7 +16,7 @@ import urllib3
 from modoai import Client
 from tests.support import needs
 from tests.support.postgres import PASSWORD
-from tests.support.servers import MODOAI, free_port, running, served
+from tests.support.servers import MODOAI, free_port, nginx, running, served
 
 EXAMPLES = needs.PROJECT / "examples"
 FILES = {str(path.relative_to(EXAMPLES / "public")) for path in (EXAMPLES / "public").rglob("*") if path.is_file()}
@@ -53,14 +53,6 @@ def test_plug_ins():
         assert "<title>Spring tides" in client.get_record(f"{url}/tides.html", "mods").metadata
 
 
-def test_django_with_whitenoise():
-    with gunicorn("django_site", "wsgi:application") as url:
-        assert listed(url) == FILES
-        urllib3.request("GET", f"{url}/modoai?verb=ListIdentifiers&metadataPrefix=oai_dc", headers={"Host": "forged"})
-        with Client(f"{url}/modoai") as client:
-            assert [header.deleted for header in client.list_identifiers()] == [False] * len(FILES)
-
-
 @pytest.fixture
 def deployed():
     """A copy of the site that a web server's own account can read, with its notes protected."""
@@ -80,17 +72,6 @@ def assert_guarded(site_url):
     assert listed(site_url) == listed(site_url, headers={"X-Forwarded-For": "10.0.0.1"}) == FILES - {"notes/log.txt"}
     assert listed(site_url, user="ann", password="pw") == FILES
     assert urllib3.request("GET", f"{site_url}/notes/log.txt").status == 401
-
-
-def nginx(folder, port, http_block):
-    temporary = "".join(
-        f"{kind}_temp_path {folder}/state;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    )
-    log = f"log_format upstreams '$upstream_addr $request_uri'; access_log {folder}/access.log upstreams;"
-    (folder / "nginx.conf").write_text(
-        f"daemon off; pid {folder}/pid; events {{}} http {{ {log} {temporary}\n{http_block} }}"
-    )
-    return running([needs.program("nginx", "nginx-light"), "-e", "stderr", "-c", folder / "nginx.conf"], port)
 
 
 def test_behind_nginx_under_a_prefix(deployed):

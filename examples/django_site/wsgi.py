@@ -2,11 +2,13 @@
 
 import os
 
-from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 
-from modoai import ModOAI
+from modoai.django import wrap
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "settings")
+application = get_wsgi_application()
 
-application = ModOAI(get_wsgi_application(), root=settings.WHITENOISE_ROOT)
+from news.sitemaps import SITEMAPS  # noqa: E402  Models can be imported only now that Django is set up.
+
+application = wrap(application, sitemaps=SITEMAPS, front_served=os.environ.get("FRONT_SERVED"))

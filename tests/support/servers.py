@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 from werkzeug.serving import WSGIRequestHandler, make_server
 
+from tests.support import needs
+
 MODOAI = [sys.executable, "-m", "modoai"]
 
 
@@ -77,6 +79,17 @@ def launched(command, port, **options):
 def served(*arguments, **options):
     port = free_port()
     return running([*MODOAI, "serve", *arguments, "--port", port], port, **options)
+
+
+def nginx(folder, port, http_block):
+    temporary = "".join(
+        f"{kind}_temp_path {folder}/state;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
+    log = f"log_format upstreams '$upstream_addr $request_uri'; access_log {folder}/access.log upstreams;"
+    (folder / "nginx.conf").write_text(
+        f"daemon off; pid {folder}/pid; events {{}} http {{ {log} {temporary}\n{http_block} }}"
+    )
+    return running([needs.program("nginx", "nginx-light"), "-e", "stderr", "-c", folder / "nginx.conf"], port)
 
 
 def eventually(condition, seconds=10):
