@@ -7,7 +7,7 @@ from typing import Any
 from modoai.django import project_settings, sitemap_pages
 from modoai.django.sitemap_pages import Sitemaps
 from modoai.provider import options as checks
-from modoai.provider.settings import Page, Pages
+from modoai.provider.pages import Page, Pages
 from modoai.provider.web.interfaces import is_asgi
 from modoai.provider.web.middleware import ModOAI
 

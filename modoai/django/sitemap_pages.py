@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import date
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 from urllib.parse import quote, urlsplit
@@ -17,10 +16,11 @@ from django.utils import translation
 
 from modoai.exceptions import UsageError
 from modoai.logs import log_once
+from modoai.provider.pages import Lastmod
 
 SitemapOrClass: TypeAlias = Sitemap | type[Sitemap]
 Sitemaps: TypeAlias = Mapping[str, SitemapOrClass] | Iterable[SitemapOrClass] | SitemapOrClass
-DatedPage = tuple[str, date | str | None]
+DatedPage = tuple[str, Lastmod]
 
 _ANY_SITE = SimpleNamespace(domain="localhost", name="localhost")
 """Stands in for a site of `django.contrib.sites`. Only the paths of the URLs are used."""

@@ -1,5 +1,7 @@
 """Roots that are missing, empty or unreadable, beside others that are not."""
 
+import errno
+import os
 import shutil
 
 import pytest
@@ -149,6 +151,25 @@ def test_a_new_server_that_lacks_a_root_leads_only_once_it_has_it(make_site, pos
     assert new.paths() == {f"/{name}" for name in FILES} and not is_incomplete(old)
     shutil.copytree(old.root / "media", new.root / "media")
     assert eventually(old.changes) == {"/static/new.txt": True}
+
+
+def test_a_failing_disk_stops_only_its_own_root(make_site, monkeypatch):
+    site = with_two_roots(make_site(FILES, app=Scripted), pages=["/news"])
+    site.wrapped.routes["/news"] = status(200)
+    site.changes()
+
+    def failing_on_media(function):
+        def call(path, *arguments, **options):
+            if str(path).endswith("media"):
+                raise OSError(errno.ESTALE, "Stale file handle")
+            return function(path, *arguments, **options)
+
+        return call
+
+    for name in ("open", "stat", "scandir"):
+        monkeypatch.setattr(os, name, failing_on_media(getattr(os, name)))
+    (page,) = site.pages()
+    assert page.incomplete and {header.path for header in page.headers} == {"/static/a.txt", "/news"}
 
 
 def test_a_site_that_has_lost_all_it_had_gives_503(make_site):

@@ -30,13 +30,14 @@ def synchronise(settings: Settings, folders: SiteFolders, catalog: Catalog) -> N
     fingerprints = {path: pages.fingerprint(lastmod) for path, lastmod in listed.items()}
     lost_before = LostRoots(folders, catalog)
     tree = FileTree(settings, folders)
-    rules = [settings.rules_digest, _rules_above(tree, listed)]
+    lost_before.ignore_in(tree)
+    rules = [settings.rules_digest, sorted(lost_before.reasons), _rules_above(tree, listed)]
     digest = hashlib.sha256("\n".join([ascii(rules), *fingerprints, *fingerprints.values()]).encode()).digest()
-    if digest == catalog.pages_digest() and not lost_before:
+    if digest == catalog.pages_digest():
         return
     verdicts = {path: judge(settings, tree, path) for path in listed}
-    losses = list(filter(None, (lost_before, LostRoots(folders, catalog))))  # A root may come or go meanwhile.
-    for lost in losses:
+    lost_after = LostRoots(folders, catalog)  # A root may have gone meanwhile.
+    for lost in filter(None, (lost_before, lost_after)):
         verdicts = lost.correct_pages(verdicts)
     wanted = {path: verdict for path, verdict in verdicts.items() if isinstance(verdict, Audience)}
     versions = {path: (fingerprints[path], audience.key) for path, audience in wanted.items()}
@@ -50,7 +51,8 @@ def synchronise(settings: Settings, folders: SiteFolders, catalog: Catalog) -> N
                 writer.remove(path)
         changed = [path for path in wanted if known.get(path) != versions[path]]
         writer.put([(entry(path, listed[path], wanted[path]), wanted[path]) for path in changed])
-        if not losses and not tree.file_tests.count:  # A file that a rule has tested may come or go at any time.
+        # A file that a rule has tested may come or go at any time.
+        if lost_after.reasons == lost_before.reasons and not tree.file_tests.count:
             writer.save_folder_digest("", digest, versions)
     with ContentCache(catalog) as cache:
         cache.discard(writer.outdated)

@@ -16,6 +16,7 @@ from modoai.provider import urls
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.files import roots
 from modoai.provider.files.folders import SiteFolders
+from modoai.provider.files.tree import FileTree
 from modoai.provider.settings import Settings
 
 _RULES_UNKNOWN = Hidden("the root that has its access rules is lost", in_doubt=True)
@@ -50,6 +51,12 @@ class LostRoots:
     def covers(self, url_path: str) -> bool:
         """Whether a URL path belongs to a lost root, and not to a root with a longer prefix."""
         return bool(self.reasons) and self._prefix_of(url_path) in self.reasons
+
+    def ignore_in(self, tree: FileTree) -> None:
+        """Has the tree find nothing in the lost roots. A failing disk's errors then do not stop the other roots."""
+        for root in tree.roots:
+            if self.covers(urls.to_url_path(root.prefix)):
+                tree.ignore_root(root)
 
     def report(self, settings: Settings) -> None:
         """Logs the lost roots. Raises Unavailable if the site's only root is lost, or if nothing else is left."""

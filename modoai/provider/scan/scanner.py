@@ -234,9 +234,7 @@ class Scanner:
         lost = LostRoots(self._folders, self._catalog)
         lost.report(self._settings)
         self.lost_prefixes |= lost.reasons.keys()
-        for root in tree.roots:
-            if lost.covers(urls.to_url_path(root.prefix)):
-                tree.ignore_root(root)
+        lost.ignore_in(tree)
         return lost
 
     def _mark_as_lost(self, url_paths: list[str]) -> None:
