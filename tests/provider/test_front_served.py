@@ -47,7 +47,8 @@ def test_a_deleted_file_gets_a_tombstone(site):
 def test_turning_the_option_on_and_off_reaches_harvesters(site):
     assert site.changes() == {"/static/a.txt": True}
     assert configured(site, front_served="/media/").changes() == {"/media/b.txt": True}
-    assert configured(site).changes() == {"/media/b.txt": False}
+    # With the very settings that it had a moment ago, it could still count as the first server of a shared catalog.
+    assert configured(site, exclude="unused").changes() == {"/media/b.txt": False}
 
 
 def test_turning_it_on_shows_no_tombstone_of_a_file_that_was_private(site):
