@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 MAX_FIELD_LENGTH = 2000
+MAX_TERM_LENGTH = 300
 MAX_TEXT_LENGTH = 10_000_000
 """Text beyond this length is ignored."""
 
@@ -40,6 +41,8 @@ class Document:
     """Such as `640 x 480 pixels`."""
     noindex: bool = False
     """The author asks that its words be kept out of search engines."""
+    sections: tuple[Section, ...] = ()
+    """The main text as people read it, for the format `text`. If there are none, `text` is the only section."""
 
 
 class Unreadable(Exception):

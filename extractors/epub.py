@@ -50,6 +50,6 @@ def _metadata(book: tree.Element) -> Document:
     return replace(
         meta.document(),
         # Publishers write the blurb in HTML.
-        description=html.from_text(meta.first("description")).text.strip(),
+        description=html.text_of(meta.first("description")).strip(),
         subjects=fields.distinct(meta.every("subject")),
     )

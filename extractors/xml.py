@@ -58,7 +58,7 @@ def _tidy_feed(root: tree.Element) -> None:
     tree.remove(root, "link", "guid", "id", "uri", "url", "generator", "docs", "managingEditor", "webMaster")
     for element in tree.named(root, *_FEED_HTML):
         if element.text and ("<" in element.text or "&" in element.text) and element.get("type") != "text":
-            element.text = re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", html.from_text(element.text).text)
+            element.text = re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", html.text_of(element.text))
 
 
 def _header(parent: tree.Element) -> Iterator[tuple[str, str]]:
