@@ -4,7 +4,7 @@ import re
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-from modoai.extractors import encoding, fields, html_sections
+from modoai.extractors import encoding, fields, html_sections, sections
 from modoai.extractors.document import Document, one_line
 from modoai.extractors.labels import Labels
 from modoai.extractors.page_head import says_noindex
@@ -41,7 +41,7 @@ def from_text(markup: str) -> Document:
     content = _main_content(page)
     if not title and content:
         title = _text_in(content.css_first("h1"))
-    sections = html_sections.of(content.clone()) if content else ()
+    parts = html_sections.of(content.clone()) if content and sections.are_wanted() else ()
     return Document(
         text=_text(content) if content else "",
         title=title,
@@ -57,7 +57,7 @@ def from_text(markup: str) -> Document:
             or meta.first("dc.date.created", "dc.created", "citation_online_date", "citation_year", "date")
         ),
         noindex=any(map(says_noindex, meta.every("robots"))),
-        sections=sections,
+        sections=parts,
     )
 
 

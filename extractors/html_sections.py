@@ -6,7 +6,7 @@ terms. The parser then gives all text in one call, and the text is split at the 
 
 from selectolax.lexbor import LexborNode
 
-from modoai.extractors import html_navigation
+from modoai.extractors import html_navigation, sections
 from modoai.extractors.document import MAX_TERM_LENGTH, Section
 
 # A mark is NUL and one character. HTML's parser leaves no NUL in a page's own text.
@@ -165,7 +165,7 @@ def _is_only_reference(term: LexborNode) -> bool:
 
 
 def _split(marked: str, starts: list[tuple[int, str]]) -> tuple[Section, ...]:
-    sections: list[Section] = []
+    made: list[Section] = []
     upcoming = iter(starts)
     level, anchor, heading = 0, "", ""
     parts: list[str] = []
@@ -187,10 +187,10 @@ def _split(marked: str, starts: list[tuple[int, str]]) -> tuple[Section, ...]:
             if level and not heading:
                 heading, parts, open_terms = " ".join("".join(parts).split()), [], []
         elif mark == _SECTION:
-            body = "\n".join(filter(None, map(" ".join, map(str.split, "".join(parts).split("\n")))))
+            body = sections.lines("".join(parts))
             if body or heading:
                 defined = tuple(dict.fromkeys(term for term in terms if 0 < len(term) <= MAX_TERM_LENGTH))
-                sections.append(Section(body, heading, level if heading else 0, anchor, terms=defined))
+                made.append(Section(body, heading, level if heading else 0, anchor, terms=defined))
             level, anchor = next(upcoming, (0, ""))
             heading, parts, terms, open_terms = "", [], [], []
         else:
@@ -198,4 +198,4 @@ def _split(marked: str, starts: list[tuple[int, str]]) -> tuple[Section, ...]:
             parts.append("\n")
         if text:
             parts.append(text if pre_depth else text.replace("\n", " "))
-    return tuple(sections)
+    return tuple(made)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from modoai.extractors import encoding, words
+from modoai.extractors import encoding, sections, words
 from modoai.extractors.analysis import Analysis
 from modoai.extractors.document import MAX_TEXT_LENGTH, Document, Unreadable, one_line
 
@@ -48,17 +48,23 @@ class Extracted(NamedTuple):
     """The text as `words.simplify` leaves it."""
     problem: str = ""
     """Why the file has no words, if that is because it could not be read."""
+    sections: bytes = b""
+    """The result of `sections.dump`, if sections were asked for."""
 
 
-def extract(read: Callable[[bytes], Document | str | bytes], content: bytes, analysis: Analysis) -> Extracted:
+def extract(
+    read: Callable[[bytes], Document | str | bytes], content: bytes, analysis: Analysis, *, with_sections: bool = False
+) -> Extracted:
     """Runs an extractor's `read` function on a file's bytes. A failure is reported in the result, and not raised."""
     try:
         if not content:
             raise Unreadable("it is empty")
-        document = read(content)
+        with sections.wanted(with_sections):
+            document = read(content)
         if not isinstance(document, Document):
             document = Document(document if isinstance(document, str) else encoding.decode(document))
-        return _count_words(document, analysis)
+        extracted = _count_words(document, analysis)
+        return extracted._replace(sections=sections.dump(sections.of(document))) if with_sections else extracted
     except Exception as error:
         known = error.known if isinstance(error, Unreadable) else Document()
         return Extracted(Summary.of(known), problem=describe_failure(error, content))

@@ -14,6 +14,11 @@ def escape(text: str) -> str:
     return text if is_plain else _special.sub(_entity, text)
 
 
+def escape_lines(text: str) -> str:
+    """Escapes a long text for element content. Its line breaks stay as they are."""
+    return legal(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
 def _entity(match: re.Match[str]) -> str:
     return _ENTITIES.get(match[0], "\ufffd")
 

@@ -20,7 +20,7 @@ from modoai.provider import coverage, pages, urls
 from modoai.provider.coverage import Pattern
 from modoai.provider.files import mime
 from modoai.provider.files.remote import address
-from modoai.provider.formats.table import BUILT_IN
+from modoai.provider.formats.table import RESERVED_PREFIXES
 from modoai.provider.pages import Pages
 from modoai.provider.plugins import MetadataFormat
 from modoai.provider.settings import FolderName, Settings, SharedCatalog
@@ -237,7 +237,7 @@ def _extractors(value: Extractor | Iterable[Extractor] | None) -> tuple[Extracto
 
 def _formats(value: MetadataFormat | Iterable[MetadataFormat] | None) -> tuple[MetadataFormat, ...]:
     listed = (value,) if isinstance(value, MetadataFormat) else tuple(value or ())
-    taken = set(BUILT_IN)
+    taken = set(RESERVED_PREFIXES)
     for form in listed:
         if not isinstance(form, MetadataFormat) or not callable(form.write):
             raise ValueError(f"{form!r} is not a modoai.plugins.MetadataFormat with a callable in it")

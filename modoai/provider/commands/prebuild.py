@@ -35,7 +35,8 @@ class ScanTotals(NamedTuple):
     """How many of the files had their text extracted."""
 
 
-def scan(settings: Settings, progress: Callable[[int], object]) -> ScanTotals:
+def scan(settings: Settings, progress: Callable[[int], object], *, with_sections: bool = False) -> ScanTotals:
+    """With `with_sections`, it also prepares the format `text`."""
     folders = SiteFolders(settings)
     sweep_and_hash(settings, folders)
     queue = _EntryQueue()
@@ -43,7 +44,9 @@ def scan(settings: Settings, progress: Callable[[int], object]) -> ScanTotals:
     threads = 1 + (os.cpu_count() or 1)
     with ThreadPoolExecutor(threads) as pool:
         try:
-            shares = list(pool.map(lambda _: _read_files(settings, folders, queue, progress), range(threads)))
+            shares = list(
+                pool.map(lambda _: _read_files(settings, folders, queue, progress, with_sections), range(threads))
+            )
         finally:
             queue.close()
     return ScanTotals(sum(share.files for share in shares), sum(share.read for share in shares))
@@ -88,7 +91,7 @@ class _EntryQueue:
 
 
 def _read_files(
-    settings: Settings, folders: SiteFolders, queue: _EntryQueue, progress: Callable[[int], object]
+    settings: Settings, folders: SiteFolders, queue: _EntryQueue, progress: Callable[[int], object], with_sections: bool
 ) -> ScanTotals:
     def hash_large_file(resource: SiteResource) -> None:
         # A small file goes into its DIDL package by value, and is hashed then.
@@ -106,9 +109,12 @@ def _read_files(
         while batch := queue.take(catalog):
             reader.prefetch([entry.cache_key for entry in batch])
             resources = [
-                SiteResource(CheckedEntry(each, Access.FULL), "", reader) for each in batch if not each.is_page
+                SiteResource(CheckedEntry(each, Access.FULL), "", reader, with_sections=with_sections)
+                for each in batch
+                if not each.is_page
             ]
-            for step in (SiteResource.start_extraction, SiteResource.head, SiteResource.summary, hash_large_file):
+            finish_extraction = SiteResource.text if with_sections else SiteResource.summary
+            for step in (SiteResource.start_extraction, SiteResource.head, finish_extraction, hash_large_file):
                 for resource in resources:
                     with suppress(disk.Gone):
                         step(resource)

@@ -14,10 +14,17 @@ from modoai.provider import coverage
 from modoai.provider.catalog.cache import SUMMARY, CachedValue
 from modoai.provider.settings import Settings, short_digest
 
-COUNTS, TEXT, OUTPUT = "counts", "text", "output"
+COUNTS, TEXT, SECTIONS, OUTPUT = "counts", "text", "sections", "output"
 
-Task = int | Program
-"""The number of an extractor in the ExtractorTable, or a format's program whose output is wanted."""
+
+class Extraction(NamedTuple):
+    extractor: int
+    """Its number in the ExtractorTable."""
+    with_sections: bool
+
+
+Task = Extraction | Program
+"""A run of an extractor, or a format's program whose output is wanted."""
 
 
 class TaskResult(NamedTuple):
@@ -62,19 +69,22 @@ class ExtractorTable:
     def perform(self, task: Task, content: bytes) -> TaskResult:
         """Does one task. This runs in the sandbox's child process."""
         if not isinstance(task, Program):
-            return to_result(summary.extract(self._extractors[task].read, content, self._analysis))
+            read = self._extractors[task.extractor].read
+            return to_result(summary.extract(read, content, self._analysis, with_sections=task.with_sections), task)
         try:
             return TaskResult({OUTPUT: task(content)})
         except Exception as error:
             return TaskResult({}, summary.describe_failure(error, content))
 
 
-def to_result(extracted: Extracted) -> TaskResult:
+def to_result(extracted: Extracted, task: Task) -> TaskResult:
     values: dict[str, CachedValue] = {
         SUMMARY: legal("\t".join(extracted.summary)),
         COUNTS: _compress(extracted.counts.encode()),
         TEXT: _compress(extracted.text),
     }
+    if isinstance(task, Extraction) and task.with_sections:
+        values[SECTIONS] = _compress(extracted.sections)
     return TaskResult(values, extracted.problem)
 
 

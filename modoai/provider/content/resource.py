@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import BinaryIO, NamedTuple
 
-from modoai.extractors import page_head, words
+from modoai.extractors import page_head, sections, words
 from modoai.extractors.document import Document, Unreadable
 from modoai.extractors.page_head import PageHead
 from modoai.extractors.program import Program
+from modoai.extractors.sections import RecordText
 from modoai.extractors.summary import Summary
 from modoai.filters.app_client import Headers
 from modoai.logs import log_once
@@ -19,7 +20,7 @@ from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import CheckedEntry
 from modoai.provider.catalog.cache import DETECTED_TYPE, PAGE_HEAD, SUMMARY, CachedValue
 from modoai.provider.content import extraction
-from modoai.provider.content.extraction import COUNTS, OUTPUT, TEXT, TaskResult
+from modoai.provider.content.extraction import COUNTS, OUTPUT, SECTIONS, TEXT, Extraction, TaskResult
 from modoai.provider.content.reader import ContentReader, Result
 from modoai.provider.files import disk, mime
 from modoai.provider.files.digests import LARGE_FILE_BYTES, Checksums, compute_checksums
@@ -49,8 +50,15 @@ class SiteResource:
     """Implements `plugins.Resource`, with further methods for the built-in formats."""
 
     def __init__(
-        self, checked: CheckedEntry, site_url: str, reader: ContentReader, others: Sequence["SiteResource"] = ()
+        self,
+        checked: CheckedEntry,
+        site_url: str,
+        reader: ContentReader,
+        others: Sequence["SiteResource"] = (),
+        *,
+        with_sections: bool = False,
     ) -> None:
+        """Set `with_sections` if `text` will be called. One run of the extractor then serves all formats."""
         entry = checked.entry
         body = checked.reply.body if checked.reply else None
         self._checked = checked
@@ -66,6 +74,7 @@ class SiteResource:
         self._runner = reader.runner
         self._cache = reader.cache
         self._extractors = reader.extractors
+        self._with_sections = with_sections and checked.access is Access.FULL
         self._summary: Summary | None = None
         self._head: PageHead | None = None
         self._address = ""
@@ -142,6 +151,9 @@ class SiteResource:
     def words(self) -> Sequence[str]:
         return self.analysis.apply(words.split(extraction.decompress(self._extracted(TEXT))))
 
+    def text(self) -> RecordText:
+        return sections.load(extraction.decompress(self._extracted(SECTIONS)))
+
     def output_of(self, program: Program) -> CachedValue:
         """Returns what a format's program prints for this file. A failure is raised as Unreadable, and not cached."""
         kind = f"{OUTPUT} {program.command}"
@@ -217,7 +229,8 @@ class SiteResource:
     def start_extraction(self) -> None:
         """Hands the file to its extractor without waiting, so that the child process has several files in a row."""
         number = self._extractors.choose(self.mime, self.path)
-        if number is not None and self._get(SUMMARY, self._extractors.cache_versions[number]) is None:
+        kind = SECTIONS if self._with_sections else SUMMARY
+        if number is not None and self._get(kind, self._extractors.cache_versions[number]) is None:
             self._submitted = self._submit(number)
 
     def _extracted(self, kind: str) -> CachedValue:
@@ -235,7 +248,7 @@ class SiteResource:
         return self._cached(kind, self._extractors.cache_versions[number], extract)
 
     def _submit(self, extractor: int) -> _Submitted:
-        submit = partial(self._runner.submit, extractor)
+        submit = partial(self._runner.submit, Extraction(extractor, self._with_sections))
         if self._checked.reply and self._page_body:
             return submit(io.BytesIO(page_response.body_for_extractor(self._checked.reply))), self._version
         return self._read(submit)

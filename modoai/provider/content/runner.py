@@ -27,7 +27,7 @@ class ExtractionRunner:
         self.tasks_run += 1
         if self._sandbox:
             try:
-                return partial(_wait, self._sandbox.submit(task, stream))
+                return partial(_wait, task, self._sandbox.submit(task, stream))
             except CannotFork:
                 self._sandbox = None
                 log_once(
@@ -37,8 +37,8 @@ class ExtractionRunner:
         return lambda: result
 
 
-def _wait(result: Callable[[], TaskResult]) -> TaskResult:
+def _wait(task: Task, result: Callable[[], TaskResult]) -> TaskResult:
     try:
         return result()
     except Died as death:
-        return to_result(Extracted(problem=str(death)))
+        return to_result(Extracted(problem=str(death)), task)

@@ -10,7 +10,7 @@ from modoai.provider import coverage
 from modoai.provider.access.rules import Access
 from modoai.provider.content.resource import SiteResource
 from modoai.provider.coverage import Coverage
-from modoai.provider.formats import http_header, oai_dc, oai_didl, plugin, terms
+from modoai.provider.formats import http_header, oai_dc, oai_didl, plugin, terms, text
 from modoai.provider.plugins import MetadataFormat
 
 
@@ -22,7 +22,9 @@ class OfferedFormat(NamedTuple):
     is_index: bool = False
     is_plugin: bool = False
     coverage: Coverage = Coverage((), ())
-    version: str = "1"
+    version: str | None = "1"
+    """Records get new datestamps when this changes. With None, they do not when the format is first offered."""
+    has_sections: bool = False
 
 
 # The XML of the built-in formats is covered by tests, so it is not parsed again for every record.
@@ -33,7 +35,10 @@ BUILT_IN = {
     "tf_basic": OfferedFormat(namespaces.TERMS, terms.write_counts, Access.INDEX, is_index=True),
     "tf_names": OfferedFormat(namespaces.TERMS, terms.write_names, Access.INDEX, is_index=True),
     "tf_positions": OfferedFormat(namespaces.TERMS, terms.write_positions, Access.INDEX, is_index=True),
+    "text": OfferedFormat(namespaces.TEXT, text.write, Access.INDEX, is_index=True, version=None, has_sections=True),
 }
+RESERVED_PREFIXES = frozenset(BUILT_IN) - {"text"}
+"""A plug-in may be called `text`, since earlier releases allowed that. It then replaces the built-in format."""
 
 
 def offered_formats(plugins: tuple[MetadataFormat, ...]) -> dict[str, OfferedFormat]:

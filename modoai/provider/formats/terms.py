@@ -1,9 +1,6 @@
-"""Writes the index formats: a resource's words, with how often or where each occurs.
+"""Writes the index formats: a resource's words, with how often or where each occurs."""
 
-A word holds only letters, digits and marks, so it needs no escaping.
-"""
-
-from modoai.protocol.namespaces import TERMS
+from modoai.protocol import terms
 from modoai.provider.content.resource import SiteResource
 
 
@@ -27,9 +24,5 @@ def write_positions(resource: SiteResource) -> str:
 
 
 def _terms(resource: SiteResource, lines: str) -> str:
-    """Returns the `terms` element. Each line has the text between the first and the last quotation mark of one term."""
-    terms = '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="')) if lines else ""
-    summary = resource.summary()
-    noindex = ' noindex="true"' if summary.noindex else ""
-    attributes = f'length="{summary.length}" analysis="{resource.analysis.declaration}"{noindex}'
-    return f"<terms {TERMS.declare(resource.endpoint)} {attributes}>{terms}</terms>"
+    summary, analysis = resource.summary(), resource.analysis.declaration
+    return terms.write(lines, int(summary.length), analysis, resource.endpoint, noindex=bool(summary.noindex))

@@ -22,7 +22,11 @@ def describe(extractors: ExtractorTable, formats: Mapping[str, OfferedFormat], e
     return json.dumps(
         {
             "extractors": [_to_json(*each) for each in zip(extractors.coverages, extractors.versions, strict=True)],
-            "formats": [_to_json(form.coverage, f"{prefix} {form.version}") for prefix, form in formats.items()],
+            "formats": [
+                _to_json(form.coverage, f"{prefix} {form.version}")
+                for prefix, form in formats.items()
+                if form.version is not None
+            ],
             "manifestations": extensions,
         }
     )

@@ -209,7 +209,9 @@ class SiteRepository:
         metadata = index = ""
         if not selection.headers_only:
             other_resources = [SiteResource(other, self._site_url, self._reader) for other in others]
-            resource = SiteResource(subject, self._site_url, self._reader, other_resources)
+            prefixes = filter(None, (selection.prefix, selection.index_prefix))
+            with_sections = any(self._formats[prefix].has_sections for prefix in prefixes)
+            resource = SiteResource(subject, self._site_url, self._reader, other_resources, with_sections=with_sections)
             try:
                 metadata = self._formats[selection.prefix].write(resource)
                 if selection.index_prefix:
