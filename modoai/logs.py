@@ -17,13 +17,13 @@ def log_once(message: str, level: int = logging.WARNING, *, kind: str | None = N
     Messages that are given the same `kind` count as the same.
     """
     if log.isEnabledFor(level):
-        logged = _log_once_per_period(kind or message, level, int(monotonic() // REPEAT_SECONDS))
+        logged = _logged_messages(kind or message, level, int(monotonic() // REPEAT_SECONDS))
         if not logged:
             logged.append(message)
             log.log(level, "%s", printable(message))
 
 
 @lru_cache(maxsize=10_000)
-def _log_once_per_period(kind: str, level: int, period: int) -> list[str]:
-    """Returns the list that holds the message of this kind, once one has been logged in this period."""
+def _logged_messages(kind: str, level: int, period: int) -> list[str]:
+    """Returns what has been logged of this kind in this period. The cache keeps the list, and the caller adds to it."""
     return []

@@ -49,7 +49,7 @@ def isolated(tmp_path, monkeypatch):
         "NO_PROXY",
     ):
         monkeypatch.delenv(name, raising=False)
-    logs._log_once_per_period.cache_clear()
+    logs._logged_messages.cache_clear()
 
 
 @pytest.fixture(scope="session")
