@@ -163,8 +163,8 @@ class Sitemaps:
     def _indexable_address(self, checked: CheckedEntry, indexability: Indexability) -> str | None:
         resource = SiteResource(checked, self._site_url, self._reader)
         if reason := indexability.reason_to_leave_out(resource):
-            if reason.endswith("another site"):
-                advice = "If that is this site's address, set it as `base_url`"
+            if indexability.is_canonical_on_another_site(resource):
+                advice = "If its canonical link has this site's address, set it as `base_url`"
                 log_once(f"{resource.path} is not in the sitemap: {reason}. {advice}", kind=advice)
             return None
         address = resource.address()

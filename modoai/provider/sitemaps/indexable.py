@@ -75,10 +75,11 @@ class Indexability:
         redirect = head.redirect or page_head.target_of_refresh(answer.header(headers, "refresh"))
         if self._leads_elsewhere(redirect, candidate):
             return f"it only redirects to {redirect}"
-        canonical = head.canonical or _canonical_link(headers)
+        canonical = _canonical_link(candidate)
+        if self.is_canonical_on_another_site(candidate):
+            return f"it names {canonical} as canonical, which is on another site"
         if self._leads_elsewhere(canonical, candidate):
-            is_other_site = self._addresses.resolve(canonical, path) is None
-            return f"it names {canonical} as canonical" + (", which is on another site" if is_other_site else "")
+            return f"it names {canonical} as canonical"
         if candidate.mime in page_head.HTML_TYPES:
             return "it is an error page" if _is_error_page(path, head) else ""
         if _SITEMAP_NAME.search(path) or (candidate.mime.endswith("/xml") and _starts_as(_SITEMAP_ROOT, candidate)):
@@ -86,6 +87,10 @@ class Indexability:
         if _SOURCE_MAP_NAME.search(path) or (path.endswith(".map") and _starts_as(_SOURCE_MAP_START, candidate)):
             return "it is a source map"
         return ""
+
+    def is_canonical_on_another_site(self, candidate: Candidate) -> bool:
+        link = _canonical_link(candidate)
+        return bool(link) and self._addresses.resolve(link, candidate.path) is None
 
     def _leads_elsewhere(self, link: str, candidate: Candidate) -> bool:
         if not link:
@@ -97,9 +102,10 @@ class Indexability:
         return url is None or "?" in candidate.path + url or not self._addresses.is_spelling_of(candidate.path, url)
 
 
-def _canonical_link(headers: Headers) -> str:
-    found = (_CANONICAL_HEADER.search(value) for name, value in headers if name.lower() == "link")
-    return next((match[1] for match in found if match), "")
+def _canonical_link(candidate: Candidate) -> str:
+    """Returns the link in the page's head, or else the one in a `Link` header, or else an empty text."""
+    found = (_CANONICAL_HEADER.search(value) for name, value in candidate.app_headers if name.lower() == "link")
+    return candidate.head().canonical or next((match[1] for match in found if match), "")
 
 
 def _starts_as(pattern: re.Pattern[bytes], candidate: Candidate) -> bool:
