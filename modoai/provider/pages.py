@@ -19,15 +19,22 @@ def read(pages: Pages) -> dict[str, Lastmod]:
         items = list(pages() if callable(pages) else pages)
     except Exception as error:
         raise Unavailable(f"the `pages` callable raised {error!r}") from error
-    listed = {}
+    listed: dict[str, Lastmod] = {}
     for item in items:
         try:
             url_path, lastmod = parse(item)
         except ValueError as error:
             log_once(f"a page is left out: {error}")
         else:
-            listed[url_path] = lastmod
+            listed[url_path] = _combined(listed[url_path], lastmod) if url_path in listed else lastmod
     return listed
+
+
+def _combined(one: Lastmod, other: Lastmod) -> Lastmod:
+    """Returns the `lastmod` of a page that is listed twice, as in two sitemaps. It changes when either does."""
+    if one is None or other is None or one == other:
+        return other if one is None else one
+    return " ".join(sorted(map(fingerprint, (one, other))))
 
 
 def parse(item: object) -> tuple[str, Lastmod]:

@@ -52,6 +52,16 @@ def test_a_page_changes_with_its_lastmod_and_only_then(site, first, same, later)
     assert site.get("/modoai/browse?verb=ListRecords&metadataPrefix=oai_dc&order=newest").status_code == 200
 
 
+@pytest.mark.parametrize("other", [None, NOON, NOON + timedelta(days=9)])
+def test_a_page_that_is_listed_twice_changes_with_either_lastmod(site, other):
+    site.listed = [("/news", NOON), ("/news", other)]
+    site.changes()
+    site.listed.reverse()
+    assert site.changes() == {}
+    site.listed = [("/news", NOON + timedelta(days=1)), ("/news", other)]
+    assert site.changes() == {"/news": True}
+
+
 def test_the_lastmod_is_the_records_date_and_its_first_datestamp(site):
     record = site.record("/news")
     assert record.first("date") == record.first("datestamp") == "2024-05-01T12:00:00Z"
