@@ -10,6 +10,7 @@ import pytest
 from django.conf import settings
 from django.conf.urls.i18n import i18n_patterns
 from django.contrib.sitemaps import Sitemap
+from django.core.handlers.asgi import ASGIHandler
 from django.core.handlers.wsgi import WSGIHandler
 from django.http import HttpResponse
 from django.shortcuts import redirect
@@ -150,6 +151,14 @@ def test_a_sitemap_that_makes_its_own_urls_is_asked_for_them():
 def test_a_mistake_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         wrap(WSGIHandler(), **options)
+
+
+def test_async_pages_beside_sitemaps_are_refused_at_once(tmp_path):
+    async def pages():
+        return ["/more"]
+
+    with pytest.raises(ValueError, match="plain function"):
+        wrap(ASGIHandler(), sitemaps=Stories, pages=pages, state=tmp_path)
 
 
 def test_only_this_module_needs_django_and_it_says_how_to_get_it():

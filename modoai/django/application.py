@@ -6,9 +6,10 @@ from typing import Any
 
 from modoai.django import project_settings, sitemap_pages
 from modoai.django.sitemap_pages import Sitemaps
+from modoai.exceptions import UsageError
 from modoai.provider import options as checks
 from modoai.provider.pages import Page, Pages
-from modoai.provider.web.interfaces import is_asgi
+from modoai.provider.web.interfaces import is_asgi, is_async
 from modoai.provider.web.middleware import ModOAI
 
 
@@ -32,6 +33,8 @@ def wrap(application: Any, *, sitemaps: Sitemaps | None = None, **options: Any) 
     if "login_url" not in options:
         options["login_url"] = project_settings.login_urls()
     if sitemaps:
+        if is_async(options.get("pages")):
+            raise UsageError("pages: beside `sitemaps`, give a list or a plain function, and not an async one")
         from_sitemaps = partial(sitemap_pages.read, sitemap_pages.check(sitemaps), address.script)
         options["pages"] = partial(_all_pages, from_sitemaps, checks.check_one("pages", options.get("pages")))
     if is_asgi(application):
