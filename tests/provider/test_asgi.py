@@ -9,6 +9,7 @@ from contextlib import ExitStack, asynccontextmanager
 from contextvars import ContextVar
 
 import flask
+import httpx
 import pytest
 import urllib3
 from django.core.handlers.asgi import ASGIHandler
@@ -17,6 +18,7 @@ from fastapi import BackgroundTasks, FastAPI, Request, WebSocket
 from fastapi.responses import PlainTextResponse, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.middleware.base import BaseHTTPMiddleware
+from starlette.testclient import TestClient
 from websockets.sync.client import connect
 
 import modoai
@@ -78,6 +80,12 @@ class LoginInAnotherTask(BaseHTTPMiddleware):
         return PlainTextResponse("no", 403) if is_refused(request) else await call_next(request)
 
 
+class LoginThatStartsATask(Login):
+    async def __call__(self, scope, receive, send):
+        is_for_app = scope["type"] != "http" or not is_refused(Request(scope))
+        await asyncio.create_task((self.app if is_for_app else PlainTextResponse("no", 403))(scope, receive, send))
+
+
 def login_function(app):
     async def guard(scope, receive, send):
         refused = scope["type"] == "http" and is_refused(Request(scope))
@@ -109,7 +117,37 @@ STACKS = {
     "ours mounted": lambda app, ours: added(mounted(ours(app)), LoginInAnotherTask),
     "static site mounted": lambda app, ours: added(mounted(ours(None)), Login),
     "static site wrapped": lambda app, ours: Login(ours(None)),
+    "login that starts a task": lambda app, ours: LoginThatStartsATask(ours(None)),
 }
+
+
+def in_another_task(app):
+    return BaseHTTPMiddleware(app, lambda request, call_next: call_next(request))
+
+
+STACKS_OF_SEVERAL_TASKS = {
+    "login wrapped around the app": lambda app, ours: Login(added(app, ours, in_another_task, in_another_task)),
+    "login wrapped around a mount": lambda app, ours: Login(added(mounted(ours(app)), in_another_task)),
+    "login added later": STACKS["login added later, in another task"],
+    "login that starts a task": STACKS["login that starts a task"],
+}
+
+
+@pytest.mark.parametrize("stack", STACKS_OF_SEVERAL_TASKS)
+def test_a_login_in_another_task_is_found_without_a_lifespan_event(serve, options, stack):
+    app = STACKS_OF_SEVERAL_TASKS[stack](with_files(FastAPI(), options), lambda app: ModOAI(app, **options))
+    for listed in (TestClient(app).get(LIST).content, get(serve(app, lifespan="off") + LIST).data):
+        assert b"/open.txt" in listed and b"secret" not in listed
+
+
+def test_the_endpoint_stops_if_it_cannot_tell_which_task_is_the_outermost(options, caplog):
+    app = LoginThatStartsATask(LoginThatStartsATask(ModOAI(None, **options)))
+    client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
+    assert asyncio.run(client.get(LIST)).status_code == 503 and "wrap the app that the server runs" in caplog.text
+
+
+def test_starlettes_test_client_does_not_count_as_a_middleware(options):
+    assert b"/open.txt" in TestClient(ModOAI(with_files(FastAPI(), options), **options)).get(LIST).content
 
 
 @pytest.mark.parametrize("stack", STACKS)

@@ -42,12 +42,14 @@ class AsgiMiddleware(BaseMiddleware[AsgiApp]):
         elif scope["type"] == "lifespan":
             self._loop = asyncio.get_running_loop()
             self._lifespan_state = scope.get("state")
-            self._lifespan_layers = asgi_stack.current_layers()
+            self._lifespan_layers = asgi_stack.current_layers() + asgi_stack.layers_in_other_tasks(scope)
         return await self._app(scope, receive, send)
 
     async def _serve(self, route: str, scope: Scope, receive: Receive, send: Send) -> None:
         loop = self._loop = asyncio.get_running_loop()
         layers = asgi_stack.current_layers()
+        if not self._lifespan_layers:
+            layers += asgi_stack.layers_in_other_tasks(scope)
         if len(layers) > 2 or "app" in scope or len(self._lifespan_layers) > 1:  # Two are this method and `__call__`.
             self._asks_app = True  # Even a static site has to ask the middleware around it.
         is_robots = route == routes.ROBOTS
