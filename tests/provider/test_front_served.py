@@ -47,7 +47,8 @@ def test_a_deleted_file_gets_a_tombstone(site):
 def test_turning_the_option_on_and_off_reaches_harvesters(site):
     assert site.changes() == {"/static/a.txt": True}
     assert configured(site, front_served="/media/").changes() == {"/media/b.txt": True}
-    # With the very settings that it had a moment ago, it could still count as the first server of a shared catalog.
+    # The first server's thread may still be ending. With the same settings, this one would count as a worker of that
+    # older server, and could not lead a shared catalog at once.
     assert configured(site, exclude="unused").changes() == {"/media/b.txt": False}
 
 
