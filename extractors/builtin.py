@@ -45,6 +45,9 @@ def _version_with(library: str) -> str:
     return f"1 with {library}" if find_spec(library) else "1"
 
 
+CACHE_REVISIONS = dict.fromkeys(("pdf 1", "docx 1", "pptx 1", "xlsx 1", "odf 1", "gzipped 1"), "2")
+"""Revisions, by an extractor's version. A new one has its files read again, but gives no record a new datestamp."""
+
 # The first match wins. Style sheets and scripts are text/* too, but nobody searches a site for their words.
 EXTRACTORS = (
     _in_module("html", "text/html", "application/xhtml+xml"),

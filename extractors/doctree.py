@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from docutils import frontend, nodes, utils
 from docutils.parsers.rst import Parser
 
+from modoai.extractors import sections
 from modoai.extractors.document import Document
 from modoai.extractors.labels import Labels
 
@@ -31,7 +33,27 @@ def from_text(source: str) -> Document:
     Parser().parse(source, root)
     title = next(root.findall(nodes.title), None)
     is_heading = title is not None and isinstance(title.parent, nodes.section)
-    return Labels(_fields(root)).document(_text(root, root), _text(title, root).strip() if title and is_heading else "")
+    document = Labels(_fields(root)).document(
+        _text(root, root), _text(title, root).strip() if title and is_heading else ""
+    )
+    return (
+        replace(document, sections=sections.from_blocks(_blocks(root, root, 0))) if sections.are_wanted() else document
+    )
+
+
+def _blocks(node: nodes.Node, root: nodes.document, level: int) -> Iterator[tuple[int, str]]:
+    """Yields the headings and paragraphs in a node, as `sections.from_blocks` takes them."""
+    for child in node.children:
+        if isinstance(child, nodes.section):
+            yield from _blocks(child, root, level + 1)
+        elif isinstance(child, nodes.title) and isinstance(node, nodes.section):
+            yield level, _text(child, root)
+        elif isinstance(child, nodes.paragraph):
+            yield 0, _text(child, root).replace("\n", " ")
+        elif isinstance(child, (nodes.TextElement, nodes.Text, nodes.system_message, *_INVISIBLE)):
+            yield 0, _text(child, root)
+        else:
+            yield from _blocks(child, root, level)
 
 
 def _fields(root: nodes.document) -> Iterator[tuple[str, str]]:

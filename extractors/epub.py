@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from modoai.extractors import encoding, fields, html, pieces, tree
-from modoai.extractors.document import Document, Unreadable
+from modoai.extractors import encoding, fields, html, pieces, sections, tree
+from modoai.extractors.document import Document, Section, Unreadable
 from modoai.extractors.labels import Labels
 from modoai.extractors.package import Package, resolve
 
@@ -25,8 +25,15 @@ def extract(content: bytes) -> Document:
     chapters = [chapter for chapter in chapters if chapter in package]
     if not chapters:
         raise Unreadable("damaged: it has no chapters", metadata)
-    texts = (html.from_xhtml(encoding.markup_of(package.read(chapter))).text for chapter in chapters)
-    return replace(metadata, text=pieces.join(texts))
+    parts: list[Section] = []
+
+    def read(chapter: str) -> str:
+        page = html.from_xhtml(encoding.markup_of(package.read(chapter)))
+        parts.extend(page.sections)
+        return page.text
+
+    text = pieces.join(map(read, chapters))
+    return replace(metadata, text=text, sections=sections.without_anchors(parts))
 
 
 def _spine(book: tree.Element) -> list[str]:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from markdown_it import MarkdownIt
 
-from modoai.extractors import encoding, front_matter, html
-from modoai.extractors.document import Document
+from modoai.extractors import encoding, front_matter, html, sections
+from modoai.extractors.document import Document, Section
 
 MAX_PARSED = 1_000_000
 """The parser is too slow for more characters than this. The rest is taken as plain text."""
@@ -17,4 +17,6 @@ def extract(content: bytes) -> Document:
     labels, source = front_matter.split(encoding.text_of(content).replace("\r\n", "\n").replace("\r", "\n"))
     cut = len(source) if len(source) <= MAX_PARSED else source.rfind("\n", 0, MAX_PARSED) + 1
     page = html.from_text(_PARSER.render(source[:cut]))
-    return replace(labels.document(f"{page.text}\n{source[cut:]}", page.title), noindex=page.noindex)
+    rest = [Section(sections.paragraphs(source[cut:]))] if cut < len(source) else []
+    parts = sections.without_anchors([*page.sections, *rest])
+    return replace(labels.document(f"{page.text}\n{source[cut:]}", page.title), noindex=page.noindex, sections=parts)

@@ -1,8 +1,9 @@
 """OpenDocument texts, spreadsheets, presentations and drawings, which all hold their words in the same elements."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
-from modoai.extractors import fields, tree
+from modoai.extractors import fields, sections, titles, tree
 from modoai.extractors.document import Document, Unreadable
 from modoai.extractors.labels import Labels
 from modoai.extractors.package import Package
@@ -12,6 +13,8 @@ _NOT_CONTENT = ("tracked-changes", "annotation", "binary-data", "script", "ruby-
 _GENERATED = ("note-citation", "page-number", "page-count", "number")
 _ENDS_A_WORD = ("p", "h", "s", "tab", "line-break", "title", "desc")
 _HEADERS_AND_FOOTERS = [f"{edge}{page}" for edge in ("header", "footer") for page in ("", "-left", "-first")]
+_HOLD_HEADINGS = ("text", "presentation", "page", "section", "list", "list-item")
+_LEVELS = tuple("123456789")
 _LONGEST_REPETITION = 10_000
 
 
@@ -27,7 +30,25 @@ def extract(content: bytes) -> Document:
     # Headers and footers are read only for text documents. In the other kinds they are mostly placeholders.
     if root.find("{*}body/{*}text") is not None and "styles.xml" in package:
         parts += tree.named(package.tree("styles.xml"), *_HEADERS_AND_FOOTERS)
-    return replace(metadata, text="\n".join(map(_text, parts)))
+    document = replace(metadata, text="\n".join(map(_text, parts)))
+    if not sections.are_wanted() and not titles.is_placeholder(document.title):
+        return document
+    blocks = (block for part in parts for block in _blocks(part))
+    return titles.with_first_heading(replace(document, sections=sections.from_blocks(blocks)))
+
+
+def _blocks(parent: tree.Element) -> Iterator[tuple[int, str]]:
+    """Yields the headings, the titles of slides and the other text, as `sections.from_blocks` takes them."""
+    for child in parent:
+        name = tree.name(child)
+        if name in _HOLD_HEADINGS:
+            yield from _blocks(child)
+        elif name == "h":
+            level = tree.attribute(child, "outline-level")
+            yield int(level) if level in _LEVELS else 1, tree.text(child)
+        else:
+            is_slide_title = name == "frame" and tree.attribute(child, "class") == "title"
+            yield int(is_slide_title), tree.text(child)
 
 
 def _encrypted_parts(package: Package) -> set[str]:
@@ -51,6 +72,8 @@ def _metadata(root: tree.Element) -> Document:
 def _text(part: tree.Element) -> str:
     tree.remove(part, *_NOT_CONTENT, *_GENERATED)
     tree.add_word_breaks(tree.named(part, *_ENDS_A_WORD))
+    for space in tree.named(part, "s", "tab"):
+        space.tail = (space.tail or "").removeprefix("\n")
     _expand_repeats(part, "table-cell", "number-columns-repeated")
     _expand_repeats(part, "table-row", "number-rows-repeated")
     return tree.text(part)

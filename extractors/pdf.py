@@ -1,16 +1,19 @@
 """PDF, through PDFium."""
 
 import ctypes
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 
 import pypdfium2 as pdfium  # type: ignore[import-untyped]
 
-from modoai.extractors import fields, pieces
-from modoai.extractors.document import Document, Unreadable
+from modoai.extractors import fields, pdf_heading, pieces, sections, titles
+from modoai.extractors.document import Document, Section, Unreadable
 from modoai.extractors.labels import Labels
 
+_LINE_END = re.compile(r"(?<=.{40})(?<![.!?:])\n")
+"""The end of a long line in the middle of a sentence."""
 # Programs that write PDF use these values where the author gave none.
 _PLACEHOLDERS = ("untitled", "unknown", "anonymous", "unspecified", "(anonymous)", "(unspecified)")
 # PDFium's marks for a hyphen that splits a word at the end of a line.
@@ -25,21 +28,37 @@ def extract(content: bytes) -> Document:
         raise Unreadable("encrypted" if is_locked else "damaged: it cannot be opened as a PDF") from error
     with closing(pdf):
         metadata = _metadata(pdf)
+        has_title = bool(metadata.title) and not titles.is_placeholder(metadata.title)
+        known = metadata if has_title else replace(metadata, title="")
         try:
-            text = pieces.join(_pages(pdf))
+            pages = pieces.take(_pages(pdf))
+            heading = "" if has_title or not pages else _first_heading(pdf)
         except pdfium.PdfiumError as error:
-            raise Unreadable("damaged: a page cannot be read", metadata) from error
-    for hyphen in _LINE_END_HYPHENS:
-        text = text.replace(hyphen, "")
+            raise Unreadable("damaged: a page cannot be read", known) from error
+    text = "\n".join(pages)
     if not text.strip():
-        raise Unreadable("scanned or blank: its pages hold no text", metadata)
-    return replace(metadata, text=text)
+        raise Unreadable("scanned or blank: its pages hold no text", known)
+    document = replace(metadata, text=text, sections=_sections(pages) if sections.are_wanted() else ())
+    return document if has_title else titles.replace_title(document, heading)
+
+
+def _sections(pages: list[str]) -> tuple[Section, ...]:
+    texts = (_LINE_END.sub(" ", sections.lines(page)) for page in pages)
+    return tuple(Section(text, page=number) for number, text in enumerate(texts, 1) if text)
+
+
+def _first_heading(pdf: pdfium.PdfDocument) -> str:
+    with closing(pdf[0]) as page, closing(page.get_textpage()) as text:
+        return pdf_heading.find(text)
 
 
 def _pages(pdf: pdfium.PdfDocument) -> Iterator[str]:
     for number in range(len(pdf)):
         with closing(pdf[number]) as page, closing(page.get_textpage()) as text:
-            yield text.get_text_bounded()
+            content = text.get_text_bounded()
+        for hyphen in _LINE_END_HYPHENS:
+            content = content.replace(hyphen, "")
+        yield content
 
 
 def _metadata(pdf: pdfium.PdfDocument) -> Document:

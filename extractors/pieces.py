@@ -6,7 +6,12 @@ from modoai.extractors.document import MAX_TEXT_LENGTH
 
 
 def join(texts: Iterable[str]) -> str:
-    """Joins the texts with line breaks. It stops reading them once it has `MAX_TEXT_LENGTH` characters."""
+    """Joins the texts that `take` returns, with line breaks."""
+    return "\n".join(take(texts))
+
+
+def take(texts: Iterable[str]) -> list[str]:
+    """Returns the texts. It stops reading them once it has `MAX_TEXT_LENGTH` characters."""
     kept = []
     length = 0
     for text in texts:
@@ -14,4 +19,4 @@ def join(texts: Iterable[str]) -> str:
         length += len(text) + 1
         if length >= MAX_TEXT_LENGTH:
             break
-    return "\n".join(kept)
+    return kept

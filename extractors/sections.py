@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from typing import NamedTuple
 
 from modoai.extractors.document import MAX_FIELD_LENGTH, MAX_TERM_LENGTH, MAX_TEXT_LENGTH, Document, Section, one_line
@@ -61,6 +62,11 @@ def from_blocks(blocks: Iterable[tuple[int, str]]) -> tuple[Section, ...]:
             parts[-1][2].append(text)
     made = (Section(lines("\n".join(texts)), heading, level) for level, heading, texts in parts)
     return tuple(each for each in made if each.text or each.heading)
+
+
+def without_anchors(sections: Iterable[Section]) -> tuple[Section, ...]:
+    """This is for HTML that a browser never sees as a page, such as the chapters of a book."""
+    return tuple(replace(section, anchor="") for section in sections)
 
 
 def of(document: Document) -> RecordText:

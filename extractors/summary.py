@@ -63,7 +63,7 @@ def extract(
             document = read(content)
         if not isinstance(document, Document):
             document = Document(document if isinstance(document, str) else encoding.decode(document))
-        extracted = _count_words(document, analysis)
+        extracted = count_words(document, analysis)
         return extracted._replace(sections=sections.dump(sections.of(document))) if with_sections else extracted
     except Exception as error:
         known = error.known if isinstance(error, Unreadable) else Document()
@@ -77,7 +77,7 @@ def describe_failure(error: Exception, content: bytes) -> str:
     return problem
 
 
-def _count_words(document: Document, analysis: Analysis) -> Extracted:
+def count_words(document: Document, analysis: Analysis) -> Extracted:
     if document.noindex:
         return Extracted(Summary.of(document))
     title = one_line(document.title)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from modoai.extractors import office, pieces, tree
+from modoai.extractors import office, pieces, titles, tree
 from modoai.extractors.document import Document, Unreadable
 from modoai.extractors.package import Package
 
@@ -16,7 +16,7 @@ _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 
 def extract(content: bytes) -> Document:
     package = Package(content)
-    return office.document(package, pieces.join(_Workbook(package).rows()))
+    return titles.with_first_heading(office.document(package, pieces.join(_Workbook(package).rows())))
 
 
 class _Workbook:

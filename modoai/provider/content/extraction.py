@@ -6,7 +6,7 @@ from typing import NamedTuple
 from isal import isal_zlib
 
 from modoai.extractors import summary
-from modoai.extractors.builtin import EXTRACTORS
+from modoai.extractors.builtin import CACHE_REVISIONS, EXTRACTORS
 from modoai.extractors.program import Program
 from modoai.extractors.summary import Extracted, Summary
 from modoai.protocol.xmltext import legal
@@ -47,7 +47,7 @@ class ExtractorTable:
         self.cache_versions = [
             f"{version} {short_digest(each.patterns)}"
             if each.patterns and number < len(settings.extractors)
-            else version
+            else version + CACHE_REVISIONS.get(self._extractors[number].version, "")
             for number, (version, each) in enumerate(zip(self.versions, self.coverages, strict=True))
         ]
         """The same for the cache. Two files with equal content may have different plug-ins because of their URLs."""
