@@ -59,7 +59,7 @@ def peer_of(job: str) -> str:
 
 
 def harvest(job: str, endpoint: str, folder: Path) -> float:
-    flags = {URLS: ["--urls"], INDEX: []}.get(job, ["--mirror", folder / "mirror"])
+    flags = {URLS: ["--urls"], INDEX: ["--index", "tf_basic"]}.get(job, ["--mirror", folder / "mirror"])
     return seconds(partial(sites.run, "harvest", endpoint, "--store", folder / "store", *flags))
 
 

@@ -24,7 +24,12 @@ def run(scratch: Path) -> Iterator[Row]:
     with on_cores(cores[:1]), sites.served(site, scratch / "state") as (endpoint, _), on_cores(cores[1:] or cores):
         home, folders = endpoint.removesuffix("modoai"), [scratch / f"client{number}" for number in range(CLIENTS)]
         harvest = [*sites.MODOAI, "harvest", endpoint, "--store", "store"]
-        clients = [], [crawler.wget_command(home, Path("."))], [harvest], [[*harvest, "--mirror", "mirror"]]
+        clients = (
+            [],
+            [crawler.wget_command(home, Path("."))],
+            [[*harvest, "--index", "tf_basic"]],
+            [[*harvest, "--mirror", "mirror"]],
+        )
         rounds = [[throughput(home, client * CLIENTS, folders) for client in clients] for _ in range(ROUNDS)]
     alone, crawled, *harvested = map(statistics.median, zip(*rounds, strict=True))
     for job, left in zip(("word counts", "`--mirror`"), harvested, strict=True):

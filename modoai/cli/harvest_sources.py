@@ -19,7 +19,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--config", metavar="FILE", type=Path, help="a TOML file of sources and settings")
     parser.add_argument("--format", metavar="PREFIX", help="the metadata format (default: oai_dc)")
     parser.add_argument(
-        "--index", metavar="PREFIX", help="the index format, or `none` (default: word counts, if offered)"
+        "--index",
+        metavar="PREFIX",
+        help="the index format, or `none` (default: as before; for a new source, text if offered)",
     )
     parser.add_argument("--set", metavar="SET", help="only this set")
     parser.add_argument("--from", dest="start", metavar="DATE", help="changes since; moves no checkpoint")

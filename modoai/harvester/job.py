@@ -8,7 +8,8 @@ from modoai.harvester.oai.source import ListArguments
 from modoai.harvester.store.store import CheckpointKey
 
 NO_INDEX = "none"
-_PREFERRED_INDEX = "tf_basic"
+DEFAULT_PREFIX = "oai_dc"
+_PREFERRED_INDEXES = ("text", "tf_basic")
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class HarvestJob:
     prefix: str | None = None
     """None means Dublin Core. In a harvest into an archive, it means only the DIDL packages."""
     index_prefix: str | None = None
-    """None means word counts, if the repository offers them."""
+    """None means the format in which the store has the source. For a new one it is the text, or else word counts."""
     set_spec: str | None = None
     start: str | None = None
     end: str | None = None
@@ -45,10 +46,12 @@ class HarvestJob:
 
     def list_arguments(self, offered_indexes: Sequence[str]) -> ListArguments:
         """Fills in the default formats. Raises HarvestError if the index format is not offered."""
-        prefix = self.prefix or "oai_dc"
+        prefix = self.prefix or DEFAULT_PREFIX
         index = self.index_prefix
         if index is None:
-            index = _PREFERRED_INDEX if prefix == "oai_dc" and _PREFERRED_INDEX in offered_indexes else None
+            index = next(
+                (each for each in _PREFERRED_INDEXES if each in offered_indexes and prefix == DEFAULT_PREFIX), None
+            )
         elif index == NO_INDEX:
             index = None
         elif index not in offered_indexes:

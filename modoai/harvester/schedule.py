@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from modoai.exceptions import ModoaiError
-from modoai.harvester import basis
+from modoai.harvester import basis, index_choice
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.deletion_limit import DeletionLimit, excess
 from modoai.harvester.errors import CatalogRestored
@@ -159,11 +159,15 @@ def _harvest_entries(
 ) -> None:
     """Harvests all entries of one URL, and then decides about their deletions together."""
     limits = frozenset(entry.source.max_deletions for entry in entries if entry.source.max_deletions)
+    named_indexes = {job.index_prefix for entry in entries for job in entry.source.jobs}
     errors: list[str] = []
     with _collecting_errors(errors), Store(folder) as store:
+        # These are read first, since new settings may remove lists.
+        lists = store.checkpoint_keys_of_url(entries[0].source.url)
+        indexes = index_choice.IndexChoice(lists, named_indexes)
         for entry in entries:
             with _collecting_errors(entry.errors):
-                _harvest_entry(store, entry, limits, destinations, progress, report)
+                _harvest_entry(store, entry, limits, indexes, destinations, progress, report)
         harvests = [harvest for entry in entries for group in entry.harvests for harvest in group]
         # The error's numbers may reveal private records, so it goes to a private entry if there is one.
         with _collecting_errors(max(entries, key=lambda entry: entry.is_private).errors):
@@ -179,6 +183,7 @@ def _harvest_entry(
     store: Store,
     entry: _EntryResult,
     limits: frozenset[DeletionLimit],
+    indexes: index_choice.IndexChoice,
     destinations: Sequence[Destination],
     progress: Progress,
     report: Report,
@@ -215,7 +220,7 @@ def _harvest_entry(
                 entry.harvests.append([])
                 for job in jobs:
                     with _collecting_errors(entry.errors):
-                        harvest = _create_harvest(run, source_id, session, identity, job, destination)
+                        harvest = _create_harvest(run, source_id, session, identity, job, destination, indexes)
                         entry.harvests[-1].append(harvest)
                         harvest.run(progress)
         finally:
@@ -228,14 +233,24 @@ def _last_seen(store: Store, source_id: int) -> LastSeen:
 
 
 def _create_harvest(
-    run: SourceRun, source_id: int, session: Session, identity: Identity, job: HarvestJob, destination: Destination
+    run: SourceRun,
+    source_id: int,
+    session: Session,
+    identity: Identity,
+    job: HarvestJob,
+    destination: Destination,
+    indexes: index_choice.IndexChoice,
 ) -> Harvest:
+    login = session.connection.options.login
+    if destination is None:
+        job = indexes.keep_known_format(job, login, identity.index_prefixes)
     arguments = job.list_arguments(identity.index_prefixes)
     source = OaiSource(session, identity, arguments)
-    login = session.connection.options.login
     key = CheckpointKey(
         source_id, arguments.prefix, arguments.index_prefix or "", job.set_spec or "", job.period, login
     )
+    if destination is None and job.has_checkpoint:
+        indexes.replace_other_formats(run.store, key)
     # An anonymous list cannot show what became of a record that needed a login.
     deletes_retired = bool(login) or job.trusts_login
     output = open_output(destination, run.store, key, run.id, source, deletes_retired=deletes_retired)

@@ -9,13 +9,16 @@ from urllib.parse import quote, unquote, urlsplit
 from lxml import etree
 
 from modoai import safe_xml
-from modoai.harvester.index import dublin_core
+from modoai.extractors import summary
+from modoai.extractors.analysis import Analysis
+from modoai.extractors.document import Document
+from modoai.harvester.index import dublin_core, text
 from modoai.harvester.store.published import PublishedRecords
 from modoai.harvester.store.store import Store
 from modoai.harvester.store.stored_record import RecordVariant, StoredRecord
-from modoai.protocol import datestamps, responses
+from modoai.protocol import datestamps, responses, terms
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
-from modoai.protocol.namespaces import DC, OAI, OAI_DC, ORIGIN, TERMS, XSI, Vocabulary
+from modoai.protocol.namespaces import DC, OAI, OAI_DC, ORIGIN, TERMS, TEXT, XSI, Vocabulary
 from modoai.protocol.repository import OutgoingRecord, Position, RepositoryInfo, Selection
 from modoai.protocol.xmltext import element
 from modoai.search.fields import DUBLIN_CORE, digest
@@ -119,11 +122,29 @@ class Aggregator:
         if header.deleted or selection.headers_only:
             return header
         metadata = variant.metadata if variant and variant.stored_metadata else _dublin_core(record)
-        terms = next((each.terms for each in record.public_variants if each.stored_terms), None)
         return header._replace(
             metadata=metadata or "",
-            terms=(terms or "") if selection.index_prefix else "",
+            terms=self._counts(record) if selection.index_prefix else "",
             about=self._provenance(record, variant, self._formats[selection.prefix].namespace),
+        )
+
+    def _counts(self, record: StoredRecord) -> str:
+        """Returns the record's index part. A record that is stored as text gives only the counts of its words."""
+        variants = record.public_variants
+        xml = next((each.terms for each in variants if each.stored_terms), None) or ""
+        if (found := text.read(xml)) is None:
+            return xml
+        sections, noindex = found
+        title = next(iter(dublin_core.fields_of(variants).get("title", [])), "")
+        body = "\n".join(f"{section.heading}\n{section.text}" for section in sections)
+        analysis = Analysis(stemmer=text.stemmer(xml) or None)
+        counted = summary.count_words(Document(body, title, noindex=noindex), analysis)
+        return terms.write(
+            terms.lines_of(counted.counts),
+            int(counted.summary.length),
+            analysis.declaration,
+            self._endpoint,
+            noindex=noindex,
         )
 
     def _provenance(self, record: StoredRecord, variant: RecordVariant | None, namespace: str) -> str:
@@ -155,11 +176,15 @@ def _variant(record: StoredRecord, prefix: str) -> RecordVariant | None:
     """Returns the public variant in this format, if it is valid in a response.
 
     Its root must have a namespace other than OAI-PMH's. For `oai_dc`, that must be the namespace of Dublin Core
-    records.
+    records. The format `text` is never passed on.
     """
     for variant in record.public_variants:
         if variant.prefix == prefix and (namespace := _root_namespace(variant.metadata)):
-            is_allowed = namespace == OAI_DC.namespace if prefix == "oai_dc" else namespace != OAI.namespace
+            is_allowed = (
+                namespace == OAI_DC.namespace
+                if prefix == "oai_dc"
+                else namespace not in (OAI.namespace, TEXT.namespace)
+            )
             if is_allowed:
                 return variant
     return None
@@ -192,5 +217,5 @@ def _earlier_origin(variant: RecordVariant) -> str:
 def _dublin_core(record: StoredRecord) -> str:
     """Builds `oai_dc` for a record that was harvested only in other formats. OAI-PMH requires it for every item."""
     fields = {"identifier": [record.identifier], **dublin_core.fields_of(record.public_variants)}
-    elements = "".join(element(f"dc:{name}", text) for name in DUBLIN_CORE for text in fields.get(name, []))
+    elements = "".join(element(f"dc:{name}", value) for name in DUBLIN_CORE for value in fields.get(name, []))
     return f'<oai_dc:dc {OAI_DC.declare("", "oai_dc")} xmlns:dc="{DC}">{elements}</oai_dc:dc>'

@@ -11,3 +11,8 @@ def write(lines: str, length: int, analysis: str, endpoint: str, *, noindex: boo
     terms = '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="')) if lines else ""
     attributes = f'length="{length}" analysis="{analysis}"' + (' noindex="true"' if noindex else "")
     return f"<terms {TERMS.declare(endpoint)} {attributes}>{terms}</terms>"
+
+
+def lines_of(counts: str) -> str:
+    """Returns the lines for `write`. `counts` has one line for each word, with a space and its count."""
+    return counts.replace(" ", '" freq="')

@@ -1,11 +1,13 @@
 """Converts a stored record into the document that the index holds."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from urllib.parse import unquote
 
-from modoai.extractors import words
+from modoai.extractors import analysis, words
 from modoai.harvester.index import dublin_core, terms
+from modoai.harvester.index import text as text_format
 from modoai.harvester.store.stored_record import StoredRecord
 from modoai.search import dates, fields, keywords
 from modoai.search.corpus import PUBLIC
@@ -32,7 +34,8 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
     # Prefer the public variants, so that a public record shows nothing that needed a password.
     variants = record.public_variants or record.variants
     xml = next((each.terms for each in variants if each.stored_terms), None)
-    body = terms.read(xml or next((each.metadata for each in variants if each.prefix.startswith("tf_")), None))
+    indexes = (each.metadata for each in variants if each.prefix.startswith("tf_") or each.prefix == "text")
+    body = _body(xml or next(indexes, None) or "")
     if record.deleted or body.noindex:
         return Removal(f"{store_id}-{name}")
 
@@ -77,6 +80,16 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
             "phrases": {phrase: count for phrase, count in phrases if count > 1},
         },
     )
+
+
+def _body(xml: str) -> terms.Terms:
+    if (found := text_format.read(xml)) is None:
+        return terms.read(xml)
+    sections, noindex = found
+    stemmer = text_format.stemmer(xml)
+    sequence = words.split("\n".join(f"{section.heading}\n{section.text}" for section in sections))
+    sequence = analysis.stem(sequence, stemmer) if stemmer else sequence
+    return terms.Terms(dict(Counter(sorted(sequence))), sequence, stemmer, noindex)
 
 
 def _counts(counts: dict[str, int], passages: Sequence[tuple[str, list[str]]], identifier: str) -> dict[str, int]:

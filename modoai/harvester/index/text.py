@@ -36,10 +36,6 @@ def read(xml: str) -> tuple[list[Section], bool] | None:
     return sections.limit(map(_section, _section_elements(xml))).sections, False
 
 
-def is_text(xml: str) -> bool:
-    return _empty_root(xml) is not None
-
-
 def stemmer(xml: str) -> str:
     """Returns the stemmer that the site has chosen for its words, or "". The text itself is not stemmed."""
     root = _empty_root(xml)

@@ -5,7 +5,7 @@ from modoai.provider.content.resource import SiteResource
 
 
 def write_counts(resource: SiteResource) -> str:
-    return _terms(resource, resource.counts().replace(" ", '" freq="'))
+    return _terms(resource, terms.lines_of(resource.counts()))
 
 
 def write_names(resource: SiteResource) -> str:
