@@ -3,7 +3,7 @@
 The way from an `.htaccess` file to an `Audience` has five steps. `scope.Scope` is the entry point and runs them all.
 
 1. `syntax` parses the text into a tree of directives.
-2. `reader` sorts the directives into a `section.Section`. Each family of directives has its own module: `require`,
+2. `reader` sorts the directives into a `ConfigSection`. Each family of directives has its own module: `require`,
    `rewrite`, `redirects`, `setenvif`, `handlers`, `options` and `server_tests`. `harmless` lists those to ignore.
 3. `scope` merges the sections of a folder, of its parent folders, and of the `<Files>` sections that match the file.
    `rule_sets` does the same for rewrite rules, and `branches` finds the `<If>` sections that may apply.

@@ -8,13 +8,13 @@ from modoai.filters.audience import DENIED, EVERYONE, GRANTED, Audience, Conditi
 from modoai.filters.htaccess import require
 from modoai.filters.htaccess.accounts import Accounts
 from modoai.filters.htaccess.expressions import Expression
-from modoai.filters.htaccess.section import Section
+from modoai.filters.htaccess.section import ConfigSection
 
 
 def audience_of(
-    folders: Sequence[Section],
-    matched: Sequence[Section],
-    branches: Sequence[Section],
+    folders: Sequence[ConfigSection],
+    matched: Sequence[ConfigSection],
+    branches: Sequence[ConfigSection],
     outcomes: Mapping[Expression, Condition],
     accounts: Accounts,
     all_doubts: set[str],
@@ -76,7 +76,7 @@ class _Requirement(NamedTuple):
         return _Requirement((kind, conditions) if conditions else None, later.merging)
 
     @classmethod
-    def of(cls, sections: Sequence[Section], inherited: Condition | None = None) -> "_Requirement":
+    def of(cls, sections: Sequence[ConfigSection], inherited: Condition | None = None) -> "_Requirement":
         stated = (
             cls(
                 ("any", section.requirements) if section.requirements else None,

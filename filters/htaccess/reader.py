@@ -1,4 +1,4 @@
-"""Reads the text of an `.htaccess` file into a Section, passing each directive to the module for its family."""
+"""Reads the text of an `.htaccess` file into a ConfigSection, passing each directive to the module for its family."""
 
 import re
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from modoai.filters.htaccess import (
 from modoai.filters.htaccess.logic import TRUE
 from modoai.filters.htaccess.matching import Matcher
 from modoai.filters.htaccess.rule_sets import RewriteConfig
-from modoai.filters.htaccess.section import Branch, Section
+from modoai.filters.htaccess.section import Branch, ConfigSection
 from modoai.filters.htaccess.syntax import Directive, Invalid
 
 _SETTINGS = {
@@ -41,7 +41,7 @@ _OPENS_TO_ALL = ("require all granted", "allow from all", "satisfy any", "order 
 
 
 @lru_cache(maxsize=4096)
-def read(text: str, file: str) -> Section | Hidden:
+def read(text: str, file: str) -> ConfigSection | Hidden:
     """Returns the file's content, or Hidden if it has an error or a directive that we do not know."""
     try:
         return _read_section(syntax.parse(text, file), is_nested=False)
@@ -49,8 +49,8 @@ def read(text: str, file: str) -> Section | Hidden:
         return Hidden(str(error), in_doubt=True)
 
 
-def _read_section(directives: list[Directive], *, is_nested: bool, in_force: Condition = TRUE) -> Section:
-    reader = _Reader(Section(), is_nested, in_force)
+def _read_section(directives: list[Directive], *, is_nested: bool, in_force: Condition = TRUE) -> ConfigSection:
+    reader = _Reader(ConfigSection(), is_nested, in_force)
     reader.section.requirements = reader.read_all(directives, for_get=True)
     if reader.section.requirements:
         require.combine("any", reader.section.requirements, Directive("require", "", reader.section.origin))
@@ -59,7 +59,7 @@ def _read_section(directives: list[Directive], *, is_nested: bool, in_force: Con
 
 @dataclass
 class _Reader:
-    section: Section
+    section: ConfigSection
     is_nested: bool
     """Whether this is the inside of a `<Files>` or an `<If>` section."""
     in_force: Condition

@@ -29,7 +29,7 @@ from modoai.filters.htaccess.matching import Matcher
 from modoai.filters.htaccess.redirects import Redirect
 from modoai.filters.htaccess.request import Request, ServerConfig, Setter, mentions_origin
 from modoai.filters.htaccess.rule_sets import RuleSet
-from modoai.filters.htaccess.section import Branch, Section
+from modoai.filters.htaccess.section import Branch, ConfigSection
 from modoai.filters.htaccess.syntax import Invalid, as_bytes
 
 FILE_NAME = ".htaccess"
@@ -64,14 +64,14 @@ class Scope:
     """Collects each reason for which a rule was read more strictly than Apache might read it."""
     texts: tuple[tuple[str, str], ...] = ()
     """Each `.htaccess` file in force, with the path of its folder."""
-    sections: tuple[Section, ...] = ()
-    files: tuple[tuple[Matcher, Section], ...] = ()
+    sections: tuple[ConfigSection, ...] = ()
+    files: tuple[tuple[Matcher, ConfigSection], ...] = ()
     ignored: tuple[tuple[Matcher, Hidden], ...] = ()
     rule_sets: tuple[RuleSet, ...] = ()
     """The rewrite rules. There are several sets only if we cannot tell whether one replaces another."""
     innermost: tuple[str, str] = ("/", "/")
     """The folder of the last `.htaccess`: its path in the site, and on the disk."""
-    _merged: dict[tuple[Section, ...], _MergedSections] = field(default_factory=dict, init=False)
+    _merged: dict[tuple[ConfigSection, ...], _MergedSections] = field(default_factory=dict, init=False)
 
     @classmethod
     def empty(cls, base_url: str | None, roots: Mapping[str, str], *, is_local: bool) -> "Scope":
@@ -159,7 +159,7 @@ class Scope:
         return Request(self.server, url, filename, path[: path.rfind("/") + 1], is_empty, setters)
 
     def _judge_case(
-        self, matched: tuple[Section, ...], chosen: tuple[Branch, ...], path: str, as_file: bool, is_empty: bool
+        self, matched: tuple[ConfigSection, ...], chosen: tuple[Branch, ...], path: str, as_file: bool, is_empty: bool
     ) -> Audience | Hidden:
         """Does the work of `judge` for one set of `<Files>` sections (`matched`) and `<If>` sections (`chosen`)."""
         merged = self._merge(matched, chosen)
@@ -206,7 +206,7 @@ class Scope:
                     self.doubts.add(f"{interception.written_at} tests the host or the scheme, and base_url is not set")
                 yield interception
 
-    def _merge(self, matched: tuple[Section, ...], chosen: tuple[Branch, ...] = ()) -> _MergedSections:
+    def _merge(self, matched: tuple[ConfigSection, ...], chosen: tuple[Branch, ...] = ()) -> _MergedSections:
         key = (*matched, *(branch.section for branch in chosen))
         if key not in self._merged:
             sections = (*self.sections, *key)
@@ -226,7 +226,7 @@ class Scope:
         return self._merged[key]
 
 
-def _with_branches(sections: Sequence[Section]) -> Iterator[Section]:
+def _with_branches(sections: Sequence[ConfigSection]) -> Iterator[ConfigSection]:
     for section in sections:
         yield section
         yield from _with_branches([branch.section for chain in section.if_chains for branch in chain])

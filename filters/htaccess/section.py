@@ -18,11 +18,11 @@ class Branch(NamedTuple):
 
     directive: Directive
     test: Expression
-    section: "Section"
+    section: "ConfigSection"
 
 
 @dataclass(eq=False)
-class Section:
+class ConfigSection:
     settings: dict[str, str] = field(default_factory=dict)
     requirements: list[Condition] = field(default_factory=list)
     hosts: require.Hosts | None = None
@@ -36,7 +36,7 @@ class Section:
     """Each `<If>` with its `<ElseIf>` and `<Else>` sections."""
     ignored: list[tuple[Matcher, Hidden]] = field(default_factory=list)
     rewrite_config: RewriteConfig | None = None
-    files: list[tuple[Matcher, "Section"]] = field(default_factory=list)
+    files: list[tuple[Matcher, "ConfigSection"]] = field(default_factory=list)
     doubt: Hidden | None = None
     """Set if a valid directive may restrict access, but we cannot tell whether it does."""
 
