@@ -11,6 +11,7 @@ from modoai.harvester.store.store import Store
 from modoai.search import engines, keywords, query_parser, ranking
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Engine, Hit
+from modoai.search.folding import FoldedSearch
 from modoai.search.query import Query
 from modoai.search.query_builder import QueryBuilder
 
@@ -63,9 +64,9 @@ def _search(corpus: Corpus, query: Query | None, arguments: Namespace, limit: in
         return []
     if arguments.feedback:
         query = keywords.with_feedback(corpus, query, arguments.model)
-    matches = ranking.rank(corpus, query, arguments.model, limit)
     if not arguments.queries:
-        return matches.hits[:limit]
+        return FoldedSearch(corpus, query).hits(limit, arguments.model)
+    matches = ranking.rank(corpus, query, arguments.model, limit)
     by_identifier: dict[str, Hit] = {}
     for hit in matches.hits[:limit]:
         by_identifier.setdefault(hit.display["identifier"], hit)  # A TREC run lists a document only once.

@@ -16,7 +16,7 @@ from modoai.harvester.store.store import Store
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.rendering import render
 from modoai.portal.search_params import ALERT_DAYS, SearchParams
-from modoai.search import duplicates
+from modoai.search.folding import FoldedSearch
 from modoai.search.engine import Hit, Order
 from modoai.search.fields import digest
 from modoai.search.query import Range, all_of
@@ -92,7 +92,7 @@ def _new_and_known(snapshot: IndexSnapshot, params: SearchParams, sent: SentAler
     query = all_of(replace(params, days=None).query(snapshot.query_builder), Range("seen", since))
     sent_ids = sent.record_ids()
     new, known = list[Hit](), list[Hit]()
-    for hit in duplicates.fold(snapshot.corpus.match(query, MAX_CONSIDERED, Order("seen"))).hits:
+    for hit in FoldedSearch(snapshot.corpus, query).hits(MAX_CONSIDERED, order=Order("seen")):
         (new if sent_ids.isdisjoint(_record_ids([hit])) else known).append(hit)
     return new, known
 

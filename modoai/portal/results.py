@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 from modoai.extractors import words
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.search_params import FACETS, MAX_PAGE, SearchParams
-from modoai.search import duplicates, fields, keywords, query_parser, ranking
-from modoai.search.engine import Hit, Matches, Order
+from modoai.search import fields, keywords, query_parser
+from modoai.search.engine import Hit, Order
+from modoai.search.folding import FoldedSearch
 from modoai.search.query import weights
 
 PAGE_SIZE = 10
-BM25_CANDIDATES = 20
-"""BM25 needs no rescoring, so it takes fewer candidates than the other models."""
-EXACT_TOTAL = 200
-"""If a search has at most this many hits, all are fetched, so that the total counts no duplicate."""
 MAX_FACET_VALUES = 30
 MAX_SYNONYMS = 5
 MAX_WORDS_WITH_SYNONYMS = 4
@@ -29,24 +26,13 @@ class FacetChoice(NamedTuple):
 
 def search(snapshot: IndexSnapshot, params: SearchParams) -> dict[str, Any]:
     query = params.query(snapshot.query_builder)
-    wanted = params.page * PAGE_SIZE
-    rescored = BM25_CANDIDATES if params.model == "bm25" else ranking.CANDIDATES
-    stems = weights(query)
-    limit = max(rescored, wanted)
-    while True:
-        if stems:
-            found = ranking.rank(snapshot.corpus, query, params.model, limit, rescored=rescored)
-        else:
-            found = snapshot.corpus.match(query, limit, Order("seen"))
-        hits, total = duplicates.fold(found)
-        if len(found.hits) >= found.total or (len(hits) >= wanted and found.total > EXACT_TOTAL):
-            break
-        limit = max(2 * limit, EXACT_TOTAL)
+    found = FoldedSearch(snapshot.corpus, query)
+    total, stems = found.total, weights(query)
     pages = min(MAX_PAGE, ceil(total / PAGE_SIZE))
     page = max(1, min(params.page, pages))
-    counted = snapshot.corpus.facet_counts(query, FACETS)
+    counted = found.facet_counts(FACETS)
     return {
-        "hits": hits[(page - 1) * PAGE_SIZE : page * PAGE_SIZE],
+        "hits": found.hits(page * PAGE_SIZE, params.model, skip=(page - 1) * PAGE_SIZE),
         "first": (page - 1) * PAGE_SIZE + 1,
         "total": total,
         "page": page,
@@ -104,5 +90,4 @@ def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:
 
 
 def newest(snapshot: IndexSnapshot, params: SearchParams, limit: int) -> list[Hit]:
-    found: Matches = snapshot.corpus.match(params.query(snapshot.query_builder), limit, Order("seen"))
-    return duplicates.fold(found).hits
+    return FoldedSearch(snapshot.corpus, params.query(snapshot.query_builder)).hits(limit, order=Order("seen"))

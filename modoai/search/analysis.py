@@ -1,4 +1,4 @@
-"""Turns words into the terms of the index: drops stop words, removes accents, and stems the rest."""
+"""Turns words into the terms of the index: removes accents, and stems. Names and stop words are not stemmed."""
 
 import threading
 import unicodedata
@@ -9,32 +9,45 @@ import Stemmer
 
 from modoai.extractors.analysis import stop_lists
 
+_STOP = "="
+"""Starts the term of a stop word. That keeps the common "will" apart from the stem of "willing"."""
 _STEMMER = Stemmer.Stemmer("english", 0)
 _STEMMER_LOCK = threading.Lock()
 
 
-@lru_cache(maxsize=400_000)
-def _stem(word: str) -> str:
-    """Returns the stem of a word, or "" for a stop word."""
+@lru_cache(maxsize=300_000)
+def term(word: str) -> str:
+    """Returns the term for a word or a name. It is empty only for an empty word."""
     if word in stop_lists()["english"]:
-        return ""
+        return _STOP + word
+    if is_name(word):
+        return word
     with _STEMMER_LOCK:
         stem: str = _STEMMER.stemWord(_without_accents(word))
     return stem
 
 
+def terms(words: Iterable[str]) -> list[str]:
+    return list(map(term, words))
+
+
 def stems(words: Iterable[str]) -> list[str]:
-    return [stem for word in words if (stem := _stem(word))]
+    """Returns the terms of the words that are not stop words."""
+    return list(filter(is_content_term, map(term, words)))
 
 
-def stems_by_position(words: Iterable[str]) -> list[str]:
-    """Returns one stem for each word. A stop word gives "", so the other words keep their positions."""
-    return list(map(_stem, words))
+def is_content_term(found: str) -> bool:
+    return bool(found) and not found.startswith(_STOP)
 
 
 def is_content_word(word: str) -> bool:
     """Returns True unless the word is a stop word."""
-    return bool(_stem(word))
+    return is_content_term(term(word))
+
+
+def is_name(word: str) -> bool:
+    """Whether a word has punctuation in it. See `names.py`."""
+    return word.isascii() and not word.isalnum()
 
 
 def is_cjk(word: str) -> bool:
@@ -42,12 +55,11 @@ def is_cjk(word: str) -> bool:
     return word >= "\u2e80"
 
 
-def stem_counts(counts: Mapping[str, int]) -> dict[str, int]:
-    stemmed: dict[str, int] = {}
-    for word, count in counts.items():
-        if stem := _stem(word):
-            stemmed[stem] = stemmed.get(stem, 0) + count
-    return stemmed
+def term_counts(counts: Mapping[str, int]) -> dict[str, int]:
+    merged: dict[str, int] = {}
+    for found, count in zip(map(term, counts), counts.values(), strict=True):
+        merged[found] = merged.get(found, 0) + count
+    return merged
 
 
 def _without_accents(word: str) -> str:

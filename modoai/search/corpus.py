@@ -2,13 +2,20 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from math import log
 
-from modoai.search.engine import Engine, Matches, Order, Totals
+from modoai.search import copies, fields
+from modoai.search.copies import Copies, CopyRow
+from modoai.search.engine import FACETS, Engine, Matches, Order, Totals
 from modoai.search.query import EVERYTHING, Facet, Query, all_of
 
 PUBLIC = Facet("audience", "public")
 MAX_VOCABULARY = 500_000
+MAX_FOLDED = 250_000
+"""In a corpus of up to this many documents, the copies are found once. In a larger one, each query finds its own."""
+MAX_FOLDED_PER_QUERY = 20_000
+_MAX_CACHED = 50_000
 
 
 class Corpus:
@@ -21,8 +28,11 @@ class Corpus:
         self._engine = engine
         self._within = within
         self._vocabularies: dict[str, list[tuple[str, int]]] = {}
+        self._frequencies: dict[str, int] = {}
+        self._facet_values: dict[int, list[tuple[str, str]]] = {}
+        self.narrowed = lru_cache(maxsize=64)(self._narrowed)
 
-    def narrowed(self, query: Query) -> "Corpus":
+    def _narrowed(self, query: Query) -> "Corpus":
         return Corpus(self._engine, all_of(self._within, query))
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
@@ -35,7 +45,53 @@ class Corpus:
         return self._engine.facet_counts(all_of(query, self._within), facets)
 
     def frequencies(self, stems: Iterable[str]) -> dict[str, int]:
-        return self._engine.frequencies(stems, self._within)
+        """Returns the number of documents that have each term."""
+        if len(self._frequencies) > _MAX_CACHED:
+            self._frequencies = {}
+        known, wanted = self._frequencies, list(stems)
+        if missing := [stem for stem in wanted if stem not in known]:
+            known |= self._engine.frequencies(missing, self._within)
+        return {stem: known[stem] for stem in wanted}
+
+    def frequency(self, term: str) -> int:
+        return self.frequencies([term])[term]
+
+    def idf(self, terms: Iterable[str]) -> dict[str, float]:
+        """Returns the inverse document frequency of each term, as BM25 has it. It is 0 for an unknown term."""
+        documents = self.totals.documents
+        found = self.frequencies(terms).items()
+        return {term: log((documents + 1) / (count + 0.5)) if 0 < count <= documents else 0 for term, count in found}
+
+    @cached_property
+    def whole_index(self) -> "Corpus":
+        """All documents of the engine. Use it only to undo the engine's own statistics in a score."""
+        return Corpus(self._engine)
+
+    def words_with_prefix(self, scope: str, prefix: str, limit: int) -> list[tuple[str, int]]:
+        return self._engine.words_with_prefix(scope, prefix, limit, self._within)
+
+    def ids(self, query: Query) -> list[int]:
+        limit = MAX_FOLDED if self.totals.documents <= MAX_FOLDED else MAX_FOLDED_PER_QUERY
+        return self._engine.numbers(all_of(query, self._within), ["id"], limit)[0]
+
+    def copies_for(self, query: Query) -> Copies:
+        """Returns groups of copies that cover the query's matches."""
+        return self._copies if self.totals.documents <= MAX_FOLDED else self._find_copies(query, MAX_FOLDED_PER_QUERY)
+
+    @cached_property
+    def _copies(self) -> Copies:
+        return self._find_copies(EVERYTHING, MAX_FOLDED)
+
+    def _find_copies(self, query: Query, limit: int) -> Copies:
+        columns = self._engine.numbers(all_of(query, self._within), copies.FIELDS, limit)
+        return Copies(map(CopyRow._make, zip(*columns, strict=True)))
+
+    def facet_values(self, facets_mark: int, example_id: int) -> list[tuple[str, str]]:
+        """Returns the facets and values of all documents that have this `CopyRow.facets`, such as the example."""
+        if facets_mark not in self._facet_values:
+            counted = self.facet_counts(fields.by_id(example_id), FACETS)
+            self._facet_values[facets_mark] = [(facet, value) for facet in FACETS for value in counted[facet]]
+        return self._facet_values[facets_mark]
 
     @cached_property
     def totals(self) -> Totals:

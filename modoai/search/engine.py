@@ -11,7 +11,8 @@ from itertools import compress, repeat
 from operator import add, mul
 from typing import Any, NamedTuple, Protocol
 
-from modoai.search import analysis
+from modoai.extractors.document import Section
+from modoai.search import analysis, fields
 from modoai.search.query import ANYWHERE, MAX_GAP, Query
 
 FACETS = ("source", "type", "year", "label", "audience", "stemmer")
@@ -27,16 +28,33 @@ class DuplicateKeys(NamedTuple):
     address: int = 0
     content: int = 0
 
+    @property
+    def id(self) -> int:
+        return self.path ^ self.source ^ self.address
+
+
+class CopyMarks(NamedTuple):
+    """Further numbers by which copies are found and chosen among. `copies.CopyRow` explains them."""
+
+    page_mark: int = 0
+    sketch: int = 0
+    preference: int = 0
+    facets_mark: int = 0
+
 
 DUPLICATE_KEY_FIELDS = tuple(f"{name}_mark" for name in DuplicateKeys._fields)
-NUMBERS = (*RANGES, *SUMS, *DUPLICATE_KEY_FIELDS)
+NUMBERS = (*RANGES, *SUMS, *DUPLICATE_KEY_FIELDS, "id", *CopyMarks._fields)
+STORED = ("display", "words", "sections")
+MAX_STORED_TEXT = 1_000_000
+"""This many characters of a document are kept for its snippets."""
+SECTION_START, FIELD_END = "\x1e", "\x1f"
 
 
 @dataclass(frozen=True)
 class IndexDocument:
     key: str
     words: Mapping[str, int]
-    """The words before stemming, each with its count."""
+    """The words before stemming, and the names, each with its count."""
     passages: Sequence[tuple[str, Sequence[str]]] = ()
     """The texts whose word order is known, each as the name of its field and its words before stemming."""
     tags: Iterable[tuple[str, str]] = ()
@@ -45,10 +63,12 @@ class IndexDocument:
     ranges: Mapping[str, int] = field(default_factory=dict)
     duplicate_keys: DuplicateKeys = field(default_factory=DuplicateKeys)
     display: Mapping[str, Any] = field(default_factory=dict)
+    copy_marks: CopyMarks = field(default_factory=CopyMarks)
+    sections: Sequence[Section] = ()
 
     @cached_property
     def _stems(self) -> list[str]:
-        return analysis.stems_by_position(self.words)
+        return analysis.terms(self.words)
 
     def repeated_stems(self) -> str:
         """Returns a text that has each stem as many times as its words occur."""
@@ -65,26 +85,38 @@ class IndexDocument:
         for name, words in self.passages:
             if name == last:
                 parts += ["."] * (MAX_GAP + 1)
-            parts.append(f"{name}:" + f" {name}:".join(analysis.stems_by_position(words)))
+            parts.append(f"{name}:" + f" {name}:".join(map(analysis.term, words)))
             last = name
         return " ".join(parts)
 
     def tokens(self) -> str:
         """Returns the unstemmed words and the tags, each as `scope:word`, for Token and Mask queries."""
         scoped = [(ANYWHERE, self.words), *((name, words) for name, words in self.passages if name != "body")]
+        by_id = fields.by_id(self.duplicate_keys.id)
+        tags = [*self.tags, (by_id.scope, by_id.word)]
         runs = [f"{scope}:" + f" {scope}:".join(words) for scope, words in scoped if words]
-        return " ".join([*runs, *(f"{scope}:{word}" for scope, word in self.tags)])
+        return " ".join([*runs, *(f"{scope}:{word}" for scope, word in tags)])
 
     def numbers(self) -> dict[str, int]:
-        length = sum(compress(self.words.values(), self._stems))
-        postings = len({"", *self._stems}) - 1
+        is_content = list(map(analysis.is_content_term, self._stems))
+        length = sum(compress(self.words.values(), is_content))
+        postings = len(set(compress(self._stems, is_content)))
+        keys = (*self.duplicate_keys, self.duplicate_keys.id, *self.copy_marks)
         ranges = (self.ranges.get(name, 0) for name in RANGES)
-        return dict(zip(NUMBERS, (*ranges, length, postings, *self.duplicate_keys), strict=True))
+        return dict(zip(NUMBERS, (*ranges, length, postings, *keys), strict=True))
 
     def stored(self) -> dict[str, str]:
         """Returns the fields that the engine must store and give back through `Hit.load`."""
         words = f"{' '.join(self.words)}\n{' '.join(map(str, self.words.values()))}"
-        return {"display": json.dumps({**self.display, "key": self.key}), "words": words}
+        sections = "".join(
+            f"{SECTION_START}{_fragment(each)}{FIELD_END}{each.heading}{FIELD_END}{each.text}" for each in self.sections
+        )
+        display = json.dumps({**self.display, "key": self.key})
+        return dict(zip(STORED, (display, words, sections[:MAX_STORED_TEXT]), strict=True))
+
+
+def _fragment(section: Section) -> str:
+    return f"page={section.page}" if section.page else section.anchor
 
 
 class Removal(NamedTuple):
@@ -97,7 +129,20 @@ class Hit:
     duplicate_keys: DuplicateKeys
     load: Callable[[str], str]
     """Returns one field of `IndexDocument.stored()` by name. Loading is lazy, since most hits are never shown."""
-    copies: Sequence["Hit"] = ()
+    copies: int = 0
+    """How many other matching records are the same document. `folding.py` sets it."""
+
+    @property
+    def id(self) -> int:
+        return self.duplicate_keys.id
+
+    @property
+    def sections(self) -> str:
+        """The document's text, or "" if only its counts are known.
+
+        Each section is SECTION_START, the fragment of its URL, FIELD_END, its heading, FIELD_END and its text.
+        """
+        return self.load("sections")
 
     @cached_property
     def display(self) -> dict[str, Any]:
@@ -110,8 +155,9 @@ class Hit:
 
     @cached_property
     def counts(self) -> dict[str, int]:
-        """The count of each stem in the document."""
-        return analysis.stem_counts(self.words)
+        """The count of each term in the document, except for stop words."""
+        counts = analysis.term_counts(self.words)
+        return {term: count for term, count in counts.items() if analysis.is_content_term(term)}
 
 
 class Matches(NamedTuple):
@@ -122,7 +168,7 @@ class Matches(NamedTuple):
 class Totals(NamedTuple):
     documents: int
     length: int
-    """The number of words in all documents, including repeats."""
+    """The number of words in all documents, including repeats, but without stop words."""
     postings: int
     """The number of different stems in each document, summed over all documents."""
 
@@ -142,6 +188,9 @@ class Engine(Protocol):
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
         """Returns the best hits by BM25, or the first hits in `order` if it is given."""
+
+    def numbers(self, query: Query, names: Sequence[str], limit: int) -> list[list[int]]:
+        """Returns a column for each of these NUMBERS, with the values of up to `limit` matches in any order."""
 
     def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]: ...
 

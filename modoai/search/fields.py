@@ -12,6 +12,8 @@ DUBLIN_CORE = (
 SEARCHABLE = tuple(name for name in DUBLIN_CORE if name != "date")
 PROSE = ("title", "creator", "subject", "description", "body")
 """The fields that are searched for a phrase when the query names no field."""
+COUNTS_ONLY = Token("body", "counts")
+"""Matches the records of whose body only the word counts are known."""
 
 
 def digest(*texts: str) -> str:
@@ -26,3 +28,8 @@ def exactly(field: str, value: str) -> Token:
 def record(name: str) -> Token:
     """Returns a query for one record. `name` is the digest of the record's source and identifier."""
     return Token("record", name)
+
+
+def by_id(number: int) -> Token:
+    """Returns a query for the record whose `Hit.id` is `number`."""
+    return Token("id", f"{number:x}")

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from math import log2
 
-from modoai.search import analysis, duplicates, ranking
+from modoai.search import analysis, ranking
 from modoai.search.corpus import Corpus
-from modoai.search.engine import Hit, Matches
+from modoai.search.engine import Hit
+from modoai.search.folding import FoldedSearch
 from modoai.search.query import Boolean, Query, Word, weights
 
 MAX_CONSIDERED = 300
@@ -84,10 +85,8 @@ def more_like(corpus: Corpus, hit: Hit, limit: int) -> list[Hit]:
     if not scores:
         return []
     query = Boolean(should=tuple(Word(stem, scores[stem]) for stem in _best(scores, SIMILARITY_WORDS)))
-    others = [
-        each for each in ranking.rank(corpus, query, "bm25", limit).hits if each.duplicate_keys != hit.duplicate_keys
-    ]
-    return duplicates.fold(Matches([hit, *others], 0)).hits[1 : limit + 1]
+    found = FoldedSearch(corpus, query)
+    return [each for each in found.hits(limit + 1) if hit.id not in found.ids_of_copies(each)][:limit]
 
 
 def with_feedback(corpus: Corpus, query: Query, model: str) -> Query:
@@ -105,6 +104,14 @@ def with_feedback(corpus: Corpus, query: Query, model: str) -> Query:
         return query
     scale = FEEDBACK_SHARE / (1 - FEEDBACK_SHARE) * sum(own.values()) / sum(scores[stem] for stem in best)
     added = tuple(Word(stem, scores[stem] * scale) for stem in best)
-    if isinstance(query, Boolean) and (query.must or query.should):
-        return Boolean(query.must, query.should + added, query.must_not)
+    return _with_more_words(query, added)
+
+
+def _with_more_words(query: Query, added: tuple[Word, ...]) -> Query:
+    """The new words can make a record match only if any of the query's own words can."""
+    match query:
+        case Boolean((Boolean((), should, ()),), bonuses, must_not):
+            return Boolean((Boolean(should=should + added),), bonuses, must_not)
+        case Boolean(must, should, must_not) if must or should:
+            return Boolean(must, should + added, must_not)
     return Boolean((query,), added)

@@ -1,5 +1,7 @@
-"""The nodes of a query tree, which every engine can run. Words in it are stems, unless a node says otherwise."""
+"""The nodes of a query tree, which every engine can run. Words in it are terms of the index, unless a node says otherwise."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 ANYWHERE = "any"
@@ -12,12 +14,24 @@ class Word:
     weight: float = 1
 
 
-# Only a Word adds to the score. The kinds of query below only select documents.
+@dataclass(frozen=True)
+class Bonus:
+    """Matches what `query` matches, and adds `weight` to the score.
+
+    `ranking.rank` first multiplies the weight by the idf of `terms`. An engine ignores those.
+    """
+
+    query: "Query"
+    weight: float
+    terms: tuple[str, ...] = ()
+
+
+# Only a Word and a Bonus add to the score. The kinds of query below only select documents.
 
 
 @dataclass(frozen=True)
 class Phrase:
-    """Matches adjacent words in a field whose word order is known. An empty word matches any stop word."""
+    """Matches adjacent words in a field whose word order is known. An empty word matches a gap in the text."""
 
     field: str
     words: tuple[str, ...]
@@ -53,8 +67,13 @@ class Mask:
 
     @property
     def expression(self) -> str:
-        """The pattern as a regular expression. Words hold only letters, digits and marks, so nothing is escaped."""
-        return f"{self.scope}:{self.pattern.replace('?', '.').replace('*', '.*')}"
+        """The pattern as a regular expression."""
+        return f"{self.scope}:{escape(self.pattern).replace('?', '.').replace('*', '.*')}"
+
+
+def escape(word: str) -> str:
+    """Escapes the punctuation that a name can have, for the regular expressions of tantivy and of Lucene."""
+    return re.sub(r"[^\w?*\x80-\U0010ffff]", lambda match: f"[{match[0]}]" if match[0] in ".+#:-" else "!", word)
 
 
 @dataclass(frozen=True)
@@ -81,7 +100,7 @@ class Boolean:
     must_not: tuple["Query", ...] = ()
 
 
-Query = Word | Phrase | Near | Token | Mask | Facet | Range | Boolean
+Query = Word | Bonus | Phrase | Near | Token | Mask | Facet | Range | Boolean
 EVERYTHING = Boolean()
 
 
@@ -97,6 +116,24 @@ def any_of(*queries: Query) -> Query:
 
 
 NOTHING = Facet("source", "")
+
+
+def as_filter(query: Query) -> Query:
+    """Returns a query that matches the same documents, and is quicker because it leaves out what only scores."""
+    if not isinstance(query, Boolean):
+        return query
+    must, should = (tuple(map(as_filter, each)) for each in (query.must, () if query.must else query.should))
+    return Boolean(must, should, query.must_not)
+
+
+def with_weights(query: Query, weigh: Callable[[Word | Bonus], Query]) -> Query:
+    """Returns the query with each clause that scores replaced."""
+    if isinstance(query, Word | Bonus):
+        return weigh(query)
+    if not isinstance(query, Boolean):
+        return query
+    must, should = (tuple(with_weights(part, weigh) for part in each) for each in (query.must, query.should))
+    return Boolean(must, should, query.must_not)
 
 
 def weights(query: Query) -> dict[str, float]:

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from math import log, sqrt
 
+from modoai.search import analysis
 from modoai.search import query as queries
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Hit, Matches
-from modoai.search.query import Query
+from modoai.search.query import Bonus, Boolean, Facet, Query, Word
 
 CANDIDATES = 200
 SMOOTHING = 3
@@ -21,15 +22,51 @@ def rank(corpus: Corpus, query: Query, model: str, limit: int, *, rescored: int 
     For paging, set `rescored` to the number of hits that the model scores. The other hits follow in the engine's order,
     so no hit moves to another page when `limit` grows.
     """
-    hits, total = corpus.match(query, max(limit, rescored or CANDIDATES))
+    sources = _source_filter(query)
+    statistics = corpus.narrowed(sources) if sources else corpus
+    hits, total = corpus.match(_weighted(query, statistics, bool(sources)), max(limit, rescored or CANDIDATES))
     best = hits[:rescored]
     if best:
-        score = MODELS[model](corpus, queries.weights(query))
+        weights = {term: weight for term, weight in queries.weights(query).items() if analysis.is_content_term(term)}
+        score = MODELS[model if weights else "bm25"](statistics, weights)
         for hit in best:
             # Round, because the last digits of a score depend on the order in which documents were indexed.
             hit.score = float(f"{score(hit):.6g}")
     # Ties are broken without regard to the host, so that a collection ranks the same wherever it is served.
     return Matches(sorted(best, key=lambda hit: (-hit.score, hit.duplicate_keys)) + hits[len(best) :], total)
+
+
+def _source_filter(query: Query) -> Query | None:
+    """Returns the part of a query that limits it to some sources, if it has one."""
+    if isinstance(query, Facet):
+        return query if query.name == "source" else None
+    if not isinstance(query, Boolean):
+        return None
+    if query.should and not query.must and not query.must_not:
+        return query if all(isinstance(each, Facet) and each.name == "source" for each in query.should) else None
+    return next(filter(None, map(_source_filter, query.must)), None)
+
+
+def _weighted(query: Query, statistics: Corpus, is_filtered: bool) -> Query:
+    """Gives each bonus its weight. In a search of some sources, a word is as rare as it is in those."""
+    terms = set(queries.weights(query) if is_filtered else ())
+    of_engine = statistics.whole_index.idf(terms) if is_filtered else {}
+    idf = statistics.idf(terms | _bonus_terms(query))
+
+    def weigh(clause: Word | Bonus) -> Query:
+        if isinstance(clause, Bonus):
+            return Bonus(clause.query, clause.weight * sum(idf[term] for term in clause.terms))
+        if of_engine.get(clause.word):
+            return Word(clause.word, clause.weight * idf[clause.word] / of_engine[clause.word])
+        return clause
+
+    return queries.with_weights(query, weigh)
+
+
+def _bonus_terms(query: Query) -> set[str]:
+    if isinstance(query, Boolean):
+        return {term for part in query.must + query.should for term in _bonus_terms(part)}
+    return set(query.terms if isinstance(query, Bonus) else ())
 
 
 def _bm25(corpus: Corpus, weights: Mapping[str, float]) -> Scorer:

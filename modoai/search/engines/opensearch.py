@@ -26,18 +26,18 @@ from modoai.search.engine import (
     Totals,
 )
 from modoai.search.engines.cluster import Cluster
-from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word
+from modoai.search.query import Bonus, Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word, escape
 
-FORMAT = 1
+FORMAT = 2
 BULK_BYTES = 5_000_000
 PAUSES = (0.5, 1, 2, 4, 8, 15, 15, 15)
 """The seconds between retries of a write. A cluster needs some seconds to recover from the loss of a node."""
 _PAGE = 5000
-_WORDS_AT_ONCE = 50
+_STORED_AT_ONCE = {"words": 50, "sections": 10}
 _MAX_BUCKETS = 10_000
 _GAP = "_"
 
-_INDEX = {
+_INDEX: dict[str, Any] = {
     "settings": {
         "auto_expand_replicas": "0-1",
         "analysis": {
@@ -58,6 +58,8 @@ _INDEX = {
             **{name: {"type": "keyword", "ignore_above": 4000} for name in ("key", "tokens", *FACETS)},
             **{name: {"type": "long"} for name in NUMBERS},
             **{name: {"type": "keyword", "index": False, "doc_values": False} for name in ("display", "words")},
+            # It is stored apart, because the `_source` of an index that was made in format 1 cannot be changed.
+            "sections": {"type": "text", "index": False, "store": True},
         },
     },
 }
@@ -80,7 +82,10 @@ class OpenSearchEngine:
         if create:
             self._request("PUT", "", _INDEX, tolerate="resource_already_exists_exception")
         info = self._index_info()
-        if (found := info["mappings"].get("_meta", {}).get("modoai")) != FORMAT:
+        found = info["mappings"].get("_meta", {}).get("modoai")
+        if found == 1 and create:  # Format 2 only adds fields. Each store then sends its own records again.
+            self._request("PUT", "/_mapping", {name: _INDEX["mappings"][name] for name in ("_meta", "properties")})
+        elif found not in (1, FORMAT):
             advice = "upgrade modoai" if isinstance(found, int) and found > FORMAT else "name another one"
             raise ModoaiError(f"the index {cluster} has format {found}, and this modoai reads {FORMAT}: {advice}")
         self.identity: str = info["settings"]["index"]["uuid"]
@@ -111,19 +116,27 @@ class OpenSearchEngine:
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
         first = {order.by: "desc" if order.descending else "asc"} if order else "_score"
         body = {"sort": [first, "key"], "_source": ["display", *DUPLICATE_KEY_FIELDS], "track_total_hits": True}
+        found, total = self._all_pages(query, body, limit)
+        load = partial(_load, found, cache(partial(self._stored, [each["_id"] for each in found])))
+        hits = [
+            Hit(each["_score"] or 0, DuplicateKeys(*map(each["_source"].get, DUPLICATE_KEY_FIELDS)), partial(load, at))
+            for at, each in enumerate(found)
+        ]
+        return Matches(hits, total)
+
+    def numbers(self, query: Query, names: Sequence[str], limit: int) -> list[list[int]]:
+        body = {"sort": ["key"], "_source": False, "docvalue_fields": list(names)}
+        rows = [each.get("fields", {}) for each in self._all_pages(query, body, limit)[0]]
+        return [[row.get(name, [0])[0] for row in rows] for name in names]  # A record in format 1 lacks some.
+
+    def _all_pages(self, query: Query, body: dict[str, Any], limit: int) -> tuple[list[Any], int]:
         found: list[Any] = []
         while True:
             page = self._search(query, **body, size=min(limit - len(found), _PAGE))["hits"]
             found += page["hits"]
             if len(found) >= limit or len(page["hits"]) < _PAGE:
-                break
+                return found, page["total"]["value"]
             body["search_after"] = found[-1]["sort"]
-        load = partial(_load, found, cache(partial(self._words, [each["_id"] for each in found])))
-        hits = [
-            Hit(each["_score"] or 0, DuplicateKeys(*map(each["_source"].get, DUPLICATE_KEY_FIELDS)), partial(load, at))
-            for at, each in enumerate(found)
-        ]
-        return Matches(hits, page["total"]["value"])
 
     def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]:
         counted = self._aggregate(query, {facet: {"terms": {"field": facet, "size": _MAX_BUCKETS}} for facet in facets})
@@ -140,18 +153,21 @@ class OpenSearchEngine:
         return {stem: buckets[stem]["doc_count"] for stem in filters}
 
     def words_with_prefix(self, scope: str, prefix: str, limit: int, within: Query) -> list[tuple[str, int]]:
-        terms = {"field": "tokens", "include": f"{scope}:{prefix}.*", "size": min(limit, 6 * _MAX_BUCKETS)}
+        terms = {"field": "tokens", "include": f"{scope}:{escape(prefix)}.*", "size": min(limit, 6 * _MAX_BUCKETS)}
         buckets = self._aggregate(within, {"words": {"terms": terms}})["words"]["buckets"]
         return [(each["key"][len(scope) + 1 :], each["doc_count"]) for each in buckets]
 
     def _index_info(self) -> Any:
         return next(iter(self._request("GET", "").values()))
 
-    def _words(self, keys: Sequence[str], block: int) -> list[str]:
-        """Fetches the stored words for one block of hits. A record that was deleted since the search gives ""."""
-        wanted = keys[block * _WORDS_AT_ONCE :][:_WORDS_AT_ONCE]
-        found = self._request("POST", "/_mget?_source_includes=words", {"ids": wanted})["docs"]
-        return [each.get("_source", {}).get("words", "") for each in found]
+    def _stored(self, keys: Sequence[str], part: str, block: int) -> list[str]:
+        """Fetches a stored field for one block of hits. A record that was deleted since the search gives ""."""
+        wanted = {"ids": keys[block * _STORED_AT_ONCE[part] :][: _STORED_AT_ONCE[part]]}
+        if part == "words":
+            found = self._request("POST", "/_mget?_source_includes=words", wanted)["docs"]
+            return [each.get("_source", {}).get("words", "") for each in found]
+        found = self._request("POST", "/_mget?stored_fields=sections", wanted)["docs"]
+        return ["".join(each.get("fields", {}).get("sections", ())) for each in found]
 
     def _aggregate(self, query: Query, wanted: dict[str, Any]) -> Any:
         return self._search(query, size=0, aggs=wanted)["aggregations"]
@@ -217,9 +233,11 @@ def _is_transient(status: object) -> bool:
     return not isinstance(status, int) or status == 429 or status >= 500
 
 
-def _load(found: Sequence[Any], words: Callable[[int], list[str]], at: int, part: str) -> str:
-    block, position = divmod(at, _WORDS_AT_ONCE)
-    return words(block)[position] if part == "words" else str(found[at]["_source"]["display"])
+def _load(found: Sequence[Any], stored: Callable[[str, int], list[str]], at: int, part: str) -> str:
+    if part == "display":
+        return str(found[at]["_source"]["display"])
+    block, position = divmod(at, _STORED_AT_ONCE[part])
+    return stored(part, block)[position]
 
 
 def _bulks(changes: Iterable[IndexDocument | Removal], dumps: Callable[[Any], str]) -> Iterator[dict[str, str]]:
@@ -239,7 +257,7 @@ def _bulks(changes: Iterable[IndexDocument | Removal], dumps: Callable[[Any], st
 def _source(document: IndexDocument) -> dict[str, object]:
     return {
         "key": document.key,
-        "text": " ".join([f"{stem}|{count}" for stem, count in analysis.stem_counts(document.words).items()]),
+        "text": " ".join([f"{stem}|{count}" for stem, count in analysis.term_counts(document.words).items()]),
         "ordered": document.ordered_stems(),
         "tokens": document.tokens().split(),
         **{name: list(values) for name, values in document.facets.items()},
@@ -252,6 +270,8 @@ def _query(query: Query) -> dict[str, Any]:
     match query:
         case Word(word, weight):
             return {"term": {"text": {"value": word, "boost": weight}}}
+        case Bonus(inner, weight):
+            return {"constant_score": {"filter": _query(inner), "boost": weight}}
         case Boolean(must, should, must_not):
             parts = {"must": must, "should": should, "must_not": must_not}
             clauses = {occur: list(map(_query, queries)) for occur, queries in parts.items()}

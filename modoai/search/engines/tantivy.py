@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from modoai.search.engine import (
     DUPLICATE_KEY_FIELDS,
     FACETS,
     NUMBERS,
+    STORED,
     SUMS,
     DuplicateKeys,
     Hit,
@@ -23,7 +23,7 @@ from modoai.search.engine import (
     Removal,
     Totals,
 )
-from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word, all_of
+from modoai.search.query import Bonus, Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word, all_of
 
 WRITER_BYTES = 60_000_000
 _MAX_FACET_VALUES = 10_000
@@ -38,7 +38,7 @@ def _schema() -> tantivy.Schema:
         builder.add_text_field(facet, fast=True, tokenizer_name="raw", index_option="basic")
     for name in NUMBERS:
         builder.add_unsigned_field(name, fast=True)
-    for name in ("display", "words"):
+    for name in STORED:
         builder.add_bytes_field(name, stored=True)
     return builder.build()
 
@@ -80,10 +80,18 @@ class TantivyEngine:
             addresses = [address for _, address in found]
             columns: Any = [searcher.fast_field_values(name, addresses) for name in DUPLICATE_KEY_FIELDS]
         hits = [
-            Hit(0 if order else score, DuplicateKeys._make(duplicate_keys), partial(_load, searcher, address))
+            Hit(0 if order else score, DuplicateKeys._make(duplicate_keys), _StoredFields(searcher, address).load)
             for (score, address), *duplicate_keys in zip(found, *columns, strict=True)
         ]
         return Matches(hits, result.count)
+
+    def numbers(self, query: Query, names: Sequence[str], limit: int) -> list[list[int]]:
+        searcher: Any = self._index.searcher()
+        with self._translating_errors():
+            unscored = tantivy.Query.const_score_query(self._query(query), 0)
+            found = searcher.search(unscored, max(1, min(limit, searcher.num_docs)), count=False).hits
+            addresses = [address for _, address in found]
+            return [searcher.fast_field_values(name, addresses) for name in names]
 
     def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]:
         wanted = {facet: {"terms": {"field": facet, "size": _MAX_FACET_VALUES}} for facet in facets}
@@ -109,6 +117,8 @@ class TantivyEngine:
         match query:
             case Word(word, weight):
                 return make.boost_query(make.term_query(self._schema, "text", word, "freq"), weight)
+            case Bonus(inner, weight):
+                return make.const_score_query(self._query(inner), weight)
             case Boolean(must, should, must_not):
                 parts = ((Occur.Must, must), (Occur.Should, should), (Occur.MustNot, must_not))
                 clauses = [(occur, self._query(each)) for occur, queries in parts for each in queries]
@@ -147,8 +157,18 @@ class TantivyEngine:
             raise ModoaiError(f"the index in {self._folder} cannot be used ({error}); {advice}") from error
 
 
-def _load(searcher: tantivy.Searcher, address: tantivy.DocAddress, part: str) -> str:
-    return str(searcher.doc(address)[part][0], "utf-8")
+class _StoredFields:
+    """Reads a document's stored fields once, when the first of them is needed."""
+
+    def __init__(self, searcher: tantivy.Searcher, address: tantivy.DocAddress) -> None:
+        self._searcher = searcher
+        self._address = address
+        self._document: tantivy.Document | None = None
+
+    def load(self, part: str) -> str:
+        if self._document is None:
+            self._document = self._searcher.doc(self._address)
+        return str(self._document[part][0], "utf-8")
 
 
 def _document(document: IndexDocument) -> tantivy.Document:

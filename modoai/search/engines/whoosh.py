@@ -1,6 +1,7 @@
 """An engine in pure Python, for machines where tantivy cannot be installed."""
 
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from modoai.search.engine import (
     Removal,
     Totals,
 )
-from modoai.search.query import Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word
+from modoai.search.query import Bonus, Boolean, Facet, Mask, Near, Phrase, Query, Range, Token, Word
 
 WRITER_MEGABYTES = 48
 _BETWEEN_VALUES = "\x1f"
@@ -69,6 +70,12 @@ class WhooshEngine:
                 for at, score in found[:limit]
             ]
         return Matches(hits, len(found))
+
+    def numbers(self, query: Query, names: Sequence[str], limit: int) -> list[list[int]]:
+        with self._index.searcher() as searcher:
+            documents = list(islice(searcher.docs_for_query(_query(query)), limit))
+            columns: list[Any] = [searcher.reader().column_reader(name) if documents else [] for name in names]
+            return [[column[at] for at in documents] for column in columns]
 
     def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]:
         with self._index.searcher() as searcher:
@@ -120,6 +127,8 @@ def _query(query: Query) -> Any:
     match query:
         case Word(word, weight):
             return make.Term("text", word, boost=weight)
+        case Bonus(inner, weight):
+            return _ConstantScore(_query(inner), weight)
         case Boolean(must, should, must_not):
             required = make.And(list(map(_query, must)))
             optional = _any_of(should)
@@ -128,11 +137,11 @@ def _query(query: Query) -> Any:
             else:
                 wanted = optional if should else make.Every(boost=0)
             return make.AndNot(wanted, _any_of(must_not)) if must_not else wanted
-    return _Unscored(_filter_query(query))
+    return _ConstantScore(_filter_query(query), 0)
 
 
-class _Unscored(make.ConstantScoreQuery):  # type: ignore[misc]
-    """A query that selects documents and scores 0.
+class _ConstantScore(make.ConstantScoreQuery):  # type: ignore[misc]
+    """A query that gives the same score to all documents that it selects.
 
     Whoosh's ConstantScoreQuery treats a score of 0 as 1, and cannot be combined with other queries if it holds a span.
     """
@@ -141,7 +150,8 @@ class _Unscored(make.ConstantScoreQuery):  # type: ignore[misc]
         return reader.doc_count()
 
     def matcher(self, searcher: Any, context: Any = None) -> Any:
-        return matching.WrappingMatcher(matching.ListMatcher(list(self.child.matcher(searcher).all_ids())), boost=0)
+        selected = matching.ListMatcher(list(self.child.matcher(searcher).all_ids()))
+        return matching.WrappingMatcher(selected, boost=self.score)
 
 
 def _filter_query(query: Phrase | Near | Token | Mask | Facet | Range) -> Any:

@@ -1,0 +1,105 @@
+"""Finds the records that are the same document, so that they can be shown as one hit.
+
+Records are copies if they have the same address or the same words, or if one is the source text of the other.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+FIELDS = ("id", "source_mark", "address_mark", "content_mark", "page_mark", "sketch", "preference", "seen", "facets_mark")
+"""The numbers of a document from which a `CopyRow` is made."""
+
+# The bits of a document's `preference`, above its path's length. The copy with the lowest number is shown.
+IS_SOURCE_TEXT, HAS_NO_BODY, IS_NOT_A_PAGE, IS_IN_OTHER_LANGUAGES_FOLDER = 1 << 15, 1 << 14, 1 << 13, 1 << 12
+MAX_PATH_LENGTH = (1 << 12) - 1
+ANY_SKETCH = 0
+"""The sketch of a source text whose name alone shows which page was made from it."""
+
+
+class CopyRow(NamedTuple):
+    id: int
+    source: int
+    address: int
+    content: int
+    page: int
+    """It is the same for a page and for its source text, and 0 for other records."""
+    sketch: int
+    """Has one bit for each of the document's most frequent words."""
+    preference: int
+    seen: int
+    facets: int
+    """It is the same for records that have the same values of all facets."""
+
+
+class Copies:
+    """The groups of copies among some documents. A document that has no copy is in no group."""
+
+    def __init__(self, rows: Iterable[CopyRow]) -> None:
+        listed = [row for row in rows if row.id]
+        parents: dict[int, int] = {}
+
+        def root(member: int) -> int:
+            while (parent := parents.setdefault(member, member)) != member:
+                parents[member] = member = parents[parent]
+            return member
+
+        for one, other in _pairs(listed):
+            parents[root(one.id)] = root(other.id)
+        self.group_of = {member: root(member) for member in list(parents)}
+        """Maps the id of each document that has copies to a number for its group."""
+        self.members: dict[int, list[CopyRow]] = defaultdict(list)
+        """The members of each group, with the one that should be shown first."""
+        for row in listed:
+            if row.id in self.group_of:
+                self.members[self.group_of[row.id]].append(row)
+        for members in self.members.values():
+            _sort_by_preference(members)
+        self.facets_of = {row.id: row.facets for members in self.members.values() for row in members}
+
+
+def _sort_by_preference(members: list[CopyRow]) -> None:
+    """Among equally good kinds of copy, the source that had the document first wins, and then the shorter path."""
+    first_seen: dict[int, int] = {}
+    for row in members:
+        first_seen[row.source] = min(row.seen, first_seen.get(row.source, row.seen))
+    members.sort(key=lambda row: (row.preference // IS_NOT_A_PAGE, first_seen[row.source], row.preference, row.id))
+
+
+def _pairs(rows: Sequence[CopyRow]) -> Iterable[tuple[CopyRow, CopyRow]]:
+    for same in _sharing(rows, "address"):
+        yield from _across_sources(same)
+    for same in _sharing(rows, "content"):
+        with_body = [row for row in same if not row.preference & HAS_NO_BODY]
+        yield from ((with_body[0], row) for row in with_body[1:])
+        if len(with_body) < len(same):
+            yield from _across_sources(same)
+    for same in _sharing(rows, "page"):
+        pages = sorted((row for row in same if not row.preference & IS_SOURCE_TEXT), key=lambda row: row.preference)
+        for row in same:
+            if row.preference & IS_SOURCE_TEXT:
+                yield from [(page, row) for page in pages if _is_made_from(page, row)][:1]
+
+
+def _sharing(rows: Sequence[CopyRow], field: str) -> Iterable[list[CopyRow]]:
+    position = CopyRow._fields.index(field)
+    first: dict[int, CopyRow] = {}
+    shared: dict[int, list[CopyRow]] = {}
+    for row in rows:
+        if (value := row[position]) and (earlier := first.setdefault(value, row)) is not row:
+            shared.setdefault(value, [earlier]).append(row)
+    return shared.values()
+
+
+def _across_sources(same: Sequence[CopyRow]) -> Iterable[tuple[CopyRow, CopyRow]]:
+    """A source that has several such records describes different things by them, as with letters of one title."""
+    by_source: dict[int, list[CopyRow]] = defaultdict(list)
+    for row in same:
+        by_source[row.source].append(row)
+    single = [rows[0] for rows in by_source.values() if len(rows) == 1]
+    return [(single[0], row) for row in single[1:]]
+
+
+def _is_made_from(page: CopyRow, text: CopyRow) -> bool:
+    shared = (page.sketch & text.sketch).bit_count()
+    return text.sketch == ANY_SKETCH or 2 * shared >= max(1, min(page.sketch.bit_count(), text.sketch.bit_count()))

@@ -1,0 +1,102 @@
+"""Runs a query with its copies folded: each document is one hit, and counts once in the total and in a facet."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+
+from modoai.search import fields, ranking
+from modoai.search.copies import Copies
+from modoai.search.corpus import Corpus
+from modoai.search.engine import Hit, Matches, Order
+from modoai.search.query import Query, all_of, any_of, weights, as_filter
+
+BM25_CANDIDATES = 30
+"""BM25 needs no rescoring, so it takes fewer candidates than the other models."""
+_IDS_PER_QUERY = 500
+
+
+class FoldedSearch:
+    """One query in one corpus. Each result is computed when it is first asked for."""
+
+    def __init__(self, corpus: Corpus, query: Query) -> None:
+        self._corpus = corpus
+        self._query = query
+        self._filter = as_filter(query)
+
+    @cached_property
+    def _copies(self) -> Copies:
+        return self._corpus.copies_for(self._filter)
+
+    @cached_property
+    def _matching_copies(self) -> set[int]:
+        """The ids of the matches that are in a group."""
+        return self._copies.group_of.keys() & self._corpus.ids(self._filter) if self._copies.group_of else set()
+
+    @cached_property
+    def total(self) -> int:
+        groups = set(map(self._copies.group_of.__getitem__, self._matching_copies))
+        return self._corpus.count(self._filter) - len(self._matching_copies) + len(groups)
+
+    def hits(self, limit: int, model: str = "bm25", order: Order | None = None, *, skip: int = 0) -> list[Hit]:
+        """Returns the hits up to position `limit`, without the first `skip`. No hit moves when `limit` grows.
+
+        A document has the place of its best copy, and the copy that people would read stands for it. If the query has
+        no words, the newest records come first.
+        """
+        group_of = self._copies.group_of
+        fetched = 2 * limit if group_of else limit
+        while True:
+            found = self._matches(fetched, model, order)
+            firsts: dict[int, Hit] = {}
+            for hit in found.hits:
+                firsts.setdefault(group_of.get(hit.id, hit.id), hit)
+            if len(firsts) >= limit or len(found.hits) >= found.total:
+                return self._preferred(list(firsts.values())[skip:limit], found.hits)
+            fetched = 4 * max(fetched, len(found.hits))
+
+    def _matches(self, limit: int, model: str, order: Order | None) -> Matches:
+        if order or not weights(self._query):
+            return self._corpus.match(self._filter, limit, order or Order("seen"))
+        rescored = BM25_CANDIDATES if model == "bm25" else ranking.CANDIDATES
+        return ranking.rank(self._corpus, self._query, model, limit, rescored=rescored)
+
+    def _preferred(self, firsts: Sequence[Hit], at_hand: Sequence[Hit]) -> list[Hit]:
+        matching = {hit.id: self.ids_of_copies(hit) for hit in firsts}
+        by_id = {hit.id: hit for hit in at_hand}
+        by_id |= self._load([ids[0] for ids in matching.values() if ids[0] not in by_id])
+        hits = []
+        for first in firsts:
+            hit = by_id.get(matching[first.id][0], first)
+            hit.score, hit.copies = first.score, len(matching[first.id]) - 1
+            hits.append(hit)
+        return hits
+
+    def ids_of_copies(self, hit: Hit) -> list[int]:
+        """Returns the ids of the hit and of its copies that match too, the preferred one first."""
+        group = self._copies.group_of.get(hit.id)
+        members = [] if group is None else self._copies.members[group]
+        return [row.id for row in members if row.id in self._matching_copies] or [hit.id]
+
+    def _load(self, ids: Sequence[int]) -> dict[int, Hit]:
+        batches = (ids[start : start + _IDS_PER_QUERY] for start in range(0, len(ids), _IDS_PER_QUERY))
+        found = (self._corpus.match(all_of(any_of(*map(fields.by_id, batch))), len(batch)) for batch in batches)
+        return {hit.id: hit for matches in found for hit in matches.hits}
+
+    def facet_counts(self, facets: Sequence[str]) -> dict[str, dict[str, int]]:
+        """Returns for each value of these facets the total that the search would have with that value as a filter."""
+        counts = self._corpus.facet_counts(self._filter, facets)
+        copies = self._copies
+        ids_by_mark: dict[int, list[int]] = defaultdict(list)
+        for member in self._matching_copies:
+            ids_by_mark[copies.facets_of[member]].append(member)
+        records: Counter[tuple[str, str]] = Counter()
+        groups: dict[tuple[str, str], set[int]] = defaultdict(set)
+        for mark, ids in ids_by_mark.items():
+            of_these = set(map(copies.group_of.__getitem__, ids))
+            for facet, value in self._corpus.facet_values(mark, ids[0]):
+                records[facet, value] += len(ids)
+                groups[facet, value] |= of_these
+        for (facet, value), count in records.items():
+            if value in counts.get(facet, ()):
+                counts[facet][value] -= count - len(groups[facet, value])
+        return counts

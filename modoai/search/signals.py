@@ -1,0 +1,109 @@
+"""The signals by which a page ranks above others that have the same words. Both the index and queries use them.
+
+A word in the title, a heading or a defined term counts several times. Beyond that, a page gets a bonus if the
+whole query is its name, one of its headings or one of its terms.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from math import ceil, sqrt
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from modoai.extractors import words
+from modoai.extractors.document import Section
+from modoai.search import analysis, names
+from modoai.search.fields import digest
+
+TITLE_COUNT, HEADING_COUNT, TERM_COUNT, ADDRESS_COUNT = 2, 2, 2, 1
+"""How many times a word counts there, beside its count in the text."""
+
+# The scopes of tokens. The first three match a whole query, and the others one of its terms.
+NAME, HEADING, TERM, IN_TITLE, IN_ADDRESS = "page-name", "heading", "term", "in-title", "in-address"
+BONUSES = {NAME: 1.0, HEADING: 0.3, TERM: 0.3, IN_TITLE: 0.2, IN_ADDRESS: 0.1}
+"""Each bonus is a multiple of the idf of the terms that earn it. A word's own score is at most 2.2 times its idf."""
+PHRASE_BONUS = 0.3
+EXACT_NAME_BONUS = 0.3
+MAX_NAME_WORDS = 8
+"""A longer query describes a subject, and does not name a page. It gets no bonuses."""
+
+TITLE_SEPARATOR = re.compile(r"\s+(?:[-–—|·•»«›/]|::|--)\s+|\s*[|｜]\s*")
+_NUMBERING = re.compile(r"\A(?:(?:[^\W\d]+ )?(?:\d+|[A-Z]|[IVX]+)(?:\.\d+)*\.|\d+(?:\.\d+)+) +(?=\S)")
+_SIGNATURE = re.compile(r"\s*[(\[=]|\s+→|:\s")
+_NOT_A_NAME = frozenset(["index", "default", "readme", "main"])
+_MAX_LABELS = 5000
+
+
+class Signals(NamedTuple):
+    counts: dict[str, int]
+    """What is added to the count of each word or name."""
+    tags: list[tuple[str, str]]
+
+
+def of_page(title: str, link: str, sections: Sequence[Section]) -> Signals:
+    """`title` is without the site's name."""
+    headings = [_without_numbering(section.heading) for section in sections if section.heading][:_MAX_LABELS]
+    terms = [label for section in sections for term in section.terms for label in _labels(term)][:_MAX_LABELS]
+    title = _without_numbering(title)
+    address = _path_of(link)
+    counts: dict[str, int] = {}
+    for labels, times in (
+        ([title], TITLE_COUNT),
+        (headings, HEADING_COUNT),
+        (terms, TERM_COUNT),
+        (address[-1:], ADDRESS_COUNT),
+    ):
+        for word in _words_and_names("\n".join(labels)):
+            counts[word] = counts.get(word, 0) + times
+    page_names = [title, TITLE_SEPARATOR.split(title)[0], *headings[:1]]
+    page_names += [name for name in address[-1:] if name.lower() not in _NOT_A_NAME]
+    tags = {(NAME, exact_key(title)), *((NAME, key(name)) for name in page_names)}
+    tags |= {(HEADING, key(heading)) for heading in headings} | {(TERM, key(term)) for term in terms}
+    for scope, text in ((IN_TITLE, title), (IN_ADDRESS, " ".join(address))):
+        tags |= {(scope, term) for term in analysis.terms(_words_and_names(text))}
+    return Signals(counts, [(scope, word) for scope, word in tags if word])
+
+
+def damped(count: int) -> int:
+    """Returns the count that is indexed for a stop word. Its full count would only make the index larger."""
+    return ceil(sqrt(count))
+
+
+def key(text: str) -> str:
+    """Returns a token for a whole title or query, whatever its case, punctuation and word endings."""
+    found = analysis.terms(words.split(text[:300].replace("++", " plusplus ").replace("#", " sharp ")))
+    return "_".join(found) if 0 < len(found) <= MAX_NAME_WORDS else ""
+
+
+def exact_key(text: str) -> str:
+    """Returns a token for a whole title or query as it is written, apart from its case."""
+    return digest(" ".join(text.casefold().split()))
+
+
+def _words_and_names(text: str) -> Iterable[str]:
+    return dict.fromkeys([*words.count(text), *names.count(text)])
+
+
+def _without_numbering(heading: str) -> str:
+    return _NUMBERING.sub("", heading)
+
+
+def _labels(term: str) -> Iterator[str]:
+    """Yields what a defined term is called. `class os.DirEntry(path)` is called `os.DirEntry`, and `DirEntry`."""
+    called = _SIGNATURE.split(term[:200], 1)[0] or term[:200]
+    yield called
+    for match in names.matches(called):
+        yield match[0]
+        if "." in match[0] and not match[0][0].isdigit():
+            yield match[0].rpartition(".")[2]
+
+
+def _path_of(link: str) -> list[str]:
+    """Returns the folders and the name in an address, without extensions or a final `index`."""
+    try:
+        parts = [part for part in unquote(urlsplit(link[:2000]).path).split("/") if part]
+    except ValueError:
+        return []
+    if parts and not link.endswith("/"):
+        parts[-1] = re.sub(r"(?<=.)(?:\.html?\.[a-z-]+|\.rst\.txt|\.[A-Za-z][A-Za-z0-9]{0,4}(?:\.gz)?)\Z", "", parts[-1])
+    return parts[:-1] if parts[-1:] == ["index"] else parts
