@@ -67,22 +67,26 @@ def send_all(
 ) -> Iterator[Delivery]:
     for subscription in subscriptions:
         sent = SentAlerts(store, subscription.key)
-        new, known = _new_and_known(snapshot, subscription.params, sent)
+        found = _search(snapshot, subscription.params, sent)
+        sent_ids = sent.record_ids()
+        new, known = list[Hit](), list[Hit]()
+        for hit in found.hits(MAX_CONSIDERED, order=Order("seen")):
+            (new if sent_ids.isdisjoint(_record_ids(found, [hit])) else known).append(hit)
         # Record the copies of sent records. Otherwise a later copy would look new once the sent one is too old.
         with store.transaction():
-            sent.add(_record_ids(hit for hit in known if hit.copies))
+            sent.add(set(_record_ids(found, known)) - sent_ids)
         hits, waiting = new[-DIGEST_SIZE:], new[:-DIGEST_SIZE]
         error = _deliver(_compose(subscription, hits, len(waiting), smtp.sender, name, home), smtp) if hits else None
         unsent = new if error else waiting
         with store.transaction():
             if not error:
-                sent.add(_record_ids(hits))
+                sent.add(_record_ids(found, hits))
             sent.set_backlog_start(unsent[-1].display["seen"] if unsent else None)
         yield Delivery(subscription.email, subscription.params.q, len(hits), error)
 
 
-def _new_and_known(snapshot: IndexSnapshot, params: SearchParams, sent: SentAlerts) -> tuple[list[Hit], list[Hit]]:
-    """Returns the matches that were not sent yet and those that were, each with the newest first.
+def _search(snapshot: IndexSnapshot, params: SearchParams, sent: SentAlerts) -> FoldedSearch:
+    """Returns the search for a subscription's recent matches.
 
     A record that an earlier run could not send is included, even if it is now older than the subscription's days.
     """
@@ -90,21 +94,17 @@ def _new_and_known(snapshot: IndexSnapshot, params: SearchParams, sent: SentAler
     if (backlog_start := sent.backlog_start()) is not None:
         since = min(since, backlog_start)
     query = all_of(replace(params, days=None).query(snapshot.query_builder), Range("seen", since))
-    sent_ids = sent.record_ids()
-    new, known = list[Hit](), list[Hit]()
-    for hit in FoldedSearch(snapshot.corpus, query).hits(MAX_CONSIDERED, order=Order("seen")):
-        (new if sent_ids.isdisjoint(_record_ids([hit])) else known).append(hit)
-    return new, known
+    return FoldedSearch(snapshot.corpus, query)
 
 
-def _record_ids(hits: Iterable[Hit]) -> Iterator[str]:
+def _record_ids(found: FoldedSearch, hits: Iterable[Hit]) -> Iterator[str]:
     """Yields two ids for each hit and for each of its copies.
 
     The first id needs no stored fields to be loaded, but changes with the record's title or link. The second never
     changes.
     """
     for hit in hits:
-        for each in (hit, *hit.copies):
+        for each in found.with_all_copies(hit):
             keys = each.duplicate_keys
             yield f"{keys.source:x} {keys.path:x} {keys.address:x}"
             yield each.display["name"]

@@ -16,6 +16,7 @@ MAX_FACET_VALUES = 30
 MAX_SYNONYMS = 5
 MAX_WORDS_WITH_SYNONYMS = 4
 MAX_SIMILAR = 5
+MAX_PHRASE_TEXT = 100_000
 
 
 class FacetChoice(NamedTuple):
@@ -81,6 +82,8 @@ def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:
         for clause in keywords.CLAUSE_END.split(text)
     )
     counts.update(hit.display["phrases"])
+    in_text = keywords.phrase_counts(map(words.split, keywords.CLAUSE_END.split(hit.sections[:MAX_PHRASE_TEXT])))
+    counts.update({phrase: count for phrase, count in in_text.items() if count > 1})
     return {
         "hit": hit,
         "keywords": keywords.keywords(corpus, hit),

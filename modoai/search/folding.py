@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from operator import attrgetter
 
 from modoai.search import fields, ranking
 from modoai.search.copies import Copies
@@ -77,9 +78,16 @@ class FoldedSearch:
         members = [] if group is None else self._copies.members[group]
         return [row.id for row in members if row.id in self._matching_copies] or [hit.id]
 
+    def with_all_copies(self, hit: Hit) -> list[Hit]:
+        """Returns the hit and its copies, whether or not they match, the one that was seen first at the front."""
+        group = self._copies.group_of.get(hit.id)
+        rows = [] if group is None else sorted(self._copies.members[group], key=attrgetter("seen"))
+        by_id = self._load([row.id for row in rows if row.id != hit.id]) | {hit.id: hit}
+        return [by_id[row.id] for row in rows if row.id in by_id] or [hit]
+
     def _load(self, ids: Sequence[int]) -> dict[int, Hit]:
         batches = (ids[start : start + _IDS_PER_QUERY] for start in range(0, len(ids), _IDS_PER_QUERY))
-        found = (self._corpus.match(all_of(any_of(*map(fields.by_id, batch))), len(batch)) for batch in batches)
+        found = (self._corpus.match(any_of(*map(fields.by_id, batch)), len(batch)) for batch in batches)
         return {hit.id: hit for matches in found for hit in matches.hits}
 
     def facet_counts(self, facets: Sequence[str]) -> dict[str, dict[str, int]]:

@@ -15,7 +15,7 @@ from modoai.search.query import Boolean, Query, Word, weights
 
 MAX_CONSIDERED = 300
 """Only this many of a document's most frequent words are looked up in the index."""
-CLAUSE_END = re.compile(r"[.,;:!?()\[\]—–]\s|[()\[\]—–]")
+CLAUSE_END = re.compile(r"[.,;:!?()\[\]—–]\s|[()\[\]—–\n\x1e\x1f]")
 SIMILARITY_WORDS = 25
 FEEDBACK_HITS = 10
 FEEDBACK_WORDS = 20

@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from urllib.parse import unquote
 
-from modoai.extractors import analysis, words
-from modoai.harvester.index import dublin_core, terms
-from modoai.harvester.index import text as text_format
+from modoai.extractors import words
+from modoai.extractors.analysis import stop_lists
+from modoai.harvester.index import body, copy_keys, dublin_core, site_names
+from modoai.harvester.index.body import Body
 from modoai.harvester.store.stored_record import StoredRecord
-from modoai.search import dates, fields, keywords
+from modoai.search import dates, fields, keywords, names, signals
 from modoai.search.corpus import PUBLIC
 from modoai.search.engine import DuplicateKeys, IndexDocument, Removal
 from modoai.search.fields import digest
@@ -24,24 +25,22 @@ _NOT_PROSE = frozenset(["identifier", "format", "date", "language", "rights", "r
 _ORDERED = frozenset([*fields.SEARCHABLE, "body"])
 _MIME = re.compile(r"[\w.+-]+/[\w.+-]+")
 _WEB_ADDRESS = re.compile(r"https?://\S+", re.IGNORECASE)
-_DOI = re.compile(r"(?:https?://(?:dx\.)?doi\.org/|doi:\s*|info:doi/)?(10\.[0-9]{4,9}/\S+)", re.IGNORECASE)
 _STORED_PHRASES = 40
-_MIN_WORDS_FOR_DIGEST = 3
 
 
-def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
+def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection[str] = ()) -> IndexDocument | Removal:
+    """`site_name_parts` is what the record's source repeats in its titles."""
     name = digest(record.source.url, record.identifier)
     # Prefer the public variants, so that a public record shows nothing that needed a password.
     variants = record.public_variants or record.variants
-    xml = next((each.terms for each in variants if each.stored_terms), None)
-    indexes = (each.metadata for each in variants if each.prefix.startswith("tf_") or each.prefix == "text")
-    body = _body(xml or next(indexes, None) or "")
-    if record.deleted or body.noindex:
+    texts = dublin_core.fields_of(variants)
+    title = next(iter(texts.get("title", [])), "")[:MAX_VALUE_LENGTH]
+    content = body.read(variants, title)
+    if record.deleted or content.noindex:
         return Removal(f"{store_id}-{name}")
 
-    texts = dublin_core.fields_of(variants)
+    own_title = site_names.remove(title, site_name_parts)
     passages = [(field, words.split(text)) for field, values in texts.items() if field != "date" for text in values]
-    counts = _counts(body.counts, passages, record.identifier)
     date = dates.find(" ".join(texts.get("date", [])))
     kind = _kind(texts)
     link = _link(record.identifier, texts.get("identifier") or dublin_core.identifiers_in_package(variants))
@@ -49,26 +48,32 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
     values = {field: texts[field][:MAX_VALUES] for field in fields.DUBLIN_CORE if field in texts}
     exact = [fields.exactly(field, text) for field, listed in values.items() if field != "date" for text in listed]
     exact += [fields.exactly("identifier", record.identifier), fields.record(name)]
-    phrases = keywords.phrase_counts([body.sequence]).most_common(_STORED_PHRASES) if body.sequence else []
+    exact += [fields.COUNTS_ONLY] if content.counts and not content.sequence else []
+    facets = {
+        "source": [record.source.url],
+        "type": [kind] if kind else [],
+        "year": [date[:4]] if date else [],
+        "label": labels,
+        "audience": [PUBLIC.value] if record.public_variants else [],
+        "stemmer": [content.stemmer] if content.stemmer else [],
+    }
+    plain_counts = _plain_counts(content, texts, title, own_title)
+    page = signals.of_page(own_title, link or record.identifier, content.sections)
+    prose = [own_title, *(text for field in texts if field not in (*_NOT_PROSE, "title") for text in texts[field])]
     return IndexDocument(
         key=f"{store_id}-{name}",
-        words=counts,
-        passages=[each for each in (*passages, ("body", body.sequence)) if each[0] in _ORDERED and each[1]],
-        tags=[(token.scope, token.word) for token in exact],
-        facets={
-            "source": [record.source.url],
-            "type": [kind] if kind else [],
-            "year": [date[:4]] if date else [],
-            "label": labels,
-            "audience": [PUBLIC.value] if record.public_variants else [],
-            "stemmer": [body.stemmer] if body.stemmer else [],
-        },
+        words=_weighted(plain_counts, content.names, names.count(" ".join(prose)), page.counts),
+        passages=[each for each in (*passages, ("body", content.sequence)) if each[0] in _ORDERED and each[1]],
+        tags=[*((token.scope, token.word) for token in exact), *page.tags],
+        facets=facets,
+        sections=content.sections,
+        copy_marks=copy_keys.copy_marks(record, kind, "".join(texts.get("language", [])[:1]), content.counts, facets),
         ranges={"date": dates.number(date), "seen": record.first_seen},
-        duplicate_keys=_duplicate_keys(record, texts, link, counts),
+        duplicate_keys=copy_keys.duplicate_keys(record, texts, link, plain_counts),
         display={
             "name": name,
             "identifier": record.identifier,
-            "title": next(iter(texts.get("title", [])), "")[:MAX_VALUE_LENGTH],
+            "title": title,
             "link": link,
             "source": record.source.url,
             "source_name": record.source.name,
@@ -77,36 +82,42 @@ def to_document(record: StoredRecord, store_id: str) -> IndexDocument | Removal:
             "seen": record.first_seen,
             "labels": labels,
             "fields": {field: [text[:MAX_VALUE_LENGTH] for text in listed] for field, listed in values.items()},
-            "phrases": {phrase: count for phrase, count in phrases if count > 1},
+            "phrases": _phrases(content),
         },
     )
 
 
-def _body(xml: str) -> terms.Terms:
-    if (found := text_format.read(xml)) is None:
-        return terms.read(xml)
-    sections, noindex = found
-    stemmer = text_format.stemmer(xml)
-    sequence = words.split("\n".join(f"{section.heading}\n{section.text}" for section in sections))
-    sequence = analysis.stem(sequence, stemmer) if stemmer else sequence
-    return terms.Terms(dict(Counter(sorted(sequence))), sequence, stemmer, noindex)
+def _plain_counts(content: Body, texts: Mapping[str, list[str]], title: str, own_title: str) -> dict[str, int]:
+    """Returns the counts of the words in the body and in the metadata, without the site's name."""
+    counts = Counter(content.counts)
+    for field, values in texts.items():
+        if field not in _NOT_PROSE:
+            counts.update(words.split(" ".join([own_title, *values[1:]] if field == "title" else values)))
+    if content.counts:  # They have the title already.
+        counts.subtract(words.split(title))
+    return counts if all(count > 0 for count in counts.values()) else +counts
 
 
-def _counts(counts: dict[str, int], passages: Sequence[tuple[str, list[str]]], identifier: str) -> dict[str, int]:
-    # The title counts twice. If the file's own words are given, they already include it once.
-    titles = [] if counts else [each for each in passages if each[0] == "title"][:1]
-    for field, sequence in (*passages, *titles):
-        if field in _NOT_PROSE:
-            continue
-        for word in sequence:
-            counts[word] = counts.get(word, 0) + 1
-    counts = counts or words.count(unquote(identifier).rpartition("/")[2].rsplit(".", 1)[0])
+def _weighted(*parts: Mapping[str, int]) -> dict[str, int]:
+    """Adds up the counts, and limits them."""
+    counts = dict(parts[0])
+    for word in counts.keys() & stop_lists()["english"]:
+        counts[word] = signals.damped(counts[word])
+    for part in parts[1:]:
+        for word, count in part.items():
+            counts[word] = counts.get(word, 0) + count
     max_count = MAX_FREQUENCY
     if sum(counts.values()) > MAX_WORDS:
         max_count = max(1, min(MAX_FREQUENCY, MAX_WORDS // len(counts)))
-    if not all(counts.values()) or max(counts.values(), default=0) > max_count:
-        return {word: min(count, max_count) for word, count in counts.items() if count}
+    if max(counts.values(), default=0) > max_count:
+        return {word: min(count, max_count) for word, count in counts.items()}
     return counts
+
+
+def _phrases(content: Body) -> dict[str, int]:
+    """Returns the most frequent phrases. Those of a text are found only when its record's page is shown."""
+    counted = keywords.phrase_counts([] if content.sections else [content.sequence])
+    return {phrase: count for phrase, count in counted.most_common(_STORED_PHRASES) if count > 1}
 
 
 def _link(identifier: str, identifiers: Sequence[str]) -> str | None:
@@ -123,17 +134,3 @@ def _link(identifier: str, identifiers: Sequence[str]) -> str | None:
 def _kind(texts: Mapping[str, list[str]]) -> str:
     """Returns the record's MIME type, or else its Dublin Core type."""
     return next(filter(_MIME.fullmatch, texts.get("format", [])), next(iter(texts.get("type", [])), ""))[:100]
-
-
-def _duplicate_keys(
-    record: StoredRecord, texts: Mapping[str, list[str]], link: str | None, counts: Mapping[str, int]
-) -> DuplicateKeys:
-    """Returns the keys by which copies of a record are found.
-
-    Many repositories use identifiers such as `oai:localhost:1`, so an equal identifier alone does not show a copy.
-    """
-    doi = next(filter(None, map(_DOI.fullmatch, texts.get("identifier", []))), None)
-    address = doi[1].lower() if doi else link or " ".join([record.identifier, *texts.get("title", [])[:1]])
-    identities = record.identifier.split("/", 3)[-1], record.source.url, address
-    content = digest(" ".join(counts), str(sum(counts.values()))) if len(counts) >= _MIN_WORDS_FOR_DIGEST else "0"
-    return DuplicateKeys(*(int(each[:15], 16) for each in (*map(digest, identities), content)))

@@ -25,6 +25,10 @@ def fields_of(variants: Sequence[RecordVariant]) -> dict[str, list[str]]:
     return {}
 
 
+def title_of(variants: Sequence[RecordVariant]) -> str:
+    return next(iter(fields_of(variants).get("title", [])), "")
+
+
 def identifiers_in_package(variants: Sequence[RecordVariant]) -> list[str]:
     """Returns the identifier and the public address of the item in a DIDL package, if the record has one."""
     for variant in variants:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from modoai.exceptions import ModoaiError
+from modoai.harvester.index import site_names
 from modoai.harvester.index.documents import to_document
 from modoai.harvester.store.store import Store
 from modoai.harvester.store.stored_record import StoredRecord
@@ -21,9 +22,12 @@ from modoai.logs import log
 from modoai.search import engines
 from modoai.search.engine import Engine, IndexDocument, Removal
 
-FORMAT = 2
+FORMAT = 3
 """The version of the index's fields and of the analysis of words. An older index is built again."""
 BATCH = 50_000
+
+SiteNames = dict[str, list[str]]
+"""What each source, by its URL, repeats in its titles."""
 
 
 class IndexPosition(NamedTuple):
@@ -69,9 +73,10 @@ def open_index(
         engine = shared or engines.open_engine(name, folder)
         position = position or 0
         _write_position(folder, IndexPosition(FORMAT, store.id, place, position))
+        names = _update_site_names(store, engine, folder, position)
         while position < store.change:
             batch_end = min(position + BATCH, store.change)
-            engine.apply(_changes(store.changed_records(position, batch_end), store.id, progress))
+            engine.apply(_changes(store.changed_records(position, batch_end), store.id, names, progress))
             position = batch_end
             _write_position(folder, IndexPosition(FORMAT, store.id, place, position))
         return engine
@@ -99,7 +104,8 @@ def _open_temporary_index(store: Store, name: str, progress: Callable[[int], obj
                 " To save that time, run `modoai reindex` as the store's owner",
                 store.folder,
             )
-            engine.apply(_changes(store.changed_records(position or 0, store.change), store.id, progress))
+            names = _update_site_names(store, engine, temporary, position or 0)
+            engine.apply(_changes(store.changed_records(position or 0, store.change), store.id, names, progress))
     except BaseException:
         shutil.rmtree(temporary, ignore_errors=True)
         raise
@@ -134,11 +140,33 @@ def version(store_folder: Path, name: str) -> object:
     return status.st_ino, status.st_mtime_ns
 
 
+def _update_site_names(store: Store, engine: Engine, folder: Path, position: int) -> SiteNames:
+    """Finds the names of the sources that have changed after `position`, and returns those of all sources.
+
+    If a source's names are not the ones that its records were indexed with, those records are indexed again.
+    """
+    file = folder / "site-names.json"
+    try:
+        known: SiteNames = json.loads(file.read_text())
+    except (FileNotFoundError, ValueError):
+        known = {}
+    names = dict(known)
+    for url in store.changed_sources(position):
+        names[url] = site_names.find(store.live_records(url, site_names.SAMPLE_RECORDS))
+        if position and url in known and names[url] != known[url]:
+            engine.apply(_changes(store.live_records(url), store.id, names, lambda count: None))
+    if names != known:
+        draft = file.with_suffix(".new")
+        draft.write_text(json.dumps(names))
+        draft.replace(file)
+    return names
+
+
 def _changes(
-    records: Iterator[StoredRecord], store_id: str, progress: Callable[[int], object]
+    records: Iterator[StoredRecord], store_id: str, names: SiteNames, progress: Callable[[int], object]
 ) -> Iterator[IndexDocument | Removal]:
     for record in records:
-        yield to_document(record, store_id)
+        yield to_document(record, store_id, names.get(record.source.url, ()))
         progress(1)
 
 

@@ -245,6 +245,16 @@ class Store:
     def changed_records(self, after: int, upto: int) -> Iterator[StoredRecord]:
         return self.select_records("change > ? AND change <= ? ORDER BY change", after, upto)
 
+    def changed_sources(self, after: int) -> list[str]:
+        sql = "SELECT url FROM sources WHERE id IN (SELECT source FROM records WHERE change > ?)"
+        return [url for (url,) in self.db.execute(sql, (after,))]
+
+    def live_records(self, url: str, limit: int = -1) -> Iterator[StoredRecord]:
+        """Yields a source's records that are not deleted, in the order in which the store first saw them."""
+        of_source = "source = (SELECT id FROM sources WHERE url = ?) AND NOT deleted"
+        chosen = f"SELECT id FROM records WHERE {of_source} ORDER BY id LIMIT ?"
+        return self.select_records(f"r.id IN ({chosen}) ORDER BY r.id", url, limit)
+
     def select_records(self, where: str, *values: object) -> Iterator[StoredRecord]:
         """Yields the records that match `where`, which is SQL over `records r` and `versions v`.
 
