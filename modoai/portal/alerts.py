@@ -16,9 +16,9 @@ from modoai.harvester.store.store import Store
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.rendering import render
 from modoai.portal.search_params import ALERT_DAYS, SearchParams
-from modoai.search.folding import FoldedSearch
 from modoai.search.engine import Hit, Order
 from modoai.search.fields import digest
+from modoai.search.folding import FoldedSearch
 from modoai.search.query import Range, all_of
 
 DIGEST_SIZE = 500

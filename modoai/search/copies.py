@@ -7,7 +7,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-FIELDS = ("id", "source_mark", "address_mark", "content_mark", "page_mark", "sketch", "preference", "seen", "facets_mark")
+FIELDS = (
+    "id",
+    "source_mark",
+    "address_mark",
+    "content_mark",
+    "page_mark",
+    "sketch",
+    "preference",
+    "seen",
+    "facets_mark",
+)
 """The numbers of a document from which a `CopyRow` is made."""
 
 # The bits of a document's `preference`, above its path's length. The copy with the lowest number is shown.

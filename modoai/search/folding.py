@@ -9,7 +9,7 @@ from modoai.search import fields, ranking
 from modoai.search.copies import Copies
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Hit, Matches, Order
-from modoai.search.query import Query, all_of, any_of, weights, as_filter
+from modoai.search.query import Query, any_of, as_filter, weights
 
 BM25_CANDIDATES = 30
 """BM25 needs no rescoring, so it takes fewer candidates than the other models."""

@@ -1,4 +1,4 @@
-"""The nodes of a query tree, which every engine can run. Words in it are terms of the index, unless a node says otherwise."""
+"""The nodes of a query tree, which every engine can run. Its words are terms, unless a node says otherwise."""
 
 import re
 from collections.abc import Callable

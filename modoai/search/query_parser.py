@@ -47,7 +47,11 @@ def parse(text: str, query_builder: QueryBuilder) -> Query | None:
     for group in groups(text):
         if all(term.is_plain for term in group):
             plain += (term.text for term in group)
-        elif options := [query for term in group if (query := query_builder.phrase(term.text, term.field, or_all_words=term.sign != "-"))]:
+        elif options := [
+            query
+            for term in group
+            if (query := query_builder.phrase(term.text, term.field, or_all_words=term.sign != "-"))
+        ]:
             (must_not if group[0].sign == "-" else must).append(any_of(*options))
     ranked = query_builder.best_match(" ".join(plain))
     if not must and not must_not:

@@ -30,6 +30,7 @@ MAX_NAME_WORDS = 8
 TITLE_SEPARATOR = re.compile(r"\s+(?:[-–—|·•»«›/]|::|--)\s+|\s*[|｜]\s*")
 _NUMBERING = re.compile(r"\A(?:(?:[^\W\d]+ )?(?:\d+|[A-Z]|[IVX]+)(?:\.\d+)*\.|\d+(?:\.\d+)+) +(?=\S)")
 _SIGNATURE = re.compile(r"\s*[(\[=]|\s+→|:\s")
+_EXTENSION = re.compile(r"(?<=.)(?:\.html?\.[a-z-]+|\.rst\.txt|\.[A-Za-z][A-Za-z0-9]{0,4}(?:\.gz)?)\Z")
 _NOT_A_NAME = frozenset(["index", "default", "readme", "main"])
 _MAX_LABELS = 5000
 
@@ -105,5 +106,5 @@ def _path_of(link: str) -> list[str]:
     except ValueError:
         return []
     if parts and not link.endswith("/"):
-        parts[-1] = re.sub(r"(?<=.)(?:\.html?\.[a-z-]+|\.rst\.txt|\.[A-Za-z][A-Za-z0-9]{0,4}(?:\.gz)?)\Z", "", parts[-1])
+        parts[-1] = _EXTENSION.sub("", parts[-1])
     return parts[:-1] if parts[-1:] == ["index"] else parts

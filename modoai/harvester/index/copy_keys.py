@@ -33,7 +33,8 @@ def duplicate_keys(
     if len(counts) >= _MIN_WORDS_FOR_DIGEST:
         ordered = sorted(counts)
         content = _number(" ".join(ordered), str(list(map(counts.__getitem__, ordered))))
-    return DuplicateKeys(*map(_number, (record.identifier.split("/", 3)[-1], record.source.url, address)), content)
+    path = record.identifier.split("/", 3)[-1]
+    return DuplicateKeys(_number(path), _number(record.source.url), _number(address), content)
 
 
 def copy_marks(

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from urllib.parse import unquote
 
 from modoai.extractors import words
 from modoai.extractors.analysis import stop_lists
@@ -12,7 +11,7 @@ from modoai.harvester.index.body import Body
 from modoai.harvester.store.stored_record import StoredRecord
 from modoai.search import dates, fields, keywords, names, signals
 from modoai.search.corpus import PUBLIC
-from modoai.search.engine import DuplicateKeys, IndexDocument, Removal
+from modoai.search.engine import IndexDocument, Removal
 from modoai.search.fields import digest
 
 MAX_FREQUENCY = 1000
