@@ -47,7 +47,7 @@ def is_content_word(word: str) -> bool:
 
 def is_name(word: str) -> bool:
     """Whether a word has punctuation in it. See `names.py`."""
-    return word.isascii() and not word.isalnum()
+    return bool(word) and word.isascii() and not word.isalnum()
 
 
 def is_cjk(word: str) -> bool:

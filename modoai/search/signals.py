@@ -47,13 +47,9 @@ def of_page(title: str, link: str, sections: Sequence[Section]) -> Signals:
     terms = [label for section in sections for term in section.terms for label in _labels(term)][:_MAX_LABELS]
     title = _without_numbering(title)
     address = _path_of(link)
-    counts: dict[str, int] = {}
-    for labels, times in (
-        ([title], TITLE_COUNT),
-        (headings, HEADING_COUNT),
-        (terms, TERM_COUNT),
-        (address[-1:], ADDRESS_COUNT),
-    ):
+    in_address = [word for word in _words_and_names("".join(address[-1:])) if len(word) > 1 and not word.isdigit()]
+    counts = dict.fromkeys(in_address, ADDRESS_COUNT)
+    for labels, times in (([title], TITLE_COUNT), (headings, HEADING_COUNT), (terms, TERM_COUNT)):
         for word in _words_and_names("\n".join(labels)):
             counts[word] = counts.get(word, 0) + times
     page_names = [title, TITLE_SEPARATOR.split(title)[0], *headings[:1]]

@@ -101,7 +101,7 @@ def test_hits_can_come_by_date(engine):
         (title("spring tide"), "a"),
         (title("spring"), "ab"),
         (title("tide moon"), ""),
-        (title("tide   moon"), "a"),
+        (title("tide =of =the moon"), "a"),
         (title("spring moon"), ""),
         (title("tide tide"), ""),
         (Near(title("spring"), title("moon"), 3), "a"),

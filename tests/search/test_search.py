@@ -38,7 +38,7 @@ def test_words_are_found_however_they_are_typed(endpoint, harvest, found):
     for query in ("cafe", "CAFE\u0301", "京都", "strasse"):
         assert found(query) == ["caf%C3%A9.txt"]
     assert found("holiday") == ["holiday-photo.png"]
-    assert found("the") == found("") == found('") OR (*') == []
+    assert found("the") == ["reef.txt"] and found("") == found('") OR (*') == []
 
 
 @each_engine

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from modoai.extractors import words
+from modoai.extractors import analysis, words
 from modoai.extractors.document import Section
 from modoai.harvester.index import terms, text
 from modoai.harvester.store.stored_record import RecordVariant
@@ -27,13 +27,15 @@ class Body(NamedTuple):
 def read(variants: Sequence[RecordVariant], title: str) -> Body:
     xml = next((each.terms for each in variants if each.stored_terms), None)
     xml = xml or next((each.metadata for each in variants if each.prefix.startswith(_FORMATS)), None)
-    if found := text.read(xml or ""):
+    if xml and (found := text.read(xml)):
         sections, noindex = found
         whole = "\n".join([part for section in sections for part in (section.heading, section.text)])
         sequence = words.split(whole)[: terms.MAX_WORDS]
+        if stemmer := text.stemmer(xml):
+            sequence = analysis.stem(sequence, stemmer)
         counts = Counter(sequence)
         if sequence and title not in whole:
             counts.update(words.split(title))
-        return Body(counts, sequence, names.count(whole), sections, noindex=noindex)
+        return Body(counts, sequence, names.count(whole), sections, stemmer, noindex)
     counted = terms.read(xml)
     return Body(counted.counts, counted.sequence, stemmer=counted.stemmer, noindex=counted.noindex)
