@@ -46,7 +46,7 @@ def units(text: str) -> list[Unit]:
     for match in matches(text):
         found += (Unit("", (word,)) for word in words.split(text[end : match.start()]))
         written, end = match[0], match.end()
-        parts = _camel_parts(written) if written.isalnum() else words.split(written)
+        parts = camel_parts(written) if written.isalnum() else words.split(written)
         found.append(Unit(written.lower(), tuple(parts)))
     return found + [Unit("", (word,)) for word in words.split(text[end:])]
 
@@ -92,10 +92,10 @@ def _in_piece(piece: bytes) -> tuple[tuple[str, ...], tuple[str, ...]]:
                 is_number = written[0].isdigit()
                 names += [joint.join(inner[:2])] if is_number else map(joint.join, pairwise(inner))
         for word in re.findall("[A-Za-z0-9]+", written):
-            if len(split := _camel_parts(word)) > 1 and not word.islower() and not word.isupper():
+            if len(split := camel_parts(word)) > 1 and not word.islower() and not word.isupper():
                 parts += split
     return tuple({name.lower(): None for name in names if not name.isalnum()}), tuple(parts)
 
 
-def _camel_parts(word: str) -> list[str]:
+def camel_parts(word: str) -> list[str]:
     return [part.lower() for part in _CAMEL_PART.findall(word)]

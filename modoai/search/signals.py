@@ -6,6 +6,7 @@ whole query is its name, one of its headings or one of its terms.
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from math import ceil, sqrt
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -52,13 +53,32 @@ def of_page(title: str, link: str, sections: Sequence[Section]) -> Signals:
     for labels, times in (([title], TITLE_COUNT), (headings, HEADING_COUNT), (terms, TERM_COUNT)):
         for word in _words_and_names("\n".join(labels)):
             counts[word] = counts.get(word, 0) + times
-    page_names = [title, TITLE_SEPARATOR.split(title)[0], *headings[:1]]
-    page_names += [name for name in address[-1:] if name.lower() not in _NOT_A_NAME]
-    tags = {(NAME, exact_key(title)), *((NAME, key(name)) for name in page_names)}
+    tags = {(NAME, exact_key(title)), *((NAME, name) for name in _name_keys(title, address, headings[:1]))}
     tags |= {(HEADING, key(heading)) for heading in headings} | {(TERM, key(term)) for term in terms}
     for scope, text in ((IN_TITLE, title), (IN_ADDRESS, " ".join(address))):
         tags |= {(scope, term) for term in analysis.terms(_words_and_names(text))}
     return Signals(counts, [(scope, word) for scope, word in tags if word])
+
+
+@lru_cache(maxsize=5000)
+def name_keys(title: str, link: str, first_heading: str) -> set[str]:
+    """Returns the `key` of each query that is the page's name."""
+    return _name_keys(_without_numbering(title), _path_of(link), [_without_numbering(first_heading)])
+
+
+@lru_cache(maxsize=5000)
+def heading_key(heading: str) -> str:
+    return key(_without_numbering(heading))
+
+
+@lru_cache(maxsize=5000)
+def term_keys(term: str) -> set[str]:
+    return set(map(key, _labels(term)))
+
+
+def _name_keys(title: str, address: Sequence[str], headings: Sequence[str]) -> set[str]:
+    in_address = [name for name in address[-1:] if name.lower() not in _NOT_A_NAME]
+    return set(map(key, [title, TITLE_SEPARATOR.split(title)[0], *headings, *in_address]))
 
 
 def damped(count: int) -> int:

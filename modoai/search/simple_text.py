@@ -1,0 +1,68 @@
+"""Simplifies a text so that `str.find` can look for a word in it, whatever its case and accents."""
+
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from modoai.extractors import words
+
+_ASCII = bytes(range(128))
+_INVISIBLE = "\u00ad\u200c\u200d\u2060"
+_MAX_REPLACED = 100
+"""For more different characters than this, one `translate` is faster than a `replace` for each."""
+
+
+class SimpleText(NamedTuple):
+    """Two forms of a text. A character has the same position in both, and both start and end with a space."""
+
+    shown: str
+    """The text as a reader sees it. Only its ligatures, combining accents and invisible characters are changed."""
+    simple: str
+    """The text in lower case, without accents, and with a space for each character that is not part of a word."""
+
+
+def of(text: str) -> SimpleText:
+    text = f" {text} "
+    if text.isascii():
+        return SimpleText(text, words.simplify(text).decode())
+    others = _non_ascii(text)
+    if any(_is_irregular(char) for char in others):
+        text = _replaced(text, {char: _spelt_out(char) for char in others if _spelt_out(char) != char})
+        text = unicodedata.normalize("NFC", text)
+        others = _non_ascii(text)
+    changes = {char: _simplified(char) for char in others if _simplified(char) != char}
+    return SimpleText(text, _replaced(words.simplify(text).decode(), changes))
+
+
+def _non_ascii(text: str) -> set[str]:
+    return set(text.encode(errors="replace").translate(None, _ASCII).decode())
+
+
+def _replaced(text: str, changes: dict[str, str]) -> str:
+    if len(changes) > _MAX_REPLACED:
+        return text.translate(str.maketrans(changes))
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    return text
+
+
+@lru_cache(maxsize=20_000)
+def _is_irregular(char: str) -> bool:
+    return bool(unicodedata.combining(char)) or _spelt_out(char) != char
+
+
+@lru_cache(maxsize=20_000)
+def _spelt_out(char: str) -> str:
+    if char in _INVISIBLE:
+        return ""
+    return unicodedata.normalize("NFKC", char) if "\ufb00" <= char <= "\ufb06" else char
+
+
+@lru_cache(maxsize=20_000)
+def _simplified(char: str) -> str:
+    """Returns one character. For `ß`, which the index has as `ss`, it is `s`."""
+    if unicodedata.category(char)[0] not in "LNM":
+        return " "
+    folded = unicodedata.normalize("NFKC", char).casefold()[0]
+    bare = unicodedata.normalize("NFD", folded)[0]
+    return bare if bare < "\u0250" else folded

@@ -1,0 +1,247 @@
+"""Chooses the passage of a hit that best shows why it matches a query, and marks the matches in it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+from urllib.parse import quote
+
+from modoai.search import signals, simple_text, targets
+from modoai.search.engine import FIELD_END, SECTION_START, Hit
+from modoai.search.query import Query, Token
+from modoai.search.simple_text import SimpleText
+from modoai.search.targets import Span, Target
+
+LENGTH = 240
+"""About how many characters a passage has."""
+_MIN_LENGTH = 80
+"""A section with less text than this is continued with the next ones."""
+_CONTEXT = 60
+_MAX_PLACES = 300
+"""The most places in one document that are compared."""
+_MAX_HEADING_LENGTH = 120
+_MAX_TERM_OFFSET = 200
+"""A defined term starts at most this far into its section."""
+_SECTION_HEAD = re.compile(f"{SECTION_START}[^{FIELD_END}]*{FIELD_END}?([^{FIELD_END}]*){FIELD_END}?")
+_SENTENCE_END = re.compile(r"[.!?:] |[。\n]")
+_PAGE = re.compile("page=[0-9]+")
+
+
+class Piece(NamedTuple):
+    text: str
+    is_match: bool = False
+
+
+class Snippet(NamedTuple):
+    """Everything in it is plain text from a source, and must be escaped before it goes into markup."""
+
+    pieces: Sequence[Piece] = ()
+    heading: str = ""
+    """The heading under which the passage stands, or "Page 3" in a PDF. It is empty at the start of a document."""
+    link: str | None = None
+    """The address of the passage's section, if that has one of its own."""
+
+    @property
+    def text(self) -> str:
+        return "".join(piece.text for piece in self.pieces)
+
+
+class _Section(NamedTuple):
+    """The positions of a section's parts in `Hit.sections`."""
+
+    start: int
+    heading: int
+    text: int
+    end: int
+
+
+class Snippets:
+    """Makes the snippets for the hits of one query."""
+
+    def __init__(self, query: Query) -> None:
+        self._targets = targets.of(query)
+        tokens = (bonus.query for bonus in targets.bonuses(query) if isinstance(bonus.query, Token))
+        self._key = next((token.word for token in tokens if token.scope == signals.HEADING), "")
+
+    def of(self, hit: Hit) -> Snippet:
+        """Returns a passage of the hit's text, or else of its description. It is empty if the hit has neither."""
+        description = " ".join(hit.display["fields"].get("description", [])[:3])
+        if not (sections := hit.sections):
+            return self._of_description(description)
+        if self._is_page_name(hit, sections):
+            return Snippet(self._opening(sections) or self._of_description(description).pieces)
+        text = simple_text.of(sections)
+        span = self._named_section(text) or self._best_span(text)
+        if span is None:
+            described = self._of_description(description)
+            has_match = any(piece.is_match for piece in described.pieces)
+            return described if has_match else Snippet(self._opening(sections) or described.pieces)
+        section = _section_at(text.shown, span[0])
+        pieces = self.mark(_passage(text.shown, section, span))
+        fragment = text.shown[section.start + 1 : section.heading - 1]
+        heading = _heading_above(text.shown, section)
+        if _PAGE.fullmatch(fragment):
+            heading = heading or f"Page {fragment.removeprefix('page=')}"
+        elif section.start == 1:
+            return Snippet(pieces)
+        return Snippet(pieces, heading, _link(hit.display["link"], fragment))
+
+    def mark(self, text: str) -> list[Piece]:
+        """Cuts a short text, such as a title, into the query's matches and what is between them."""
+        both = simple_text.of(text)
+        spans = _all_spans(both, self._targets.main) or _all_spans(both, self._targets.parts)
+        pieces, done = [], 1
+        for start, end in spans:
+            pieces += [Piece(both.shown[done:start]), Piece(both.shown[start:end], is_match=True)]
+            done = end
+        return [piece for piece in (*pieces, Piece(both.shown[done:-1])) if piece.text]
+
+    def _of_description(self, description: str) -> Snippet:
+        description = " ".join(description.split())
+        if len(description) <= LENGTH:
+            return Snippet(self.mark(description))
+        text = simple_text.of(f"{SECTION_START}{FIELD_END}{FIELD_END}{description}")
+        section = _section_at(text.shown, 1)
+        return Snippet(self.mark(_passage(text.shown, section, self._best_span(text) or (1, 1))))
+
+    def _opening(self, sections: str) -> list[Piece]:
+        start = f" {sections[: 20 * LENGTH]} "
+        return self.mark(_passage(start, _section_at(start, 1), (1, 1)))
+
+    def _is_page_name(self, hit: Hit, sections: str) -> bool:
+        if not self._key:
+            return False
+        first = _SECTION_HEAD.match(sections)
+        link = hit.display["link"] or hit.display["identifier"]
+        return self._key in signals.name_keys(hit.display["title"], link, first[1] if first else "")
+
+    def _named_section(self, text: SimpleText) -> Span | None:
+        """Returns the start of the first section whose heading or defined term is the query."""
+        if not self._key or not self._targets.main:
+            return None
+        shown, target, position = text.shown, self._targets.in_a_row or self._targets.main[0], 1
+        for _ in range(_MAX_PLACES):
+            if not (span := target.find(text, position, len(shown))):
+                break
+            section = _section_at(shown, span[0])
+            if span[0] < section.heading:
+                position = section.heading
+                continue
+            position = section.end
+            if span[0] < section.text:
+                if self._key == signals.heading_key(shown[section.heading : section.text - 1]):
+                    return section.text, section.text
+            elif span[0] < section.text + _MAX_TERM_OFFSET and section.text == section.heading + 1:
+                line_start = max(section.text, shown.rfind("\n", section.text, span[0]) + 1)
+                line = shown[line_start : min(section.end, line_start + _MAX_TERM_OFFSET)].partition("\n")[0]
+                if self._is_defined_by(line):
+                    return section.text, span[1]
+        return None
+
+    def _is_defined_by(self, line: str) -> bool:
+        """The index does not keep which lines are terms. A line that ends like a sentence is taken to be none."""
+        return not line.endswith((".", ":")) and len(line) < _MAX_TERM_OFFSET and self._key in signals.term_keys(line)
+
+    def _best_span(self, text: SimpleText) -> Span | None:
+        main, parts, in_a_row = self._targets
+        return _best_span(text, [in_a_row, *main] if in_a_row else main) or _best_span(text, parts)
+
+
+def _best_span(text: SimpleText, wanted: Sequence[Target]) -> Span | None:
+    """Returns the first stretch of one section that has the most of the targets, by their weights."""
+    firsts = {target: span for target in wanted if (span := target.find(text, 1, len(text.shown)))}
+    # A target that first occurs late is probably rare, and leads to the best place in fewer steps.
+    remaining = sorted(firsts, key=lambda target: (not isinstance(target, targets.PhraseTarget), -firsts[target][0]))
+    best, best_weight = None, 0.0
+    while remaining:
+        possible = sum(target.weight for target in remaining)
+        anchor = remaining.pop(0)
+        if best_weight >= possible:
+            break
+        for section, span in _places(text, anchor, firsts[anchor], _MAX_PLACES // len(firsts)):
+            weight, (start, end) = anchor.weight, span
+            for other in remaining:
+                reach = LENGTH - _CONTEXT // 2
+                if near := other.find(text, max(section.heading, end - reach), min(section.end, start + reach)):
+                    weight, start, end = weight + other.weight, min(start, near[0]), max(end, near[1])
+            if weight > best_weight:
+                best, best_weight = (start, end), weight
+            if best_weight >= possible:
+                break
+    return best
+
+
+def _places(text: SimpleText, target: Target, first: Span, limit: int) -> Iterator[tuple[_Section, Span]]:
+    """Yields the target's occurrences in headings and texts, but not those in the sections' anchors."""
+    span: Span | None = first
+    section = _section_at(text.shown, first[0])
+    for _ in range(limit):
+        if span is None:
+            return
+        if span[0] >= section.end:
+            section = _section_at(text.shown, span[0])
+        if section.heading <= span[0] and span[1] <= section.end:
+            yield section, span
+        span = target.find(text, max(span[1], section.heading), len(text.shown))
+
+
+def _all_spans(text: SimpleText, wanted: Sequence[Target]) -> list[Span]:
+    """Returns the occurrences in their order. Those that overlap are joined."""
+    spans = []
+    for target in wanted:
+        position = 1
+        while span := target.find(text, position, len(text.shown)):
+            spans.append(span)
+            position = span[1]
+    joined: list[Span] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        else:
+            joined.append((start, end))
+    return joined
+
+
+def _section_at(shown: str, position: int) -> _Section:
+    start = shown.rfind(SECTION_START, 0, position + 1)
+    if (end := shown.find(SECTION_START, start + 1)) < 0:
+        end = len(shown) - 1
+    # The stored text has a limit, which may cut off the last section's separators.
+    heading = shown.find(FIELD_END, start, end) + 1 or end
+    return _Section(start, heading, shown.find(FIELD_END, heading, end) + 1 or end, end)
+
+
+def _passage(shown: str, section: _Section, span: Span) -> str:
+    """Returns about LENGTH characters that include the span. They start with a sentence if one begins nearby."""
+    first = max(span[0], section.text)
+    earliest = max(section.text, min(first, max(span[1] + _CONTEXT // 2 - LENGTH, first - 2 * _CONTEXT)))
+    start, before = earliest, ""
+    if earliest > section.text:
+        if ends := [match.end() for match in _SENTENCE_END.finditer(shown, earliest - 2, first)]:
+            start = ends[-1]
+        else:
+            earliest = max(earliest, first - _CONTEXT)
+            start, before = shown.find(" ", earliest - 1, first) + 1 or earliest, "… "
+    passage = shown[start : min(section.end, start + LENGTH + 1)]
+    if section.end - section.text < _MIN_LENGTH:
+        passage = _SECTION_HEAD.sub(r" \1 ", shown[start : start + 10 * LENGTH]).lstrip()
+    if len(passage) > LENGTH:
+        cut = passage.rfind(" ", LENGTH - _CONTEXT // 2, LENGTH)
+        passage = passage[: LENGTH if cut < 0 else cut] + " …"
+    return before + " ".join(passage.split())
+
+
+def _heading_above(shown: str, section: _Section) -> str:
+    """A section that starts at a defined term has no heading, and stands under that of an earlier one."""
+    while section.text <= section.heading + 1 and section.start > 1:
+        if _PAGE.fullmatch(shown, section.start + 1, section.heading - 1):
+            return ""
+        section = _section_at(shown, section.start - 1)
+    heading = shown[section.heading : section.text - 1]
+    return heading if len(heading) <= _MAX_HEADING_LENGTH else heading[:_MAX_HEADING_LENGTH] + "…"
+
+
+def _link(address: str | None, fragment: str) -> str | None:
+    if not address or not fragment:
+        return None
+    safe = "=" if _PAGE.fullmatch(fragment) else ""
+    return f"{address.partition('#')[0]}#{quote(fragment, safe=safe, errors='replace')}"
