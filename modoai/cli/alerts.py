@@ -25,12 +25,12 @@ def run(arguments: Namespace) -> int:
     portal = portal_file.portal_options(path)
     smtp = portal_file.smtp(path)
     subscriptions = portal_file.subscriptions(path)
-    name = portal.get("name", "modoai")
     home = portal.get("base_url", "").rstrip("/")
+    sender = alerts.Sender(portal.get("name", "modoai"), home, portal.get("admin_email"))
     with Store(arguments.store) as store, lock(store.folder / "alerts.lock"):
         portal_file.describe_sources(path, store)
         snapshot = IndexSnapshot(Corpus(sync.open_index(store, store.engine), PUBLIC), synonyms.FOLDER)
-        for delivery in alerts.send_all(store, snapshot, subscriptions, smtp, name, home):
+        for delivery in alerts.send_all(store, snapshot, subscriptions, smtp, sender):
             if delivery.error:
                 failed = True
                 terminal.print_error(f"the digest for {delivery.email} waits for the next run: {delivery.error}")

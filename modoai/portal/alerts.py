@@ -6,20 +6,23 @@ import ssl
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from email.message import EmailMessage
+from email.policy import Policy
 from email.utils import formatdate, make_msgid, parseaddr
 from typing import NamedTuple
+from urllib.parse import quote
 
 from modoai.harvester.store.sent_alerts import SentAlerts
 from modoai.harvester.store.store import Store
 from modoai.portal.index_reader import IndexSnapshot
+from modoai.portal.new_documents import NewDocuments
 from modoai.portal.rendering import render
-from modoai.portal.search_params import ALERT_DAYS, SearchParams
-from modoai.search.engine import Hit, Order
+from modoai.portal.search_params import SearchParams
+from modoai.search.engine import Hit
 from modoai.search.fields import digest
-from modoai.search.folding import FoldedSearch
-from modoai.search.query import Range, all_of
+from modoai.search.folding import DatedHit
+from modoai.search.snippets import Snippets
 
 DIGEST_SIZE = 500
 """The most records in one digest. The others wait for the next digest."""
@@ -57,74 +60,88 @@ class Delivery(NamedTuple):
     error: str | None = None
 
 
+class Sender(NamedTuple):
+    """The portal on whose behalf the digests are sent."""
+
+    name: str
+    home: str | None
+    admin_email: str | None
+
+
+class _UnbrokenHeader(str):
+    """A header that is written on one line. The usual folding would encode a long URL, which then no longer works."""
+
+    name = "List-Unsubscribe"
+
+    def fold(self, *, policy: Policy) -> str:
+        return f"{self.name}: {self}{policy.linesep}"
+
+
 def send_all(
-    store: Store,
-    snapshot: IndexSnapshot,
-    subscriptions: Sequence[Subscription],
-    smtp: Smtp,
-    name: str,
-    home: str | None,
+    store: Store, snapshot: IndexSnapshot, subscriptions: Sequence[Subscription], smtp: Smtp, sender: Sender
 ) -> Iterator[Delivery]:
     for subscription in subscriptions:
         sent = SentAlerts(store, subscription.key)
-        found = _search(snapshot, subscription.params, sent)
+        found = NewDocuments(snapshot, subscription.params)
         sent_ids = sent.record_ids()
-        new, known = list[Hit](), list[Hit]()
-        for hit in found.hits(MAX_CONSIDERED, order=Order("seen")):
-            (new if sent_ids.isdisjoint(_record_ids(found, [hit])) else known).append(hit)
-        # Record the copies of sent records. Otherwise a later copy would look new once the sent one is too old.
+        new, known = list[DatedHit](), list[DatedHit]()
+        # A record that an earlier run could not send is included, even if it is now older than the subscription's days.
+        for document in found.newest(MAX_CONSIDERED, or_since=sent.backlog_start()):
+            (new if sent_ids.isdisjoint(_record_ids([document])) else known).append(document)
+        # Record the copies of sent records. Otherwise a copy would look new once the sent one is deleted.
         with store.transaction():
-            sent.add(set(_record_ids(found, known)) - sent_ids)
-        hits, waiting = new[-DIGEST_SIZE:], new[:-DIGEST_SIZE]
-        error = _deliver(_compose(subscription, hits, len(waiting), smtp.sender, name, home), smtp) if hits else None
+            sent.add(set(_record_ids(each for each in known if len(each.copies) > 1)) - sent_ids)
+        due, waiting = new[-DIGEST_SIZE:], new[:-DIGEST_SIZE]
+        error = None
+        if due:
+            hits = [each.hit for each in due]
+            error = _deliver(_compose(subscription, hits, found.snippets, len(waiting), smtp.sender, sender), smtp)
         unsent = new if error else waiting
         with store.transaction():
             if not error:
-                sent.add(_record_ids(found, hits))
-            sent.set_backlog_start(unsent[-1].display["seen"] if unsent else None)
-        yield Delivery(subscription.email, subscription.params.q, len(hits), error)
+                sent.add(_record_ids(due))
+            sent.set_backlog_start(unsent[-1].first_seen if unsent else None)
+        yield Delivery(subscription.email, subscription.params.q, len(due), error)
 
 
-def _search(snapshot: IndexSnapshot, params: SearchParams, sent: SentAlerts) -> FoldedSearch:
-    """Returns the search for a subscription's recent matches.
-
-    A record that an earlier run could not send is included, even if it is now older than the subscription's days.
-    """
-    since = max(0, int(time.time()) - (params.days or ALERT_DAYS) * 86_400)
-    if (backlog_start := sent.backlog_start()) is not None:
-        since = min(since, backlog_start)
-    query = all_of(replace(params, days=None).query(snapshot.query_builder), Range("seen", since))
-    return FoldedSearch(snapshot.corpus, query)
-
-
-def _record_ids(found: FoldedSearch, hits: Iterable[Hit]) -> Iterator[str]:
-    """Yields two ids for each hit and for each of its copies.
+def _record_ids(documents: Iterable[DatedHit]) -> Iterator[str]:
+    """Yields two ids for each copy of each document.
 
     The first id needs no stored fields to be loaded, but changes with the record's title or link. The second never
     changes.
     """
-    for hit in hits:
-        for each in found.with_all_copies(hit):
+    for document in documents:
+        for each in document.copies:
             keys = each.duplicate_keys
             yield f"{keys.source:x} {keys.path:x} {keys.address:x}"
             yield each.display["name"]
 
 
 def _compose(
-    subscription: Subscription, hits: Sequence[Hit], waiting: int, sender: str, name: str, home: str | None
+    subscription: Subscription, hits: Sequence[Hit], snippets: Snippets, waiting: int, from_: str, sender: Sender
 ) -> EmailMessage:
-    text = render("digest.txt", name=name, home=home, params=subscription.params, hits=hits, waiting=waiting)
+    contact = sender.admin_email or parseaddr(from_)[1]
+    values = {"hits": hits, "snippets": snippets, "waiting": waiting, "contact": contact}
+    text = render("digest.txt", name=sender.name, home=sender.home, params=subscription.params, **values)
     subject, _, body = text.partition("\n")
     message = EmailMessage()
     # A subject that looks like an encoded word would be decoded, and could then hold a line break.
     message["Subject"] = subject.replace("=?", "= ?")
-    message["From"] = sender
+    message["From"] = from_
     message["To"] = subscription.email
     message["Date"] = formatdate(usegmt=True)
-    message["Message-ID"] = make_msgid(domain=parseaddr(sender)[1].rpartition("@")[2])
+    message["Message-ID"] = make_msgid(domain=parseaddr(from_)[1].rpartition("@")[2])
     message["Auto-Submitted"] = "auto-generated"
+    message[_UnbrokenHeader.name] = _UnbrokenHeader(f"<{_unsubscribe_url(subscription, contact)}>")
     message.set_content(body, cte="quoted-printable")
     return message
+
+
+def _unsubscribe_url(subscription: Subscription, contact: str) -> str:
+    """Returns a `mailto:` URL (RFC 2369). Only the operator can end a subscription, since it is in their file."""
+    # The limit keeps the header within the 998 characters that a line of mail may have.
+    subject = f"Unsubscribe {subscription.email} from {subscription.params.q or 'everything'}".encode()[:200]
+    return f"mailto:{quote(contact, safe='@')}?subject={quote(subject.decode(errors='ignore'), safe='')}"
 
 
 def _deliver(message: EmailMessage, smtp: Smtp) -> str | None:

@@ -1,5 +1,6 @@
 """The portal as a WSGI app."""
 
+import json
 import os
 import sqlite3
 import time
@@ -15,9 +16,10 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound, Servi
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester.store.store import Store
 from modoai.logs import log_once
-from modoai.portal import results, status
+from modoai.portal import json_results, results, status, suggestions
 from modoai.portal.aggregator import Aggregator
 from modoai.portal.index_reader import IndexReader
+from modoai.portal.new_documents import NewDocuments
 from modoai.portal.rendering import render
 from modoai.portal.search_params import ALERT_DAYS, SearchParams
 from modoai.portal.sru import server as sru
@@ -25,11 +27,16 @@ from modoai.protocol import transport
 from modoai.protocol.routes import BROWSE, SCHEMAS
 from modoai.protocol.server import Server
 from modoai.search import engines, synonyms
+from modoai.search.fields import digest
 
 FEED_SIZE = 200
 PAGE_BYTES = 1_000_000
-_POLICY = "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; base-uri 'none'"
-_STYLE = Path(__file__).with_name("templates") / "style.css"
+_POLICY = (
+    "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src data:; form-action 'self'; "
+    "base-uri 'none'"
+)
+_TEMPLATES = Path(__file__).with_name("templates")
+_STATIC_TYPES = {"/style.css": "text/css", "/suggest.js": "text/javascript"}
 
 
 class Portal:
@@ -67,7 +74,10 @@ class Portal:
             "/status": self._status,
             "/feed": self._feed,
             "/opensearch.xml": self._opensearch_description,
-            "/style.css": self._style,
+            "/search.json": self._search_json,
+            "/suggest.json": self._suggest_json,
+            "/help": self._help,
+            **dict.fromkeys(_STATIC_TYPES, self._static),
             "/sru": self._sru,
             "/oai": self._oai,
         }
@@ -87,18 +97,37 @@ class Portal:
         except NotFound as refusal:
             return self._page(request, "message.html", 404, message=refusal.description)
         except UsageError as refusal:
+            if first.endswith(".json"):
+                return _json(request, {"error": str(refusal)}, 400)
             return self._page(request, "message.html", 400, message=str(refusal))
         except HTTPException as refusal:
             return refusal
         except (ModoaiError, OSError, sqlite3.Error) as error:
             log_once(f"answering 503: {error}")
-            return ServiceUnavailable("The portal cannot answer just now.", retry_after=5)
+            message = "The portal cannot answer just now."
+            if first.endswith(".json"):
+                return _json(request, {"error": message}, 503)
+            return ServiceUnavailable(message, retry_after=5)
 
     def _search(self, request: Request) -> Response:
         params = SearchParams.read(request.args)
         snapshot = self._index_reader.snapshot()
         found = results.search(snapshot, params)
         return self._page(request, "search.html", params=params, has_wordnet=snapshot.thesaurus.is_installed, **found)
+
+    def _search_json(self, request: Request) -> Response:
+        params = SearchParams.read(request.args)
+        found = results.search(self._index_reader.snapshot(), params)
+        return _json(request, json_results.page(found, params.q, self._home(request)))
+
+    def _suggest_json(self, request: Request) -> Response:
+        hits = suggestions.titles(self._index_reader.snapshot(), SearchParams.read(request.args))
+        # A browser drops the answer unless it repeats the text exactly as it was typed.
+        data = json_results.suggestions(hits, request.args.get("q", ""), self._home(request))
+        return _json(request, data, mimetype="application/x-suggestions+json")
+
+    def _help(self, request: Request) -> Response:
+        return self._page(request, "help.html")
 
     def _record(self, request: Request) -> Response:
         name = request.path.removeprefix("/record/")
@@ -130,19 +159,27 @@ class Portal:
         params = SearchParams.read(request.args)
         kind = "atom" if request.args.get("format") == "atom" else "rss"
         params = replace(params, days=params.days or ALERT_DAYS)
-        hits = results.newest(self._index_reader.snapshot(), params, FEED_SIZE)
-        updated = hits[0].display["seen"] if hits else int(time.time())
-        xml = render(
-            f"{kind}.xml", name=self._name, home=self._home(request), params=params, hits=hits, updated=updated
-        )
-        return transport.send(request, xml, f"application/{kind}+xml")
+        new = NewDocuments(self._index_reader.snapshot(), params)
+        items, home = new.newest(FEED_SIZE), self._home(request)
+        updated = items[0].first_seen if items else int(time.time())
+        values = {"name": self._name, "home": home, "params": params, "snippets": new.snippets}
+        xml = render(f"{kind}.xml", items=items, updated=updated, **values)
+        # An empty feed has the present time in it, which is no change. The tag is weak, since it ignores compression.
+        etag = digest(xml) if items else digest(kind, self._name, home, params.query_string())
+        response = transport.send(request, xml, f"application/{kind}+xml")
+        response.headers["Cache-Control"] = "no-cache"
+        response.set_etag(etag, weak=True)
+        response.make_conditional(request)
+        return response
 
     def _opensearch_description(self, request: Request) -> Response:
         xml = render("opensearch.xml", name=self._name, home=self._home(request))
         return transport.send(request, xml, "application/opensearchdescription+xml")
 
-    def _style(self, request: Request) -> Response:
-        return Response(_STYLE.read_bytes(), mimetype="text/css", headers={"Cache-Control": "max-age=3600"})
+    def _static(self, request: Request) -> Response:
+        name = request.path.strip("/")
+        content = (_TEMPLATES / name).read_bytes()
+        return Response(content, mimetype=_STATIC_TYPES[f"/{name}"], headers={"Cache-Control": "max-age=3600"})
 
     def _sru(self, request: Request) -> Response:
         xml = sru.answer(request, self._index_reader.snapshot(), self._name, f"{self._home(request)}/sru")
@@ -176,3 +213,12 @@ class Portal:
         response.headers["Content-Security-Policy"] = _POLICY
         response.headers["Cache-Control"] = "no-cache"
         return response
+
+
+def _json(request: Request, data: object, code: int = 200, mimetype: str = "application/json") -> Response:
+    """Any website may read the answer. It has only public records, and does not depend on who asks."""
+    response = transport.send(request, json.dumps(data), mimetype)
+    response.status_code = code
+    response.headers["Access-Control-Allow-Origin"] = "*"
+    response.headers["Cache-Control"] = "no-cache"
+    return response

@@ -1,5 +1,6 @@
 """Renders the templates. Values are escaped in HTML and XML, and characters that XML forbids are removed."""
 
+from collections.abc import Iterable
 from email.utils import formatdate
 from functools import cache
 from time import gmtime, strftime
@@ -7,10 +8,13 @@ from typing import Any
 from urllib.parse import unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
+from markupsafe import Markup, escape
 
-from modoai.portal import highlight
 from modoai.protocol import datestamps, xmltext
 from modoai.search.engine import Hit
+from modoai.search.snippets import Piece
+
+MAX_ADDRESS_LENGTH = 120
 
 
 def render(template: str, **values: Any) -> str:
@@ -22,8 +26,30 @@ def heading(hit: Hit) -> str:
     return str(hit.display["title"] or unquote(hit.display["identifier"].rstrip("/").rpartition("/")[2]))
 
 
-def summary(hit: Hit) -> str:
-    return " ".join(hit.display["fields"].get("description", [])[:3])
+def url(hit: Hit, home: str) -> str:
+    """Returns the document's URL, or that of the record's page if it has none."""
+    return str(hit.display["link"] or f"{home}/record/{hit.display['name']}")
+
+
+def address(hit: Hit) -> str:
+    """Returns the document's address as people read it. The middle of a long one is left out."""
+    link = hit.display["link"]
+    text = hit.display["identifier"]
+    if link:
+        host, slash, path = link.partition("://")[2].partition("/")
+        text = host.rpartition("@")[2] + slash + unquote(path)  # A user name could pass for the host.
+    text, half = one_line(text), MAX_ADDRESS_LENGTH // 2
+    return text if len(text) <= MAX_ADDRESS_LENGTH else f"{text[:half]}…{text[-half:]}"
+
+
+def one_line(text: str) -> str:
+    if not text.isprintable():
+        text = "".join(char if char.isprintable() else " " for char in text)
+    return " ".join(text.split())
+
+
+def _marked(pieces: Iterable[Piece]) -> Markup:
+    return Markup("".join(f"<mark>{escape(text)}</mark>" if is_match else escape(text) for text, is_match in pieces))
 
 
 @cache
@@ -38,14 +64,15 @@ def _environment() -> Environment:
     )
     environment.filters.update(
         heading=heading,
-        summary=summary,
-        pieces=highlight.pieces,
+        url=url,
+        address=address,
+        marked=_marked,
         # RSS does not say whether a title is text or HTML. With no angle brackets, it is the same as either.
         without_angle_brackets=lambda text: text.replace("<", "‹").replace(">", "›"),
         number="{:,}".format,
         datestamp=datestamps.write,
         mail_date=lambda seconds: formatdate(seconds, usegmt=True),
         utc_time=lambda seconds: strftime("%Y-%m-%d %H:%M UTC", gmtime(seconds)),
-        one_line=lambda text: " ".join("".join(each if each.isprintable() else " " for each in text).split()),
+        one_line=one_line,
     )
     return environment

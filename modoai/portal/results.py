@@ -7,9 +7,9 @@ from modoai.extractors import words
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.search_params import FACETS, MAX_PAGE, SearchParams
 from modoai.search import fields, keywords, query_parser
-from modoai.search.engine import Hit, Order
 from modoai.search.folding import FoldedSearch
-from modoai.search.query import weights
+from modoai.search.query import EVERYTHING, weights
+from modoai.search.snippets import Snippets
 
 PAGE_SIZE = 10
 MAX_FACET_VALUES = 30
@@ -17,6 +17,7 @@ MAX_SYNONYMS = 5
 MAX_WORDS_WITH_SYNONYMS = 4
 MAX_SIMILAR = 5
 MAX_PHRASE_TEXT = 100_000
+MAX_COPIES_LISTED = 200
 
 
 class FacetChoice(NamedTuple):
@@ -34,6 +35,7 @@ def search(snapshot: IndexSnapshot, params: SearchParams) -> dict[str, Any]:
     counted = found.facet_counts(FACETS)
     return {
         "hits": found.hits(page * PAGE_SIZE, params.model, skip=(page - 1) * PAGE_SIZE),
+        "snippets": Snippets(query),
         "first": (page - 1) * PAGE_SIZE + 1,
         "total": total,
         "page": page,
@@ -84,13 +86,13 @@ def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:
     counts.update(hit.display["phrases"])
     in_text = keywords.phrase_counts(map(words.split, keywords.CLAUSE_END.split(hit.sections[:MAX_PHRASE_TEXT])))
     counts.update({phrase: count for phrase, count in in_text.items() if count > 1})
+    copies = [each for each in FoldedSearch(corpus, EVERYTHING).with_all_copies(hit) if each is not hit]
     return {
         "hit": hit,
+        "copies": copies[:MAX_COPIES_LISTED],
+        "unlisted_copies": max(0, len(copies) - MAX_COPIES_LISTED),
+        "snippets": Snippets(EVERYTHING),
         "keywords": keywords.keywords(corpus, hit),
         "phrases": keywords.key_phrases(corpus, counts),
         "similar": keywords.more_like(corpus, hit, MAX_SIMILAR),
     }
-
-
-def newest(snapshot: IndexSnapshot, params: SearchParams, limit: int) -> list[Hit]:
-    return FoldedSearch(snapshot.corpus, params.query(snapshot.query_builder)).hits(limit, order=Order("seen"))

@@ -5,6 +5,7 @@ Records are copies if they have the same address or the same words, or if one is
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 FIELDS = (
@@ -66,6 +67,15 @@ class Copies:
         for members in self.members.values():
             _sort_by_preference(members)
         self.facets_of = {row.id: row.facets for members in self.members.values() for row in members}
+        self._first_seen = {group: min(members, key=attrgetter("seen")) for group, members in self.members.items()}
+
+    def of(self, member: int) -> Sequence[CopyRow]:
+        """Returns the members of this document's group, or nothing if it has no copy."""
+        return self.members[self.group_of[member]] if member in self.group_of else ()
+
+    def first_seen(self, member: int) -> CopyRow | None:
+        """Returns the member of this document's group that was seen first, or None if it has no copy."""
+        return self._first_seen[self.group_of[member]] if member in self.group_of else None
 
 
 def _sort_by_preference(members: list[CopyRow]) -> None:

@@ -70,9 +70,10 @@ class Corpus:
     def words_with_prefix(self, scope: str, prefix: str, limit: int) -> list[tuple[str, int]]:
         return self._engine.words_with_prefix(scope, prefix, limit, self._within)
 
-    def ids(self, query: Query) -> list[int]:
+    def numbers(self, query: Query, names: Sequence[str]) -> list[list[int]]:
+        """Returns a column for each name, with the values of as many matches as are folded."""
         limit = MAX_FOLDED if self.totals.documents <= MAX_FOLDED else MAX_FOLDED_PER_QUERY
-        return self._engine.numbers(all_of(query, self._within), ["id"], limit)[0]
+        return self._engine.numbers(all_of(query, self._within), names, limit)
 
     def copies_for(self, query: Query) -> Copies:
         """Returns groups of copies that cover the query's matches."""

@@ -4,16 +4,24 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
+from typing import NamedTuple
 
 from modoai.search import fields, ranking
 from modoai.search.copies import Copies
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Hit, Matches, Order
-from modoai.search.query import Query, any_of, as_filter, weights
+from modoai.search.query import Query, Range, all_of, any_of, as_filter, weights
 
 BM25_CANDIDATES = 30
 """BM25 needs no rescoring, so it takes fewer candidates than the other models."""
 _IDS_PER_QUERY = 500
+
+
+class DatedHit(NamedTuple):
+    hit: Hit
+    copies: list[Hit]
+    """The hit and all its copies, whether or not they match. The one that was seen first is at the front."""
+    first_seen: int
 
 
 class FoldedSearch:
@@ -31,7 +39,8 @@ class FoldedSearch:
     @cached_property
     def _matching_copies(self) -> set[int]:
         """The ids of the matches that are in a group."""
-        return self._copies.group_of.keys() & self._corpus.ids(self._filter) if self._copies.group_of else set()
+        group_of = self._copies.group_of
+        return group_of.keys() & self._corpus.numbers(self._filter, ["id"])[0] if group_of else set()
 
     @cached_property
     def total(self) -> int:
@@ -62,7 +71,7 @@ class FoldedSearch:
         return ranking.rank(self._corpus, self._query, model, limit, rescored=rescored)
 
     def _preferred(self, firsts: Sequence[Hit], at_hand: Sequence[Hit]) -> list[Hit]:
-        matching = {hit.id: self.ids_of_copies(hit) for hit in firsts}
+        matching = {hit.id: self._matching_ids(hit.id) for hit in firsts}
         by_id = {hit.id: hit for hit in at_hand}
         by_id |= self._load([ids[0] for ids in matching.values() if ids[0] not in by_id])
         hits = []
@@ -74,16 +83,55 @@ class FoldedSearch:
 
     def ids_of_copies(self, hit: Hit) -> list[int]:
         """Returns the ids of the hit and of its copies that match too, the preferred one first."""
-        group = self._copies.group_of.get(hit.id)
-        members = [] if group is None else self._copies.members[group]
-        return [row.id for row in members if row.id in self._matching_copies] or [hit.id]
+        return self._matching_ids(hit.id)
+
+    def _matching_ids(self, member: int) -> list[int]:
+        return [row.id for row in self._copies.of(member) if row.id in self._matching_copies] or [member]
 
     def with_all_copies(self, hit: Hit) -> list[Hit]:
         """Returns the hit and its copies, whether or not they match, the one that was seen first at the front."""
-        group = self._copies.group_of.get(hit.id)
-        rows = [] if group is None else sorted(self._copies.members[group], key=attrgetter("seen"))
-        by_id = self._load([row.id for row in rows if row.id != hit.id]) | {hit.id: hit}
-        return [by_id[row.id] for row in rows if row.id in by_id] or [hit]
+        ids = self._ids_by_age(hit.id)
+        by_id = self._load([each for each in ids if each != hit.id]) | {hit.id: hit}
+        return [by_id[each] for each in ids if each in by_id]
+
+    def _ids_by_age(self, member: int) -> list[int]:
+        return [row.id for row in sorted(self._copies.of(member), key=attrgetter("seen"))] or [member]
+
+    def first_seen_since(self, since: int, limit: int) -> list[DatedHit]:
+        """Returns the documents of which no copy was seen before `since`, the newest first.
+
+        A copy that is added later changes neither which documents these are, nor their order.
+        """
+        fetched = limit
+        while True:
+            recent = self._corpus.match(all_of(self._filter, Range("seen", since)), fetched, Order("seen"))
+            is_all = len(recent.hits) >= recent.total
+            earliest = since if is_all else recent.hits[-1].display["seen"]
+            firsts = self._first_copies_since(earliest)
+            if is_all or len(firsts) >= limit:
+                break
+            fetched *= 4
+        newest = sorted(firsts, key=lambda first: (-firsts[first][0], first))[:limit]
+        ids = [self._ids_by_age(first) for first in newest]
+        by_id = {hit.id: hit for hit in recent.hits}
+        by_id |= self._load([each for group in ids for each in group if each not in by_id])
+        return [
+            DatedHit(by_id[shown], [by_id[each] for each in group if each in by_id], seen)
+            for group, (seen, match) in zip(ids, map(firsts.__getitem__, newest), strict=True)
+            if (shown := self._matching_ids(match)[0]) in by_id
+        ]
+
+    def _first_copies_since(self, since: int) -> dict[int, tuple[int, int]]:
+        """Maps the id of each document's first copy to the time when that was seen, and to the id of a match."""
+        firsts = {}
+        columns = self._corpus.numbers(all_of(self._filter, Range("seen", since)), ["id", "seen"])
+        for match, seen in zip(*columns, strict=True):
+            first = self._copies.first_seen(match)
+            if first is None:
+                firsts[match] = seen, match
+            elif first.seen >= since:
+                firsts[first.id] = first.seen, match
+        return firsts
 
     def _load(self, ids: Sequence[int]) -> dict[int, Hit]:
         batches = (ids[start : start + _IDS_PER_QUERY] for start in range(0, len(ids), _IDS_PER_QUERY))

@@ -9,7 +9,7 @@ import feedparser
 import pytest
 from aiosmtpd.controller import Controller
 
-from modoai.portal import alerts, search_params
+from modoai.portal import alerts, new_documents
 from tests.portal.test_portal import HARBOUR, HOSTILE, TIDES
 from tests.support.portal_site import PAPERS
 from tests.support.servers import free_port
@@ -152,8 +152,7 @@ def test_what_had_to_wait_is_mailed_even_when_no_longer_new(portal, mail_server,
     portal.add()
     mail_server.refusals = list(refusals)
     mail_server.send()
-    for module in (alerts, search_params):
-        monkeypatch.setattr(module, "time", SimpleNamespace(time=lambda: time.time() + 40 * 86_400))
+    monkeypatch.setattr(new_documents, "time", SimpleNamespace(time=lambda: time.time() + 40 * 86_400))
     assert mail_server.send().status == mail_server.send().status == 0
     text = "".join(message.get_content() for _, message in mail_server.mail)
     assert text.count(TIDES) == text.count(HARBOUR) == 1

@@ -175,7 +175,9 @@ def test_the_status_page_has_sizes_errors_and_a_chart(portal, modoai):
 def test_harvested_text_stays_text(portal):
     portal.add({"x": HOSTILE}, "<u>name</u>")
     for page in (portal.page(q="reef <b>"), details(portal, "reef"), portal.page("/status")):
-        assert not page.xpath("//script | //img | //b | //i | //u | //a[not(starts-with(@href, 'http://localhost'))]")
+        assert not page.xpath(
+            "//body//script | //img | //b | //i | //u | //a[not(starts-with(@href, 'http://localhost'))]"
+        )
     assert "<script>alert(1)</script>" in portal.titles("reef")[0]
 
 
@@ -185,6 +187,13 @@ SECRET = {"s": {"title": "Secret submarine tides", "type": "Plan", "date": "1901
 def all_responses(portal):
     paths = ["/", "/?q=tides", "/?q=submarime+car", "/status", "/feed", "/sru?query=cql.allRecords%3D1&x-spell=3"]
     paths += ["/sru?scanClause=a&maximumTerms=999", "/sru?query=submarime&x-spell=3", "/sru?query=su*"]
+    paths += [
+        "/search.json",
+        "/search.json?q=secret",
+        "/suggest.json?q=s",
+        "/suggest.json?q=tides",
+        "/feed?format=atom",
+    ]
     paths += [f"/oai?verb={verb}" for verb in ("ListSets", "ListRecords&metadataPrefix=oai_dc")]
     return " ".join(portal.get(path).text for path in paths).lower()
 
@@ -227,7 +236,7 @@ def test_in_chromium(portal):
         page, asked = browser.new_page(viewport={"width": 360, "height": 700}, java_script_enabled=False), []
         page.on("request", lambda request: asked.append(request.url))
         page.goto(url)
-        for key in ("Tab", "Tab", "Tab", *"tidse", "Enter"):
+        for key in ("Tab", "Tab", "Tab", "Tab", *"tidse", "Enter"):
             page.keyboard.press(key)
         page.get_by_role("link", name="tides", exact=True).click()
         assert page.locator("h1").inner_text() == "17 results"

@@ -7,13 +7,13 @@
   <link rel="alternate" href="{{ home }}/?{{ params.query_string() }}"/>
   <updated>{{ updated | datestamp }}</updated>
   <author><name>{{ name }}</name></author>
-  {% for hit in hits %}
+  {% for hit, copies, first_seen in items %}
   <entry>
     <title type="text">{{ hit | heading }}</title>
-    <id>urn:modoai:record:{{ hit.display.name }}</id>
-    <link rel="alternate" href="{{ hit.display.link or home ~ "/record/" ~ hit.display.name }}"/>
-    <updated>{{ hit.display.seen | datestamp }}</updated>
-    <summary type="text">{{ hit | summary | truncate(1000) }}</summary>
+    <id>urn:modoai:record:{{ copies[0].display.name }}</id>
+    <link rel="alternate" href="{{ hit | url(home) }}"/>
+    <updated>{{ first_seen | datestamp }}</updated>
+    <summary type="text">{{ snippets.of(hit).text }}</summary>
     {% for creator in hit.display.fields.get("creator", [])[:20] %}
     <author><name>{{ creator }}</name></author>
     {% endfor %}

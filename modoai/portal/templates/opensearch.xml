@@ -4,6 +4,7 @@
   <Description>Search {{ name }}</Description>
   <InputEncoding>UTF-8</InputEncoding>
   <Url type="text/html" template="{{ home }}/?q={searchTerms}"/>
+  <Url type="application/x-suggestions+json" rel="suggestions" template="{{ home }}/suggest.json?q={searchTerms}"/>
   <Url type="application/rss+xml" template="{{ home }}/feed?q={searchTerms}"/>
   <Url type="application/atom+xml" template="{{ home }}/feed?format=atom&amp;q={searchTerms}"/>
 </OpenSearchDescription>

@@ -6,14 +6,14 @@
   <description>First seen in the last {{ params.days }} days</description>
   <lastBuildDate>{{ updated | mail_date }}</lastBuildDate>
   <atom:link rel="self" type="application/rss+xml" href="{{ home }}/feed?{{ params.query_string() }}"/>
-  {% for hit in hits %}
+  {% for hit, copies, first_seen in items %}
   <item>
     <title>{{ hit | heading | without_angle_brackets }}</title>
-    <link>{{ hit.display.link or home ~ "/record/" ~ hit.display.name }}</link>
+    <link>{{ hit | url(home) }}</link>
     {# Feed readers treat a description as HTML, so it is escaped once for HTML and once for XML. #}
-    <description>{{ hit | summary | truncate(1000) | forceescape | forceescape }}</description>
-    <guid isPermaLink="false">urn:modoai:record:{{ hit.display.name }}</guid>
-    <pubDate>{{ hit.display.seen | mail_date }}</pubDate>
+    <description>{{ snippets.of(hit).text | forceescape | forceescape }}</description>
+    <guid isPermaLink="false">urn:modoai:record:{{ copies[0].display.name }}</guid>
+    <pubDate>{{ first_seen | mail_date }}</pubDate>
     {% for creator in hit.display.fields.get("creator", [])[:20] %}
     <dc:creator>{{ creator | without_angle_brackets }}</dc:creator>
     {% endfor %}

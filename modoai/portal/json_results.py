@@ -1,0 +1,44 @@
+"""Turns results into the data of `/search.json` and `/suggest.json`. Every text in it is plain text, never markup."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from modoai.portal import rendering
+from modoai.search.engine import Hit
+from modoai.search.snippets import Snippets
+
+
+def page(found: Mapping[str, Any], text: str, home: str) -> dict[str, Any]:
+    """`found` is what `results.search` returned for the query `text`."""
+    return {
+        "query": text,
+        **{name: found[name] for name in ("total", "page", "pages")},
+        "notes": found.get("notes", []),
+        "hits": [_hit(hit, found["snippets"], home) for hit in found["hits"]],
+        "facets": {name: [choice._asdict() for choice in choices] for name, choices in found["facets"].items()},
+    }
+
+
+def suggestions(hits: Sequence[Hit], text: str, home: str) -> list[object]:
+    """Returns the format of OpenSearch Suggestions 1.1: the query, the completions, their descriptions and URLs."""
+    return [
+        text,
+        [rendering.one_line(hit.display["title"])[:200] for hit in hits],
+        [rendering.address(hit) for hit in hits],
+        [rendering.url(hit, home) for hit in hits],
+    ]
+
+
+def _hit(hit: Hit, snippets: Snippets, home: str) -> dict[str, Any]:
+    snippet = snippets.of(hit)
+    return {
+        "title": rendering.heading(hit),
+        "url": rendering.url(hit, home),
+        "snippet": snippet.text,
+        "snippet_pieces": [{"text": piece.text, "match": piece.is_match} for piece in snippet.pieces],
+        "section": snippet.heading or None,
+        "section_url": snippet.link,
+        "copies": hit.copies,
+        "details_url": f"{home}/record/{hit.display['name']}",
+        **{name: hit.display[name] or None for name in ("identifier", "source", "source_name", "type", "date")},
+    }
