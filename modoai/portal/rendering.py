@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from email.utils import formatdate
 from functools import cache
+from html import escape
 from time import gmtime, strftime
 from typing import Any
 from urllib.parse import unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from modoai.protocol import datestamps, xmltext
 from modoai.search.engine import Hit

@@ -4,7 +4,8 @@ Records are copies if they have the same address or the same words, or if one is
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -46,7 +47,8 @@ class CopyRow(NamedTuple):
 class Copies:
     """The groups of copies among some documents. A document that has no copy is in no group."""
 
-    def __init__(self, rows: Iterable[CopyRow]) -> None:
+    def __init__(self, rows: Iterable[CopyRow], facet_values: Callable[[CopyRow], Iterable[tuple[str, str]]]) -> None:
+        self._facet_values = facet_values
         listed = [row for row in rows if row.id]
         parents: dict[int, int] = {}
 
@@ -66,8 +68,24 @@ class Copies:
                 self.members[self.group_of[row.id]].append(row)
         for members in self.members.values():
             _sort_by_preference(members)
-        self.facets_of = {row.id: row.facets for members in self.members.values() for row in members}
+        self.ids = frozenset(self.group_of)
         self._first_seen = {group: min(members, key=attrgetter("seen")) for group, members in self.members.items()}
+
+    @cached_property
+    def sharing(self) -> dict[tuple[str, str], frozenset[int]]:
+        """Maps each facet and value to the documents that have this value in common with one of their copies."""
+        found: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for members in self.members.values():
+            in_group: dict[tuple[str, str], list[int]] = defaultdict(list)
+            for row in members:
+                for value in self._facet_values(row):
+                    in_group[value].append(row.id)
+            for value, ids in in_group.items():
+                if len(ids) > 1:
+                    found[value] += ids
+        # Equal sets become one object, so that a search can tell at once that it has counted them already.
+        distinct = {self.ids: self.ids}
+        return {value: distinct.setdefault(same := frozenset(ids), same) for value, ids in found.items()}
 
     def of(self, member: int) -> Sequence[CopyRow]:
         """Returns the members of this document's group, or nothing if it has no copy."""

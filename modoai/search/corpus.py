@@ -70,14 +70,18 @@ class Corpus:
     def words_with_prefix(self, scope: str, prefix: str, limit: int) -> list[tuple[str, int]]:
         return self._engine.words_with_prefix(scope, prefix, limit, self._within)
 
+    @property
+    def is_large(self) -> bool:
+        return self.totals.documents > MAX_FOLDED
+
     def numbers(self, query: Query, names: Sequence[str]) -> list[list[int]]:
         """Returns a column for each name, with the values of as many matches as are folded."""
-        limit = MAX_FOLDED if self.totals.documents <= MAX_FOLDED else MAX_FOLDED_PER_QUERY
+        limit = MAX_FOLDED_PER_QUERY if self.is_large else MAX_FOLDED
         return self._engine.numbers(all_of(query, self._within), names, limit)
 
     def copies_for(self, query: Query) -> Copies:
         """Returns groups of copies that cover the query's matches."""
-        return self._copies if self.totals.documents <= MAX_FOLDED else self._find_copies(query, MAX_FOLDED_PER_QUERY)
+        return self._find_copies(query, MAX_FOLDED_PER_QUERY) if self.is_large else self._copies
 
     @cached_property
     def _copies(self) -> Copies:
@@ -85,14 +89,13 @@ class Corpus:
 
     def _find_copies(self, query: Query, limit: int) -> Copies:
         columns = self._engine.numbers(all_of(query, self._within), copies.FIELDS, limit)
-        return Copies(map(CopyRow._make, zip(*columns, strict=True)))
+        return Copies(map(CopyRow._make, zip(*columns, strict=True)), self._facet_values_of)
 
-    def facet_values(self, facets_mark: int, example_id: int) -> list[tuple[str, str]]:
-        """Returns the facets and values of all documents that have this `CopyRow.facets`, such as the example."""
-        if facets_mark not in self._facet_values:
-            counted = self.facet_counts(fields.by_id(example_id), FACETS)
-            self._facet_values[facets_mark] = [(facet, value) for facet in FACETS for value in counted[facet]]
-        return self._facet_values[facets_mark]
+    def _facet_values_of(self, row: CopyRow) -> list[tuple[str, str]]:
+        if row.facets not in self._facet_values:
+            counted = self.facet_counts(fields.by_id(row.id), FACETS)
+            self._facet_values[row.facets] = [(facet, value) for facet in FACETS for value in counted[facet]]
+        return self._facet_values[row.facets]
 
     @cached_property
     def totals(self) -> Totals:

@@ -1,6 +1,5 @@
 """Runs a query with its copies folded: each document is one hit, and counts once in the total and in a facet."""
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
@@ -31,21 +30,33 @@ class FoldedSearch:
         self._corpus = corpus
         self._query = query
         self._filter = as_filter(query)
+        self._surpluses: dict[frozenset[int], int] = {}
 
     @cached_property
     def _copies(self) -> Copies:
         return self._corpus.copies_for(self._filter)
 
     @cached_property
-    def _matching_copies(self) -> set[int]:
+    def _matching_ids(self) -> list[int]:
+        return self._corpus.numbers(self._filter, ["id"])[0] if self._copies.group_of else []
+
+    @cached_property
+    def _matching_copies(self) -> frozenset[int]:
         """The ids of the matches that are in a group."""
-        group_of = self._copies.group_of
-        return group_of.keys() & self._corpus.numbers(self._filter, ["id"])[0] if group_of else set()
+        return self._copies.ids.intersection(self._matching_ids)
 
     @cached_property
     def total(self) -> int:
-        groups = set(map(self._copies.group_of.__getitem__, self._matching_copies))
-        return self._corpus.count(self._filter) - len(self._matching_copies) + len(groups)
+        has_all = self._copies.group_of and not self._corpus.is_large
+        records = len(self._matching_ids) if has_all else self._corpus.count(self._filter)
+        return records - self._surplus(self._copies.ids)
+
+    def _surplus(self, ids: frozenset[int]) -> int:
+        """Returns by how much the number of matches among these records falls when they are folded."""
+        if ids not in self._surpluses:
+            matching = self._matching_copies if ids is self._copies.ids else self._matching_copies & ids
+            self._surpluses[ids] = len(matching) - len(set(map(self._copies.group_of.__getitem__, matching)))
+        return self._surpluses[ids]
 
     def hits(self, limit: int, model: str = "bm25", order: Order | None = None, *, skip: int = 0) -> list[Hit]:
         """Returns the hits up to position `limit`, without the first `skip`. No hit moves when `limit` grows.
@@ -71,7 +82,7 @@ class FoldedSearch:
         return ranking.rank(self._corpus, self._query, model, limit, rescored=rescored)
 
     def _preferred(self, firsts: Sequence[Hit], at_hand: Sequence[Hit]) -> list[Hit]:
-        matching = {hit.id: self._matching_ids(hit.id) for hit in firsts}
+        matching = {hit.id: self._matching_copies_of(hit.id) for hit in firsts}
         by_id = {hit.id: hit for hit in at_hand}
         by_id |= self._load([ids[0] for ids in matching.values() if ids[0] not in by_id])
         hits = []
@@ -83,9 +94,9 @@ class FoldedSearch:
 
     def ids_of_copies(self, hit: Hit) -> list[int]:
         """Returns the ids of the hit and of its copies that match too, the preferred one first."""
-        return self._matching_ids(hit.id)
+        return self._matching_copies_of(hit.id)
 
-    def _matching_ids(self, member: int) -> list[int]:
+    def _matching_copies_of(self, member: int) -> list[int]:
         return [row.id for row in self._copies.of(member) if row.id in self._matching_copies] or [member]
 
     def with_all_copies(self, hit: Hit) -> list[Hit]:
@@ -118,7 +129,7 @@ class FoldedSearch:
         return [
             DatedHit(by_id[shown], [by_id[each] for each in group if each in by_id], seen)
             for group, (seen, match) in zip(ids, map(firsts.__getitem__, newest), strict=True)
-            if (shown := self._matching_ids(match)[0]) in by_id
+            if (shown := self._matching_copies_of(match)[0]) in by_id
         ]
 
     def _first_copies_since(self, since: int) -> dict[int, tuple[int, int]]:
@@ -141,18 +152,8 @@ class FoldedSearch:
     def facet_counts(self, facets: Sequence[str]) -> dict[str, dict[str, int]]:
         """Returns for each value of these facets the total that the search would have with that value as a filter."""
         counts = self._corpus.facet_counts(self._filter, facets)
-        copies = self._copies
-        ids_by_mark: dict[int, list[int]] = defaultdict(list)
-        for member in self._matching_copies:
-            ids_by_mark[copies.facets_of[member]].append(member)
-        records: Counter[tuple[str, str]] = Counter()
-        groups: dict[tuple[str, str], set[int]] = defaultdict(set)
-        for mark, ids in ids_by_mark.items():
-            of_these = set(map(copies.group_of.__getitem__, ids))
-            for facet, value in self._corpus.facet_values(mark, ids[0]):
-                records[facet, value] += len(ids)
-                groups[facet, value] |= of_these
-        for (facet, value), count in records.items():
-            if value in counts.get(facet, ()):
-                counts[facet][value] -= count - len(groups[facet, value])
+        for facet, by_value in counts.items():
+            for value in by_value:
+                if ids := self._copies.sharing.get((facet, value)):
+                    by_value[value] -= self._surplus(ids)
         return counts

@@ -30,6 +30,8 @@ def of(text: str) -> SimpleText:
         text = _replaced(text, {char: _spelt_out(char) for char in others if _spelt_out(char) != char})
         text = unicodedata.normalize("NFC", text)
         others = _non_ascii(text)
+    if all(_simplified(char) == " " for char in others):  # As in English with typographic quotes
+        return SimpleText(text, words.simplify(text.encode("ascii", "replace").decode()).decode())
     changes = {char: _simplified(char) for char in others if _simplified(char) != char}
     return SimpleText(text, _replaced(words.simplify(text).decode(), changes))
 
