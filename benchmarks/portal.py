@@ -1,19 +1,21 @@
-"""Compares the time for a whole page of results with that of Whoosh's query alone."""
+"""Compares the time for a whole page of results with that of a release which had no snippets."""
 
 import itertools
+import os
 import random
 import statistics
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 from werkzeug.test import create_environ
-from whoosh import analysis, fields, index, qparser
 
 from benchmarks import sites, stub_repository
-from benchmarks.measure import Row, duration, faster, seconds
+from benchmarks.measure import Row, duration, seconds, slower, within
 from modoai import Portal
-from modoai.extractors import html
 
 QUERIES = (
     *("memory barriers", "page table", "usb driver", "power management", "network device", "scheduler latency"),
@@ -21,18 +23,24 @@ QUERIES = (
     *("virtual machine", "device tree bindings", "tracing events", "huge pages", "security keys", "block layer"),
 )
 RECORDS = 100_000
+PROJECT = Path(__file__).parents[1]
+WITHOUT_SNIPPETS = "ab9fd70"
 _ENVIRON = create_environ()
 
 
 def run(scratch: Path) -> Iterator[Row]:
+    released = scratch / "released"
+    released.mkdir()
+    archive = ["git", "-C", PROJECT, "archive", WITHOUT_SNIPPETS, "modoai", "filters", "extractors"]
+    subprocess.run(["tar", "-x", "-C", released], input=subprocess.check_output(archive), check=True)
     with sites.served(sites.linux_doc(), scratch / "state") as (url, _):
-        sites.run("harvest", url, "--store", scratch / "store")
-    pages = whoosh_index(scratch / "whoosh")
-    parser, searcher = qparser.QueryParser("text", pages.schema, group=qparser.OrGroup), pages.searcher()
-    ours, theirs = medians(
-        partial(render, Portal(scratch / "store")), lambda query: searcher.search(parser.parse(query))
-    )
-    yield faster("A page of results with facets, on linux-doc", ours, "Whoosh, the bare query", theirs, 1)
+        peak = sites.peak_megabytes("harvest", url, "--store", scratch / "store", "--index", "text")
+        harvest = [*sites.MODOAI, "harvest", url, "--store", scratch / "old store"]
+        subprocess.run(harvest, check=True, stdout=subprocess.DEVNULL, **running_code_in(released))
+    with page_timer(PROJECT, scratch / "store") as new, page_timer(released, scratch / "old store") as old:
+        ours, theirs = medians_of_times(new, old)
+    yield slower("A page of ten hits with snippets, on linux-doc", ours, "The release without them", theirs, 3)
+    yield within("Harvesting and indexing linux-doc's text", peak, 400)
 
     words = [*{word: None for query in QUERIES for word in query.split()}, *(f"word{n}" for n in range(50_000))]
     rng, shares = random.Random(1), list(itertools.accumulate(1 / (rank + 20) for rank in range(len(words))))
@@ -42,18 +50,29 @@ def run(scratch: Path) -> Iterator[Row]:
 
     with stub_repository.answering(stub_repository.papers(RECORDS, describe)) as url:
         sites.run("harvest", url, "--store", scratch / "large")
-    (large,) = medians(partial(render, Portal(scratch / "large")))
-    yield Row(f"The same, on {RECORDS:,} made-up abstracts", duration(large), "", f"{large / ours:.2f} times as long")
+    with page_timer(PROJECT, scratch / "large") as timer:
+        (large,) = medians_of_times(timer)
+    work = f"A page of ten hits, on {RECORDS:,} made-up abstracts"
+    yield Row(work, duration(large), "", f"{large / ours:.2f} times as long as on linux-doc")
 
 
-def whoosh_index(folder: Path) -> index.Index:
-    """Indexes only the HTML pages, which are half of the records in our index."""
-    folder.mkdir()
-    made = index.create_in(folder, fields.Schema(text=fields.TEXT(analysis.StemmingAnalyzer(), phrase=False)))
-    with made.writer(limitmb=512) as writer:
-        for page in sites.linux_doc().rglob("*.html"):
-            writer.add_document(text=html.extract(page.read_bytes()).text)
-    return made
+def running_code_in(folder: Path) -> dict[str, object]:
+    """Returns the options of a subprocess that imports modoai from this folder."""
+    return {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(folder)}}
+
+
+@contextmanager
+def page_timer(code: Path, store: Path) -> Iterator[Callable[[str], float]]:
+    # With -P, the script's folder is not searched for modules. Its files would hide those of the standard library.
+    command = [sys.executable, "-P", Path(__file__).with_name("page_timer.py"), store]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, **pipes, **running_code_in(code)) as process:
+
+        def time_page(query: str) -> float:
+            print(query, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield time_page
 
 
 def render(portal: Portal, query: str) -> None:
@@ -62,5 +81,10 @@ def render(portal: Portal, query: str) -> None:
 
 
 def medians(*works: Callable[[str], object]) -> list[float]:
-    timings = [[seconds(partial(work, query)) for work in works] for _ in range(6) for query in QUERIES]
+    return medians_of_times(*(lambda query, work=work: seconds(partial(work, query)) for work in works))
+
+
+def medians_of_times(*timers: Callable[[str], float]) -> list[float]:
+    """The timers take turns, so that load on the machine affects all alike. The first round does not count."""
+    timings = [[timer(query) for timer in timers] for _ in range(11) for query in QUERIES]
     return [statistics.median(column) for column in zip(*timings[len(QUERIES) :], strict=True)]

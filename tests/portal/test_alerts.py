@@ -169,3 +169,33 @@ def test_the_senders_name_may_hold_punctuation(portal, mail_server, name):
 def test_a_login_that_cannot_be_sent_is_named(portal, mail_server):
     outcome = mail_server.send(smtp='from = "a@example.org"\nuser = "jürgen"')
     assert outcome.status == 2 and "ASCII" in outcome.err
+
+
+def test_a_digest_has_the_passage_and_its_link(portal, mail_server, make_site, host):
+    url = host(make_site({"a.html": "<h1>Guide</h1>Start<h2 id=neap>Neap</h2><p>Calm tides<p>Bcc: x@example.org"}))
+    portal.harvest(f"{url}/modoai", "--index", "text")
+    mail_server.send()
+    lines = mail_server.mail[0][1].get_content().splitlines()
+    assert "  Calm tides Bcc: x@example.org" in lines and f"  Neap: {url}/a.html#neap" in lines
+
+
+@pytest.mark.parametrize(
+    ("settings", "contact"),
+    [("", "alerts@example.org"), ('[portal]\nadmin_email = "ops@example.org"', "ops@example.org")],
+)
+def test_a_digest_says_how_to_unsubscribe(portal, mail_server, settings, contact):
+    portal.add()
+    mail_server.send(f'query = "tides für {"é" * 500}"\n{settings}')
+    ((_, message),) = mail_server.mail
+    header = dict(message.raw_items())["List-Unsubscribe"]
+    assert header.startswith(f"<mailto:{contact}?subject=Unsubscribe%20reader%40example.org%20from%20tides%20f%C3%BCr")
+    assert header.endswith(">") and header.split() == [header] and f"write to {contact}" in message.get_content()
+
+
+def test_a_mirror_of_old_documents_is_not_mailed(portal, modoai, mail_server):
+    portal.add()
+    age(portal, modoai, 40)
+    portal.add({**PAPERS, "new": {"title": "New tides"}}, "Mirror")
+    mail_server.send()
+    ((_, message),) = mail_server.mail
+    assert "1 new" in message["Subject"] and "New tides" in message.get_content()
