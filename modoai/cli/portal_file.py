@@ -16,6 +16,7 @@ from modoai.harvester.http.origins import origin
 from modoai.harvester.store.store import Store
 from modoai.portal import search_params
 from modoai.portal.alerts import Smtp, Subscription
+from modoai.search import dates, query_filters
 
 _ADDRESS = r"[^\s@<>,;:\"()\\]+@[^\s@<>,;:\"()\\]+"
 _PORTS = {"none": 25, "starttls": 587, "tls": 465}
@@ -77,12 +78,9 @@ def subscriptions(path: Path) -> list[Subscription]:
         given = config.checked(table, _SUBSCRIPTION, where)
         if not re.fullmatch(_ADDRESS, given.get("email", "")):
             raise UsageError(f"{where}: email must be one address")
-        if (
-            not search_params.is_date(given.get("written", "2000"))
-            or not 1 <= given.get("days", 1) <= search_params.MAX_DAYS
-        ):
+        if not dates.is_valid(given.get("written", "2000")) or not 1 <= given.get("days", 1) <= query_filters.MAX_DAYS:
             raise UsageError(
-                f"{where}: written must be YYYY, YYYY-MM or YYYY-MM-DD, and days from 1 to {search_params.MAX_DAYS}"
+                f"{where}: written must be YYYY, YYYY-MM or YYYY-MM-DD, and days from 1 to {query_filters.MAX_DAYS}"
             )
         params = search_params.SearchParams.read(MultiDict({**given, "q": given.get("query", ""), "days": ""}))
         found.append(

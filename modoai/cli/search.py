@@ -8,19 +8,22 @@ from modoai.exceptions import UsageError, printable
 from modoai.extractors import encoding
 from modoai.harvester.index import sync
 from modoai.harvester.store.store import Store
-from modoai.search import engines, keywords, query_parser, ranking
+from modoai.search import engines, keywords, query_notes, query_parser, query_tokens, ranking
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Engine, Hit
 from modoai.search.folding import FoldedSearch
+from modoai.search.note import Note
 from modoai.search.query import Query
 from modoai.search.query_builder import QueryBuilder
+from modoai.search.spelling import Speller
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("query", nargs="*", metavar="QUERY", help='words, "phrases", title:word, OR and -word')
+    parser.add_argument("query", nargs="*", metavar="QUERY", help='words, "phrases", prefix*, type:pdf, AND, OR, -word')
     store_options.configure(parser, engine=True, required=False)
     parser.add_argument("--queries", metavar="FILE", type=Path, help="lines of id, tab and words; prints a TREC run")
     parser.add_argument("--model", choices=ranking.MODELS, default="bm25", help="how to rank (default: %(default)s)")
+    parser.add_argument("--literal", action="store_true", help="read the query as plain words, without operators")
     parser.add_argument("--feedback", action="store_true", help="add the best hits' best words to the query")
     parser.add_argument(
         "--limit", type=whole_number(1, 1_000_000), metavar="N", help="default: 10, or 1000 with --queries"
@@ -34,14 +37,7 @@ def run(arguments: Namespace) -> int:
     queries = _read_queries(arguments.queries) if arguments.queries else {}
     corpus = Corpus(_open(arguments))
     if arguments.query:
-        query = query_parser.parse(" ".join(arguments.query), QueryBuilder(corpus))
-        hits = _search(corpus, query, arguments, arguments.limit or 10)
-        for rank, hit in enumerate(hits, 1):
-            print(_as_json(hit) if arguments.json else _as_text(rank, hit))
-        if not hits:
-            terminal.print_notice(
-                "No record matches." if query else "The query has no words, or only very common ones."
-            )
+        _answer(corpus, " ".join(arguments.query), arguments)
     for name, text in queries.items():
         hits = _search(corpus, QueryBuilder(corpus).best_match(text), arguments, arguments.limit or 1000)
         for rank, hit in enumerate(hits, 1):
@@ -49,6 +45,22 @@ def run(arguments: Namespace) -> int:
             line = f"{name} Q0 {identifier} {rank} {hit.score:.6g} modoai-{arguments.model}"
             print(_as_json(hit, query=name) if arguments.json else line)
     return 0
+
+
+def _answer(corpus: Corpus, text: str, arguments: Namespace) -> None:
+    builder = QueryBuilder(corpus)
+    parsed = query_parser.interpret(query_tokens.literal(text) if arguments.literal else text, builder)
+    hits = _search(corpus, parsed.query, arguments, arguments.limit or 10)
+    for note in query_notes.collect(parsed, len(hits), builder, Speller(builder)):
+        terminal.print_notice(_note_as_text(note))
+    for rank, hit in enumerate(hits, 1):
+        print(_as_json(hit) if arguments.json else _as_text(rank, hit))
+
+
+def _note_as_text(note: Note) -> str:
+    if note.kind == "literal":
+        return "To search for plain words instead, add --literal."
+    return f"{note.text}: {note.suggestions[0].query}" if note.suggestions else note.text
 
 
 def _open(arguments: Namespace) -> Engine:

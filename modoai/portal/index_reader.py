@@ -33,11 +33,11 @@ class IndexSnapshot:
 
     @cached_property
     def speller(self) -> Speller:
-        return Speller(self.corpus)
+        return Speller(self.query_builder)
 
     @cached_property
     def thesaurus(self) -> Thesaurus:
-        return Thesaurus(self.corpus, self.wordnet)
+        return Thesaurus(self.query_builder, self.wordnet)
 
     def name_of(self, source: str) -> str:
         if source not in self._names:

@@ -13,7 +13,7 @@ def page(found: Mapping[str, Any], text: str, home: str) -> dict[str, Any]:
     return {
         "query": text,
         **{name: found[name] for name in ("total", "page", "pages")},
-        "notes": found.get("notes", []),
+        "notes": found["notes"],
         "hits": [_hit(hit, found["snippets"], home) for hit in found["hits"]],
         "facets": {name: [choice._asdict() for choice in choices] for name, choices in found["facets"].items()},
     }

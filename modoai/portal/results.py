@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 from modoai.extractors import words
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.search_params import FACETS, MAX_PAGE, SearchParams
-from modoai.search import fields, keywords, query_parser
+from modoai.search import fields, keywords, query_notes, query_parser
 from modoai.search.folding import FoldedSearch
 from modoai.search.query import EVERYTHING, weights
+from modoai.search.query_parser import ParsedQuery
 from modoai.search.snippets import Snippets
 
 PAGE_SIZE = 10
 MAX_FACET_VALUES = 30
-MAX_SYNONYMS = 5
-MAX_WORDS_WITH_SYNONYMS = 4
 MAX_SIMILAR = 5
 MAX_PHRASE_TEXT = 100_000
 MAX_COPIES_LISTED = 200
@@ -27,7 +26,8 @@ class FacetChoice(NamedTuple):
 
 
 def search(snapshot: IndexSnapshot, params: SearchParams) -> dict[str, Any]:
-    query = params.query(snapshot.query_builder)
+    parsed = query_parser.interpret(params.q, snapshot.query_builder)
+    query = params.filtered(parsed)
     found = FoldedSearch(snapshot.corpus, query)
     total, stems = found.total, weights(query)
     pages = min(MAX_PAGE, ceil(total / PAGE_SIZE))
@@ -42,8 +42,7 @@ def search(snapshot: IndexSnapshot, params: SearchParams) -> dict[str, Any]:
         "pages": pages,
         "stems": stems,
         "facets": {name: _choices(snapshot, params, name, counted[name]) for name in FACETS},
-        "correction": snapshot.speller.correct(params.q),
-        "synonyms": _synonyms(snapshot, params.q),
+        "notes": _notes(snapshot, params, parsed, total),
     }
 
 
@@ -59,17 +58,12 @@ def _choices(snapshot: IndexSnapshot, params: SearchParams, name: str, counts: d
     ]
 
 
-def _synonyms(snapshot: IndexSnapshot, text: str) -> dict[str, dict[str, str]]:
-    """Maps each word of the query to its synonyms, and each synonym to the query with that word replaced."""
-    found: dict[str, dict[str, str]] = {}
-    for match in list(query_parser.typed_words(text))[: MAX_WORDS_WITH_SYNONYMS * 3]:
-        before, after = text[: match.start()], text[match.end() :]
-        others = snapshot.thesaurus.synonyms(match[0].lower()) if len(found) < MAX_WORDS_WITH_SYNONYMS else []
-        if others:
-            quote = "" if before.count('"') % 2 else '"'  # Inside a phrase, no further quotes are needed.
-            quoted = {other: f"{quote}{other}{quote}" if " " in other else other for other in others[:MAX_SYNONYMS]}
-            found.setdefault(match[0], {other: before + each + after for other, each in quoted.items()})
-    return found
+def _notes(snapshot: IndexSnapshot, params: SearchParams, parsed: ParsedQuery, total: int) -> list[dict[str, object]]:
+    """Returns the notes on the search as plain data. See `Note.as_data`."""
+    about_query = query_notes.collect(
+        parsed, total, snapshot.query_builder, snapshot.speller, snapshot.thesaurus, params.filter_query()
+    )
+    return [note.as_data() for note in (*params.notes, *about_query)]
 
 
 def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:

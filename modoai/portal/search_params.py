@@ -1,8 +1,6 @@
-"""The parameters of a search, as they appear in a URL. An invalid value is ignored."""
+"""The parameters of a search, as they appear in a URL. An invalid value is ignored, and may get a note."""
 
-import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import urlencode
@@ -10,15 +8,17 @@ from urllib.parse import urlencode
 from werkzeug.datastructures import MultiDict
 
 from modoai.exceptions import UsageError
-from modoai.search import dates, query_parser, ranking
-from modoai.search.query import EVERYTHING, NOTHING, Facet, Query, Range, all_of
+from modoai.search import dates, query_filters, query_parser, ranking
+from modoai.search.note import Note
+from modoai.search.query import EVERYTHING, NOTHING, Facet, Query, all_of
 from modoai.search.query_builder import QueryBuilder
+from modoai.search.query_filters import MAX_DAYS
+from modoai.search.query_parser import ParsedQuery
 
 FACETS = ("source", "type", "year", "label")
 MAX_QUERY_LENGTH = 2000
 MAX_FILTERS = 20
 MAX_PAGE = 500
-MAX_DAYS = 36_500
 ALERT_DAYS = 30
 
 
@@ -32,6 +32,8 @@ class SearchParams:
     """Limits the search to records that this harvester first saw within this many days."""
     written: str = ""
     """Limits the search to documents whose own date is this date or later."""
+    notes: tuple[Note, ...] = ()
+    """Says which parameters could not be read."""
 
     @classmethod
     def read(cls, arguments: "MultiDict[str, str]") -> "SearchParams":
@@ -39,22 +41,30 @@ class SearchParams:
         text, model, written = (arguments.get(name, "").strip() for name in ("q", "model", "written"))
         if len(text) > MAX_QUERY_LENGTH or len(filters) > MAX_FILTERS:
             raise UsageError(f"A search may have {MAX_QUERY_LENGTH:,} characters and {MAX_FILTERS} filters.")
+        given = [("written", written), ("days", arguments.get("days", "").strip())]
         return cls(
             " ".join(text.split()),
             filters,
             model if model in ranking.MODELS else cls.model,
             _number(arguments.get("page"), MAX_PAGE) or 1,
             _number(arguments.get("days"), MAX_DAYS),
-            written if is_date(written) else "",
+            written if dates.is_valid(written) else "",
+            tuple(note for name, value in given if value and (note := query_filters.unreadable(name, value))),
         )
 
     def query(self, query_builder: QueryBuilder) -> Query:
-        parts: list[Query] = [(query_parser.parse(self.q, query_builder) or NOTHING) if self.q else EVERYTHING]
-        parts += (Facet(*each) for each in self.filters)
+        return self.filtered(query_parser.interpret(self.q, query_builder))
+
+    def filtered(self, parsed: ParsedQuery) -> Query:
+        """Returns the whole query, given the parsed `q`."""
+        return all_of((parsed.query or NOTHING) if self.q else EVERYTHING, self.filter_query())
+
+    def filter_query(self) -> Query:
+        parts: list[Query] = [Facet(*each) for each in self.filters]
         if self.days:
-            parts.append(Range("seen", max(0, int(time.time()) - self.days * 86_400)))
+            parts.append(query_filters.added_within(self.days))
         if self.written:
-            parts.append(Range("date", dates.start(self.written)))
+            parts.append(query_filters.written_since(self.written))
         return all_of(*parts)
 
     def pairs(self) -> Sequence[tuple[str, object]]:
@@ -72,12 +82,6 @@ class SearchParams:
         """Returns the query string with this filter added, or removed if it is already set."""
         others = tuple(each for each in self.filters if each != (name, value))
         return self.query_string(filters=others if others != self.filters else (*others, (name, value)))
-
-
-def is_date(text: str) -> bool:
-    with suppress(ValueError):
-        return bool(dates.span(text))
-    return False
 
 
 def _number(text: str | None, most: int) -> int | None:

@@ -103,8 +103,14 @@ class Corpus:
 
     @cached_property
     def values(self) -> dict[str, dict[str, int]]:
-        """The values of the facets `source`, `label` and `stemmer`, each with its number of documents."""
-        return self.facet_counts(EVERYTHING, ("source", "label", "stemmer"))
+        """The values of the facets `source`, `type`, `label` and `stemmer`, each with its number of documents."""
+        return self.facet_counts(EVERYTHING, ("source", "type", "label", "stemmer"))
+
+    @cached_property
+    def source_names(self) -> dict[str, str]:
+        """The name of each source by its URL. A source without a name has its URL as its name."""
+        examples = {url: self.match(Facet("source", url), 1).hits for url in self.values["source"]}
+        return {url: (hits and hits[0].display["source_name"]) or url for url, hits in examples.items()}
 
     def vocabulary(self, scope: str) -> list[tuple[str, int]]:
         """Returns the words of a field, or of ANYWHERE, in alphabetical order, each with its number of documents."""

@@ -25,6 +25,14 @@ def span(typed: str) -> tuple[int, int]:
     return number(typed), int(typed.replace("-", "").ljust(8, "9"))
 
 
+def is_valid(typed: str) -> bool:
+    try:
+        span(typed)
+    except ValueError:
+        return False
+    return True
+
+
 def start(typed: str) -> int:
     """Returns the number to use when a date is a lower bound.
 

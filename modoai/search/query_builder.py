@@ -35,12 +35,17 @@ class QueryBuilder:
 
         Stop words match only if there is nothing else. They always count for the bonuses.
         """
+        found = self.any_word(text)
+        return Boolean((found,), self.bonuses(text)) if found else None
+
+    def any_word(self, text: str) -> Query | None:
+        """Returns the query of `best_match` without its bonuses."""
         units = Counter(names.units(text))
         if len(units) > MAX_WORDS:
             raise UsageError(f"a query may have at most {MAX_WORDS} different words")
         wanted = [unit for unit in units if unit.name or analysis.is_content_word(unit.words[0])] or list(units)
         options = [option for unit in wanted for option in self._options(unit, units[unit])]
-        return Boolean((Boolean(should=tuple(options)),), self.bonuses(text)) if options else None
+        return Boolean(should=tuple(options)) if options else None
 
     def bonuses(self, text: str) -> tuple[Query, ...]:
         """Returns optional clauses that favour the pages which these words name. They make no record match."""

@@ -1,91 +1,74 @@
-"""Parses what people type into a search box. Every text is a valid query, so a typing mistake is never an error."""
+"""Turns what people type into a query for one corpus. `query_syntax.py` has the grammar."""
 
-import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
 
+from modoai.extractors import words
+from modoai.search import analysis, query_filters, query_syntax, query_tree
 from modoai.search.query import Boolean, Query, any_of
 from modoai.search.query_builder import QueryBuilder
-
-_QUOTES = '"“”„«»'
-_OPERATORS = ("OR", "AND", "NOT")
-_WORD = re.compile(r"[^\W_][\w\u0300-\u036f]*")
-_FIELDS = {
-    "title": "title",
-    "creator": "creator",
-    "author": "creator",
-    "subject": "subject",
-    **{name: name for name in ("description", "publisher", "contributor", "language", "type")},
-}
-_TERM = re.compile(
-    rf"(?P<sign>[-+]?)(?:(?P<field>{'|'.join(_FIELDS)}):\s*)?"
-    rf"(?:[{_QUOTES}](?P<quoted>[^{_QUOTES}]*)[{_QUOTES}]|(?P<bare>[^\s{_QUOTES}]+))",
-    re.IGNORECASE | re.ASCII,
-)
+from modoai.search.query_syntax import Syntax
+from modoai.search.query_tree import FILTER_FIELDS, Either, Group, Node, Term, is_plain_word
 
 
-class Term(NamedTuple):
-    sign: str
-    field: str | None
+@dataclass(frozen=True)
+class ParsedQuery:
     text: str
-    is_quoted: bool
-
-    @property
-    def is_plain(self) -> bool:
-        return not (self.sign or self.field or self.is_quoted)
+    syntax: Syntax
+    query: Query | None
+    """None if the text has nothing to search for."""
 
 
-def parse(text: str, query_builder: QueryBuilder) -> Query | None:
-    """Returns the query, or None if the text has nothing to search for.
-
-    Phrases and terms with a field have to match. Plain words only affect the ranking, unless the query has nothing
-    else.
-    """
-    must: list[Query] = []
-    must_not: list[Query] = []
-    plain: list[str] = []
-    for group in groups(text):
-        if all(term.is_plain for term in group):
-            plain += (term.text for term in group)
-        elif options := [
-            query
-            for term in group
-            if (query := query_builder.phrase(term.text, term.field, or_all_words=term.sign != "-"))
-        ]:
-            (must_not if group[0].sign == "-" else must).append(any_of(*options))
-    ranked = query_builder.best_match(" ".join(plain))
-    if not must and not must_not:
-        return ranked
-    return Boolean(tuple(must), (ranked,) if ranked else (), tuple(must_not))
+def parse(text: str, builder: QueryBuilder) -> Query | None:
+    """Returns the query, or None if the text has nothing to search for."""
+    return interpret(text, builder).query
 
 
-def groups(text: str) -> list[list[Term]]:
-    """Returns the terms in groups. Terms that are joined by `OR` share a group."""
-    found: list[list[Term]] = []
-    operator = ""
-    for match in _TERM.finditer(" ".join(text.split())):
-        if match[0] in _OPERATORS:
-            operator = match[0]
-            continue
-        sign = "-" if operator == "NOT" else match["sign"]
-        if operator == "AND" and not sign:
-            sign = "+"
-        field = _FIELDS[match["field"].lower()] if match["field"] else None
-        term = Term(sign, field, match["quoted"] or match["bare"] or "", match["quoted"] is not None)
-        if operator == "AND" and found:
-            found[-1] = [each._replace(sign=each.sign or "+") for each in found[-1]]
-        if operator == "OR" and found and "-" not in (sign, found[-1][0].sign):
-            found[-1].append(term)
-        else:
-            found.append([term])
-        operator = ""
-    return found
+def interpret(text: str, builder: QueryBuilder) -> ParsedQuery:
+    """Returns the query together with its structure, from which `query_notes.py` explains it."""
+    syntax = query_syntax.read(text)
+    query = _group(syntax.tree, builder, False)
+    if query:
+        wanted = [term.text for term in query_tree.searched_terms(syntax.tree) if term.kind != "prefix"]
+        query = Boolean(query.must, query.should + builder.bonuses(" ".join(wanted)), query.must_not)
+    return ParsedQuery(text, syntax, query)
 
 
-def typed_words(text: str) -> Iterator[re.Match[str]]:
-    """Yields a match for each word that is searched for. Skips operators, field names and excluded terms."""
-    excluded = False
-    for term in _TERM.finditer(text):
-        if term[0] not in _OPERATORS and term["sign"] != "-" and not excluded:
-            yield from _WORD.finditer(text, *term.span("bare" if term["bare"] else "quoted"))
-        excluded = term[0] == "NOT"
+def to_query(node: Node, builder: QueryBuilder, is_excluded: bool = False) -> Query | None:
+    """Returns the query for one part, without the bonuses of the ranking."""
+    if isinstance(node, Group):
+        return _group(node, builder, is_excluded)
+    if isinstance(node, Either):
+        options = _queries(node.options, builder, is_excluded)
+        return any_of(*options) if options else None
+    if node.field in FILTER_FIELDS:
+        return query_filters.to_query(node.field, node.text, builder)
+    if node.kind == "prefix":
+        return builder.prefix(node.text, node.field)
+    # An excluded phrase falls back to all its words too. So no hit can have the phrase that the user excluded.
+    return builder.phrase(node.text, node.field, whole=node.kind == "phrase", or_all_words=True)
+
+
+def _queries(nodes: Iterable[Node], builder: QueryBuilder, is_excluded: bool) -> tuple[Query, ...]:
+    return tuple(query for node in nodes if (query := to_query(node, builder, is_excluded)))
+
+
+def _group(group: Group, builder: QueryBuilder, is_excluded: bool) -> Boolean | None:
+    must = _queries(group.required, builder, is_excluded)
+    should = _optional(group, builder, is_excluded)
+    if should and not must:
+        must, should = (any_of(*should),), ()
+    must += _queries(group.filters, builder, is_excluded)
+    must_not = _queries(group.excluded, builder, True)
+    return Boolean(must, should, must_not) if must or must_not else None
+
+
+def _optional(group: Group, builder: QueryBuilder, is_excluded: bool) -> tuple[Query, ...]:
+    """Plain words are searched together, so that a stop word among them matches only if there is nothing else."""
+    if is_excluded:
+        return _queries(group.optional, builder, True)
+    others = _queries((node for node in group.optional if not is_plain_word(node)), builder, False)
+    plain = " ".join(node.text for node in group.optional if isinstance(node, Term) and is_plain_word(node))
+    if others and not analysis.stems(words.split(plain)):
+        return others
+    return (*filter(None, [builder.any_word(plain)]), *others)

@@ -1,78 +1,124 @@
-"""Spelling corrections. They come from the words of the index, so every correction has hits."""
+"""Spelling corrections. They come from the words and names of the index, so every correction has hits."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from modoai.extractors import words
-from modoai.search import analysis, query_parser
-from modoai.search.corpus import Corpus
-from modoai.search.query import ANYWHERE, Word, all_of, any_of
+from modoai.search import analysis, names, query_parser, query_tree
+from modoai.search.query import ANYWHERE, EVERYTHING, NOTHING, Query, Word, all_of, any_of, as_filter
 from modoai.search.query_builder import QueryBuilder
+from modoai.search.query_parser import ParsedQuery
 
 MAX_CORRECTED = 8
-_MAX_CANDIDATES = 5
+_MAX_TRIED = 12
+_MAX_COMPARED = 5
+_WORD = re.compile(r"[^\W_](?:[^\W_]|[\u0300-\u036f])*")
+
+
+class _Typed(NamedTuple):
+    """A word or a name in lower case, and its place in the query."""
+
+    start: int
+    end: int
+    word: str
 
 
 class Speller:
-    def __init__(self, corpus: Corpus) -> None:
-        self._corpus = corpus
+    def __init__(self, builder: QueryBuilder) -> None:
+        self._builder = builder
+        self._corpus = builder.corpus
 
-    def correct(self, text: str) -> str | None:
-        """Returns the query with its unknown words replaced, or None if there is no correction that has hits.
+    def correct(self, parsed: ParsedQuery, filters: Query = EVERYTHING) -> str | None:
+        """Returns the query with its unknown words and names replaced. Quotes, fields and operators are kept.
 
-        Quotes, fields and operators are kept.
+        Returns None if there is no correction that has hits under the filters.
         """
-        typed = [
-            (match, word)
-            for match in query_parser.typed_words(text)
-            for word in words.split(match[0])[:1]
-            if analysis.is_content_word(word)
-        ]
-        found = self._corpus.frequencies(analysis.stems(word for _, word in typed))
-        known = [stem for stem, frequency in found.items() if frequency]
-        unknown = [(match, word) for match, word in typed if not found[analysis.stems([word])[0]]]
-        corrected = text
-        for match, word in reversed(unknown[:MAX_CORRECTED]):
-            if better := self._best(word, known):
-                corrected = corrected[: match.start()] + better + corrected[match.end() :]
-                known += analysis.stems([better])
-        if corrected == text:
+        terms = [term for term in query_tree.searched_terms(parsed.syntax.tree) if term.kind != "prefix"]
+        typed = [each for term in terms for each in _words_and_names(term.text, term.start)]
+        found = self._corpus.frequencies(analysis.terms(each.word for each in typed))
+        unknown = [each for each in typed if not found[analysis.term(each.word)]]
+        known = [Word(term) for term, frequency in found.items() if frequency and analysis.is_content_term(term)]
+        corrected = parsed.text
+        for each in reversed(unknown[:MAX_CORRECTED]):
+            if not self._count(parsed.text[each.start : each.end]) and (better := self._fix(each.word, known, filters)):
+                corrected = corrected[: each.start] + better + corrected[each.end :]
+                known.append(Word(analysis.term(better)))
+        if corrected == parsed.text:
             return None
-        query = query_parser.parse(corrected, QueryBuilder(self._corpus))
-        return corrected if query and self._corpus.count(query) else None
+        query = query_parser.parse(corrected, self._builder) or NOTHING
+        return corrected if self._corpus.count(as_filter(all_of(query, filters))) else None
 
     def alternatives(self, word: str) -> list[tuple[int, str]]:
-        """Returns similar words, each with its edit distance, sorted by distance and then by frequency."""
-        if len(word) < 3 or not word.isalpha() or analysis.is_cjk(word):
+        """Returns similar words or names, each with its edit distance, sorted by distance and then by frequency."""
+        is_name = analysis.is_name(word)
+        if sum(map(str.isalpha, word)) < 3 or not (is_name or word.isalpha()) or analysis.is_cjk(word):
             return []
         max_edits = 1 if len(word) < 5 else 2
         found: list[tuple[int, int, str]] = []
         for length in range(len(word) - max_edits, len(word) + max_edits + 1):
-            choices, frequencies = self._by_length.get(length, ([], []))
+            choices, frequencies = self._by_length.get((is_name, length), ([], []))
             near = process.extract(word, choices, scorer=OSA.distance, score_cutoff=max_edits, limit=None)
             found += [(edits, -frequencies[at], other) for other, edits, at in near if edits]
         return [(edits, other) for edits, _, other in sorted(found)]
 
-    def _best(self, word: str, context: Sequence[str]) -> str | None:
-        """Returns the nearest word. If several are equally near, the one that occurs most often with `context` wins."""
-        found = self.alternatives(word)
-        nearest = [other for edits, other in found if edits == found[0][0]][:_MAX_CANDIDATES]
-        if len(nearest) < 2 or not context:
+    def _fix(self, word: str, context: list[Word], filters: Query) -> str | None:
+        if not analysis.is_content_word(word):
+            return None
+        if (better := self._nearest(word, context, filters)) or not analysis.is_name(word):
+            return better
+        # Word counts have no whole names, so the name's words are corrected one by one.
+        parts = [Word(term) for term in analysis.stems(words.split(word)) if self._corpus.frequency(term)]
+
+        def fix_part(match: re.Match[str]) -> str:
+            return match[0] if self._count(match[0]) else self._nearest(match[0], context + parts, filters) or match[0]
+
+        better = _WORD.sub(fix_part, word)
+        return better if better != word and self._count(better, filters) else None
+
+    def _nearest(self, word: str, context: list[Word], filters: Query) -> str | None:
+        """Returns the nearest word that has hits. Among equals, the one that occurs most often with `context` wins."""
+        nearest: list[str] = []
+        least_edits = None
+        for edits, other in self.alternatives(word)[:_MAX_TRIED]:
+            if least_edits not in (None, edits) or len(nearest) == (_MAX_COMPARED if context else 1):
+                break
+            if self._count(other, filters):
+                nearest.append(other)
+                least_edits = edits
+        if len(nearest) < 2:
             return next(iter(nearest), None)
-        any_context_word = any_of(*map(Word, context))
-        return max(
-            nearest, key=lambda other: self._corpus.count(all_of(any_context_word, *map(Word, analysis.stems([other]))))
-        )
+        return max(nearest, key=lambda other: self._count(other, filters, any_of(*context)))
+
+    def _count(self, word: str, *filters: Query) -> int:
+        return self._corpus.count(as_filter(all_of(self._builder.phrase(word) or NOTHING, *filters)))
 
     @cached_property
-    def _by_length(self) -> dict[int, tuple[list[str], list[int]]]:
-        by_length: dict[int, tuple[list[str], list[int]]] = {}
+    def _by_length(self) -> dict[tuple[bool, int], tuple[list[str], list[int]]]:
+        """The vocabulary with its frequencies. The key is whether the words are names, and their length."""
+        by_length: dict[tuple[bool, int], tuple[list[str], list[int]]] = {}
         for word, frequency in self._corpus.vocabulary(ANYWHERE):
-            if word.isalpha():
-                choices, frequencies = by_length.setdefault(len(word), ([], []))
+            if (is_name := analysis.is_name(word)) or word.isalpha():
+                choices, frequencies = by_length.setdefault((is_name, len(word)), ([], []))
                 choices.append(word)
                 frequencies.append(frequency)
         return by_length
+
+
+def _words_and_names(text: str, offset: int) -> Iterator[_Typed]:
+    end = 0
+    for name in names.matches(text):
+        yield from _words(text[end : name.start()], offset + end)
+        yield _Typed(offset + name.start(), offset + name.end(), name[0].lower())
+        end = name.end()
+    yield from _words(text[end:], offset + end)
+
+
+def _words(text: str, offset: int) -> Iterator[_Typed]:
+    for match in _WORD.finditer(text):
+        if len(split := words.split(match[0])) == 1:
+            yield _Typed(offset + match.start(), offset + match.end(), split[0])

@@ -1,77 +1,69 @@
-"""Synonyms from WordNet's database files. The files are sorted, so they are searched without being loaded."""
+"""Chooses the synonyms from WordNet that fit a collection."""
 
 import os
-from collections.abc import Iterator
+from collections import Counter
 from functools import lru_cache
+from math import hypot, log
 from pathlib import Path
-from typing import BinaryIO
 
 from modoai.extractors import words
-from modoai.search import analysis
-from modoai.search.corpus import Corpus
+from modoai.search import analysis, wordnet
+from modoai.search.query import ANYWHERE, Boolean, Query, Token, all_of, any_of
 from modoai.search.query_builder import QueryBuilder
 
 FOLDER = Path(os.environ.get("WNSEARCHDIR", "/usr/share/wordnet"))
-MAX_SENSES = 3
-"""How many senses of a word are used for each part of speech. WordNet lists rare senses last, and those mislead."""
-MAX_TRIED = 12
-
-_ENDINGS = {
-    "noun": (("", ""), ("s", ""), ("es", ""), ("ies", "y"), ("men", "man")),
-    "verb": (("", ""), ("s", ""), ("es", ""), ("ies", "y"), ("ed", ""), ("ed", "e"), ("ing", ""), ("ing", "e")),
-    "adj": (("", ""), ("er", ""), ("est", "")),
-    "adv": (("", ""),),
-}
+MAX_SENSES = 2
+MAX_TRIED = 6
+MIN_SIMILARITY = 0.2
+"""The least cosine between the contexts of a word and of its synonym."""
+_CONTEXT_RECORDS = 4
+_CONTEXT_WORDS = 25
 
 
 class Thesaurus:
-    def __init__(self, corpus: Corpus, folder: Path) -> None:
-        self._corpus = corpus
+    def __init__(self, builder: QueryBuilder, folder: Path) -> None:
+        self._builder = builder
+        self._corpus = builder.corpus
         self._folder = folder
-        self.is_installed = all(
-            (folder / f"{kind}.{part}").is_file() for kind in ("index", "data") for part in _ENDINGS
-        )
+        self.is_installed = wordnet.is_installed(folder)
         self.synonyms = lru_cache(maxsize=4096)(self._synonyms)
 
     def _synonyms(self, word: str) -> list[str]:
-        """Returns the synonyms of a word that have hits in the corpus."""
+        """Returns the synonyms that the collection has as they are written, and in the same contexts as the word.
+
+        A word that the collection lacks has no context, so it gets only the synonyms of its most common sense.
+        """
         if not self.is_installed or not word.isascii() or not analysis.is_content_word(word):
             return []
-        by_stems = {tuple(analysis.stems([word])): word}
-        for other in _look_up(self._folder, word):
-            by_stems.setdefault(tuple(analysis.stems(words.split(other))), other)
-        query_builder = QueryBuilder(self._corpus)
-        queries = ((other, query_builder.phrase(other)) for other in list(by_stems.values())[1 : MAX_TRIED + 1])
-        return [other for other, query in queries if query and self._corpus.count(query)]
+        if not (own := self._builder.phrase(word)):
+            return []
+        is_known = self._corpus.count(own) > 0
+        by_terms = {(analysis.term(word),): word}
+        for other in wordnet.synonyms(self._folder, word, MAX_SENSES if is_known else 1):
+            if len(other) > 2 and analysis.stems(split := words.split(other)):
+                by_terms.setdefault(tuple(analysis.terms(split)), other)
+        found = []
+        for terms, other in list(by_terms.items())[1 : MAX_TRIED + 1]:
+            written = self._as_written(other)
+            if self._corpus.count(written) and (not is_known or self._fits(own, written, {analysis.term(word), *terms})):
+                found.append(other)
+        return found
 
+    def _as_written(self, text: str) -> Query:
+        """Matches the text or its plural. A stem is not enough, since "retentivity" has the stem of "retention"."""
+        forms = (any_of(Token(ANYWHERE, word), Token(ANYWHERE, word + "s")) for word in words.split(text))
+        return all_of(*filter(None, [self._builder.phrase(text, whole=True)]), *forms)
 
-def _look_up(folder: Path, word: str) -> Iterator[str]:
-    for part, endings in _ENDINGS.items():
-        with (folder / f"index.{part}").open("rb") as index, (folder / f"data.{part}").open("rb") as data:
-            bases = (word.removesuffix(end) + new for end, new in endings if word.endswith(end) and word != end)
-            entry = next(filter(None, (_entry(index, base.encode()) for base in bases)), None)
-            for offset in entry[-int(entry[2]) :][:MAX_SENSES] if entry else ():
-                data.seek(int(offset))
-                fields = data.readline().decode(errors="replace").split()
-                for lemma in fields[4 : 4 + 2 * int(fields[3], 16) : 2]:
-                    yield lemma.partition("(")[0].replace("_", " ").lower()
+    def _fits(self, word: Query, synonym: Query, ignored: set[str]) -> bool:
+        """Whether the two have similar contexts. A record with both says little, so it is used only if all have both."""
+        first = self._context(word, ignored)
+        second = self._context(Boolean((synonym,), (), (word,)), ignored) or self._context(synonym, ignored)
+        product = sum(weight * second.get(term, 0) for term, weight in first.items())
+        return product > MIN_SIMILARITY * hypot(*first.values()) * hypot(*second.values())
 
-
-def _entry(index: BinaryIO, lemma: bytes) -> list[bytes] | None:
-    """Finds the lemma's line in an index file by binary search, and returns its fields."""
-
-    def line_after(offset: int) -> bytes:
-        index.seek(offset)
-        index.readline()
-        return index.readline()
-
-    low, high = 0, index.seek(0, os.SEEK_END)
-    while low < high:
-        middle = (low + high) // 2
-        line = line_after(middle)
-        if line and line.partition(b" ")[0] < lemma:
-            low = middle + 1
-        else:
-            high = middle
-    fields = line_after(low).split()
-    return fields if fields and fields[0] == lemma else None
+    def _context(self, query: Query, ignored: set[str]) -> dict[str, float]:
+        """Returns the most frequent terms of the query's best hits, weighted by tf·idf."""
+        counts: Counter[str] = Counter()
+        for hit in self._corpus.match(query, _CONTEXT_RECORDS).hits:
+            counts.update(term for term, _ in Counter(hit.counts).most_common(_CONTEXT_WORDS) if term not in ignored)
+        return {term: idf * (1 + log(counts[term])) for term, idf in self._corpus.idf(counts).items()}

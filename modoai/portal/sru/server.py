@@ -158,7 +158,9 @@ def _suggestions(given: Parameters, snapshot: IndexSnapshot, tree: cql.Node) -> 
         if thirds := _number(given, name, 0, most=3):
             listed = {word: suggest(word)[:MAX_SUGGESTIONS] for word in typed}
             found[kind] = {word: each[: ceil(len(each) * thirds / 3)] for word, each in listed.items() if each}
-    corrected = snapshot.speller.correct(" ".join(typed)) if "spelling" in found else None
+    corrected = None
+    if "spelling" in found:
+        corrected = snapshot.speller.correct(query_parser.interpret(" ".join(typed), snapshot.query_builder))
     return {"suggestions": found, "corrected": corrected}
 
 

@@ -8,19 +8,7 @@ from modoai.portal.sru import indexes
 from modoai.portal.sru.cql import Clause, Node, Prefixes, Triple, without_own_prefix
 from modoai.portal.sru.diagnostics import Code, Diagnostic
 from modoai.search import analysis, dates, fields
-from modoai.search.query import (
-    ANYWHERE,
-    EVERYTHING,
-    MAX_GAP,
-    NOTHING,
-    Boolean,
-    Mask,
-    Query,
-    Range,
-    Token,
-    all_of,
-    any_of,
-)
+from modoai.search.query import ANYWHERE, EVERYTHING, MAX_GAP, NOTHING, Boolean, Mask, Query, Range, all_of, any_of
 from modoai.search.query_builder import QueryBuilder
 
 MAX_MASKS = 4
@@ -111,7 +99,7 @@ def _clause(clause: Clause, field: str, query_builder: QueryBuilder) -> Query:
     typed = words.split(text)
     named_field = None if field == ANYWHERE else field
     if len(typed) > 1 and (relation == "adj" or (relation == "=" and clause.is_quoted)):
-        return _require_words(query_builder.phrase(_unmasked(text), named_field, whole=True))
+        return query_builder.phrase(_unmasked(text), named_field, whole=True) or NOTHING
     # One typed word can give several terms, as "e-mail" or a Chinese word does. All must match, even with `any`.
     units = [each for each in map(words.split, text.split()) if each]
     units = [each for each in units if any(map(analysis.is_content_word, each))] or units
@@ -153,15 +141,9 @@ def _unmasked(text: str) -> str:
     return text
 
 
-def _require_words(query: Query | None) -> Query:
-    if query is None:
-        raise Diagnostic(Code.TERM_CONTAINS_ONLY_STOPWORDS)
-    return query
-
-
 def _word(word: str, field: str, query_builder: QueryBuilder) -> Query:
     if not _is_masked(word):
-        return query_builder.phrase(word, None if field == ANYWHERE else field) or Token(field, word)
+        return query_builder.phrase(word, None if field == ANYWHERE else field) or NOTHING
     pattern = re.sub(
         r"\*+", "*", word.translate({ord(placeholder): mask for mask, placeholder in _MASK_PLACEHOLDERS.items()})
     )
@@ -222,7 +204,7 @@ def _proximity(node: Triple, query_builder: QueryBuilder, prefixes: Prefixes) ->
         raise Diagnostic(Code.UNSUPPORTED_COMBINATION_OF_INDEXES, f"{field} prox {other_field}")
     named_field = next((each for each in (field, other_field) if each != ANYWHERE), None)
     orders = [(first, second)] if is_ordered else [(first, second), (second, first)]
-    return any_of(*(_require_words(query_builder.near(*pair, gaps, named_field)) for pair in orders))
+    return any_of(*(query_builder.near(*pair, gaps, named_field) or NOTHING for pair in orders))
 
 
 def _operand(node: Node, prefixes: Prefixes) -> tuple[str, str]:

@@ -1,0 +1,64 @@
+"""Finds out why a search has no results, by running its parts one at a time."""
+
+from dataclasses import replace
+
+from modoai.extractors import words
+from modoai.search import analysis, query_parser, query_tree
+from modoai.search.query import Query, all_of, as_filter
+from modoai.search.query_builder import QueryBuilder
+from modoai.search.query_parser import ParsedQuery
+from modoai.search.query_reading import describe
+from modoai.search.query_tree import Group, Node, Term
+
+_MAX_TRIED = 12
+
+
+def reason(parsed: ParsedQuery, filters: Query, builder: QueryBuilder) -> str:
+    """`filters` are those that were chosen outside the query's text."""
+    tree = parsed.syntax.tree
+    if not builder.corpus.totals.documents:
+        return "The index has no records yet."
+    if parsed.text and parsed.query is None:
+        return "The query has no word to search for."
+    wanted = Group(tree.required, tree.optional)
+    if not _finds(wanted, builder):
+        return _missing(wanted, builder)
+    if not _finds(replace(tree, excluded=()), builder, filters):
+        if wanted.wanted:
+            return "Some records have these words, but none of them passes the filters. Take a filter away."
+        return "No record passes the filters. Take a filter away."
+    culprits = [node for node in tree.excluded if not _finds(replace(tree, excluded=(node,)), builder, filters)]
+    excluded = " or ".join(map(describe, culprits[:1] or tree.excluded))
+    return f"Every record that matches has {excluded}, which the query excludes."
+
+
+def _finds(node: Node, builder: QueryBuilder, *filters: Query) -> bool:
+    query = query_parser.to_query(node, builder)
+    return builder.corpus.count(as_filter(all_of(*filter(None, [query]), *filters))) > 0
+
+
+def _missing(wanted: Group, builder: QueryBuilder) -> str:
+    parts = (wanted.required or wanted.optional)[:_MAX_TRIED]
+    failing = [node for node in parts if not _finds(node, builder)]
+    if not failing:
+        return "Each part of the query is in some record, but no record has them all. Leave a part out."
+    terms = [term for node in failing for term in query_tree.terms(node)][:_MAX_TRIED]
+    reasons = [_missing_term(term, builder) for term in terms if not _finds(term, builder)]
+    return " ".join(dict.fromkeys(reasons)) or f"No record has {describe(failing[0])}."
+
+
+def _missing_term(term: Term, builder: QueryBuilder) -> str:
+    if term.kind == "prefix" or term.field in query_tree.FILTER_FIELDS:
+        return f"No record has {describe(term)}."
+    typed = words.split(term.text)[:_MAX_TRIED]
+    absent = [word for word in typed if not _finds(Term(word, 0), builder)]
+    # Some sources leave out stop words, so the lack of one is the reason only if there is no other word.
+    absent = list(filter(analysis.is_content_word, absent)) if analysis.stems(typed) else absent
+    if absent and term.kind == "phrase":
+        return f"No record has the word “{absent[0]}”."
+    if absent or (len(typed) == 1 and not term.field):
+        return f"No record has “{term.text}”."
+    if term.field:
+        return f"No record has {describe(term)}. Try it without “{term.field}:”."
+    advice = "without the quotation marks" if term.kind == "phrase" else "with spaces between the words"
+    return f"No record has {describe(term)}, although each of its words occurs. Try it {advice}."
