@@ -1,4 +1,5 @@
 import json
+import textwrap
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -13,9 +14,13 @@ from modoai.search.corpus import Corpus
 from modoai.search.engine import Engine, Hit
 from modoai.search.folding import FoldedSearch
 from modoai.search.note import Note
-from modoai.search.query import Query
+from modoai.search.query import NOTHING, Query
 from modoai.search.query_builder import QueryBuilder
+from modoai.search.snippets import Snippet, Snippets
 from modoai.search.spelling import Speller
+
+_INDENT = " " * 5
+_LINE_LENGTH = 80
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -39,11 +44,13 @@ def run(arguments: Namespace) -> int:
     if arguments.query:
         _answer(corpus, " ".join(arguments.query), arguments)
     for name, text in queries.items():
-        hits = _search(corpus, QueryBuilder(corpus).best_match(text), arguments, arguments.limit or 1000)
+        query = QueryBuilder(corpus).best_match(text)
+        hits = _search(corpus, query, arguments, arguments.limit or 1000)
+        snippets = Snippets(query or NOTHING)
         for rank, hit in enumerate(hits, 1):
             identifier = printable(hit.display["identifier"]).replace(" ", "%20")
             line = f"{name} Q0 {identifier} {rank} {hit.score:.6g} modoai-{arguments.model}"
-            print(_as_json(hit, query=name) if arguments.json else line)
+            print(_as_json(hit, snippets.of(hit), query=name) if arguments.json else line)
     return 0
 
 
@@ -53,8 +60,10 @@ def _answer(corpus: Corpus, text: str, arguments: Namespace) -> None:
     hits = _search(corpus, parsed.query, arguments, arguments.limit or 10)
     for note in query_notes.collect(parsed, len(hits), builder, Speller(builder)):
         terminal.print_notice(_note_as_text(note))
+    snippets = Snippets(parsed.query or NOTHING)
     for rank, hit in enumerate(hits, 1):
-        print(_as_json(hit) if arguments.json else _as_text(rank, hit))
+        snippet = snippets.of(hit)
+        print(_as_json(hit, snippet) if arguments.json else _as_text(rank, hit, snippet))
 
 
 def _note_as_text(note: Note) -> str:
@@ -103,12 +112,15 @@ def _read_queries(path: Path) -> dict[str, str]:
     return queries
 
 
-def _as_json(hit: Hit, **more: str) -> str:
+def _as_json(hit: Hit, snippet: Snippet, **more: str) -> str:
     shown = {name: hit.display[name] for name in ("identifier", "title", "source")}
-    return json.dumps({**more, **shown, "url": hit.display["link"], "score": hit.score})
+    passage = {"snippet": snippet.text or None, "section_url": snippet.link}
+    return json.dumps({**more, **shown, "url": hit.display["link"], "score": hit.score, **passage})
 
 
-def _as_text(rank: int, hit: Hit) -> str:
+def _as_text(rank: int, hit: Hit, snippet: Snippet) -> str:
     identifier, title = hit.display["identifier"], hit.display["title"]
-    heading = printable(title or identifier.rpartition("/")[2])
-    return f"{rank:3}. {heading}  ({hit.score:.3g})\n     {printable(hit.display['link'] or identifier)}"
+    heading = f"{rank:3}. {title or identifier.rpartition('/')[2]}  ({hit.score:.3g})"
+    address = snippet.link or hit.display["link"] or identifier
+    passage = textwrap.wrap(snippet.text, _LINE_LENGTH - len(_INDENT), break_long_words=False, break_on_hyphens=False)
+    return f"\n{_INDENT}".join(map(printable, [heading, address, *passage]))

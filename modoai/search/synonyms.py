@@ -38,14 +38,16 @@ class Thesaurus:
         if not (own := self._builder.phrase(word)):
             return []
         is_known = self._corpus.count(own) > 0
-        by_terms = {(analysis.term(word),): word}
+        by_terms = {tuple(analysis.terms([word])): word}
         for other in wordnet.synonyms(self._folder, word, MAX_SENSES if is_known else 1):
             if len(other) > 2 and analysis.stems(split := words.split(other)):
                 by_terms.setdefault(tuple(analysis.terms(split)), other)
         found = []
         for terms, other in list(by_terms.items())[1 : MAX_TRIED + 1]:
             written = self._as_written(other)
-            if self._corpus.count(written) and (not is_known or self._fits(own, written, {analysis.term(word), *terms})):
+            if self._corpus.count(written) and (
+                not is_known or self._fits(own, written, {analysis.term(word), *terms})
+            ):
                 found.append(other)
         return found
 
@@ -55,7 +57,7 @@ class Thesaurus:
         return all_of(*filter(None, [self._builder.phrase(text, whole=True)]), *forms)
 
     def _fits(self, word: Query, synonym: Query, ignored: set[str]) -> bool:
-        """Whether the two have similar contexts. A record with both says little, so it is used only if all have both."""
+        """Whether the two have similar contexts. Records with both words say little, so others are preferred."""
         first = self._context(word, ignored)
         second = self._context(Boolean((synonym,), (), (word,)), ignored) or self._context(synonym, ignored)
         product = sum(weight * second.get(term, 0) for term, weight in first.items())

@@ -89,7 +89,9 @@ def test_totals_and_facets_count_what_a_reader_can_page_through(portal, publish,
 
 
 def items(portal, **query):
-    return [(entry.id, entry.get("published") or entry.updated, entry.link, entry.title) for entry in feed(portal, **query)]
+    return [
+        (entry.id, entry.get("published") or entry.updated, entry.link, entry.title) for entry in feed(portal, **query)
+    ]
 
 
 @each_format

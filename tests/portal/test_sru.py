@@ -128,7 +128,6 @@ REFUSALS = {
     "*": 29,
     "^a": 31,
     'title adj "a* b"': 33,
-    'title adj "of the"': 35,
     "date > May": 36,
     "date = 2020-13": 36,
     "a and/x b": 46,
@@ -213,6 +212,11 @@ def test_scan_lists_words_with_the_counts_that_a_search_gives(filled_portal):
     assert "tides" in texts(root, "value")
     for word, count in zip(texts(root, "value"), texts(root, "numberOfRecords"), strict=True):
         assert texts(ask(filled_portal, query=f'"{word}"'), "numberOfRecords") == [count]
+
+
+def test_stop_words_can_be_searched(filled_portal):
+    assert sorted(names(ask(filled_portal, query='title adj "of the"'))) == ["birds", "tides"]
+    assert names(ask(filled_portal, query="title = and")) == ["cars"]
 
 
 def test_the_extensions(filled_portal):
