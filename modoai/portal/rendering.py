@@ -50,7 +50,8 @@ def one_line(text: str) -> str:
 
 
 def _marked(pieces: Iterable[Piece]) -> Markup:
-    return Markup("".join(f"<mark>{escape(text)}</mark>" if is_match else escape(text) for text, is_match in pieces))
+    escaped = [f"<mark>{escape(text)}</mark>" if is_match else escape(text) for text, is_match in pieces]
+    return Markup("".join(escaped))
 
 
 @cache

@@ -37,25 +37,22 @@ class FoldedSearch:
         return self._corpus.copies_for(self._filter)
 
     @cached_property
-    def _matching_ids(self) -> list[int]:
-        return self._corpus.numbers(self._filter, ["id"])[0] if self._copies.group_of else []
-
-    @cached_property
-    def _matching_copies(self) -> frozenset[int]:
-        """The ids of the matches that are in a group."""
-        return self._copies.ids.intersection(self._matching_ids)
+    def _matching_ids(self) -> frozenset[int]:
+        """The ids of the matches. They are not fetched if no record has a copy."""
+        return frozenset(self._corpus.numbers(self._filter, ["id"])[0] if self._copies.ids else ())
 
     @cached_property
     def total(self) -> int:
-        has_all = self._copies.group_of and not self._corpus.is_large
+        has_all = self._copies.ids and not self._corpus.is_large
         records = len(self._matching_ids) if has_all else self._corpus.count(self._filter)
         return records - self._surplus(self._copies.ids)
 
     def _surplus(self, ids: frozenset[int]) -> int:
         """Returns by how much the number of matches among these records falls when they are folded."""
         if ids not in self._surpluses:
-            matching = self._matching_copies if ids is self._copies.ids else self._matching_copies & ids
-            self._surpluses[ids] = len(matching) - len(set(map(self._copies.group_of.__getitem__, matching)))
+            matching = self._matching_ids if ids is self._copies.ids else self._matching_ids & ids
+            groups = set(map(self._copies.group_of.get, matching, matching))
+            self._surpluses[ids] = len(matching) - len(groups)
         return self._surpluses[ids]
 
     def hits(self, limit: int, model: str = "bm25", order: Order | None = None, *, skip: int = 0) -> list[Hit]:
@@ -97,7 +94,7 @@ class FoldedSearch:
         return self._matching_copies_of(hit.id)
 
     def _matching_copies_of(self, member: int) -> list[int]:
-        return [row.id for row in self._copies.of(member) if row.id in self._matching_copies] or [member]
+        return [row.id for row in self._copies.of(member) if row.id in self._matching_ids] or [member]
 
     def with_all_copies(self, hit: Hit) -> list[Hit]:
         """Returns the hit and its copies, whether or not they match, the one that was seen first at the front."""

@@ -7,6 +7,9 @@ from typing import NamedTuple
 from modoai.extractors import words
 
 _ASCII = bytes(range(128))
+_SIMPLE_ASCII = words.simplify(_ASCII.decode()).ljust(256)
+_PUNCTUATION = frozenset(["\xa0", *"§©«®°±¶·»×", *map(chr, range(0x2010, 0x2060)), *map(chr, range(0x2190, 0x2460))])
+"""The usual characters of an English text beside ASCII: quotes, dashes, arrows and signs."""
 _INVISIBLE = "\u00ad\u200c\u200d\u2060"
 _MAX_REPLACED = 100
 """For more different characters than this, one `translate` is faster than a `replace` for each."""
@@ -23,15 +26,13 @@ class SimpleText(NamedTuple):
 
 def of(text: str) -> SimpleText:
     text = f" {text} "
-    if text.isascii():
-        return SimpleText(text, words.simplify(text).decode())
-    others = _non_ascii(text)
+    others = set() if text.isascii() else _non_ascii(text)
+    if others <= _PUNCTUATION:
+        return SimpleText(text, text.encode("ascii", "replace").translate(_SIMPLE_ASCII).decode())
     if any(_is_irregular(char) for char in others):
         text = _replaced(text, {char: _spelt_out(char) for char in others if _spelt_out(char) != char})
         text = unicodedata.normalize("NFC", text)
         others = _non_ascii(text)
-    if all(_simplified(char) == " " for char in others):  # As in English with typographic quotes
-        return SimpleText(text, words.simplify(text.encode("ascii", "replace").decode()).decode())
     changes = {char: _simplified(char) for char in others if _simplified(char) != char}
     return SimpleText(text, _replaced(words.simplify(text).decode(), changes))
 

@@ -1,7 +1,7 @@
 """Chooses the passage of a hit that best shows why it matches a query, and marks the matches in it."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 from urllib.parse import quote
 
@@ -59,6 +59,8 @@ class Snippets:
 
     def __init__(self, query: Query) -> None:
         self._targets = targets.of(query)
+        main, _, in_a_row = self._targets
+        self._wanted = [in_a_row, *main] if in_a_row else main
         tokens = (bonus.query for bonus in targets.bonuses(query) if isinstance(bonus.query, Token))
         self._key = next((token.word for token in tokens if token.scope == signals.HEADING), "")
 
@@ -70,13 +72,15 @@ class Snippets:
         if self._is_page_name(hit, sections):
             return Snippet(self._opening(sections) or self._of_description(description).pieces)
         text = simple_text.of(sections)
-        span = self._named_section(text) or self._best_span(text)
+        firsts = _first_spans(text, self._wanted)
+        span = self._named_section(text, firsts) or self._best_span(text, firsts)
         if span is None:
             described = self._of_description(description)
             has_match = any(piece.is_match for piece in described.pieces)
             return described if has_match else Snippet(self._opening(sections) or described.pieces)
         section = _section_at(text.shown, span[0])
         pieces = self.mark(_passage(text.shown, section, span))
+        section = _with_anchor(text.shown, section)
         fragment = text.shown[section.start + 1 : section.heading - 1]
         heading = _heading_above(text.shown, section)
         if _PAGE.fullmatch(fragment):
@@ -101,7 +105,8 @@ class Snippets:
             return Snippet(self.mark(description))
         text = simple_text.of(f"{SECTION_START}{FIELD_END}{FIELD_END}{description}")
         section = _section_at(text.shown, 1)
-        return Snippet(self.mark(_passage(text.shown, section, self._best_span(text) or (1, 1))))
+        span = self._best_span(text, _first_spans(text, self._wanted))
+        return Snippet(self.mark(_passage(text.shown, section, span or (1, 1))))
 
     def _opening(self, sections: str) -> list[Piece]:
         start = f" {sections[: 20 * LENGTH]} "
@@ -114,41 +119,50 @@ class Snippets:
         link = hit.display["link"] or hit.display["identifier"]
         return self._key in signals.name_keys(hit.display["title"], link, first[1] if first else "")
 
-    def _named_section(self, text: SimpleText) -> Span | None:
-        """Returns the start of the first section whose heading or defined term is the query."""
-        if not self._key or not self._targets.main:
+    def _named_section(self, text: SimpleText, firsts: Mapping[Target, Span]) -> Span | None:
+        """Returns the start of the first section whose heading or defined term is the query.
+
+        If there is none, a section whose heading has the query among other words will do.
+        """
+        if not self._key or not firsts or (target := self._wanted[0]) not in firsts:
             return None
-        shown, target, position = text.shown, self._targets.in_a_row or self._targets.main[0], 1
+        shown = text.shown
+        span: Span | None = firsts[target]
+        in_heading = None
         for _ in range(_MAX_PLACES):
-            if not (span := target.find(text, position, len(shown))):
+            if span is None:
                 break
             section = _section_at(shown, span[0])
             if span[0] < section.heading:
-                position = section.heading
+                span = target.find(text, section.heading, len(shown))
                 continue
-            position = section.end
             if span[0] < section.text:
                 if self._key == signals.heading_key(shown[section.heading : section.text - 1]):
                     return section.text, section.text
+                if section.start > 1 and section.text < section.end:
+                    in_heading = in_heading or (section.text, section.text)
             elif span[0] < section.text + _MAX_TERM_OFFSET and section.text == section.heading + 1:
                 line_start = max(section.text, shown.rfind("\n", section.text, span[0]) + 1)
                 line = shown[line_start : min(section.end, line_start + _MAX_TERM_OFFSET)].partition("\n")[0]
                 if self._is_defined_by(line):
                     return section.text, span[1]
-        return None
+            span = target.find(text, section.end, len(shown))
+        return in_heading
 
     def _is_defined_by(self, line: str) -> bool:
         """The index does not keep which lines are terms. A line that ends like a sentence is taken to be none."""
         return not line.endswith((".", ":")) and len(line) < _MAX_TERM_OFFSET and self._key in signals.term_keys(line)
 
-    def _best_span(self, text: SimpleText) -> Span | None:
-        main, parts, in_a_row = self._targets
-        return _best_span(text, [in_a_row, *main] if in_a_row else main) or _best_span(text, parts)
+    def _best_span(self, text: SimpleText, firsts: Mapping[Target, Span]) -> Span | None:
+        return _best_span(text, firsts) or _best_span(text, _first_spans(text, self._targets.parts))
 
 
-def _best_span(text: SimpleText, wanted: Sequence[Target]) -> Span | None:
-    """Returns the first stretch of one section that has the most of the targets, by their weights."""
-    firsts = {target: span for target in wanted if (span := target.find(text, 1, len(text.shown)))}
+def _first_spans(text: SimpleText, wanted: Sequence[Target]) -> dict[Target, Span]:
+    return {target: span for target in wanted if (span := target.find(text, 1, len(text.shown)))}
+
+
+def _best_span(text: SimpleText, firsts: Mapping[Target, Span]) -> Span | None:
+    """Returns the first stretch of one section that has the most of these targets, by their weights."""
     # A target that first occurs late is probably rare, and leads to the best place in fewer steps.
     remaining = sorted(firsts, key=lambda target: (not isinstance(target, targets.PhraseTarget), -firsts[target][0]))
     best, best_weight = None, 0.0
@@ -228,6 +242,18 @@ def _passage(shown: str, section: _Section, span: Span) -> str:
         cut = passage.rfind(" ", LENGTH - _CONTEXT // 2, LENGTH)
         passage = passage[: LENGTH if cut < 0 else cut] + " …"
     return before + " ".join(passage.split())
+
+
+def _with_anchor(shown: str, section: _Section) -> _Section:
+    """Returns the section, or the nearest one above that has an anchor. The document's first section does not count."""
+    above = section
+    for _ in range(_MAX_PLACES):
+        if above.start <= 1:
+            break
+        if above.heading > above.start + 2:
+            return above
+        above = _section_at(shown, above.start - 1)
+    return section
 
 
 def _heading_above(shown: str, section: _Section) -> str:

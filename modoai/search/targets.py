@@ -5,7 +5,7 @@ the words that have those letters are stemmed.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
@@ -101,7 +101,7 @@ class PhraseTarget:
 
     def __init__(self, terms: tuple[str, ...], weight: float) -> None:
         self.weight = weight
-        self._terms = list(terms)
+        self._terms = terms
         self._has_cjk = any(map(analysis.is_cjk, terms))
         pattern = ""
         for before, term in zip(("", *terms), terms, strict=False):
@@ -123,7 +123,7 @@ class PhraseTarget:
             if self._has_cjk:
                 return at, last
             start, last = at + 1, _word_end(simple, last)
-            if simple[at - 1] == " " and analysis.terms(words.split(shown[at:last])) == self._terms:
+            if simple[at - 1] == " " and _terms_of(shown[at : min(last, at + 2000)]) == self._terms:
                 return at, last
         return None
 
@@ -131,8 +131,9 @@ class PhraseTarget:
 def of(query: Query) -> Targets:
     """Returns what the query looks for. What it excludes is left out."""
     leaves = list(dict.fromkeys(_leaves(query)))
-    whole = [leaf.word for leaf, _ in leaves if isinstance(leaf, Word) and _is_name(leaf.word)]
-    in_names = {Word(term) for name in whole for term in analysis.terms(words.split(name))}
+    single = [leaf.word for leaf, _ in leaves if isinstance(leaf, Word)]
+    in_names: set[Query] = {Word(term) for name in filter(_is_name, single) for term in _terms_of(name)}
+    in_names |= {leaf for leaf, _ in leaves if isinstance(leaf, Phrase) and _is_camel_case_of(leaf, single)}
     main: list[Target] = []
     parts: list[Target] = []
     for leaf, is_part in leaves:
@@ -189,10 +190,18 @@ def _target(leaf: Query) -> Target | None:
     return None
 
 
+def _is_camel_case_of(phrase: Phrase, terms: Iterable[str]) -> bool:
+    """Whether the phrase has the parts of one of the terms, as "rewrite rule" has those of `RewriteRule`."""
+    starts = list(map(_common_start, phrase.words))
+    long_enough = (term for term in terms if term.isalnum() and len(term) >= sum(map(len, starts)))
+    return any(term.startswith(starts[0]) and all(start in term for start in starts) for term in long_enough)
+
+
 def _is_name(term: str) -> bool:
     return analysis.is_content_term(term) and analysis.is_name(term)
 
 
+@lru_cache(maxsize=2000)
 def _simple(term: str) -> str:
     return simple_text.of(term).simple.strip()
 
@@ -207,12 +216,17 @@ def _common_start(term: str) -> str:
 @lru_cache(maxsize=20_000)
 def _length_of_form(term: str, written: str, may_be_whole: bool) -> int:
     """Returns the length of the word, or of its first camelCase part, if that is a form of the term, or else 0."""
-    if may_be_whole and analysis.terms(words.split(written)) == [term]:
+    if may_be_whole and _terms_of(written) == (term,):
         return len(written)
     parts = names.camel_parts(written) if written.isascii() and not written.isupper() else []
     if not may_be_whole and written.isupper():
         parts = [written.lower()] if len(written) > 2 else []
     return len(parts[0]) if parts and analysis.is_content_term(term) and analysis.term(parts[0]) == term else 0
+
+
+@lru_cache(maxsize=2000)
+def _terms_of(written: str) -> tuple[str, ...]:
+    return tuple(analysis.terms(words.split(written)))
 
 
 def _word_end(simple: str, position: int) -> int:

@@ -105,6 +105,20 @@ def test_the_name_of_the_page_gives_its_start(snippet, query):
     assert found.text.startswith("It starts.") and found.link is None
 
 
+def test_a_heading_with_the_camel_case_word_wins_over_its_parts(snippet):
+    sections = [
+        Section("A rewrite rule, or RewriteRule", "Start", 1),
+        Section("Syntax", "RewriteRule Directive", 2, "r"),
+    ]
+    assert snippet("RewriteRule", *sections).link == f"{LINK}#r"
+    assert marked(snippet("RewriteRule", "Some rewrite rules")) == "Some [rewrite rules]"
+
+
+def test_a_section_without_an_anchor_links_to_the_one_above(snippet):
+    found = snippet("moon", FILLER, Section(FILLER, "Tides", 2, "tides"), Section(f"The moon. {FILLER}", "Note", 3))
+    assert found.text.startswith("The moon.") and found[1:] == ("Tides", f"{LINK}#tides")
+
+
 def test_a_pdf_links_to_the_page(snippet):
     found = snippet("moon", Section(FILLER, page=1), Section("The moon", page=2))
     assert (marked(found), found.heading, found.link) == ("The [moon]", "Page 2", f"{LINK}#page=2")
