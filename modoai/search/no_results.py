@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from modoai.extractors import words
 from modoai.search import analysis, query_parser, query_tree
-from modoai.search.query import Query, all_of, as_filter
+from modoai.search.query import EVERYTHING, Query, all_of, as_filter
 from modoai.search.query_builder import QueryBuilder
 from modoai.search.query_parser import ParsedQuery
 from modoai.search.query_reading import describe
@@ -18,7 +18,7 @@ def reason(parsed: ParsedQuery, filters: Query, builder: QueryBuilder) -> str:
     tree = parsed.syntax.tree
     if not builder.corpus.totals.documents:
         return "The index has no records yet."
-    if parsed.text and parsed.query is None:
+    if parsed.query is None and (parsed.text or filters == EVERYTHING):
         return "The query has no word to search for."
     wanted = Group(tree.required, tree.optional)
     if not _finds(wanted, builder):

@@ -14,10 +14,14 @@ from modoai.search.query_builder import QueryBuilder
 FOLDER = Path(os.environ.get("WNSEARCHDIR", "/usr/share/wordnet"))
 MAX_SENSES = 2
 MAX_TRIED = 6
+MIN_OVERLAP = 0.25
+"""The least Dice coefficient between the records of a word and those of its synonym."""
 MIN_SIMILARITY = 0.2
 """The least cosine between the contexts of a word and of its synonym."""
 _CONTEXT_RECORDS = 4
 _CONTEXT_WORDS = 25
+_MAX_CONTEXT_LENGTH = 2000
+"""A record whose list of words has more characters covers many subjects, and says little about one of its words."""
 
 
 class Thesaurus:
@@ -57,15 +61,20 @@ class Thesaurus:
         return all_of(*filter(None, [self._builder.phrase(text, whole=True)]), *forms)
 
     def _fits(self, word: Query, synonym: Query, ignored: set[str]) -> bool:
-        """Whether the two have similar contexts. Records with both words say little, so others are preferred."""
-        first = self._context(word, ignored)
-        second = self._context(Boolean((synonym,), (), (word,)), ignored) or self._context(synonym, ignored)
+        """Whether the two often occur in the same records, or else in short records that have similar words."""
+        count = self._corpus.count
+        if 2 * count(all_of(word, synonym)) >= MIN_OVERLAP * (count(word) + count(synonym)):
+            return True
+        if not (first := self._context(word, ignored)):
+            return False
+        second = self._context(Boolean((synonym,), (), (word,)), ignored)
         product = sum(weight * second.get(term, 0) for term, weight in first.items())
         return product > MIN_SIMILARITY * hypot(*first.values()) * hypot(*second.values())
 
     def _context(self, query: Query, ignored: set[str]) -> dict[str, float]:
-        """Returns the most frequent terms of the query's best hits, weighted by tf·idf."""
+        """Returns the most frequent terms of the short ones among the query's best hits, weighted by tf·idf."""
         counts: Counter[str] = Counter()
         for hit in self._corpus.match(query, _CONTEXT_RECORDS).hits:
-            counts.update(term for term, _ in Counter(hit.counts).most_common(_CONTEXT_WORDS) if term not in ignored)
+            if len(hit.load("words")) <= _MAX_CONTEXT_LENGTH:
+                counts.update({term for term, _ in Counter(hit.counts).most_common(_CONTEXT_WORDS)} - ignored)
         return {term: idf * (1 + log(counts[term])) for term, idf in self._corpus.idf(counts).items()}

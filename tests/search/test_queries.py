@@ -72,6 +72,7 @@ def test_operators_work_on_the_body(make_site, host, harvest, found, modoai, sto
     assert found("pg_dump -Fc", "--literal") == ["dump.html"]
     assert "dump.html" in modoai("search", "--store", store, "--", "--force").out
     assert "Did you mean: pg_dump" in modoai("search", "pg_dmup", "--store", store).err
+    assert "no word to search for" in modoai("search", "", "--store", store).err
     printed = modoai("search", "+locks", "--store", store)
     assert "vacuum.html#f\n" in printed.out and "run locks tables" in printed.out and "--literal" in printed.err
     (hit,) = modoai("search", "locks", "--store", store, "--json").lines
