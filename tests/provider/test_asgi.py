@@ -1,6 +1,7 @@
 """What is special to ASGI, under a real uvicorn. The mark `on_both_interfaces` covers all that it shares with WSGI."""
 
 import asyncio
+import inspect
 import socket
 import sys
 import threading
@@ -12,6 +13,7 @@ import flask
 import httpx
 import pytest
 import urllib3
+import uvicorn
 from django.core.handlers.asgi import ASGIHandler
 from django.core.handlers.wsgi import WSGIHandler
 from fastapi import BackgroundTasks, FastAPI, Request, WebSocket
@@ -19,6 +21,7 @@ from fastapi.responses import PlainTextResponse, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.middleware.base import BaseHTTPMiddleware
 from starlette.testclient import TestClient
+from uvicorn.lifespan.on import LifespanOn
 from websockets.sync.client import connect
 
 import modoai
@@ -395,13 +398,22 @@ def test_the_asgi_middleware_refuses_a_wsgi_app(app):
 
 @pytest.mark.parametrize(
     ("middleware", "wrong", "message"),
-    [(modoai.ModOAI, {}, "from modoai.asgi import ModOAI"), (ModOAI, {"page_bytes": 0}, "page_bytes: ")],
+    [
+        (modoai.ModOAI, {}, "from modoai.asgi import ModOAI"),
+        (ModOAI, {"page_bytes": 0}, "page_bytes: "),
+        (ModOAI, {"exlude": "*.log"}, "exlude"),
+    ],
 )
-def test_a_mistake_in_add_middleware_is_logged_as_the_server_starts(serve, options, caplog, middleware, wrong, message):
+def test_a_mistake_in_add_middleware_keeps_the_server_from_starting(options, caplog, middleware, wrong, message):
     app = FastAPI()
     app.add_middleware(middleware, **options, **wrong)
-    serve(app)
-    assert message in caplog.text
+    lifespan = LifespanOn(uvicorn.Config(app, log_config=None))
+    asyncio.run(lifespan.startup())
+    assert lifespan.should_exit and message in caplog.text
+
+
+def test_the_signature_of_the_class_shows_the_options():
+    assert list(inspect.signature(ModOAI).parameters)[:3] == ["app", "root", "mount"]
 
 
 DJANGO_SITE = """

@@ -3,9 +3,8 @@
 import logging
 import sqlite3
 import weakref
-from abc import ABC, abstractmethod
-from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from abc import abstractmethod
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, Generic, Literal, TypeVar
 from wsgiref.types import WSGIApplication, WSGIEnvironment
@@ -31,6 +30,7 @@ from modoai.provider.sitemaps.parts import NoSuchPart
 from modoai.provider.web import login_page, unavailable, wsgi_request
 from modoai.provider.web.announce import announce_to_registries
 from modoai.provider.web.base_client import Connect
+from modoai.provider.web.failed_startup import MiddlewareType
 from modoai.provider.web.robots import robots_response
 from modoai.provider.web.slots import Slots, Workers
 from modoai.provider.web.throttle import Throttle
@@ -41,7 +41,7 @@ App = TypeVar("App")
 AsyncPages = Callable[[], Awaitable[Iterable[Page]] | AsyncIterable[Page]]
 
 
-class BaseMiddleware(ABC, Generic[App]):
+class BaseMiddleware(Generic[App], metaclass=MiddlewareType):
     """The options, the routes and the responses. A subclass connects them to WSGI or to ASGI."""
 
     def __init__(
@@ -131,13 +131,12 @@ class BaseMiddleware(ABC, Generic[App]):
             ValueError: An option has a value that cannot work.
         """
         given = dict(locals())
-        with _logged_on_a_loop():
-            given["pages"] = self._sync_pages(pages)
-            self._settings = options.check({option: given[option] for option in options.OPTIONS})
-            if app is None and self._settings.pages:
-                raise UsageError("pages: dynamic pages need an app to render them")
-            self._folders = SiteFolders(self._settings)
-            self._app = self._wrap(app)
+        given["pages"] = self._sync_pages(pages)
+        self._settings = options.check({option: given[option] for option in options.OPTIONS})
+        if app is None and self._settings.pages:
+            raise UsageError("pages: dynamic pages need an app to render them")
+        self._folders = SiteFolders(self._settings)
+        self._app = self._wrap(app)
         self._endpoint = Endpoint(self._settings, self._folders)
         self._asks_app = app is not None
         self._throttle = Throttle(self._settings.harvest_share)
@@ -230,20 +229,6 @@ class BaseMiddleware(ABC, Generic[App]):
             if was_restored:
                 response.headers[headers.RESTORED] = "true"
             return response
-
-
-@contextmanager
-def _logged_on_a_loop() -> Iterator[None]:
-    """Starlette makes its middleware during the lifespan event, and uvicorn discards an error that is raised there."""
-    try:
-        yield
-    except UsageError as error:
-        import asyncio  # A WSGI site has no other use for it.
-
-        with suppress(RuntimeError):
-            asyncio.get_running_loop()
-            log.error("ModOAI cannot start: %s", error)
-        raise
 
 
 def _send_sitemap(request: Request, route: str, view: CallerView) -> Response:
