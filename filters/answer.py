@@ -32,6 +32,10 @@ class Verdict(Enum):
     """The caller has reached a rate limit."""
 
 
+CLEAR = (Verdict.GRANTED, Verdict.REFUSED, Verdict.CHALLENGED)
+"""The verdicts which show that the app is working."""
+
+
 class Reply(NamedTuple):
     verdict: Verdict
     reason: str = ""
@@ -60,7 +64,8 @@ def from_status(status: int, headers: Headers, url: str, login_urls: Sequence[st
     if status in REDIRECTS:
         target = urljoin(url, header(headers, "location"))
         reason += f" to {target.partition('?')[0]}"
-        is_login = any(_is_same_page(target, login_url) for login_url in login_urls)
+        # The login page may itself be redirected, to HTTPS for example. That is no request to log in.
+        is_login = any(_is_same_page(target, each) and not _is_same_page(url, each) for each in login_urls)
         verdict = Verdict.CHALLENGED if is_login else Verdict.UNCLEAR
     elif status == 401:
         verdict = Verdict.CHALLENGED

@@ -46,7 +46,8 @@ def test_a_list_that_lacks_files_says_so_without_naming_them(site, paths, harves
     site.wrapped.routes = failing(paths)
     (page,) = site.pages()
     assert page.incomplete and [header.path for header in page.headers] == sorted(set(PATHS) - set(paths))
-    assert all(path in caplog.text and path not in page.text + str(page.response.headers) for path in paths)
+    assert all(path not in page.text + str(page.response.headers) for path in paths)
+    assert f"{paths[0]} is left for later" in caplog.text and caplog.text.count("left for later") == 1
     site.wrapped.routes = {}
     (page,) = site.pages()
     assert not page.incomplete and len(page.headers) == len(PATHS)
@@ -138,6 +139,58 @@ def test_one_answer_for_every_file_is_an_outage(site, kind, harvested_before, ca
     assert repair in caplog.text
     site.wrapped.guard = lambda request: None
     assert site.changes() == ({} if harvested_before else dict.fromkeys(PATHS, True))
+
+
+def test_a_redirect_to_https_is_an_outage_although_the_login_page_is_listed(site):
+    site.restart(pages=["/login/"], login_url="/login/")
+    site.wrapped.guard = OUTAGES["https"][0]
+    assert site.get(LIST).status_code == 503
+
+
+STATIC = [f"/static/{number:02}.css" for number in range(24)]
+
+
+@pytest.fixture(params=["a page", "another root"])
+def mostly_static(make_site, request):
+    """The app serves /z.txt, and answers 404 for the whole of a much larger root."""
+    site = make_site(["z.txt"], Guarded)
+    (static := site.folder / "static").mkdir()
+    for path in STATIC:
+        (site.folder / path[1:]).write_text(path)
+    if request.param == "a page":
+        site.restart(root={"/static": static}, pages=["/z.txt"])
+    else:
+        site.restart(root={"/": site.root, "/static": static})
+    return site
+
+
+def serve_static(site):
+    site.wrapped.routes = failing(STATIC, lambda request: Response(request.path))
+
+
+@pytest.mark.on_both_catalogs
+def test_a_root_that_the_app_has_never_served_is_hidden_and_logged_once(mostly_static, caplog):
+    for _ in range(2):
+        (page,) = mostly_static.pages()
+        assert not page.incomplete and [header.path for header in page.headers] == ["/z.txt"]
+    (line,) = [line for line in caplog.messages if "/static/" in line]
+    assert all(repair in line for repair in ("front_served", "WhiteNoise", "exclude"))
+    serve_static(mostly_static)
+    assert mostly_static.paths(from_=page.date) >= set(STATIC)
+
+
+def test_a_root_that_was_served_to_anybody_and_now_gives_404_is_an_outage(mostly_static):
+    serve_static(mostly_static)
+    assert len(mostly_static.paths()) == len(STATIC) + 1
+    mostly_static.wrapped.routes = {}
+    for visitor in (mostly_static, mostly_static.visitor(address="10.0.0.1")):
+        (page,) = visitor.pages()
+        assert page.incomplete and [header.path for header in page.headers] == ["/z.txt"]
+
+
+def test_404_for_every_root_and_page_is_an_outage(mostly_static):
+    mostly_static.wrapped.guard = status(404)
+    assert mostly_static.get(LIST).status_code == 503
 
 
 @pytest.mark.on_both_catalogs

@@ -1,6 +1,7 @@
 """What the Sitemap leaves out, and how it keeps to its time."""
 
 import hashlib
+import itertools
 import threading
 import time
 
@@ -10,6 +11,7 @@ from werkzeug import Response
 from werkzeug.utils import redirect
 
 from modoai.provider import endpoint
+from modoai.provider.access import batch_size, recheck
 from modoai.provider.content import reader
 from modoai.provider.files import digests
 from modoai.provider.sitemaps import documents, parts
@@ -176,6 +178,50 @@ def test_a_slow_app_gets_an_index_whose_parts_have_every_page(news, monkeypatch,
     assert index.tag.endswith("sitemapindex") and b"news" not in etree.tostring(index)
     assert_valid(index)
     assert sitemap(news, name) == expected and len(expected) == 24
+
+
+def test_a_batch_ends_when_its_time_is_up_and_the_lists_stay_whole(news, monkeypatch):
+    expected = news.paths()
+    monkeypatch.setattr(batch_size, "MOST_BATCH_SECONDS", 0)
+    assert news.paths() == set(sitemap(news)) == expected
+    for name, value in {"QUICK_SECONDS": 0, "MOST_SECONDS": 0}.items():
+        monkeypatch.setattr(documents, name, value)
+    monkeypatch.setattr(parts, "_SAMPLE_SECONDS", 0)
+    news.wrapped.asked.clear()
+    assert fetch(news, "/modoai/sitemap.xml").tag.endswith("sitemapindex")
+    assert len(news.wrapped.asked) == 1
+
+
+def test_a_recheck_whose_time_is_up_does_not_finish_its_batch(news, monkeypatch):
+    news.restart(pages=[f"/news?id={n}" for n in range(24)], app_timeout=None)
+    news.paths()
+    monkeypatch.setattr(batch_size, "MOST_BATCH_SECONDS", 0)
+    monkeypatch.setattr(recheck, "FOREGROUND_SECONDS", 0)
+    news.wrapped.asked.clear()
+    assert not news.paths(from_="2999-01-01") and news.wrapped.asked == ["/a.txt"]
+
+
+@pytest.mark.parametrize("name", ["sitemap", "resourcelist", "changelist"])
+def test_a_list_that_runs_out_of_time_becomes_an_index(news, monkeypatch, name):
+    expected = sorted(news.paths())
+    with monkeypatch.context() as patch:
+        patch.setattr(endpoint, "APP_SECONDS", 0)
+        patch.setattr(parts, "PART_SECONDS", 16)
+        index = fetch(news, f"/modoai/{name}.xml")
+    assert index.tag.endswith("sitemapindex")
+    assert sorted(path for part in locations(index) for path in locations(fetch(news, part))) == expected
+
+
+def test_the_change_list_is_chronological_although_a_page_changes_while_it_is_written(make_site):
+    site, versions = make_site(["a.txt"], Scripted, pages=["/first", "/second"]), itertools.count()
+    site.wrapped.routes["/first"] = lambda request: Response(f"version {next(versions)}")
+    site.wrapped.routes["/second"] = lambda request: Response("the same")
+    site.paths()
+    with site.catalog() as catalog:  # The recheck, which would find the change before the list begins, is not due.
+        catalog.db.execute("UPDATE visitors SET recheck_due = ?", (catalog.time() + 60,))
+    changes = fetch(site, "/modoai/changelist.xml")
+    dates = changes.xpath("//@datetime")
+    assert dates == sorted(dates) and locations(changes)[-1] == "/first"
 
 
 def test_a_list_gets_past_slow_refusals_in_several_requests(news, monkeypatch):

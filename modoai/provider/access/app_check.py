@@ -6,10 +6,10 @@ from contextlib import suppress
 from itertools import takewhile
 
 from modoai.exceptions import Busy, Unavailable
-from modoai.filters.answer import REDIRECTS, Reply, Verdict
+from modoai.filters.answer import CLEAR, REDIRECTS, Reply, Verdict
 from modoai.filters.app_client import AppClient
 from modoai.logs import log_once
-from modoai.provider.access import page_response
+from modoai.provider.access import batch_size, page_response
 from modoai.provider.access.app_health import AppHealth, rate_limit
 from modoai.provider.access.app_login import AppLogin
 from modoai.provider.access.app_requests import AppRequests, Replies
@@ -50,8 +50,8 @@ class AppCheck:
         until = time.monotonic() + seconds
         own_requests = AppRequests(client, tree, settings, addresses, until)
         self._public_requests = AppRequests(client.anonymous(), tree, settings, addresses, until, wants_addresses=False)
-        self._health = AppHealth(own_requests, catalog, answers, may_ask)
-        self._public_health = AppHealth(self._public_requests, catalog, answers, may_ask, is_public=True)
+        self._health = AppHealth(own_requests, catalog, answers, may_ask, tree.roots)
+        self._public_health = AppHealth(self._public_requests, catalog, answers, may_ask, tree.roots, is_public=True)
         self.login = AppLogin(client, own_requests, self._public_requests, answers, may_ask)
         self._throttled_at = answers.throttled_at()
         self.is_rate_limited = self._throttled_at is not None
@@ -71,17 +71,19 @@ class AppCheck:
         """Returns each entry with a reply that is granted, refused or failed. For `since`, see `AppAnswers.record`.
 
         The reply is None where the access rules keep the caller from asking. If the app goes down or reaches a
-        rate limit part of the way, the result ends there.
+        rate limit part of the way, the result ends there. It also ends when the time for one batch is up, but that
+        never leaves it empty.
 
         Raises:
-            Unavailable: That happened at the first entry, or in an earlier call.
+            Unavailable: The app stopped at the first entry, or in an earlier call.
         """
         asked = list(filter(self._may_ask, entries))
         if self._stop and asked:
             raise self._stop
         last = self.answers.last([entry.path for entry in asked])
         replies = self._known_replies(asked, last) if since is None else {}
-        sent, limit = self._health.send_until_limit([entry for entry in asked if entry not in replies])
+        unknown = [entry for entry in asked if entry not in replies]
+        sent, limit = self._health.send_until_limit(unknown, batch_size.MOST_BATCH_SECONDS)
         self._stop = self._stop or limit
         replies |= self._confirm(sent, last)
         answered = takewhile(replies.__contains__, asked)
@@ -118,14 +120,15 @@ class AppCheck:
         """Has the new failures and unclear answers checked. If they turn out to be an outage, they are left out."""
         granted = [entry for entry, reply in replies.items() if reply.verdict is Verdict.GRANTED]
         self._has_answered |= any(reply.status != 503 for reply in replies.values())
-        doubtful = {
-            entry: reply
-            for entry, reply in replies.items()
-            if reply.verdict in (Verdict.FAILED, Verdict.UNCLEAR) and not last[entry.path].was_refused
-        }
-        if not doubtful:
-            return replies
+        unsure = {entry: reply for entry, reply in replies.items() if reply.verdict not in CLEAR}
+        doubtful = {entry: reply for entry, reply in unsure.items() if not last[entry.path].was_refused}
         try:
+            refused_before = unsure.keys() - doubtful.keys()
+            refusals = self._health.unserved_roots.refusals(replies, refused_before, few_requests=self.is_rate_limited)
+            replies = replies | refusals
+            doubtful = {entry: reply for entry, reply in doubtful.items() if entry not in refusals}
+            if not doubtful:
+                return replies
             return replies | self._health.confirm(doubtful, granted, few_requests=self.is_rate_limited)
         except Unavailable as outage:
             self._stop = outage
@@ -208,10 +211,10 @@ def _with_details(entry: Entry, reply: Reply) -> Entry:
 
 
 def _log(entry: Entry, reply: Reply) -> None:
-    if reply.verdict is Verdict.FAILED:
-        log_once(f"{entry.path} is left for later: {reply.reason}")
-    elif reply.reason:
-        # Each file may be redirected to a place of its own, so the target is no part of the kind.
-        kind = f"a redirect with {reply.status}" if reply.status in REDIRECTS else reply.reason
-        advice = "Other files with such an answer are not logged; `modoai audit --app` lists them all"
-        log_once(f"{entry.path} is hidden: {reply.reason}. {advice}", kind=kind)
+    if not reply.reason:
+        return
+    outcome = "left for later" if reply.verdict is Verdict.FAILED else "hidden"
+    # The target of a redirect and the arguments of an exception may differ for each file, so the kind has neither.
+    kind = f"a redirect with {reply.status}" if reply.status in REDIRECTS else reply.reason.partition("(")[0]
+    advice = "Other files with such an answer are not logged; `modoai audit --app` lists them all"
+    log_once(f"{entry.path} is {outcome}: {reply.reason}. {advice}", kind=f"{outcome}: {kind}")

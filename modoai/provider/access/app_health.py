@@ -5,6 +5,7 @@ down, or is set up wrongly. To find out which it is, we ask the app about *contr
 given to this client before.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
@@ -13,11 +14,13 @@ from werkzeug.http import parse_date
 
 from modoai.exceptions import Busy, Unavailable
 from modoai.filters import answer
-from modoai.filters.answer import Reply, Verdict
+from modoai.filters.answer import CLEAR, Reply, Verdict
 from modoai.provider.access.app_requests import CHANGING, OTHER_CONTENT, OUT_OF_TIME, AppRequests, Replies
+from modoai.provider.access.unserved_roots import UnservedRoots
 from modoai.provider.catalog.app_answers import AppAnswers
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
+from modoai.provider.files.roots import Root
 
 CONTROL_FILES = 16
 ENOUGH_CONTROLS = 4
@@ -29,7 +32,10 @@ REPEATS = 2
 DEFAULT_WAIT, LONGEST_WAIT = 2, 3600
 
 _MOST_CANDIDATES = 4096
-_CLEAR = (Verdict.GRANTED, Verdict.REFUSED, Verdict.CHALLENGED)
+
+
+class OutOfTime(Busy):
+    """One request has asked the app for as long as it may."""
 
 
 class AppHealth:
@@ -46,6 +52,7 @@ class AppHealth:
         catalog: Catalog,
         answers: AppAnswers,
         may_ask: Callable[[Entry], bool],
+        roots: Sequence[Root],
         *,
         is_public: bool = False,
     ) -> None:
@@ -54,12 +61,17 @@ class AppHealth:
         self._answers = answers
         self._may_ask = may_ask
         self._is_public = is_public
+        self.unserved_roots = UnservedRoots(roots, catalog, answers, may_ask, self._send)
 
-    def send_until_limit(self, entries: Sequence[Entry]) -> tuple[Replies, Busy | None]:
-        """Returns the app's replies and, if a rate limit ended them early, the error for that."""
+    def send_until_limit(self, entries: Sequence[Entry], seconds: float = math.inf) -> tuple[Replies, Busy | None]:
+        """Returns the app's replies and, if a rate limit ended them early, the error for that.
+
+        After `seconds` they end with no error, but never before the first reply.
+        """
         replies: Replies = {}
-        while len(replies) < len(entries):
-            replies |= self._requests.send(entries[len(replies) :])
+        end = time.monotonic() + seconds
+        while len(replies) < len(entries) and (not replies or time.monotonic() <= end):
+            replies |= self._requests.send(entries[len(replies) :], end)
             entry, reply = next(reversed(replies.items()))
             if reply.verdict is Verdict.THROTTLED:
                 if not self._serves_a_neighbour(entry):
@@ -84,7 +96,7 @@ class AppHealth:
         """Asks for one file, and raises Unavailable if that meets an outage or a rate limit."""
         first = list(filter(self._may_ask, self._catalog.entries_by_path("", 100)))[:1]
         first = first or self._controls[:1] or self._sample[:1]
-        if doubtful := {entry: reply for entry, reply in self._send(first).items() if reply.verdict not in _CLEAR}:
+        if doubtful := {entry: reply for entry, reply in self._send(first).items() if reply.verdict not in CLEAR}:
             self.confirm(doubtful, (), few_requests=True)
 
     def confirm(self, doubtful: Replies, granted: Sequence[Entry], *, few_requests: bool = False) -> Replies:
@@ -98,7 +110,7 @@ class AppHealth:
             Unavailable: The app gives no file at all just now.
         """
         controls = self._ask_controls(doubtful, 1 if few_requests else ENOUGH_CONTROLS)
-        if not any(reply.verdict in _CLEAR for reply in controls) and not self._answers_any(
+        if not any(reply.verdict in CLEAR for reply in controls) and not self._answers_any(
             granted, search_the_site=not controls
         ):
             raise Unavailable(describe_outage(next(iter(doubtful.values()))))
@@ -142,7 +154,7 @@ class AppHealth:
         others = [entry for entry in self._controls if entry.path not in failed]
         step = max(1, len(others) // enough)
         replies = self._send(others[::step][:enough])
-        if any(reply.verdict not in _CLEAR for reply in replies.values()):
+        if any(reply.verdict not in CLEAR for reply in replies.values()):
             replies |= self._send([entry for entry in others if entry not in replies])
         return [*replies.values(), *(failed[entry.path] for entry in self._controls if entry.path in failed)]
 
@@ -155,20 +167,24 @@ class AppHealth:
         last = self._answers.last([entry.path for entry in self._sample])
         allowed = len(self._sample) // ONE_SERVED_IN
         for entry in self._sample:
-            if last[entry.path].was_refused or self._send([entry])[entry].verdict is not Verdict.UNCLEAR:
+            if last[entry.path].was_refused or not self._is_unclear(entry):
                 allowed -= 1
                 if allowed < 0:
                     return False
         return len(self._sample) >= ONE_SERVED_IN
 
+    def _is_unclear(self, entry: Entry) -> bool:
+        replies = self._send([entry])
+        return replies[entry].verdict is Verdict.UNCLEAR and not self.unserved_roots.refusals(replies)
+
     def _answers_any(self, granted: Sequence[Entry], *, search_the_site: bool) -> bool:
         """Whether the app gives a clear answer for one of `granted` or, if asked to search, for any file."""
-        if any(reply.verdict in _CLEAR for reply in self._send(granted[-1:]).values()):
+        if any(reply.verdict in CLEAR for reply in self._send(granted[-1:]).values()):
             return True
         if search_the_site:
             for batch in self._all_entries():
                 verdicts = {reply.verdict for reply in self._send(batch).values()}
-                if verdicts.intersection(_CLEAR):
+                if verdicts.intersection(CLEAR):
                     return True
                 if verdicts == {Verdict.FAILED}:
                     break  # A broken app must not be asked for every file.
@@ -196,14 +212,14 @@ def _decide(reply: Reply, is_widespread: bool) -> Reply:
     if reply.verdict is not Verdict.UNCLEAR:
         return reply
     if is_widespread:
-        return reply._replace(verdict=Verdict.FAILED, reason=f"{reply.reason}, as for most files. {_advice(reply)}")
+        return reply._replace(verdict=Verdict.FAILED, reason=f"{reply.reason}, as for most files. {advice(reply)}")
     return reply._replace(verdict=Verdict.REFUSED)
 
 
 def rate_limit(reply: Reply) -> Busy:
     """Returns the error for a reply that shows a rate limit, with the pause that the app asks for."""
     if reply is OUT_OF_TIME:
-        return Busy(reply.reason, 1)
+        return OutOfTime(reply.reason, 1)
     value = answer.header(reply.headers, "retry-after").strip()
     if value.isdecimal():
         seconds = float(value)
@@ -215,10 +231,11 @@ def rate_limit(reply: Reply) -> Busy:
 
 
 def describe_outage(reply: Reply) -> str:
-    return f"the wrapped app gives out no file ({reply.reason}), so nothing is reported as deleted. {_advice(reply)}"
+    return f"the wrapped app gives out no file ({reply.reason}), so nothing is reported as deleted. {advice(reply)}"
 
 
-def _advice(reply: Reply) -> str:
+def advice(reply: Reply) -> str:
+    """Returns the likely repair for an app that gives this reply for most files."""
     if reply.verdict is Verdict.FAILED:
         return "See the app's own log"
     if reply is OTHER_CONTENT:
@@ -227,5 +244,8 @@ def _advice(reply: Reply) -> str:
         repair = "If that is the login page, name it in `login_url`"
         return f"If the site has a new scheme or host, set `base_url`. {repair}" if "://" in location else repair
     if reply.status == 404:
-        return "Check that `root` maps each folder to the URL prefix at which the app serves it"
+        return (
+            "Check that `root` maps each folder to the URL prefix at which the app serves it. "
+            "If a server in front of the app sends the files, name their prefix in `front_served`"
+        )
     return "Check that the app accepts the site's host name, and set `base_url` to that name"

@@ -62,15 +62,21 @@ class AppRequests:
         below_script = [client.script + url for url in settings.login_url if url.startswith("/")]
         self._login_urls = (*settings.login_url, *below_script)
 
-    def send(self, entries: Sequence[Entry]) -> Replies:
-        """Returns the replies, in order. They end with the first 429, so that a rate limit is not strained further."""
-        is_throttled = False
+    def send(self, entries: Sequence[Entry], end: float = math.inf) -> Replies:
+        """Returns the replies, in order. They end with the first 429, so that a rate limit is not strained further.
+
+        They also end with the first one that arrives after the time `end`, by `time.monotonic`.
+        """
+        is_throttled = is_late = False
 
         def get(entry: Entry) -> Reply | None:
-            nonlocal is_throttled
-            if is_throttled:
+            nonlocal is_throttled, is_late
+            if is_throttled or is_late:
                 return None
-            reply = self._ask(entry) if time.monotonic() < self._until else OUT_OF_TIME
+            try:
+                reply = self._ask(entry) if time.monotonic() < self._until else OUT_OF_TIME
+            finally:
+                is_late = time.monotonic() > end
             is_throttled = reply.verdict is Verdict.THROTTLED
             return reply
 

@@ -111,12 +111,13 @@ class Recheck:
         """Asks the app about one batch after another, and yields the last path of each."""
         batch_size = BatchSize()
         while entries := self._catalog.entries_by_path(after, batch_size.size, kind):
-            for entry, reply in self._app.ask(entries, since):
+            replies = self._app.ask(entries, since)
+            for entry, reply in replies:
                 has_failed = entry.is_page and reply and reply.verdict is Verdict.FAILED
                 if has_failed and kind is EntryFilter.FILE_OR_UNDATED_PAGE:
                     self.failed_pages.append(entry)
                 after = entry.path
-            batch_size.adjust()
+            batch_size.adjust(len(replies))
             yield after
 
 

@@ -60,7 +60,7 @@ class Visibility:
         return self._rules.is_unavailable(audience)
 
     def check(self, entries: Sequence[Entry], since: int | None = None) -> list[CheckedEntry]:
-        """Judges entries for a response. If the app stops answering part of the way, the rest are not returned.
+        """Judges entries for a response. If the app stops answering or is slow, only the first ones are returned.
 
         For `since`, see `AppAnswers.record`.
 
@@ -125,7 +125,8 @@ class Visibility:
                 reason = found.reason
             elif isinstance(found, File):
                 reason = found.audience.outage_reason or "; ".join(found.audience.doubts) or reason
-            log_once(f"{entry.path} is left for later: {reason}")
+            advice = "Other files with this cause are not logged; `modoai audit` lists them all"
+            log_once(f"{entry.path} is left for later: {reason}. {advice}", kind=f"left for later: {reason}")
 
     def check_lost_roots(self) -> None:
         """Makes the response incomplete if the caller may hold records of a lost root, whose changes are unknown."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from modoai.filters.answer import Reply, Verdict, same_version
 from modoai.filters.app_client import AppClient
 from modoai.protocol.repository import Position
-from modoai.provider.catalog.catalog import Catalog
+from modoai.provider.catalog.catalog import Catalog, where_below
 from modoai.provider.catalog.connection import placeholders, upsert
 from modoai.provider.catalog.rows import Entry, EntryFilter
 from modoai.provider.catalog.writer import CatalogWriter
@@ -200,6 +200,19 @@ class AppAnswers:
         """Whether this client, or the public, holds an entry of this audience."""
         sql = "SELECT 1 FROM marks JOIN entries USING (path) WHERE visitor IN (?, ?) AND holds = 1 AND audience = ?"
         return self._db.execute(f"{sql} LIMIT 1", (*self.keys, audience)).fetchone() is not None
+
+    def has_granted_below(self, prefix: str, but_not: Sequence[str]) -> bool:
+        """Whether the app is known to have given any client a file whose path `where_below` describes."""
+        below, values = where_below(prefix, but_not)
+        is_file = "NOT EXISTS (SELECT 1 FROM entries e WHERE e.path = given.path AND e.folder = '')"
+        return any(
+            self._db.execute(f"SELECT 1 FROM {rows} AND {below} AND {is_file} LIMIT 1", values).fetchone()
+            for rows in (
+                "marks given WHERE visitor IN (SELECT key FROM visitors) AND holds = 1",
+                "tombstones given WHERE visitor != ''",
+                "entries given WHERE proof != ''",  # This outlasts the clients that are forgotten.
+            )
+        )
 
     def held_privately(self, limit: int) -> list[Entry]:
         """Returns entries that this client holds, and the public does not."""

@@ -179,8 +179,16 @@ class Catalog:
 
     def sample(self, limit: int, kind: EntryFilter = EntryFilter.ANY) -> list[Entry]:
         """Returns up to `limit` entries, spread evenly over the site."""
-        parts = f"SELECT path, ntile(?) OVER (ORDER BY path) AS part FROM entries WHERE {kind.value}"
-        return self._entries(f"WHERE path IN (SELECT min(path) FROM ({parts}) AS parts GROUP BY part)", limit)
+        return self._sample(limit, kind.value)
+
+    def sample_below(self, limit: int, prefix: str, but_not: Sequence[str]) -> list[Entry]:
+        """Returns up to `limit` files, spread evenly over the paths that `where_below` describes."""
+        where, values = where_below(prefix, but_not)
+        return self._sample(limit, f"{EntryFilter.FILE.value} AND {where}", *values)
+
+    def _sample(self, limit: int, where: str, *values: object) -> list[Entry]:
+        parts = f"SELECT path, ntile(?) OVER (ORDER BY path) AS part FROM entries WHERE {where}"
+        return self._entries(f"WHERE path IN (SELECT min(path) FROM ({parts}) AS parts GROUP BY part)", limit, *values)
 
     def neighbours(self, entry: Entry, limit: int) -> list[Entry]:
         """Returns other entries of the same folder or, if it has none, of the site."""
@@ -291,6 +299,12 @@ class Catalog:
         sql = f"SELECT {rows.TOMBSTONE_COLUMNS} FROM tombstones WHERE path = ? ORDER BY datestamp DESC"
         found = map(Tombstone._make, self.db.execute(sql, (path,)))
         return [tombstone for tombstone in found if not tombstone.client or tombstone.client in clients]
+
+
+def where_below(prefix: str, but_not: Sequence[str]) -> tuple[str, list[str]]:
+    """Returns the SQL condition for paths that start with `prefix` and with none of `but_not`, and its values."""
+    where = " AND NOT ".join(["(path >= ? AND path < ?)"] * (1 + len(but_not)))
+    return where, [bound for start in (prefix, *but_not) for bound in (start, start + _LAST_CHARACTER)]
 
 
 def _where(selection: Selection, after: Position | None, upto: Position | None) -> tuple[str, list[Any]]:

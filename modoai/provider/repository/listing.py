@@ -63,7 +63,7 @@ class EventList:
                 return
             after = upto
             taken += len(batch)
-            batch_size.adjust(still_wanted(taken))
+            batch_size.adjust(len(batch), still_wanted(taken))
 
     def batches(
         self, after: Position | None, upto: Position | None, is_wanted: Callable[[str], bool], *, with_tombstones: bool
@@ -71,7 +71,7 @@ class EventList:
         """Yields the events of the wanted paths, for a list that is written in one request.
 
         The app is asked once about each entry. A page that turns out to have changed gets its new datestamp at
-        once, and keeps its place in the list. A batch may be empty.
+        once, but is yielded at the place of its old one. A batch may be empty.
         """
         entries = self._each_once(after, upto, is_wanted)
         batch_size = BatchSize()
@@ -82,7 +82,7 @@ class EventList:
             tombstones = self.tombstones(after, last, is_wanted) if with_tombstones else ()
             yield list(heapq.merge(self._visible(self._with_new_datestamps(checked)), tombstones, key=position))
             after, waiting = last, waiting[len(checked) :]
-            batch_size.adjust()
+            batch_size.adjust(len(checked))
         if with_tombstones:
             yield from ([tombstone] for tombstone in self.tombstones(after, upto, is_wanted))
 

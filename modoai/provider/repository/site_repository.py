@@ -217,7 +217,8 @@ class SiteRepository:
                 if selection.index_prefix:
                     index = self._formats[selection.index_prefix].write(resource)
             except (disk.Gone, Unreadable, OSError) as fault:
-                log_once(f"{path} is left for later: its record in {selection.prefix} could not be written ({fault})")
+                cause = f"its record in {selection.prefix} could not be written ({fault})"
+                log_once(f"{path} is left for later: {cause}", kind=cause.replace(path, ""))
                 has_changed = isinstance(fault, disk.Gone) and not isinstance(fault, disk.Withheld)
                 if not has_changed or self._catalog.is_shared or not self._move_to_end(item, subject):
                     self._visibility.leave_out(subject.entry)
@@ -243,7 +244,7 @@ class SiteRepository:
             if any(checked.access for checked in batch):
                 return True
             skip += len(batch)
-            batch_size.adjust()
+            batch_size.adjust(len(batch))
         return False
 
     def _no_such_item(self) -> IdDoesNotExist:

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from modoai.exceptions import Busy, Unavailable
 from modoai.logs import log_once
 from modoai.protocol import datestamps
-from modoai.protocol.repository import Selection
+from modoai.protocol.repository import Position, Selection
 from modoai.protocol.xmltext import escape
 from modoai.provider import routes
+from modoai.provider.access.app_health import OutOfTime
 from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import CheckedEntry, Visibility
 from modoai.provider.catalog.catalog import Catalog
@@ -28,6 +29,8 @@ WHOLE_SECONDS = 6.0
 MOST_SECONDS = 12.0
 """No document is worked on for longer than this."""
 
+_OVERRUN_SECONDS = 4 * MOST_SECONDS
+"""How long a list is taken to need, at least, if the time has run out on it."""
 _ALL = Selection("", headers_only=True)
 _NAMESPACES = 'xmlns="http://www.sitemaps.org/schemas/sitemap/0.9"'
 _WITH_RESOURCESYNC = f'{_NAMESPACES} xmlns:rs="http://www.openarchives.org/rs/terms/"'
@@ -71,12 +74,20 @@ class Sitemaps:
             return self._directory(head, routes.RESOURCE_LIST, routes.CHANGE_LIST)
 
         part = Part.from_query(query)
+        if part != WHOLE:
+            self._freshness.refresh(None)
+            return self._list(route, self._head(route, part), part)
+        try:
+            return self._list_or_index(route)
+        except OutOfTime:
+            parts = self._splitter.when_out_of_time(_OVERRUN_SECONDS, with_tombstones=route == routes.CHANGE_LIST)
+            return self._index(route, self._head(route, WHOLE), parts)
+
+    def _list_or_index(self, route: str) -> str:
         is_change_list = route == routes.CHANGE_LIST
         # For a change list, the app is asked again about every file, as for an incremental harvest.
-        self._freshness.refresh(Selection("", start=0) if part == WHOLE else None, with_recheck=is_change_list)
-        head = self._head(route, part)
-        if part != WHOLE:
-            return self._list(route, head, part)
+        self._freshness.refresh(Selection("", start=0), with_recheck=is_change_list)
+        head = self._head(route, WHOLE)
         parts = self._splitter.by_length(with_tombstones=is_change_list)
         if parts != [WHOLE]:
             return self._index(route, head, self._splitter.by_time(parts))
@@ -110,13 +121,17 @@ class Sitemaps:
         return _document("sitemapindex", route, head, (f"<sitemap><loc>{url}</loc></sitemap>" for url in urls))
 
     def _list(self, route: str, head: str, part: Part) -> str:
-        document = _document("urlset", route, head, self._urls(route, part))
+        # A change list must be chronological, and a page can get a new datestamp while the list is written.
+        document = _document("urlset", route, head, (url for _, url in sorted(self._urls(route, part))))
         if route == routes.RESOURCE_LIST and any(map(self._visibility.may_hold, self._visibility.left_out.values())):
             raise Unavailable("a ResourceSync client would delete the files that cannot be listed just now")
         return document
 
-    def _urls(self, route: str, part: Part) -> Iterator[str]:
-        """Yields the `url` elements. Raises Busy if reading takes too long, and _AppTooSlow if the app does."""
+    def _urls(self, route: str, part: Part) -> Iterator[tuple[Position, str]]:
+        """Yields each `url` element with its position.
+
+        Raises Busy if reading takes too long, and _AppTooSlow if the app does.
+        """
         started = time.monotonic()
         reading_seconds = 0.0
         may_split = part == WHOLE
@@ -131,7 +146,7 @@ class Sitemaps:
             if seconds > MOST_SECONDS:
                 if reading_seconds > seconds / 2 or not self._visibility.has_app:
                     raise Busy("the files of a sitemap are still being read; the next request goes on", 1)
-                raise _AppTooSlow(4 * MOST_SECONDS)
+                raise _AppTooSlow(_OVERRUN_SECONDS)
 
         events = EventList(self._catalog, self._visibility, _ALL, Access.FULL)
         with_tombstones = route == routes.CHANGE_LIST
@@ -141,7 +156,7 @@ class Sitemaps:
             for event in batch:
                 before = time.monotonic()
                 try:
-                    yield from self._url(route, event)
+                    yield from ((position(event), url) for url in self._url(route, event))
                 except disk.Gone:
                     if isinstance(event, CheckedEntry):
                         self._visibility.leave_out(event.entry)

@@ -5,11 +5,13 @@ import re
 import time
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import urlencode
 
 from modoai.exceptions import ModoaiError
 from modoai.protocol.repository import Position
+from modoai.provider.access.app_health import OutOfTime
 from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import Visibility
 from modoai.provider.catalog.catalog import Catalog
@@ -74,6 +76,10 @@ def _match(pattern: str, text: str | None) -> re.Match[str] | None:
     raise NoSuchPart("That is not the URL of a part: take it from the index.")
 
 
+def _weight(path: str) -> int:
+    return 1 + len(path) // _LONG_URL
+
+
 class Splitter:
     """Serves one request."""
 
@@ -88,7 +94,7 @@ class Splitter:
         total = in_part = 0
         for datestamp, path, audience in self._catalog.positions(with_tombstones=with_tombstones):
             if self._visibility.access_by_rules(audience) is Access.FULL:
-                weight = 1 + len(path) // _LONG_URL
+                weight = _weight(path)
                 total += weight
                 in_part += weight
                 if in_part > PART_URLS and self._is_visible(path, datestamp):
@@ -119,6 +125,15 @@ class Splitter:
             sliced += [part._replace(slice=number, slices=slices) for number in range(slices)]
         return sliced
 
+    def when_out_of_time(self, least_seconds: float, *, with_tombstones: bool) -> list[Part]:
+        """Returns slices that are short enough and quick enough, although the app can be asked nothing more."""
+        weight = sum(
+            _weight(path)
+            for _, path, audience in self._catalog.positions(with_tombstones=with_tombstones)
+            if self._visibility.access_by_rules(audience) is Access.FULL
+        )
+        return self.by_time([WHOLE], max(least_seconds, PART_SECONDS * weight / PART_URLS))
+
     def estimate_seconds(self, part: Part) -> float:
         """Returns how long the wrapped app would take for a part, judged by a sample of its files and its pages."""
         if not self._visibility.has_app:
@@ -136,7 +151,8 @@ class Splitter:
         sample = self._catalog.sample(_SAMPLE_SIZES[kind], kind)
         started = time.monotonic()
         asked = 0
-        for entry in sample:
-            if self._visibility.access_by_rules(entry.audience) and time.monotonic() < started + _SAMPLE_SECONDS:
-                asked += len(self._visibility.check([entry]))
-        return (time.monotonic() - started) / max(asked, 1)
+        with suppress(OutOfTime):
+            for entry in sample:
+                if self._visibility.access_by_rules(entry.audience) and time.monotonic() < started + _SAMPLE_SECONDS:
+                    asked += len(self._visibility.check([entry]))
+        return (time.monotonic() - started) / asked if asked else 0
