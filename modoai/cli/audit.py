@@ -26,7 +26,7 @@ _STATUS = {Access.FULL: "listed", Access.INDEX: "index-only", Access.NONE: "hidd
 
 def configure(parser: ArgumentParser) -> None:
     site_options.configure(parser)
-    parser.add_argument("--app", metavar="MODULE:NAME", help="load this WSGI or ASGI app, and ask it about each file")
+    parser.add_argument("--app", metavar="MODULE[:NAME]", help="load this WSGI or ASGI app, and ask it about each file")
     parser.add_argument("--user", metavar="NAME", help="as this user of .htaccess, logged in (default: anonymous)")
     parser.add_argument(
         "--address", metavar="IP", type=ip_address, default=NOWHERE, help="from this address (default: a public one)"
@@ -57,6 +57,8 @@ def run(arguments: Namespace) -> int:
     for line in lines:
         print(_as_json(line) if arguments.json else _as_text(line))
     warnings = [*undecided_folders.warnings(settings, caller), *audit.site_warnings()]
+    if app and app.fault:
+        warnings.insert(0, f"the endpoint would answer 503: {app.fault}")
     for warning in warnings:
         terminal.print_notice(f"WARNING: {warning}")
     warning_count = len(warnings) + sum(1 for line in lines if line.warning)

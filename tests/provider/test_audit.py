@@ -124,6 +124,47 @@ def test_it_warns_of_an_app_that_gives_out_nothing(modoai, app_site):
     assert "the endpoint would answer 503" in modoai("audit", "public", "--app", "audited_site:moved").err
 
 
+FAULTY_SITE = """
+from werkzeug import Request, Response
+from werkzeug.utils import redirect
+from modoai import ModOAI
+
+@Request.application
+def app(request):
+    page, https = Response("text"), redirect("https://localhost" + request.path, 301)
+    return {answer}
+
+pages = ["/login/", *(f"/news/{{number}}" for number in range(8))]
+application = ModOAI(app, root={{"/static": "{folder}"}}, pages=pages, login_url="/login/")
+"""
+
+
+@pytest.mark.parametrize(
+    ("folder", "answer", "words"),
+    [
+        ("public/p", "Response('', 404) if 'static' in request.path else page", ["/static/", "front_served"]),
+        ("public/p", "https", ["503", "base_url"]),
+        ("public/p", "page if 'login' in request.path else https", ["every harvest would fail", "base_url"]),
+        ("public/p", "https if 'static' in request.path else page", ["https://localhost", "base_url"]),
+        ("public/p", "Response('', 500) if 'static' in request.path else page", ["every harvest would fail", "500"]),
+        ("nowhere", "page", ["nowhere is missing"]),
+    ],
+)
+def test_it_warns_once_of_a_fault_of_the_whole_site(modoai, app_site, folder, answer, words):
+    (app_site.folder / "audited_site.py").write_text(FAULTY_SITE.format(folder=folder, answer=answer))
+    (warning,) = [line for line in modoai("audit", "--app", "audited_site").err.splitlines() if "WARNING" in line]
+    assert all(word in warning for word in words)
+
+
+def test_it_warns_once_of_canonical_links_that_need_a_base_url(modoai, make_site):
+    link = '<html><head><link rel="canonical" href="https://example.org/docs/{}"></head></html>'
+    site = make_site({"index.html": link.format(""), "guide/index.html": link.format("guide/")})
+    err = modoai("audit", site.root).err
+    assert "pages name https://example.org/docs as" in err and "`base_url`" in err and "1 warning" in err
+    (config := site.folder / "modoai.toml").write_text('base_url = "https://example.org/docs"')
+    assert "0 warnings" in modoai("audit", site.root, "--config", config).err
+
+
 def test_the_middleware_logs_each_kind_of_refusal_once(app_site, caplog):
     app_site.wrapped = import_module("audited_site").bare
     app_site.restart()

@@ -64,13 +64,30 @@ def test_the_settings_are_found_and_the_app_is_asked_as_the_caller(write, tmp_pa
         client = loaded.client("https://example.org/site", "10.1.2.3", {"X-Key": "k"})
         assert text(client) == "https://example.org/site/who 10.1.2.3 k"
         assert text(client.anonymous()) == "https://example.org/site/who 192.88.99.1 None"
+        assert not loaded.fault
     assert (tmp_path / "stopped").exists() == (source == FASTAPI)
+
+
+@pytest.mark.parametrize(
+    ("line", "fault"),
+    [
+        (f"inner = ModOAI(app, {OPTIONS})\nasync def app(scope, *rest): await inner(scope, *rest)", "inside `app`"),
+        (f"app.mount('/files', ModOAI(fastapi.FastAPI(), {OPTIONS}))", "is mounted"),
+        (f"inner = fastapi.FastAPI()\ninner.add_middleware(ModOAI, {OPTIONS})\napp.mount('/a', inner)", "mounted app"),
+    ],
+    ids=["function", "mounted", "in a mounted app"],
+)
+def test_the_audit_warns_of_an_asgi_set_up_that_gives_503(modoai, write, line, fault):
+    write(FASTAPI + line)
+    first_warning = modoai("audit", "--app", "loaded_site:app").err.splitlines()[0]
+    assert "would answer 503" in first_warning and fault in first_warning
 
 
 @pytest.mark.parametrize(
     ("name", "source", "message"),
     [
-        ("loaded_site", "", "write it as module:name"),
+        ("loaded_site:", "", "write it as module:name"),
+        ("loaded_site", "", "has no attribute 'application'"),
         ("no_such_site:app", "", "No module named 'no_such_site'"),
         ("loaded_site:app", "", "has no attribute 'app'"),
         ("loaded_site:app", "1 / 0", "ZeroDivisionError"),

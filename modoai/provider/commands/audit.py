@@ -20,15 +20,16 @@ from modoai.provider import pages, routes, urls
 from modoai.provider.access import app_health, page_response
 from modoai.provider.access.app_requests import AppRequests
 from modoai.provider.access.rules import Access, access_by_rules
-from modoai.provider.addresses import PublicAddresses
+from modoai.provider.addresses import PublicAddresses, spellings
 from modoai.provider.catalog.rows import Entry
+from modoai.provider.commands.site_warnings import CanonicalSites, ReplyCounts, missing_roots
 from modoai.provider.files import disk
 from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import FileTree
 from modoai.provider.scan import listed_pages, scanner
 from modoai.provider.settings import Settings
-from modoai.provider.sitemaps.indexable import DISALLOWED, Indexability
+from modoai.provider.sitemaps.indexable import DISALLOWED, Indexability, canonical_link
 from modoai.provider.sitemaps.robots_txt import RobotsTxt
 
 LONGEST_PAUSE = 10
@@ -99,8 +100,8 @@ class Audit:
         self._requests = AppRequests(client, tree, settings, addresses) if client else None
         self._public_requests = AppRequests(client.anonymous(), tree, settings, addresses) if client else None
         self._in_sitemap: dict[str, str] = {}
-        self._has_clear_reply = False
-        self._unclear_reply: Reply | None = None
+        self._replies = ReplyCounts(tree.roots)
+        self._canonical_sites = CanonicalSites()
         self._sitemap_fault = ""
 
     def lines(self) -> Iterator[AuditLine]:
@@ -121,8 +122,10 @@ class Audit:
 
     def site_warnings(self) -> Iterator[str]:
         """Yields what is wrong with the site as a whole. Call it after `lines`."""
-        if self._unclear_reply and not self._has_clear_reply:
-            yield f"the endpoint would answer 503: {app_health.describe_outage(self._unclear_reply)}"
+        yield from missing_roots(self._settings.local_roots)
+        yield from self._replies.warnings()
+        if not self._settings.base_url:
+            yield from self._canonical_sites.warnings()
         if self._sitemap_fault:
             yield f"the sitemap would answer 503: {self._sitemap_fault}"
 
@@ -155,6 +158,7 @@ class Audit:
         reply = None
         if self._requests and self._public_requests and access is Access.FULL and not audience.front_served:
             reply = self._ask(self._requests, entry)
+            self._replies.add(entry, reply)
             if reply.verdict in (Verdict.FAILED, Verdict.THROTTLED):
                 return AuditLine(path, Access.NONE, f"{_FOR_NOW}: {reply.reason}")
             if reply.verdict is not Verdict.GRANTED:
@@ -176,10 +180,6 @@ class Audit:
         if reply.verdict is Verdict.THROTTLED:
             time.sleep(max(0, min(app_health.rate_limit(reply).retry_after, LONGEST_PAUSE)))
             reply = requests.send_one(entry)
-        if reply.verdict in (Verdict.UNCLEAR, Verdict.FAILED):
-            self._unclear_reply = self._unclear_reply or reply
-        else:
-            self._has_clear_reply = True
         return reply
 
     def _line_of_listed(self, path: str, access: Access, listed: _Listed) -> AuditLine:
@@ -192,6 +192,7 @@ class Audit:
             if self._robots.disallows(address) or self._robots.disallows(listed.path):
                 warnings.append(f"{DISALLOWED}, but harvesters get its record; `exclude` hides it")
             if self._settings.sitemap == "indexable":
+                self._canonical_sites.add(canonical_link(listed), [listed.path, *spellings(listed.path)])
                 sitemap_reason = self._indexability.reason_to_leave_out(listed) or self._taken_by(address, path)
         except Unavailable as fault:
             self._sitemap_fault = str(fault)

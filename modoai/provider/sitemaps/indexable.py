@@ -75,7 +75,7 @@ class Indexability:
         redirect = head.redirect or page_head.target_of_refresh(answer.header(headers, "refresh"))
         if self._leads_elsewhere(redirect, candidate):
             return f"it only redirects to {redirect}"
-        canonical = _canonical_link(candidate)
+        canonical = canonical_link(candidate)
         if self.is_canonical_on_another_site(candidate):
             return f"it names {canonical} as canonical, which is on another site"
         if self._leads_elsewhere(canonical, candidate):
@@ -89,7 +89,7 @@ class Indexability:
         return ""
 
     def is_canonical_on_another_site(self, candidate: Candidate) -> bool:
-        link = _canonical_link(candidate)
+        link = canonical_link(candidate)
         return bool(link) and self._addresses.resolve(link, candidate.path) is None
 
     def _leads_elsewhere(self, link: str, candidate: Candidate) -> bool:
@@ -102,7 +102,7 @@ class Indexability:
         return url is None or "?" in candidate.path + url or not self._addresses.is_spelling_of(candidate.path, url)
 
 
-def _canonical_link(candidate: Candidate) -> str:
+def canonical_link(candidate: Candidate) -> str:
     """Returns the link in the page's head, or else the one in a `Link` header, or else an empty text."""
     found = (_CANONICAL_HEADER.search(value) for name, value in candidate.app_headers if name.lower() == "link")
     return candidate.head().canonical or next((match[1] for match in found if match), "")

@@ -16,6 +16,8 @@ from modoai.provider.web.interfaces import AsgiApp, Scope
 
 _SERVERS = ("uvicorn", "hypercorn", "daphne", "granian", "gunicorn", "starlette.testclient")
 _REPAIR = "wrap the app that the server runs, as in `app = ModOAI(app, root=...)`"
+IN_MOUNTED_APP = f"ModOAI is in a mounted app, and cannot ask the app around that about a file: {_REPAIR}"
+MOUNTED_WITH_STATE = f"ModOAI is mounted, and cannot tell the lifespan state from a request's state: {_REPAIR}"
 
 
 class Layer(NamedTuple):
@@ -72,9 +74,9 @@ def outermost_app(scope: Scope, request_layers: tuple[Layer, ...], lifespan_laye
     """
     framework_app: Any = scope.get("app")
     if "router" in scope and scope["router"] is not getattr(framework_app, "router", None):
-        raise Unavailable(f"ModOAI is in a mounted app, and cannot ask the app around that about a file: {_REPAIR}")
+        raise Unavailable(IN_MOUNTED_APP)
     if "router" in scope and not lifespan_layers and scope.get("state"):
-        raise Unavailable(f"ModOAI is mounted, and cannot tell the lifespan state from a request's state: {_REPAIR}")
+        raise Unavailable(MOUNTED_WITH_STATE)
     for layers in (lifespan_layers, request_layers):
         if layers and (framework_app is None or any(layer.app is framework_app for layer in layers)):
             name, app = layers[-1]

@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
@@ -13,10 +13,10 @@ from types import FunctionType, ModuleType
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from modoai.exceptions import UsageError
+from modoai.exceptions import Unavailable, UsageError
 from modoai.filters.app_client import AppClient
 from modoai.provider.settings import Settings
-from modoai.provider.web import asgi_request, asgi_runner, interfaces
+from modoai.provider.web import asgi_request, asgi_runner, asgi_stack, interfaces
 from modoai.provider.web.asgi_client import AsgiClient, RunningApp
 from modoai.provider.web.asgi_middleware import AsgiMiddleware
 from modoai.provider.web.base_middleware import BaseMiddleware
@@ -33,6 +33,8 @@ class LoadedApp:
     _app: Any
     """A WSGI app, or a RunningApp."""
     _middleware: BaseMiddleware[Any] | None
+    fault: str = ""
+    """Why the endpoint would answer every request with 503, because of the place of the ModOAI in an ASGI app."""
 
     @property
     def settings(self) -> Settings | None:
@@ -67,6 +69,8 @@ class LoadedApp:
 def load(name: str) -> Iterator[LoadedApp]:
     """Imports the app `module:name`. An ASGI app is started, and is shut down when the `with` block ends.
 
+    As for gunicorn, `module` alone means `module:application`.
+
     Raises:
         UsageError: The app cannot be imported.
         ModoaiError: Its startup failed.
@@ -74,13 +78,36 @@ def load(name: str) -> Iterator[LoadedApp]:
     app = _import(name)
     if interfaces.is_asgi(app):
         with asgi_runner.running(app) as running:
-            yield LoadedApp(running, _find_middleware(app))
+            yield _describe_asgi(running)
     else:
         yield LoadedApp(app, _find_middleware(app))
 
 
+def _describe_asgi(running: RunningApp) -> LoadedApp:
+    middleware = _find_middleware(running.app)
+    if middleware is None and (added := _find(running.app, _is_added_middleware)):
+        # A mounted app gets no lifespan event, so Starlette has not yet made its middleware.
+        return LoadedApp(running, added.cls(running.app, *added.args, **added.kwargs), asgi_stack.IN_MOUNTED_APP)
+    if not isinstance(middleware, AsgiMiddleware):
+        return LoadedApp(running, middleware)
+    if not middleware._lifespan_layers and running.state:
+        return LoadedApp(running, middleware, asgi_stack.MOUNTED_WITH_STATE)
+    try:
+        asgi_stack.outermost_app({}, (), middleware._lifespan_layers)
+    except Unavailable as fault:
+        return LoadedApp(running, middleware, str(fault))
+    return LoadedApp(running, middleware)
+
+
+def _is_added_middleware(item: Any) -> bool:
+    """Whether `item` is what Starlette's `add_middleware` keeps of a call with one of our classes."""
+    kind = type(item)
+    is_added = (kind.__module__, kind.__name__) == ("starlette.middleware", "Middleware")
+    return is_added and isinstance(item.cls, type) and issubclass(item.cls, BaseMiddleware)
+
+
 def _import(name: str) -> Any:
-    module, _, attributes = name.partition(":")
+    module, _, attributes = (name if ":" in name else f"{name}:application").partition(":")
     if not module or not attributes:
         raise UsageError(f"{name!r} does not name an app: write it as module:name, such as mysite.wsgi:application")
     if os.getcwd() not in sys.path:
@@ -96,12 +123,17 @@ def _import(name: str) -> Any:
 
 
 def _find_middleware(app: object) -> BaseMiddleware[Any] | None:
-    """Returns the nearest of our middlewares among the objects that `app` refers to."""
+    found: BaseMiddleware[Any] | None = _find(app, lambda item: issubclass(type(item), BaseMiddleware))
+    return found
+
+
+def _find(app: object, is_wanted: Callable[[Any], bool]) -> Any:
+    """Returns the nearest wanted object among those that `app` refers to, or None."""
     waiting, seen = deque([app]), {id(app)}
     while waiting and len(seen) < MOST_OBJECTS:
         item = waiting.popleft()
-        if issubclass(type(item), BaseMiddleware):
-            return item  # type: ignore[return-value]
+        if is_wanted(item):
+            return item
         for each in _references(item):
             if id(each) not in seen:
                 seen.add(id(each))
