@@ -118,3 +118,15 @@ def test_a_synonym_must_occur_as_written_and_in_the_same_contexts(portal):
     portal.add({number: {"title": text} for number, text in enumerate(texts)})
     assert notes(portal, "synonyms", "car") == "For “car” try automobile"
     assert not notes(portal, "synonyms", "memory")
+
+
+def test_the_notes_tell_nothing_about_private_records(portal, tmp_path):
+    portal.add()
+    queries = ["submarine", "submarin*", "submarnie", '"secret submarine"', "source:navy", "type:memo", "label:x"]
+    before = [notes(portal, "note", query) for query in queries]
+    private = portal.source({"a": {"title": "Secret submarine", "type": "Memo"}}, "Navy")
+    (tmp_path / "c.toml").write_text(
+        f'[[sources]]\nurl = "{private.url}"\nlabels = ["Fleet"]\nuser = "a"\npassword = "b"'
+    )
+    portal.harvest("--config", tmp_path / "c.toml")
+    assert all(before) and [notes(portal, "note", query) for query in queries] == before
