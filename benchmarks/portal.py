@@ -86,5 +86,5 @@ def medians(*works: Callable[[str], object]) -> list[float]:
 
 def medians_of_times(*timers: Callable[[str], float]) -> list[float]:
     """The timers take turns, so that load on the machine affects all alike. The first round does not count."""
-    timings = [[timer(query) for timer in timers] for _ in range(11) for query in QUERIES]
-    return [statistics.median(column) for column in zip(*timings[len(QUERIES) :], strict=True)]
+    rounds = [[list(map(timer, QUERIES)) for timer in timers] for _ in range(21)]
+    return [statistics.median(itertools.chain(*column)) for column in zip(*rounds[1:], strict=True)]

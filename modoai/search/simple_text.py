@@ -25,16 +25,26 @@ class SimpleText(NamedTuple):
 
 
 def of(text: str) -> SimpleText:
+    if has_only_ascii_letters(text):
+        return of_ascii(text)
     text = f" {text} "
-    others = set() if text.isascii() else _non_ascii(text)
-    if others <= _PUNCTUATION:
-        return SimpleText(text, text.encode("ascii", "replace").translate(_SIMPLE_ASCII).decode())
+    others = _non_ascii(text)
     if any(_is_irregular(char) for char in others):
         text = _replaced(text, {char: _spelt_out(char) for char in others if _spelt_out(char) != char})
         text = unicodedata.normalize("NFC", text)
         others = _non_ascii(text)
     changes = {char: _simplified(char) for char in others if _simplified(char) != char}
     return SimpleText(text, _replaced(words.simplify(text).decode(), changes))
+
+
+def of_ascii(text: str) -> SimpleText:
+    """Is faster than `of`, but takes every character beyond ASCII for punctuation."""
+    text = f" {text} "
+    return SimpleText(text, text.encode("ascii", "replace").translate(_SIMPLE_ASCII).decode())
+
+
+def has_only_ascii_letters(text: str) -> bool:
+    return text.isascii() or _non_ascii(text) <= _PUNCTUATION
 
 
 def _non_ascii(text: str) -> set[str]:

@@ -71,8 +71,7 @@ class Snippets:
             return self._of_description(description)
         if self._is_page_name(hit, sections):
             return Snippet(self._opening(sections) or self._of_description(description).pieces)
-        text = simple_text.of(sections)
-        firsts = _first_spans(text, self._wanted)
+        text, firsts = self._scan(sections)
         span = self._named_section(text, firsts) or self._best_span(text, firsts)
         if span is None:
             described = self._of_description(description)
@@ -98,6 +97,15 @@ class Snippets:
             pieces += [Piece(both.shown[done:start]), Piece(both.shown[start:end], is_match=True)]
             done = end
         return [piece for piece in (*pieces, Piece(both.shown[done:-1])) if piece.text]
+
+    def _scan(self, sections: str) -> tuple[SimpleText, dict[Target, Span]]:
+        """Finds the first occurrence of each target. Letters beyond ASCII are read only if a target is missing."""
+        text = simple_text.of_ascii(sections)
+        firsts = _first_spans(text, self._wanted)
+        if all(target in firsts for target in self._targets.main) or simple_text.has_only_ascii_letters(sections):
+            return text, firsts
+        text = simple_text.of(sections)
+        return text, _first_spans(text, self._wanted)
 
     def _of_description(self, description: str) -> Snippet:
         description = " ".join(description.split())

@@ -45,6 +45,12 @@ def test_a_hit_has_its_address_passage_and_section(portal, guide):
     assert (closed["title"], closed["snippet"]) == ("Closed", "")
 
 
+def test_json_has_the_notes_on_the_query(portal):
+    portal.add()
+    notes = {note["kind"]: note for note in portal.get("/search.json", q="tidse").json["notes"]}
+    assert notes["spelling"]["suggestions"] == [{"text": "tides", "query": "tides"}]
+
+
 def test_json_errors_can_be_read_from_another_origin(portal):
     for response, code in ((portal.get("/search.json", q="a " * 1001), 400), (portal.get("/suggest.json"), 503)):
         assert (response.status_code, response.headers["Access-Control-Allow-Origin"]) == (code, "*")

@@ -26,8 +26,7 @@ def snippet(tmp_path_factory):
         display = {"title": title, "link": LINK, "identifier": LINK, "fields": {"description": list(description)}}
         sections = [Section(each) if isinstance(each, str) else each for each in sections]
         stored = IndexDocument("a", {}, display=display, sections=sections).stored()
-        parsed = builder.prefix(query[:-1]) if query.endswith("*") else query_parser.parse(query, builder)
-        return Snippets(parsed or EVERYTHING).of(Hit(0, DuplicateKeys(), stored.get))
+        return Snippets(query_parser.parse(query, builder) or EVERYTHING).of(Hit(0, DuplicateKeys(), stored.get))
 
     return make
 
@@ -44,7 +43,7 @@ def marked(snippet):
         ("shared_buffers", "Set [shared_buffers], not other buffers"),
         ("os.path.join", "Call [os.path.join]() on a path"),
         ("C++", "[C++] is not C"),
-        ('"--force"', "Use [--force], and no force"),
+        ("--force", "Use [--force], and no force"),
         ("moon", "read[Moon]Phase at the honeymoon, [moon]Rise"),
         ("readMoonPhase", "[readMoonPhase] does not read"),
         ("vacu*", "[VACUUM] is [vacuous], autovacuum is not"),
@@ -59,6 +58,7 @@ def marked(snippet):
         ('"dead tuples"', "A [dead tuple] is dead"),
         ('"state of the art"', "The [state of the art]"),
         ("tide -moon", "The [tide] and the moon"),
+        ("tide NOT (moon OR sun)", "The [tide], the sun and the moon"),
         ("the tide", "The [tide]"),
         ("while", "[While] it lasts"),
     ],
@@ -117,6 +117,13 @@ def test_a_heading_with_the_camel_case_word_wins_over_its_parts(snippet):
 def test_a_section_without_an_anchor_links_to_the_one_above(snippet):
     found = snippet("moon", FILLER, Section(FILLER, "Tides", 2, "tides"), Section(f"The moon. {FILLER}", "Note", 3))
     assert found.text.startswith("The moon.") and found[1:] == ("Tides", f"{LINK}#tides")
+
+
+@pytest.mark.parametrize("lines_before", [0, 11, 40])
+def test_all_of_a_long_text_is_searched(snippet, lines_before):
+    text = f"{FILLER[:38] * lines_before}The moon makes tides. {FILLER}"
+    found = snippet("moon tides", f"The moon. {FILLER * 20}", Section(text, "Far", 2, "far"))
+    assert "The [moon] makes [tides]." in marked(found) and len(found.text) > LENGTH - 40 and found.heading == "Far"
 
 
 def test_a_pdf_links_to_the_page(snippet):
