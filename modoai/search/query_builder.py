@@ -60,6 +60,11 @@ class QueryBuilder:
             bonuses.append(Bonus(Token(scope, signals.key(text)), signals.BONUSES[scope], (*scored, *whole)))
         for scope in (signals.IN_TITLE, signals.IN_ADDRESS):
             bonuses += (Bonus(Token(scope, term), signals.BONUSES[scope], (term,)) for term in (*scored, *whole))
+        bonuses += (
+            Bonus(Token(ANYWHERE, word), signals.AS_WRITTEN_BONUS, (term,))
+            for word, term in zip(typed, terms, strict=True)
+            if term in scored
+        )
         if len(terms) > 1:
             bonuses.append(Bonus(Phrase("body", terms), signals.PHRASE_BONUS, scored))
         return tuple(bonuses)
@@ -81,7 +86,8 @@ class QueryBuilder:
             parts = tuple(Word(term, times * PART_WEIGHT) for term in _content_or_all(terms))
             places = [*self._in_a_row(terms, None)] if len(terms) > 1 else []
             if analysis.is_name(unit.name):  # Counts have a camelCase word whole.
-                places.append(COUNTS_ONLY)
+                as_written = () if stemmer else (Token(ANYWHERE, word) for word in unit.words)
+                places.append(all_of(COUNTS_ONLY, *as_written))
             if places:
                 options.append(self._limit_to_stemmer(stemmer, Boolean((any_of(*places), *parts))))
         return any_of(*options)

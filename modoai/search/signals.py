@@ -25,6 +25,7 @@ BONUSES = {NAME: 1.0, HEADING: 0.3, TERM: 0.3, IN_TITLE: 0.2, IN_ADDRESS: 0.1}
 """Each bonus is a multiple of the idf of the terms that earn it. A word's own score is at most 2.2 times its idf."""
 PHRASE_BONUS = 0.3
 EXACT_NAME_BONUS = 0.3
+AS_WRITTEN_BONUS = 0.4
 MAX_NAME_WORDS = 8
 """A longer query describes a subject, and does not name a page. It gets no bonuses."""
 
