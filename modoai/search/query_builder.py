@@ -13,6 +13,9 @@ from modoai.search.names import Unit
 from modoai.search.query import ANYWHERE, Bonus, Boolean, Facet, Mask, Near, Phrase, Query, Token, Word, all_of, any_of
 
 MAX_WORDS = 1000
+MAX_TITLE_BONUSES = 100
+REPEAT_EXPONENT = 1.2
+"""A word that a long query repeats is probably its subject, so it counts a little more than that many times."""
 PART_WEIGHT = 0.5
 """How much the words of a name count, beside the whole name."""
 SCORED_COMPLETIONS = 10
@@ -44,32 +47,34 @@ class QueryBuilder:
         if len(units) > MAX_WORDS:
             raise UsageError(f"a query may have at most {MAX_WORDS} different words")
         wanted = [unit for unit in units if unit.name or analysis.is_content_word(unit.words[0])] or list(units)
-        options = [option for unit in wanted for option in self._options(unit, units[unit])]
+        options = [option for unit in wanted for option in self._options(unit, units[unit] ** REPEAT_EXPONENT)]
         return Boolean(should=tuple(options)) if options else None
 
     def bonuses(self, text: str) -> tuple[Query, ...]:
         """Returns optional clauses that favour the pages which these words name. They make no record match."""
         typed = words.split(text)
-        if not 0 < len(typed) <= signals.MAX_NAME_WORDS:
-            return ()
         terms = tuple(analysis.terms(typed))
         scored = tuple(analysis.stems(typed)) or terms
-        whole = [unit.name for unit in names.units(text) if analysis.is_name(unit.name)]
+        if not 0 < len(typed) <= signals.MAX_NAME_WORDS:
+            return tuple(_bonuses_for_each(signals.IN_TITLE, list(dict.fromkeys(scored))[:MAX_TITLE_BONUSES]))
+        named = [unit for unit in names.units(text) if analysis.is_name(unit.name)]
+        with_names = (*scored, *(unit.name for unit in named))
         bonuses = [Bonus(Token(signals.NAME, signals.exact_key(text)), signals.EXACT_NAME_BONUS, scored)]
         for scope in (signals.NAME, signals.HEADING, signals.TERM):
-            bonuses.append(Bonus(Token(scope, signals.key(text)), signals.BONUSES[scope], (*scored, *whole)))
+            bonuses.append(Bonus(Token(scope, signals.key(text)), signals.BONUSES[scope], with_names))
         for scope in (signals.IN_TITLE, signals.IN_ADDRESS):
-            bonuses += (Bonus(Token(scope, term), signals.BONUSES[scope], (term,)) for term in (*scored, *whole))
-        bonuses += (
-            Bonus(Token(ANYWHERE, word), signals.AS_WRITTEN_BONUS, (term,))
-            for word, term in zip(typed, terms, strict=True)
-            if term in scored
-        )
+            bonuses += _bonuses_for_each(scope, with_names)
+        for word, term in zip(typed, terms, strict=True):
+            if term in scored:
+                bonuses.append(Bonus(Token(ANYWHERE, word), signals.AS_WRITTEN_BONUS, (term,)))
         if len(terms) > 1:
             bonuses.append(Bonus(Phrase("body", terms), signals.PHRASE_BONUS, scored))
+        if parts := tuple(analysis.stems(word for unit in named for word in unit.words)):
+            longer = (Token(signals.LONGER_THAN, str(length)) for length in signals.LENGTHS)
+            bonuses += (Bonus(token, signals.LENGTH_BONUS, parts) for token in longer)
         return tuple(bonuses)
 
-    def _options(self, unit: Unit, times: int) -> Iterator[Query]:
+    def _options(self, unit: Unit, times: float) -> Iterator[Query]:
         if not unit.name:
             for stemmer, terms in self._stem_variants(unit.words):
                 yield self._limit_to_stemmer(stemmer, Word(terms[0], times))
@@ -78,7 +83,7 @@ class QueryBuilder:
         else:
             yield self._name(unit, times)
 
-    def _name(self, unit: Unit, times: int = 1) -> Query:
+    def _name(self, unit: Unit, times: float = 1) -> Query:
         """Matches the whole name, or its words in a row. Where only counts are known, it matches all its words."""
         whole = Word(analysis.term(unit.name), times)
         options: list[Query] = [whole]
@@ -169,6 +174,10 @@ class QueryBuilder:
 
     def _limit_to_stemmer(self, stemmer: str | None, query: Query) -> Query:
         return all_of(query, Facet("stemmer", stemmer)) if stemmer else query
+
+
+def _bonuses_for_each(scope: str, terms: Sequence[str]) -> list[Bonus]:
+    return [Bonus(Token(scope, term), signals.BONUSES[scope], (term,)) for term in terms]
 
 
 def _content_or_all(terms: Sequence[str]) -> Sequence[str]:

@@ -7,7 +7,6 @@ whole query is its name, one of its headings or one of its terms.
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from math import ceil, sqrt
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
@@ -21,13 +20,19 @@ TITLE_COUNT, HEADING_COUNT, TERM_COUNT, ADDRESS_COUNT = 2, 2, 2, 1
 
 # The scopes of tokens. The first three match a whole query, and the others one of its terms.
 NAME, HEADING, TERM, IN_TITLE, IN_ADDRESS = "page-name", "heading", "term", "in-title", "in-address"
-BONUSES = {NAME: 1.0, HEADING: 0.3, TERM: 0.3, IN_TITLE: 0.2, IN_ADDRESS: 0.1}
+BONUSES = {NAME: 0.6, HEADING: 0.3, TERM: 0.3, IN_TITLE: 0.1, IN_ADDRESS: 0.05}
 """Each bonus is a multiple of the idf of the terms that earn it. A word's own score is at most 2.2 times its idf."""
 PHRASE_BONUS = 0.3
 EXACT_NAME_BONUS = 0.3
-AS_WRITTEN_BONUS = 0.4
+AS_WRITTEN_BONUS = 0.3
+"""For a word in the very form that was typed."""
 MAX_NAME_WORDS = 8
-"""A longer query describes a subject, and does not name a page. It gets no bonuses."""
+"""A longer query describes a subject, and does not name a page. It gets only the bonus for words in the title."""
+
+LONGER_THAN, LENGTHS, LENGTH_BONUS = "longer-than", (500, 1000, 2000, 4000), 0.1
+"""Word counts cannot show whether a page has a name, only that it has the name's words. BM25 would favour short pages,
+but a long one is more likely to have any one name. So such a record gets a bonus for each length that it exceeds."""
+_STOP_WORDS_PER_COUNT = 20
 
 TITLE_SEPARATOR = re.compile(r"\s+(?:[-–—|·•»«›/]|::|--)\s+|\s*[|｜]\s*")
 _NUMBERING = re.compile(r"\A(?:(?:[^\W\d]+ )?(?:\d+|[A-Z]|[IVX]+)(?:\.\d+)*\.|\d+(?:\.\d+)+) +(?=\S)")
@@ -83,8 +88,12 @@ def _name_keys(title: str, address: Sequence[str], headings: Sequence[str]) -> s
 
 
 def damped(count: int) -> int:
-    """Returns the count that is indexed for a stop word. Its full count would only make the index larger."""
-    return ceil(sqrt(count))
+    """Returns the count that is indexed for a stop word. Its full count would distort the lengths of documents."""
+    return 1 + count // _STOP_WORDS_PER_COUNT
+
+
+def length_tags(length: int) -> list[tuple[str, str]]:
+    return [(LONGER_THAN, str(each)) for each in LENGTHS if length > each]
 
 
 def key(text: str) -> str:

@@ -1,12 +1,14 @@
 """The contract that every engine keeps."""
 
+from dataclasses import replace
 from functools import partial
 
 import pytest
 
+from modoai.extractors.document import Section
 from modoai.search import engines
 from modoai.search.engine import DuplicateKeys, IndexDocument, Order, Removal
-from modoai.search.query import ANYWHERE, EVERYTHING, Boolean, Facet, Mask, Near, Phrase, Range, Token, Word
+from modoai.search.query import ANYWHERE, EVERYTHING, Bonus, Boolean, Facet, Mask, Near, Phrase, Range, Token, Word
 from tests.support.opensearch import needs_cluster
 
 
@@ -131,6 +133,28 @@ def test_a_facet_selects_without_scoring(engine):
         ),
     )
     assert selected.hits[0].score == pytest.approx(plain.hits[0].score)
+
+
+def test_a_bonus_adds_its_weight(engine):
+    plain = {hit.display["key"]: hit.score for hit in engine.match(Word("tide"), 2).hits}
+    query = Boolean((Word("tide"),), (Bonus(title("tide spring"), 7.5), Bonus(Token("is", "c"), 9)))
+    scores = {hit.display["key"]: hit.score for hit in engine.match(query, 9).hits}
+    assert scores == pytest.approx({"a": plain["a"], "b": plain["b"] + 7.5})
+
+
+def test_names_and_sections_are_kept_as_they_are(engine):
+    sections = [Section("a\nb é", "Über", 1, "top"), Section("c", page=2)]
+    engine.apply([replace(document("d", {"os.path": 2, "osxpath": 1, "c++": 1}), sections=sections)])
+    (hit,) = engine.match(Boolean((Word("os.path"), Mask(ANYWHERE, "c+*"))), 9).hits
+    assert hit.sections == "\x1etop\x1fÜber\x1fa\nb é\x1epage=2\x1f\x1fc"
+    assert engine.words_with_prefix(ANYWHERE, "os.", 5, EVERYTHING) == [("os.path", 1)]
+    assert engine.match(Word("moon"), 1).hits[0].sections == ""
+
+
+def test_the_numbers_of_all_matches_come_as_columns(engine):
+    rows = zip(*engine.numbers(Word("tide"), ["id", "date"], 10), strict=True)
+    assert dict(rows) == {each.duplicate_keys.id: each.ranges["date"] for each in DOCUMENTS[:2]}
+    assert [len(engine.numbers(query, ["id"], 2)[0]) for query in (EVERYTHING, Word("absent"))] == [2, 0]
 
 
 def test_statistics(engine):

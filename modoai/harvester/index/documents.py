@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
-from modoai.extractors import words
+from modoai.extractors import titles, words
 from modoai.extractors.analysis import stop_lists
 from modoai.harvester.index import body, copy_keys, dublin_core, site_names
 from modoai.harvester.index.body import Body
@@ -25,6 +25,7 @@ _ORDERED = frozenset([*fields.SEARCHABLE, "body"])
 _MIME = re.compile(r"[\w.+-]+/[\w.+-]+")
 _WEB_ADDRESS = re.compile(r"https?://\S+", re.IGNORECASE)
 _STORED_PHRASES = 40
+_WITH_PLACEHOLDER_TITLES = ("application/pdf", "application/vnd.", "application/msword", "application/rtf")
 
 
 def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection[str] = ()) -> IndexDocument | Removal:
@@ -38,16 +39,24 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
     if record.deleted or content.noindex:
         return Removal(f"{store_id}-{name}")
 
+    kind = _kind(texts)
     own_title = site_names.remove(title, site_name_parts)
+    if kind.startswith(_WITH_PLACEHOLDER_TITLES) and titles.is_placeholder(title):
+        own_title = ""
+        texts.pop("title", None)
     passages = [(field, words.split(text)) for field, values in texts.items() if field != "date" for text in values]
     date = dates.find(" ".join(texts.get("date", [])))
-    kind = _kind(texts)
     link = _link(record.identifier, texts.get("identifier") or dublin_core.identifiers_in_package(variants))
     labels = record.source.labels_of(record.sets)
     values = {field: texts[field][:MAX_VALUES] for field in fields.DUBLIN_CORE if field in texts}
     exact = [fields.exactly(field, text) for field, listed in values.items() if field != "date" for text in listed]
     exact += [fields.exactly("identifier", record.identifier), fields.record(name)]
-    exact += [fields.COUNTS_ONLY] if content.counts and not content.sequence else []
+    tags = [(token.scope, token.word) for token in exact]
+    if content.counts and not content.sequence:
+        tags += [
+            (fields.COUNTS_ONLY.scope, fields.COUNTS_ONLY.word),
+            *signals.length_tags(sum(content.counts.values())),
+        ]
     facets = {
         "source": [record.source.url],
         "type": [kind] if kind else [],
@@ -63,7 +72,7 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
         key=f"{store_id}-{name}",
         words=_weighted(plain_counts, content.names, names.count(" ".join(prose)), page.counts),
         passages=[each for each in (*passages, ("body", content.sequence)) if each[0] in _ORDERED and each[1]],
-        tags=[*((token.scope, token.word) for token in exact), *page.tags],
+        tags=[*tags, *page.tags],
         facets=facets,
         sections=content.sections,
         copy_marks=copy_keys.copy_marks(record, kind, "".join(texts.get("language", [])[:1]), content.counts, facets),
@@ -72,7 +81,7 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
         display={
             "name": name,
             "identifier": record.identifier,
-            "title": title,
+            "title": title if own_title else "",
             "link": link,
             "source": record.source.url,
             "source_name": record.source.name,

@@ -1,0 +1,103 @@
+"""The right page comes first."""
+
+import pytest
+
+from modoai.search import engines, names
+from tests.support.repository import Repository
+
+FILLER = "<p>" + "The keeper trims the wick and winds the clock. " * 10
+
+
+def page(title, body=""):
+    return f"<title>{title} — Lighthouse Trust</title>{body}{FILLER}"
+
+
+FILES = {
+    "a.html": page("SELECT", "<p>It reads rows."),
+    "b.html": page("SELECT INTO", "<p>Select, select and select again. Do select while you do."),
+    "c.html": page("DO", "<p>It runs a block."),
+    "d.html": page("Statements", "<h2>while</h2><p>It repeats."),
+    "e.html": page("Settings", "<dl><dt id=s>shared_buffers (integer)<dd>Memory for pages.</dl>"),
+    "f.html": page("Tuning", "<p>Raise shared_buffers, then raise shared_buffers again."),
+    "g.html": page("Sharing", "<p>Buffers are shared. Buffers that are shared are good, os and path and join too."),
+    "h.html": page("Paths", "<p>Call os.path.join, readMoonPhase() or rm --force in 2.4.1."),
+    "i.html": page("A guide", "<p>C++ has classes."),
+    "j.html": page("Another guide", "<p>C and C and C, by force, and then C#, 2 or 4 or 1."),
+    "foghorn/index.html": page("Signals"),
+    "k.html": page("History", "<p>A lighthouse stood here."),
+}
+FIRST = {
+    "select": "a.html",
+    "SELECT INTO": "b.html",
+    "DO": "c.html",
+    "while": "d.html",
+    "shared_buffers": "e.html",
+    "moon phase": "h.html",
+    "foghorn": "index.html",
+}
+ONLY = {
+    "shared_buffers": {"e.html", "f.html"},
+    "os.path.join": {"h.html"},
+    "path.join": {"h.html"},
+    "readmoonphase": {"h.html"},
+    "2.4": {"h.html"},
+    "--force": {"h.html"},
+    "C++": {"i.html"},
+    "c#": {"j.html"},
+    "lighthouse": {"k.html"},
+}
+
+
+@pytest.mark.parametrize("engine", engines.NAMES)
+def test_names_titles_headings_and_terms_decide(make_site, host, harvest, found, engine):
+    harvest(host(make_site(FILES)), "--engine", engine)
+    assert {query: found(query)[0] for query in FIRST} == FIRST
+    assert {query: set(found(f" {query}")) for query in ONLY} == ONLY
+
+
+def test_word_counts_find_a_name_by_its_words_and_a_page_by_its_title(make_site, host, harvest, found):
+    harvest(host(make_site(FILES)), "--index", "tf_basic")
+    assert set(found("shared_buffers")) == {"e.html", "f.html", "g.html"}
+    assert (found("select")[0], found("DO")[0], found("lighthouse")) == ("a.html", "c.html", ["k.html"])
+
+
+def test_a_sites_name_is_ignored_once_it_shows_to_be_one(make_site, host, harvest, found):
+    site = make_site({"a.html": page("Tides")})
+    harvest(host(site))
+    assert found("trust") == ["a.html"]
+    site.write("b.html", page("Birds")), site.write("c.html", page("Lenses"))
+    harvest()
+    assert found("trust") == []
+
+
+def test_a_search_filtered_to_a_site_ranks_as_that_site_alone(make_site, host, harvest, found):
+    texts = {"a.txt": "tide tide tide moon", "b.txt": "tide moon moon moon", "c.txt": "moon rock", "d.txt": "moon sea"}
+    url = host(make_site(texts))
+    harvest(url)
+    alone = found("tide moon")
+    harvest(host(make_site({f"{n}.txt": f"tide table number{n} here" for n in range(30)})))
+    assert found(f"tide moon source:{url}/modoai") == alone and alone[0] == "a.txt" != found("tide moon")[0]
+
+
+def test_a_stored_placeholder_title_is_neither_searched_nor_shown(host, harvest, modoai, store):
+    repository = Repository(0)
+    fields = "<dc:title>R Graphics Output</dc:title><dc:format>application/pdf</dc:format><dc:subject>Mud</dc:subject>"
+    repository.records["oai:test:0"] = (repository.now, fields)
+    harvest(host(repository))
+    hits = [modoai("search", query, "--store", store, "--json").lines for query in ("graphics", "mud")]
+    assert [[hit["title"] for hit in each] for each in hits] == [[], [""]]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("See pg_catalog.pg_class.", {"pg_catalog.pg_class", "pg_catalog", "pg_class"}),
+        ("std::vector<int> __init__", {"std::vector", "__init__"}),
+        ("(--dry-run, -Fc)", {"--dry-run", "-fc"}),
+        ("XMLHttpRequest", {"xml", "http", "request"}),
+        ("设置shared_buffers参数", {"shared_buffers"}),
+        ("well-known -- e.g. a + b, ____ café_noir URLs", set()),
+    ],
+)
+def test_the_names_in_a_text(text, expected):
+    assert set(names.count(text)) == expected
