@@ -32,7 +32,7 @@ _SYNTAX = re.compile(
 )
 
 
-class Token(NamedTuple):
+class TypedToken(NamedTuple):
     symbol: str
     """One of `AND`, `OR`, `NOT`, `-`, `+`, `(` and `)`. It is empty for a term."""
     term: Term
@@ -49,7 +49,7 @@ class Tokenizer:
     """Reads the text at once. Each `(` in `tokens` has its `)`."""
 
     def __init__(self, text: str) -> None:
-        self.tokens: list[Token] = []
+        self.tokens: list[TypedToken] = []
         self.notes: list[Note] = []
         self._text = text
         self._group_fields: list[str | None] = []
@@ -70,7 +70,7 @@ class Tokenizer:
                 closed = text + ")" * len(self._group_fields)
                 self.notes.append(repair("A bracket is not closed, so it was closed at the end.", closed))
         symbols = [token.symbol for token in self.tokens]
-        self.tokens += [Token(")", Term("", len(text)))] * (symbols.count("(") - symbols.count(")"))
+        self.tokens += [TypedToken(")", Term("", len(text)))] * (symbols.count("(") - symbols.count(")"))
 
     def _read(self, match: re.Match[str]) -> int:
         """Adds the tokens for one match, and returns the position after them."""
@@ -78,7 +78,7 @@ class Tokenizer:
         field = own_field or (self._group_fields[-1] if self._group_fields else None)
         self._operators += bool(field or match["sign"] or not match["bare"])
         if match["operator"]:
-            self.tokens.append(Token(match[0], Term(match[0], match.start())))
+            self.tokens.append(TypedToken(match[0], Term(match[0], match.start())))
         elif match["open"]:
             self._open(match, field)
         elif match["close"]:
@@ -97,7 +97,7 @@ class Tokenizer:
     def _open(self, match: re.Match[str], field: str | None) -> None:
         self._group_fields.append(field)
         if len(self._group_fields) <= MAX_DEPTH:
-            self.tokens += (Token(symbol, Term("", match.start())) for symbol in (match["sign"], "(") if symbol)
+            self.tokens += (TypedToken(symbol, Term("", match.start())) for symbol in (match["sign"], "(") if symbol)
         else:
             self.notes.append(repair(f"Brackets may be {MAX_DEPTH} deep. The deeper ones were ignored."))
 
@@ -106,7 +106,7 @@ class Tokenizer:
             self._open_calls -= 1
         elif self._group_fields:
             if len(self._group_fields) <= MAX_DEPTH:
-                self.tokens.append(Token(")", Term("", position)))
+                self.tokens.append(TypedToken(")", Term("", position)))
             self._group_fields.pop()
         else:
             self.notes.append(repair("A “)” has no “(” before it, so it was ignored. Remove it, or add the “(”."))
@@ -143,5 +143,5 @@ class Tokenizer:
         count = len(words.split(term.text))
         self._words += count
         if count or (term.field in FILTER_FIELDS and term.text.strip()):
-            self.tokens += [Token(match["sign"], Term("", match.start()))] if match["sign"] else []
-            self.tokens.append(Token("", term))
+            self.tokens += [TypedToken(match["sign"], Term("", match.start()))] if match["sign"] else []
+            self.tokens.append(TypedToken("", term))

@@ -113,7 +113,7 @@ def test_sources_lists_counts_and_errors_and_removes_one(host, modoai, store, ha
     assert {line["source"] for line in modoai("export", "--store", store).lines} == {urls[0]}
     assert modoai("sources", "--store", store, "--remove", urls[1]).status == 2
     bad.fault = lambda request, body: None
-    assert harvest(urls[1]) == (2, 0, 0) and len(found("paper")) == 4
+    assert harvest(urls[1]) == (2, 0, 0) and len(found(f"paper source:{urls[1]}")) == 2
 
 
 def test_inspect_shows_what_a_repository_offers(make_site, host, modoai):

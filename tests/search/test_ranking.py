@@ -19,7 +19,7 @@ FILES = {
     "d.html": page("Statements", "<h2>while</h2><p>It repeats."),
     "e.html": page("Settings", "<dl><dt id=s>shared_buffers (integer)<dd>Memory for pages.</dl>"),
     "f.html": page("Tuning", "<p>Raise shared_buffers, then raise shared_buffers again."),
-    "g.html": page("Sharing", "<p>Buffers are shared. Buffers that are shared are good, os and path and join too."),
+    "g.html": page("Sharing", "<p>Buffers are shared, and buffers that are shared are good, os and path and join too."),
     "h.html": page("Paths", "<p>Call os.path.join, readMoonPhase() or rm --force in 2.4.1."),
     "i.html": page("A guide", "<p>C++ has classes."),
     "j.html": page("Another guide", "<p>C and C and C, by force, and then C#, 2 or 4 or 1."),
