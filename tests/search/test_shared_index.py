@@ -8,7 +8,9 @@ import urllib3
 from werkzeug import Request, Response
 
 from modoai import Portal
+from modoai.search import engines
 from modoai.search.engines import opensearch
+from modoai.search.query import Word
 from tests.portal.test_portal import HARBOUR, SECRET, TIDES, details
 from tests.portal.test_sru import ANSWERS, ask, names
 from tests.support.opensearch import needs_cluster
@@ -19,7 +21,8 @@ pytestmark = needs_cluster
 
 
 def count(modoai, engine):
-    return len(modoai("search", "paper", "--engine", engine, "--limit", 100_000, "--json").lines)
+    """The number of records, with their copies."""
+    return engines.open_shared(engine).match(Word("paper"), 0).total
 
 
 def test_harvesters_feed_one_index_and_a_portal_with_no_store_searches_it(cluster, portal, tmp_path, monkeypatch):
@@ -51,7 +54,7 @@ def test_a_rebuild_replaces_only_that_stores_records_and_a_lost_index_is_filled_
     urllib3.request("DELETE", engine)
     assert "there is no index" in modoai("search", "paper", "--engine", engine).err
     assert harvest() == (0, 0, 0) and count(modoai, engine) == 3
-    urllib3.request("PUT", f"{engine}/_mapping", json={"_meta": {"modoai": 2}})
+    urllib3.request("PUT", f"{engine}/_mapping", json={"_meta": {"modoai": opensearch.FORMAT + 1}})
     assert "upgrade modoai" in modoai("search", "paper", "--engine", engine).err
 
 
