@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from operator import add
 
@@ -12,7 +12,13 @@ ANALYSIS = "split nfkc casefold cjk-bigrams"
 MAX_WORD_LENGTH = 64
 
 _CJK = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}ー]"
-_RUN = regex.compile(rf"({_CJK}+)|([[\p{{L}}\p{{N}}]--{_CJK}][[\p{{L}}\p{{N}}\p{{M}}]--{_CJK}]*)", regex.V1)
+_UNSPACED = r"[[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]&&[\p{L}\p{M}]]"
+_OTHER = rf"--{_CJK}--{_UNSPACED}"
+_RUN = regex.compile(
+    rf"({_CJK}+)|((?=\p{{L}}){_UNSPACED}+)|([[\p{{L}}\p{{N}}]{_OTHER}][[\p{{L}}\p{{N}}\p{{M}}]{_OTHER}]*)", regex.V1
+)
+_LETTER_WITH_MARKS = regex.compile(r"\p{L}\p{M}{0,8}")
+_MAY_BE_A_WORD = regex.compile(r"[\p{Han}\p{Hangul}]")
 _INVISIBLE = regex.compile("[\u00ad\u200c\u200d\u2060]")
 _ASCII_WORDS = bytes(
     byte if byte > 127 else ord(chr(byte).lower() if chr(byte).isalnum() else " ") for byte in range(256)
@@ -54,15 +60,32 @@ def _words(piece: str) -> Sequence[str]:
 
 
 def _split_unicode(text: str) -> list[str]:
-    """Normalises and splits text by Unicode's rules. Chinese, Japanese and Korean give overlapping pairs."""
+    """Normalises and splits text by Unicode's rules.
+
+    Chinese, Japanese and Korean give overlapping pairs of characters. So do Thai, Lao, Khmer and Burmese, which have no
+    spaces between words either. There, a letter keeps its vowel and tone marks.
+    """
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
     words: list[str] = []
-    for cjk, other in _RUN.findall(_INVISIBLE.sub("", folded)):
+    for cjk, unspaced, other in _RUN.findall(_INVISIBLE.sub("", folded)):
         if len(cjk) > 2:
             words += map(add, cjk, cjk[1:])
+        elif unspaced:
+            letters = _LETTER_WITH_MARKS.findall(unspaced)
+            words += map(add, letters, letters[1:]) if len(letters) > 1 else letters
         elif len(other) <= MAX_WORD_LENGTH:
             words.append(cjk or other)
     return words
 
 
 _split_unicode_cached = lru_cache(maxsize=10_000)(_split_unicode)
+
+
+def characters_in_pairs(counts: Mapping[str, int]) -> dict[str, int]:
+    """Counts the Chinese characters and Korean syllables in the pairs, since each may be a word by itself."""
+    as_first, as_second = Counter[str](), Counter[str]()
+    for word, times in counts.items():
+        if len(word) == 2 and word >= "\u2e80":
+            as_first[word[0]] += times
+            as_second[word[1]] += times
+    return {char: times for char, times in (as_first | as_second).items() if _MAY_BE_A_WORD.match(char)}

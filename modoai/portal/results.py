@@ -71,14 +71,17 @@ def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:
     if not (hit := next(iter(corpus.match(fields.record(name), 1).hits), None)):
         return None
     described = hit.display["fields"]
-    counts = keywords.phrase_counts(
+    clauses = (
         words.split(clause)
         for field in ("title", "title", "subject", "description")
         for text in described.get(field, [])
         for clause in keywords.CLAUSE_END.split(text)
     )
+    counts = keywords.phrase_counts(clauses, hit.language)
+    in_text = keywords.phrase_counts(
+        map(words.split, keywords.CLAUSE_END.split(hit.sections[:MAX_PHRASE_TEXT])), hit.language
+    )
     counts.update(hit.display["phrases"])
-    in_text = keywords.phrase_counts(map(words.split, keywords.CLAUSE_END.split(hit.sections[:MAX_PHRASE_TEXT])))
     counts.update({phrase: count for phrase, count in in_text.items() if count > 1})
     copies = [each for each in FoldedSearch(corpus, EVERYTHING).with_all_copies(hit) if each is not hit]
     return {
@@ -87,6 +90,6 @@ def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:
         "unlisted_copies": max(0, len(copies) - MAX_COPIES_LISTED),
         "snippets": Snippets(EVERYTHING),
         "keywords": keywords.keywords(corpus, hit),
-        "phrases": keywords.key_phrases(corpus, counts),
+        "phrases": keywords.key_phrases(corpus, counts, hit.language),
         "similar": keywords.more_like(corpus, hit, MAX_SIMILAR),
     }

@@ -1,48 +1,114 @@
-"""Turns words into the terms of the index: removes accents, and stems. Names and stop words are not stemmed."""
+"""Turns words into the terms of the index, by the rules of a record's language.
+
+An English word loses its accents and is stemmed. The term of a word in another language starts with the language's
+code, as in `de·haus`, so each language has statistics of its own. Names and stop words are not stemmed.
+
+The stemmers of those languages need the accents. So a word whose folded form has another stem gets a second term for
+that, which only a query that was typed differently has to rely on.
+"""
 
 import threading
-import unicodedata
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import repeat
 
 import Stemmer
 
 from modoai.extractors.analysis import stop_lists
+from modoai.search import languages, letters
+from modoai.search.languages import ENGLISH
 
 _STOP = "="
 """Starts the term of a stop word. That keeps the common "will" apart from the stem of "willing"."""
-_STEMMER = Stemmer.Stemmer("english", 0)
+_AFTER_LANGUAGE, _FOLDED = "·", "~"
 _STEMMER_LOCK = threading.Lock()
+_BORROWS_ENGLISH = frozenset(["he", "ja", "km", "ko", "lo", "my", "th", "zh"])
 
 
 @lru_cache(maxsize=300_000)
-def term(word: str) -> str:
+def term(word: str, language: str = ENGLISH) -> str:
     """Returns the term for a word or a name. It is empty only for an empty word."""
-    if word in stop_lists()["english"]:
-        return _STOP + word
-    if is_name(word):
+    if not word or is_name(word):
         return word
-    with _STEMMER_LOCK:
-        stem: str = _STEMMER.stemWord(_without_accents(word))
-    return stem
+    if word in stop_words(language):
+        return _STOP + _in_language(word, language)
+    prepared = letters.fold(word) if language == ENGLISH else letters.without_vowel_marks(word)
+    return _in_language(_stem(prepared, language), language)
 
 
-def terms(words: Iterable[str]) -> list[str]:
-    return list(map(term, words))
+@lru_cache(maxsize=100_000)
+def _folded_term(word: str, language: str) -> str:
+    found = term(letters.fold(word), language)
+    if not is_content_term(found) and is_content_word(word, language):
+        return _in_language(letters.fold(word), language)
+    return letters.fold(found)
 
 
-def stems(words: Iterable[str]) -> list[str]:
+def folded_terms(words: Iterable[str], language: str) -> list[str]:
+    """Returns terms that are the same whether or not the words have their accents. Phrases are made of these."""
+    return list(map(term if language == ENGLISH else _folded_term, words, repeat(language)))
+
+
+def second_term(word: str, language: str) -> str:
+    """Returns the term by which other spellings of a word find it. It is empty for English, and for a stop word."""
+    if language == ENGLISH or is_name(word) or not is_content_word(word, language):
+        return ""
+    return _folded_term(word, language).replace(_AFTER_LANGUAGE, _AFTER_LANGUAGE + _FOLDED, 1)
+
+
+def terms(words: Iterable[str], language: str = ENGLISH) -> list[str]:
+    return list(map(term, words, repeat(language)))
+
+
+def stems(words: Iterable[str], language: str = ENGLISH) -> list[str]:
     """Returns the terms of the words that are not stop words."""
-    return list(filter(is_content_term, map(term, words)))
+    return list(filter(is_content_term, terms(words, language)))
+
+
+def term_counts(counts: Mapping[str, int], language: str = ENGLISH) -> dict[str, int]:
+    merged: dict[str, int] = {}
+    for found, count in zip(terms(counts, language), counts.values(), strict=True):
+        merged[found] = merged.get(found, 0) + count
+    return merged
+
+
+def second_term_counts(counts: Mapping[str, int], language: str) -> dict[str, int]:
+    """Returns the counts of the second terms that a record needs."""
+    merged: dict[str, int] = {}
+    for word in () if language == ENGLISH else counts:
+        if _folded_term(word, language) != term(word, language) and (found := second_term(word, language)):
+            merged[found] = merged.get(found, 0) + counts[word]
+    return merged
+
+
+def language_of(found: str) -> str:
+    """Returns the language of a term. That of a name is English."""
+    language, separator, _ = found.removeprefix(_STOP).partition(_AFTER_LANGUAGE)
+    return language if separator else ENGLISH
+
+
+def bare(found: str) -> str:
+    """Returns a term's own letters, without the marks for its language and its kind."""
+    return found.removeprefix(_STOP).rpartition(_AFTER_LANGUAGE)[2].removeprefix(_FOLDED)
+
+
+def with_language(found: str, language: str) -> str:
+    """Returns the term that has the same letters in another language."""
+    return _in_language(bare(found), language)
+
+
+@cache
+def stop_words(language: str) -> frozenset[str]:
+    return stop_lists().get(languages.stemmer_of(language) or "", frozenset())
 
 
 def is_content_term(found: str) -> bool:
     return bool(found) and not found.startswith(_STOP)
 
 
-def is_content_word(word: str) -> bool:
+def is_content_word(word: str, language: str = ENGLISH) -> bool:
     """Returns True unless the word is a stop word."""
-    return is_content_term(term(word))
+    return bool(word) and word not in stop_words(language)
 
 
 def is_name(word: str) -> bool:
@@ -55,16 +121,20 @@ def is_cjk(word: str) -> bool:
     return word >= "\u2e80"
 
 
-def term_counts(counts: Mapping[str, int]) -> dict[str, int]:
-    merged: dict[str, int] = {}
-    for found, count in zip(map(term, counts), counts.values(), strict=True):
-        merged[found] = merged.get(found, 0) + count
-    return merged
+def _in_language(stem: str, language: str) -> str:
+    return stem if language == ENGLISH else f"{language}{_AFTER_LANGUAGE}{stem}"
 
 
-def _without_accents(word: str) -> str:
-    """Removes accents from a word in the Latin script. In other scripts, a mark may make a different letter."""
-    if word.isascii():
+def _stem(word: str, language: str) -> str:
+    """In a language that has no stemmer and no Latin letters, a word in ASCII is probably English."""
+    name = languages.stemmer_of(language) or ("english" if language in _BORROWS_ENGLISH and word.isascii() else None)
+    if name is None:
         return word
-    bare = "".join(char for char in unicodedata.normalize("NFD", word) if not unicodedata.combining(char))
-    return bare if max(bare, default="\uffff") < "\u0250" else word
+    with _STEMMER_LOCK:
+        stem: str = _stemmer(name).stemWord(word)
+    return stem or word
+
+
+@cache
+def _stemmer(name: str) -> "Stemmer.Stemmer":
+    return Stemmer.Stemmer(name, 0)

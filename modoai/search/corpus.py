@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from math import log
 
-from modoai.search import copies, fields
+from modoai.search import analysis, copies, fields
 from modoai.search.copies import Copies, CopyRow
 from modoai.search.engine import FACETS, Engine, Matches, Order, Totals
+from modoai.search.languages import ENGLISH
 from modoai.search.query import EVERYTHING, Facet, Query, all_of
 
 PUBLIC = Facet("audience", "public")
@@ -15,6 +16,7 @@ MAX_VOCABULARY = 500_000
 MAX_FOLDED = 250_000
 """In a corpus of up to this many documents, the copies are found once. In a larger one, each query finds its own."""
 MAX_FOLDED_PER_QUERY = 20_000
+SMALL_LANGUAGE = 30
 _MAX_CACHED = 50_000
 
 
@@ -57,10 +59,32 @@ class Corpus:
         return self.frequencies([term])[term]
 
     def idf(self, terms: Iterable[str]) -> dict[str, float]:
-        """Returns the inverse document frequency of each term, as BM25 has it. It is 0 for an unknown term."""
+        """Returns the inverse document frequency of each term among the records of its language.
+
+        It is 0 for an unknown term. A language with few records says little, so the main language is mixed in.
+        """
+        found = self.frequencies(terms)
+        if len(self.languages) == 1:
+            return self.plain_idf(found)
+        main = max(self.languages, key=self.languages.__getitem__)
+        idf = {}
+        for term, count in found.items():
+            documents = self.totals.documents if _is_name(term) else self.languages.get(analysis.language_of(term), 0)
+            added = max(0, min(SMALL_LANGUAGE, self.languages[main]) - documents) if count else 0
+            share = self.frequency(analysis.with_language(term, main)) / self.languages[main] if added else 0
+            idf[term] = _idf(count + added * share, documents + added) if count else 0
+        return idf
+
+    def plain_idf(self, terms: Iterable[str]) -> dict[str, float]:
+        """Like `idf`, but among all records, as an engine has it."""
         documents = self.totals.documents
-        found = self.frequencies(terms).items()
-        return {term: log((documents + 1) / (count + 0.5)) if 0 < count <= documents else 0 for term, count in found}
+        return {term: _idf(count, documents) if count else 0 for term, count in self.frequencies(terms).items()}
+
+    @cached_property
+    def languages(self) -> dict[str, int]:
+        """The number of records in each language. English is always there, and has those of no known language."""
+        others = {code: count for code, count in self.values["language"].items() if code != ENGLISH}
+        return {ENGLISH: self.totals.documents - sum(others.values()), **others}
 
     @cached_property
     def whole_index(self) -> "Corpus":
@@ -103,8 +127,8 @@ class Corpus:
 
     @cached_property
     def values(self) -> dict[str, dict[str, int]]:
-        """The values of the facets `source`, `type`, `label` and `stemmer`, each with its number of documents."""
-        return self.facet_counts(EVERYTHING, ("source", "type", "label", "stemmer"))
+        """The values of the facets `source`, `type`, `label`, `stemmer` and `language`, with their counts."""
+        return self.facet_counts(EVERYTHING, ("source", "type", "label", "stemmer", "language"))
 
     @cached_property
     def source_names(self) -> dict[str, str]:
@@ -120,3 +144,11 @@ class Corpus:
 
     def position_in_vocabulary(self, scope: str, word: str) -> int:
         return bisect_left(self.vocabulary(scope), (word, 0))
+
+
+def _idf(count: float, documents: int) -> float:
+    return log((max(documents, count) + 1) / (count + 0.5))
+
+
+def _is_name(term: str) -> bool:
+    return analysis.is_content_term(term) and analysis.is_name(term)

@@ -7,15 +7,16 @@ import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import compress, repeat
+from itertools import chain, compress, repeat
 from operator import add, mul
 from typing import Any, NamedTuple, Protocol
 
 from modoai.extractors.document import Section
 from modoai.search import analysis, fields
+from modoai.search.languages import ENGLISH
 from modoai.search.query import ANYWHERE, MAX_GAP, Query
 
-FACETS = ("source", "type", "year", "label", "audience", "stemmer")
+FACETS = ("source", "type", "year", "label", "audience", "stemmer", "language")
 RANGES = ("date", "seen")
 SUMS = ("length", "postings")
 
@@ -65,14 +66,24 @@ class IndexDocument:
     display: Mapping[str, Any] = field(default_factory=dict)
     copy_marks: CopyMarks = field(default_factory=CopyMarks)
     sections: Sequence[Section] = ()
+    language: str = ENGLISH
+    """The language by whose rules the words become terms."""
 
     @cached_property
     def _stems(self) -> list[str]:
-        return analysis.terms(self.words)
+        return analysis.terms(self.words, self.language)
+
+    @cached_property
+    def _second_terms(self) -> dict[str, int]:
+        return analysis.second_term_counts(self.words, self.language)
+
+    def term_counts(self) -> dict[str, int]:
+        return analysis.term_counts(self.words, self.language) | self._second_terms
 
     def repeated_stems(self) -> str:
         """Returns a text that has each stem as many times as its words occur."""
-        return "".join(map(mul, map(add, self._stems, repeat(" ")), self.words.values()))
+        terms = chain(self._stems, self._second_terms)
+        return "".join(map(mul, map(add, terms, repeat(" ")), chain(self.words.values(), self._second_terms.values())))
 
     def ordered_stems(self) -> str:
         """Returns the passages as one text for phrase queries, such as `title:spring title:tide`.
@@ -85,7 +96,7 @@ class IndexDocument:
         for name, words in self.passages:
             if name == last:
                 parts += ["."] * (MAX_GAP + 1)
-            parts.append(f"{name}:" + f" {name}:".join(map(analysis.term, words)))
+            parts.append(f"{name}:" + f" {name}:".join(analysis.folded_terms(words, self.language)))
             last = name
         return " ".join(parts)
 
@@ -111,7 +122,8 @@ class IndexDocument:
         sections = "".join(
             f"{SECTION_START}{_fragment(each)}{FIELD_END}{each.heading}{FIELD_END}{each.text}" for each in self.sections
         )
-        display = json.dumps({**self.display, "key": self.key})
+        language = {} if self.language == ENGLISH else {"analysed_as": self.language}
+        display = json.dumps({**self.display, "key": self.key} | language)
         return dict(zip(STORED, (display, words, sections[:MAX_STORED_TEXT]), strict=True))
 
 
@@ -137,6 +149,11 @@ class Hit:
         return self.duplicate_keys.id
 
     @property
+    def language(self) -> str:
+        """The language by whose rules the document's words became terms."""
+        return str(self.display.get("analysed_as", ENGLISH))
+
+    @property
     def sections(self) -> str:
         """The document's text, or "" if only its counts are known.
 
@@ -156,7 +173,7 @@ class Hit:
     @cached_property
     def counts(self) -> dict[str, int]:
         """The count of each term in the document, except for stop words."""
-        counts = analysis.term_counts(self.words)
+        counts = analysis.term_counts(self.words, self.language)
         return {term: count for term, count in counts.items() if analysis.is_content_term(term)}
 
 

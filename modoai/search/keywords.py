@@ -11,6 +11,7 @@ from modoai.search import analysis, ranking
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Hit
 from modoai.search.folding import FoldedSearch
+from modoai.search.languages import ENGLISH
 from modoai.search.query import Boolean, Query, Word, weights
 
 MAX_CONSIDERED = 300
@@ -24,7 +25,7 @@ FEEDBACK_SHARE = 0.4
 
 def keywords(corpus: Corpus, hit: Hit, limit: int = 5) -> list[str]:
     """Returns the document's keywords, each in the form that occurs most often in it."""
-    written = {stem: word for word in sorted(hit.words, key=hit.words.__getitem__) for stem in analysis.stems([word])}
+    written = {analysis.term(word, hit.language): word for word in sorted(hit.words, key=hit.words.__getitem__)}
     counts = {stem: count for stem, count in hit.counts.items() if _could_be_keyword(written[stem])}
     return [written[stem] for stem in _best(_tf_idf(corpus, counts), limit)]
 
@@ -44,12 +45,12 @@ def _best(scores: Mapping[str, float], limit: int) -> list[str]:
     return heapq.nsmallest(limit, scores, key=lambda word: (-scores[word], word))
 
 
-def phrase_counts(passages: Iterable[Sequence[str]]) -> Counter[str]:
+def phrase_counts(passages: Iterable[Sequence[str]], language: str = ENGLISH) -> Counter[str]:
     """Counts the sequences of two or three words that contain no stop word."""
     counts: Counter[str] = Counter()
     for words in passages:
         for is_content, run in groupby(
-            words, lambda word: word.isalpha() and len(word) > 2 and analysis.is_content_word(word)
+            words, lambda word: word.isalpha() and len(word) > 2 and analysis.is_content_word(word, language)
         ):
             if is_content and len(listed := list(run)) > 1:
                 counts.update(
@@ -58,16 +59,17 @@ def phrase_counts(passages: Iterable[Sequence[str]]) -> Counter[str]:
     return counts
 
 
-def key_phrases(corpus: Corpus, counts: Mapping[str, int], limit: int = 5) -> list[str]:
+def key_phrases(corpus: Corpus, counts: Mapping[str, int], language: str, limit: int = 5) -> list[str]:
     """Returns the best phrases, scored by their count and by the rarity of their words.
 
     A phrase is skipped if it shares two words with a better one.
     """
-    stems = {phrase: analysis.stems(phrase.split()) for phrase in _best(counts, MAX_CONSIDERED // 3)}
+    stems = {phrase: analysis.stems(phrase.split(), language) for phrase in _best(counts, MAX_CONSIDERED // 3)}
     rarity = _tf_idf(corpus, {stem: 1 for each in stems.values() for stem in each})
     scores = {
         phrase: counts[phrase] * sum(rarity.get(stem, 0) for stem in each) / len(each) ** 0.5
         for phrase, each in stems.items()
+        if each
     }
     chosen: list[str] = []
     for phrase in _best(scores, len(scores)):

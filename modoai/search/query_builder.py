@@ -1,19 +1,34 @@
 """Builds queries from the words that a user typed."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial
 
 from modoai.exceptions import UsageError
 from modoai.extractors import words
-from modoai.extractors.analysis import stem
-from modoai.search import analysis, names, signals
+from modoai.search import analysis, names, query_languages, signals
 from modoai.search.corpus import Corpus
 from modoai.search.fields import COUNTS_ONLY, PROSE
+from modoai.search.languages import ENGLISH
 from modoai.search.names import Unit
-from modoai.search.query import ANYWHERE, Bonus, Boolean, Facet, Mask, Near, Phrase, Query, Token, Word, all_of, any_of
+from modoai.search.query import (
+    ANYWHERE,
+    Bonus,
+    Boolean,
+    Mask,
+    Near,
+    Phrase,
+    Query,
+    Token,
+    Word,
+    all_of,
+    any_of,
+    weights,
+)
+from modoai.search.query_languages import QueryLanguage
 
 MAX_WORDS = 1000
-MAX_TITLE_BONUSES = 100
+MAX_BONUS_WORDS = 100
 REPEAT_EXPONENT = 1.2
 """A word that a long query repeats is probably its subject, so it counts a little more than that many times."""
 PART_WEIGHT = 0.5
@@ -23,15 +38,11 @@ SCORED_COMPLETIONS = 10
 
 
 class QueryBuilder:
-    """Builds queries for one corpus. Each method returns None if the text has no word to search for.
-
-    Some sources send their words already stemmed. To match their records, a query's words first go through the same
-    stemmer.
-    """
+    """Builds queries for one corpus, in all its languages. Each method returns None if the text has no word."""
 
     def __init__(self, corpus: Corpus) -> None:
         self.corpus = corpus
-        self._stemmers = list(corpus.values["stemmer"])
+        self._languages = lru_cache(maxsize=256)(partial(query_languages.of, corpus=corpus))
 
     def best_match(self, text: str) -> Query | None:
         """Returns a query that matches any of the words and names, and ranks by all of them.
@@ -46,56 +57,91 @@ class QueryBuilder:
         units = Counter(names.units(text))
         if len(units) > MAX_WORDS:
             raise UsageError(f"a query may have at most {MAX_WORDS} different words")
-        wanted = [unit for unit in units if unit.name or analysis.is_content_word(unit.words[0])] or list(units)
-        options = [option for unit in wanted for option in self._options(unit, units[unit] ** REPEAT_EXPONENT)]
+        options: list[Query] = []
+        plain: Counter[str] = Counter()
+        for unit, times in units.items():
+            # If no record has `--force`, then `force` has to do.
+            if unit.name and (len(unit.words) > 1 or self.corpus.frequency(unit.name)):
+                options.append(self._name(unit, times**REPEAT_EXPONENT))
+            else:
+                plain[unit.words[0]] += times
+        searched = self._languages(tuple(plain)) if plain else []
+        wanted = {language: _content_words(plain, language, searched[0]) for language in searched}
+        if not options and not any(wanted.values()):
+            wanted = dict.fromkeys(searched, list(plain))
+        for language, listed in wanted.items():
+            found = (language.word(word, plain[word] ** REPEAT_EXPONENT, self.corpus) for word in listed)
+            options += map(language.limit, found)
         return Boolean(should=tuple(options)) if options else None
 
     def bonuses(self, text: str) -> tuple[Query, ...]:
         """Returns optional clauses that favour the pages which these words name. They make no record match."""
         typed = words.split(text)
-        terms = tuple(analysis.terms(typed))
-        scored = tuple(analysis.stems(typed)) or terms
-        if not 0 < len(typed) <= signals.MAX_NAME_WORDS:
-            return tuple(_bonuses_for_each(signals.IN_TITLE, list(dict.fromkeys(scored))[:MAX_TITLE_BONUSES]))
+        if not typed:
+            return ()
+        searched = self._languages(tuple(dict.fromkeys(typed)))
+        best = searched[0]
+        content = [word for word in typed if analysis.is_content_word(word, best.code)] or typed
+        # The tokens of a page's names are made in the same way for all languages. Only their worth differs.
+        worth = {word: self._known_term(word, best) for word in content[:MAX_BONUS_WORDS]}
+        bonuses = [*_bonuses_for_each(signals.IN_TITLE, worth)]
+        for character in list(words.characters_in_pairs(Counter(typed)))[:MAX_BONUS_WORDS]:
+            bonuses.append(Bonus(Token(ANYWHERE, character), signals.CHARACTER_BONUS, (*best.terms([character]),)))
+        if len(typed) > signals.MAX_NAME_WORDS:
+            return tuple(bonuses)
         named = [unit for unit in names.units(text) if analysis.is_name(unit.name)]
-        with_names = (*scored, *(unit.name for unit in named))
-        bonuses = [Bonus(Token(signals.NAME, signals.exact_key(text)), signals.EXACT_NAME_BONUS, scored)]
+        whole = {unit.name: unit.name for unit in named}
+        scored = tuple(map(worth.__getitem__, content))
+        bonuses.append(Bonus(Token(signals.NAME, signals.exact_key(text)), signals.EXACT_NAME_BONUS, scored))
         for scope in (signals.NAME, signals.HEADING, signals.TERM):
-            bonuses.append(Bonus(Token(scope, signals.key(text)), signals.BONUSES[scope], with_names))
-        for scope in (signals.IN_TITLE, signals.IN_ADDRESS):
-            bonuses += _bonuses_for_each(scope, with_names)
-        for word, term in zip(typed, terms, strict=True):
-            if term in scored:
-                bonuses.append(Bonus(Token(ANYWHERE, word), signals.AS_WRITTEN_BONUS, (term,)))
-        if len(terms) > 1:
-            bonuses.append(Bonus(Phrase("body", terms), signals.PHRASE_BONUS, scored))
-        if parts := tuple(analysis.stems(word for unit in named for word in unit.words)):
+            bonuses.append(Bonus(Token(scope, signals.key(text)), signals.BONUSES[scope], (*scored, *whole)))
+        bonuses += [*_bonuses_for_each(signals.IN_TITLE, whole), *_bonuses_for_each(signals.IN_ADDRESS, worth | whole)]
+        bonuses += (Bonus(Token(ANYWHERE, word), signals.AS_WRITTEN_BONUS, (term,)) for word, term in worth.items())
+        for language in searched if len(typed) > 1 else ():
+            if language.weight == 1 and not language.stemmer:
+                bonuses.append(Bonus(Phrase("body", tuple(language.phrase_terms(typed))), signals.PHRASE_BONUS, scored))
+        if parts := tuple(worth[word] for unit in named for word in unit.words if word in worth):
             longer = (Token(signals.LONGER_THAN, str(length)) for length in signals.LENGTHS)
             bonuses += (Bonus(token, signals.LENGTH_BONUS, parts) for token in longer)
         return tuple(bonuses)
 
-    def _options(self, unit: Unit, times: float) -> Iterator[Query]:
-        if not unit.name:
-            for stemmer, terms in self._stem_variants(unit.words):
-                yield self._limit_to_stemmer(stemmer, Word(terms[0], times))
-        elif len(unit.words) == 1 and not self.corpus.frequency(unit.name):
-            yield from self._options(Unit("", unit.words), times)  # No record has `--force`, so `force` has to do.
-        else:
-            yield self._name(unit, times)
+    def _known_term(self, word: str, language: QueryLanguage) -> str:
+        """Returns the word's term or, if no record has that, the term of another spelling."""
+        return max(weights(language.word(word, 1, self.corpus)).items(), key=lambda each: each[1])[0]
 
     def _name(self, unit: Unit, times: float = 1) -> Query:
         """Matches the whole name, or its words in a row. Where only counts are known, it matches all its words."""
-        whole = Word(analysis.term(unit.name), times)
-        options: list[Query] = [whole]
-        for stemmer, terms in self._stem_variants(unit.words):
-            parts = tuple(Word(term, times * PART_WEIGHT) for term in _content_or_all(terms))
-            places = [*self._in_a_row(terms, None)] if len(terms) > 1 else []
-            if analysis.is_name(unit.name):  # Counts have a camelCase word whole.
-                as_written = () if stemmer else (Token(ANYWHERE, word) for word in unit.words)
+        is_camel_case = not analysis.is_name(unit.name)
+        whole = self._any_form(unit.name, times) if is_camel_case else Word(unit.name, times)
+        options = [whole]
+        for language in self._languages_with_all(unit.words):
+            places = [*_in_a_row(language.phrase_terms(unit.words), None)] if len(unit.words) > 1 else []
+            if not is_camel_case:  # Counts have a camelCase word whole.
+                as_written = () if language.stemmer else (Token(ANYWHERE, word) for word in unit.words)
                 places.append(all_of(COUNTS_ONLY, *as_written))
             if places:
-                options.append(self._limit_to_stemmer(stemmer, Boolean((any_of(*places), *parts))))
+                parts = self._scored(unit.words, language, times * PART_WEIGHT)
+                options.append(language.limit(Boolean((any_of(*places), *parts))))
         return any_of(*options)
+
+    def _any_form(self, word: str, times: float = 1) -> Query:
+        searched = self._languages((word,))
+        return any_of(*(language.limit(language.word(word, times, self.corpus)) for language in searched))
+
+    def _scored(self, typed: Sequence[str], language: QueryLanguage, weight: float = 1) -> tuple[Query, ...]:
+        content = [word for word in typed if analysis.is_content_word(word, language.code)] or typed
+        return tuple(language.word(word, weight, self.corpus) for word in content)
+
+    def _languages_with_all(self, typed: Sequence[str]) -> list[QueryLanguage]:
+        """Returns the languages that could have all the words. A source may have left out the stop words."""
+        return [
+            language._replace(weight=1)
+            for language in self._languages(tuple(dict.fromkeys(typed)))
+            if language.code == ENGLISH or language.weight == 1 or self._has_all(typed, language)
+        ]
+
+    def _has_all(self, typed: Sequence[str], language: QueryLanguage) -> bool:
+        return all(any(self.corpus.frequencies(weights(word)).values()) for word in self._scored(typed, language))
 
     def phrase(
         self, text: str, field: str | None = None, *, whole: bool = False, or_all_words: bool = False
@@ -105,25 +151,31 @@ class QueryBuilder:
         A single word or name with no field also matches where the word order is not known.
 
         Args:
-            whole: Keep the stop words at either end, which are otherwise ignored.
+            whole: Keep the English stop words at either end, which are otherwise ignored.
             or_all_words: A record of which only word counts are known matches if it has all the words.
         """
         units = names.units(text)
         if len(units) == 1 and units[0].name and not field:
             return self._name(units[0])
+        typed = words.split(text) if whole else _without_outer_stop_words(words.split(text))
+        if not typed:
+            return None
         # Word order cannot tell `C++` from `C`.
         required = [self._name(unit) for unit in units if analysis.is_name(unit.name) and len(unit.words) == 1]
-        typed = words.split(text)
+        if len(typed) == 1 and not field:
+            return all_of(self._any_form(typed[0]), *required)
         options = []
-        for stemmer, terms in self._stem_variants(typed if whole else _without_outer_stop_words(typed)):
-            scored = tuple(map(Word, _content_or_all(terms)))
-            if field or len(terms) > 1:
-                places = [*self._in_a_row(terms, field), *([COUNTS_ONLY] if or_all_words and not field else [])]
-                found: Query = Boolean((any_of(*places), *scored)) if not field else Boolean((any_of(*places),), scored)
+        # Not all fields count among a record's words, so the index cannot say which languages have these.
+        for language in query_languages.every(typed, self.corpus) if field else self._languages_with_all(typed):
+            places = [*_in_a_row(language.phrase_terms(typed), field)]
+            scored = self._scored(typed, language)
+            if field:
+                if len(typed) == 1 and len(typed[0]) == 1 and analysis.is_cjk(typed[0]):
+                    places += (Mask(field, typed[0] + "?"), Mask(field, "?" + typed[0]))
+                options.append(language.limit(Boolean((any_of(*places),), scored)))
             else:
-                found = scored[0]
-            options.append(self._limit_to_stemmer(stemmer, found))
-        return all_of(any_of(*options), *required) if options else None
+                options.append(language.limit(Boolean((any_of(*places, *[COUNTS_ONLY] * or_all_words), *scored))))
+        return all_of(any_of(*options), *required)
 
     def prefix(self, text: str, field: str | None = None) -> Query | None:
         """Returns a query for the words and names that start with `text`, as they are written."""
@@ -137,51 +189,46 @@ class QueryBuilder:
             earlier = filter(None, map(self.phrase, typed[:-1]))
             return all_of(*earlier, last) if typed and (last := self.prefix(typed[-1])) else None
         # One stem stands for all its forms, so each is scored once.
-        return Boolean((Mask(scope, start + "*"),), tuple(map(Word, dict.fromkeys(analysis.terms(completions)))))
+        terms = [term for code in self.corpus.languages for term in analysis.terms(completions, code)]
+        known = [term for term, count in self.corpus.frequencies(terms).items() if count]
+        return Boolean((Mask(scope, start + "*"),), tuple(map(Word, known)))
 
     def near(self, first: str, second: str, gaps: Sequence[int], field: str | None) -> Query | None:
         """Returns a query for `first` followed by `second`. `gaps` lists how many words may be between them."""
-        before, after = self._stem_variants(words.split(first)), self._stem_variants(words.split(second))
+        before, after = words.split(first), words.split(second)
         if not before or not after:
             return None
         options = []
-        for stemmer in dict(before + after):
-            one, two = (dict(each).get(stemmer, each[0][1]) for each in (before, after))
-            phrases = [(Phrase(name, tuple(one)), Phrase(name, tuple(two))) for name in ([field] if field else PROSE)]
+        both = before + after
+        for language in query_languages.every(both, self.corpus) if field else self._languages_with_all(both):
+            one, two = (tuple(language.phrase_terms(each)) for each in (before, after))
+            phrases = [(Phrase(name, one), Phrase(name, two)) for name in ([field] if field else PROSE)]
             found = any_of(*(Near(*pair, gap) for pair in phrases for gap in gaps))
-            scored = tuple(map(Word, _content_or_all(one + two)))
-            options.append(self._limit_to_stemmer(stemmer, Boolean((found,), scored)))
+            options.append(language.limit(Boolean((found,), self._scored(both, language))))
         return any_of(*options)
 
-    def _in_a_row(self, terms: Sequence[str], field: str | None) -> Iterator[Query]:
-        yield from (Phrase(name, tuple(terms)) for name in ([field] if field else PROSE))
-        # A source that leaves out stop words has gaps in their places.
-        with_gaps = tuple(term if analysis.is_content_term(term) else "" for term in terms)
-        if field in (None, "body") and "" in with_gaps and any(with_gaps):
-            yield Phrase("body", with_gaps)
 
-    def _stem_variants(self, typed: Sequence[str]) -> list[tuple[str | None, list[str]]]:
-        """Returns pairs of a stemmer and the terms that it leads to.
-
-        The first pair is for unstemmed sources, and has None as its stemmer. Stemmers that give the same terms are left
-        out.
-        """
-        if not typed:
-            return []
-        usual = analysis.terms(typed)
-        others = ((stemmer, analysis.terms(stem(typed, stemmer))) for stemmer in self._stemmers)
-        return [(None, usual), *((stemmer, terms) for stemmer, terms in others if all(terms) and terms != usual)]
-
-    def _limit_to_stemmer(self, stemmer: str | None, query: Query) -> Query:
-        return all_of(query, Facet("stemmer", stemmer)) if stemmer else query
+def _in_a_row(terms: Sequence[str], field: str | None) -> Iterator[Query]:
+    yield from (Phrase(name, tuple(terms)) for name in ([field] if field else PROSE))
+    # A source that leaves out stop words has gaps in their places.
+    with_gaps = tuple(term if analysis.is_content_term(term) else "" for term in terms)
+    if field in (None, "body") and "" in with_gaps and any(with_gaps):
+        yield Phrase("body", with_gaps)
 
 
-def _bonuses_for_each(scope: str, terms: Sequence[str]) -> list[Bonus]:
-    return [Bonus(Token(scope, term), signals.BONUSES[scope], (term,)) for term in terms]
+def _content_words(typed: Iterable[str], language: QueryLanguage, best: QueryLanguage) -> list[str]:
+    """Returns the words that are worth searching for in one language.
+
+    A stop word of the query's likeliest language is rare in the others, and would count for much there. So would an
+    English stop word, which the texts of all languages quote.
+    """
+    own = [word for word in typed if analysis.is_content_word(word, language.code) and analysis.is_content_word(word)]
+    return [word for word in own if analysis.is_content_word(word, best.code)] or own
 
 
-def _content_or_all(terms: Sequence[str]) -> Sequence[str]:
-    return list(filter(analysis.is_content_term, terms)) or terms
+def _bonuses_for_each(scope: str, terms: Mapping[str, str]) -> list[Bonus]:
+    """`terms` has for each word the term whose idf says what its bonus is worth."""
+    return [Bonus(Token(scope, analysis.term(word)), signals.BONUSES[scope], (term,)) for word, term in terms.items()]
 
 
 def _without_outer_stop_words(typed: Sequence[str]) -> Sequence[str]:

@@ -48,9 +48,9 @@ def _source_filter(query: Query) -> Query | None:
 
 
 def _weighted(query: Query, statistics: Corpus, is_filtered: bool) -> Query:
-    """Gives each bonus its weight. In a search of some sources, a word is as rare as it is in those."""
-    terms = set(queries.weights(query) if is_filtered else ())
-    of_engine = statistics.whole_index.idf(terms) if is_filtered else {}
+    """Gives each bonus its weight. A word becomes as rare as it is in its language, and in the searched sources."""
+    terms = set(queries.weights(query) if is_filtered or len(statistics.languages) > 1 else ())
+    of_engine = (statistics.whole_index if is_filtered else statistics).plain_idf(terms)
     idf = statistics.idf(terms | _bonus_terms(query))
 
     def weigh(clause: Word | Bonus) -> Query:

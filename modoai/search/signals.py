@@ -26,6 +26,8 @@ PHRASE_BONUS = 0.3
 EXACT_NAME_BONUS = 0.3
 AS_WRITTEN_BONUS = 0.3
 """For a word in the very form that was typed."""
+CHARACTER_BONUS = 0.3
+"""For each Chinese character or Korean syllable of the query that a record has, in any word."""
 MAX_NAME_WORDS = 8
 """A longer query describes a subject, and does not name a page. It gets only the bonus for words in the title."""
 

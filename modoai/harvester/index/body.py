@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from modoai.extractors import analysis, words
+from modoai.extractors import words
 from modoai.extractors.document import Section
 from modoai.harvester.index import terms, text
 from modoai.harvester.store.stored_record import RecordVariant
@@ -21,7 +21,10 @@ class Body(NamedTuple):
     names: dict[str, int] = {}  # noqa: RUF012
     sections: Sequence[Section] = ()
     stemmer: str = ""
+    """The stemmer that the site has applied to the words."""
     noindex: bool = False
+    site_language: str = ""
+    """The language for which the site has chosen a stemmer."""
 
 
 def read(variants: Sequence[RecordVariant], title: str) -> Body:
@@ -31,11 +34,15 @@ def read(variants: Sequence[RecordVariant], title: str) -> Body:
         sections, noindex = found
         whole = "\n".join([part for section in sections for part in (section.heading, section.text)])
         sequence = words.split(whole)[: terms.MAX_WORDS]
-        if stemmer := text.stemmer(xml):
-            sequence = analysis.stem(sequence, stemmer)
         counts = Counter(sequence)
         if sequence and title not in whole:
             counts.update(words.split(title))
-        return Body(counts, sequence, names.count(whole), sections, stemmer, noindex)
+        return Body(counts, sequence, names.count(whole), sections, noindex=noindex, site_language=text.stemmer(xml))
     counted = terms.read(xml)
-    return Body(counted.counts, counted.sequence, stemmer=counted.stemmer, noindex=counted.noindex)
+    return Body(
+        counted.counts,
+        counted.sequence,
+        stemmer=counted.stemmer,
+        noindex=counted.noindex,
+        site_language=counted.stemmer,
+    )

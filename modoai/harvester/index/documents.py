@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 from modoai.extractors import titles, words
-from modoai.extractors.analysis import stop_lists
-from modoai.harvester.index import body, copy_keys, dublin_core, site_names
+from modoai.harvester.index import body, copy_keys, dublin_core, language, site_names
 from modoai.harvester.index.body import Body
 from modoai.harvester.store.stored_record import StoredRecord
-from modoai.search import dates, fields, keywords, names, signals
+from modoai.search import analysis, dates, fields, keywords, names, signals
 from modoai.search.corpus import PUBLIC
 from modoai.search.engine import IndexDocument, Removal
 from modoai.search.fields import digest
+from modoai.search.languages import ENGLISH
 
 MAX_FREQUENCY = 1000
 """The highest count that is kept for a word. Larger counts hardly change a ranking, but make the index larger."""
@@ -57,7 +57,16 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
             (fields.COUNTS_ONLY.scope, fields.COUNTS_ONLY.word),
             *signals.length_tags(sum(content.counts.values())),
         ]
+    plain_counts = _plain_counts(content, texts, title, own_title)
+    in_order = content.sequence or (
+        [] if content.counts else [word for name, each in passages if name not in _NOT_PROSE for word in each]
+    )
+    of_source = record.source.language or "", content.site_language
+    code = language.of_record(texts.get("language", []), of_source, plain_counts, in_order)
+    # Words that a site has stemmed are found by `QueryLanguage.stemmer`.
+    analysed_as = code if code and not content.stemmer else ENGLISH
     facets = {
+        "language": [code] if code else [],
         "source": [record.source.url],
         "type": [kind] if kind else [],
         "year": [date[:4]] if date else [],
@@ -65,17 +74,24 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
         "audience": [PUBLIC.value] if record.public_variants else [],
         "stemmer": [content.stemmer] if content.stemmer else [],
     }
-    plain_counts = _plain_counts(content, texts, title, own_title)
     page = signals.of_page(own_title, link or record.identifier, content.sections)
     prose = [own_title, *(text for field in texts if field not in (*_NOT_PROSE, "title") for text in texts[field])]
     return IndexDocument(
         key=f"{store_id}-{name}",
-        words=_weighted(plain_counts, content.names, names.count(" ".join(prose)), page.counts),
+        words=_weighted(
+            analysed_as,
+            plain_counts,
+            words.characters_in_pairs(plain_counts),
+            content.names,
+            names.count(" ".join(prose)),
+            page.counts,
+        ),
         passages=[each for each in (*passages, ("body", content.sequence)) if each[0] in _ORDERED and each[1]],
         tags=[*tags, *page.tags],
         facets=facets,
+        language=analysed_as,
         sections=content.sections,
-        copy_marks=copy_keys.copy_marks(record, kind, "".join(texts.get("language", [])[:1]), content.counts, facets),
+        copy_marks=copy_keys.copy_marks(record, kind, code, content.counts, facets),
         ranges={"date": dates.number(date), "seen": record.first_seen},
         duplicate_keys=copy_keys.duplicate_keys(record, texts, link, plain_counts),
         display={
@@ -87,10 +103,11 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
             "source_name": record.source.name,
             "type": kind,
             "date": date,
+            "language": code,
             "seen": record.first_seen,
             "labels": labels,
             "fields": {field: [text[:MAX_VALUE_LENGTH] for text in listed] for field, listed in values.items()},
-            "phrases": _phrases(content),
+            "phrases": _phrases(content, analysed_as),
         },
     )
 
@@ -106,10 +123,10 @@ def _plain_counts(content: Body, texts: Mapping[str, list[str]], title: str, own
     return counts if all(count > 0 for count in counts.values()) else +counts
 
 
-def _weighted(*parts: Mapping[str, int]) -> dict[str, int]:
+def _weighted(code: str, *parts: Mapping[str, int]) -> dict[str, int]:
     """Adds up the counts, and limits them."""
     counts = dict(parts[0])
-    for word in counts.keys() & stop_lists()["english"]:
+    for word in counts.keys() & analysis.stop_words(code):
         counts[word] = signals.damped(counts[word])
     for part in parts[1:]:
         for word, count in part.items():
@@ -122,9 +139,9 @@ def _weighted(*parts: Mapping[str, int]) -> dict[str, int]:
     return counts
 
 
-def _phrases(content: Body) -> dict[str, int]:
+def _phrases(content: Body, code: str) -> dict[str, int]:
     """Returns the most frequent phrases. Those of a text are found only when its record's page is shown."""
-    counted = keywords.phrase_counts([] if content.sections else [content.sequence])
+    counted = keywords.phrase_counts([] if content.sections else [content.sequence], code)
     return {phrase: count for phrase, count in counted.most_common(_STORED_PHRASES) if count > 1}
 
 

@@ -11,7 +11,6 @@ from typing import Any
 from opensearchpy import OpenSearch, TransportError
 
 from modoai.exceptions import ModoaiError
-from modoai.search import analysis
 from modoai.search.engine import (
     DUPLICATE_KEY_FIELDS,
     FACETS,
@@ -257,7 +256,7 @@ def _bulks(changes: Iterable[IndexDocument | Removal], dumps: Callable[[Any], st
 def _source(document: IndexDocument) -> dict[str, object]:
     return {
         "key": document.key,
-        "text": " ".join([f"{stem}|{count}" for stem, count in analysis.term_counts(document.words).items()]),
+        "text": " ".join([f"{stem}|{count}" for stem, count in document.term_counts().items()]),
         "ordered": document.ordered_stems(),
         "tokens": document.tokens().split(),
         **{name: list(values) for name, values in document.facets.items()},

@@ -1,0 +1,42 @@
+"""Folds the differences between letters that people do not type: accents, vowel marks and other forms of a letter."""
+
+import re
+import unicodedata
+
+_NEVER_TYPED = re.compile(
+    "[\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7"  # Hebrew points
+    "\u0610-\u061a\u064b-\u0652\u0656-\u065f\u0670\u06d6-\u06ed\u0640]"  # Arabic vowel marks, and the tatweel
+    "|(?<=i)\u0307"  # What remains of the Turkish İ in lower case
+)
+# In other scripts, such as Thai or Devanagari, a mark is a letter of the word.
+_ACCENTS = re.compile("[\u0300-\u036f\u0653-\u0655\u093c\u09bc\u0a3c]")
+_OTHER_FORMS = str.maketrans(
+    {
+        **dict(zip("ıøłđðħŧ", "iolddht", strict=True)),
+        "æ": "ae",
+        "œ": "oe",
+        "þ": "th",
+        "\u0671": "\u0627",
+        "\u0629": "\u0647",
+        "\u06c1": "\u0647",  # alef wasla, teh marbuta, heh goal
+        "\u0649": "\u064a",
+        "\u06cc": "\u064a",
+        "\u06a9": "\u0643",  # alef maksura, and the Persian yeh and kaf
+        "\u0901": "\u0902",  # The Devanagari candrabindu is often written as an anusvara.
+        **{chr(zero + digit): str(digit) for zero in (0x660, 0x6F0, 0x966, 0x9E6) for digit in range(10)},
+    }
+)
+_SHORT_I, _DECOMPOSED_SHORT_I = "\u0439", "\u0438\u0306"
+
+
+def without_vowel_marks(word: str) -> str:
+    """Removes the marks that only some texts have, and that no stemmer needs."""
+    return word if word.isascii() else _NEVER_TYPED.sub("", word) or word
+
+
+def fold(word: str) -> str:
+    """Returns a word in lower case as somebody with a plain keyboard might type it."""
+    if word.isascii():
+        return word
+    decomposed = unicodedata.normalize("NFD", without_vowel_marks(word)).replace(_DECOMPOSED_SHORT_I, _SHORT_I)
+    return unicodedata.normalize("NFC", _ACCENTS.sub("", decomposed)).translate(_OTHER_FORMS) or word

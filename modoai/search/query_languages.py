@@ -1,0 +1,90 @@
+"""Finds the languages in which a query is searched. The user does not say which one it is in."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from modoai.extractors.analysis import stem
+from modoai.search import analysis
+from modoai.search.corpus import Corpus
+from modoai.search.languages import ENGLISH
+from modoai.search.query import Facet, Query, Word, all_of, any_of
+
+OTHER_SPELLING_WEIGHT = 0.3
+"""How much a word counts in a record that spells it with other accents, if some record spells it as it was typed."""
+_LEAST_SHARE = 0.3
+"""A language is not searched if it has less than this share of the words that the best one has."""
+_ALWAYS_SEARCHED_WORDS = 4
+
+
+class QueryLanguage(NamedTuple):
+    """One way to turn a query's words into terms."""
+
+    code: str = ENGLISH
+    weight: float = 1
+    stemmer: str | None = None
+    """It is set for the records of sources that send their words already stemmed."""
+
+    def terms(self, words: Sequence[str]) -> list[str]:
+        return analysis.terms(self._as_sent(words), self.code)
+
+    def phrase_terms(self, words: Sequence[str]) -> list[str]:
+        return analysis.folded_terms(self._as_sent(words), self.code)
+
+    def _as_sent(self, words: Sequence[str]) -> Sequence[str]:
+        return stem(words, self.stemmer) if self.stemmer else words
+
+    def word(self, word: str, weight: float, corpus: Corpus) -> Query:
+        """Returns a query for any form of a word, with or without its accents."""
+        (own,) = self.terms([word])
+        weight *= self.weight
+        if self.code == ENGLISH:
+            return Word(own, weight)
+        others = {*self.phrase_terms([word]), analysis.second_term(word, self.code)} - {own, ""}
+        idf = corpus.idf([own, *others])
+        options = [Word(own, weight)]
+        for other in sorted(filter(idf.get, others)):
+            share = OTHER_SPELLING_WEIGHT * min(1, idf[own] / idf[other]) if idf[own] else 1
+            options.append(Word(other, weight * share))
+        return any_of(*options)
+
+    def limit(self, query: Query) -> Query:
+        return all_of(query, Facet("stemmer", self.stemmer)) if self.stemmer else query
+
+
+def of(words: Sequence[str], corpus: Corpus) -> list[QueryLanguage]:
+    """Returns the languages whose records have some of the words, the most likely one first. English is always there.
+
+    A language that has few of the words counts for less, since they are probably foreign words or accidents in it.
+    """
+    distinct = list(dict.fromkeys(words))
+    found = [QueryLanguage()]
+    if len(corpus.languages) > 1:
+        known = _known_words(distinct, corpus)
+        most = max(1, *known.values())
+        least = 1 if len(distinct) <= _ALWAYS_SEARCHED_WORDS else _LEAST_SHARE * most
+        ranked = sorted(known, key=lambda code: (-known[code], -corpus.languages[code], code))
+        searched = [code for code in ranked if known[code] >= least or code == ENGLISH]
+        found = [QueryLanguage(code, (max(1, known[code]) / most) ** 2) for code in searched]
+    return found + _stemmed(distinct, corpus)
+
+
+def every(words: Sequence[str], corpus: Corpus) -> list[QueryLanguage]:
+    return [*map(QueryLanguage, corpus.languages), *_stemmed(words, corpus)]
+
+
+def _stemmed(words: Sequence[str], corpus: Corpus) -> list[QueryLanguage]:
+    """Returns an item for each stemmer of a source that gives other terms than English does."""
+    usual = analysis.terms(words)
+    stemmed = (QueryLanguage(stemmer=stemmer) for stemmer in corpus.values["stemmer"])
+    return [each for each in stemmed if all(terms := each.terms(words)) and terms != usual]
+
+
+def _known_words(words: Sequence[str], corpus: Corpus) -> dict[str, int]:
+    """Returns for each language how many of the words its records have."""
+    spellings = {code: [_spellings(word, code) for word in words] for code in corpus.languages}
+    found = corpus.frequencies({term for listed in spellings.values() for terms in listed for term in terms})
+    return {code: sum(any(map(found.__getitem__, terms)) for terms in listed) for code, listed in spellings.items()}
+
+
+def _spellings(word: str, code: str) -> set[str]:
+    return {analysis.term(word, code), *analysis.folded_terms([word], code), analysis.second_term(word, code)} - {""}
