@@ -13,7 +13,18 @@ from benchmarks.measure import Row
 
 NAMES = (
     *("crawling", "listing", "scale", "load", "soak", "passing", "memory", "access", "reading", "client"),
-    *("ranking", "portal", "cluster", "registry", "deploys", "rollout", "pages", "finding", "django_pages"),
+    *(
+        "ranking",
+        "portal",
+        "cluster",
+        "registry",
+        "deploys",
+        "rollout",
+        "pages",
+        "finding",
+        "languages",
+        "django_pages",
+    ),
 )
 PAGE = Path(__file__).parents[1] / "docs/benchmarks.md"
 HEAD = "| Work | modoai | Peer | Result | Target | Met |\n|---|---|---|---|---|---|\n"

@@ -106,7 +106,7 @@ class Installation:
     def harvest_each(self):
         return {name: self.harvest(*flags) for name, flags in HARVESTS.items()}
 
-    def reports(self):
+    def reports(self, *search_flags):
         return {name: self.run(*arguments, "--store", "store") for name, arguments in REPORTS.items()}
 
     def ask(self, site, caller="anonymous", **arguments):
@@ -294,10 +294,10 @@ def test_a_command_prints_what_it_printed_before(name, old, new):
         assert "intact" in before.err and (after.out, after.err) == (before.out, before.err)
     else:
         assert before.lines and len(after.lines) == len(before.lines)
-        # A later version may add fields.
-        assert [
-            {key: now[key] for key in then} for then, now in zip(before.lines, after.lines, strict=True)
-        ] == before.lines
+        # A later version may add fields, and may rank hits differently.
+        kept = [key for key in before.lines[0] if key != "score"]
+        then, now = ([[line[key] for key in kept] for line in each.lines] for each in (before, after))
+        assert (sorted(now) == sorted(then)) if name == "search" else (now == then)
 
 
 @pytest.mark.parametrize("name", HARVESTS)

@@ -29,6 +29,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--queries", metavar="FILE", type=Path, help="lines of id, tab and words; prints a TREC run")
     parser.add_argument("--model", choices=ranking.MODELS, default="bm25", help="how to rank (default: %(default)s)")
     parser.add_argument("--literal", action="store_true", help="read the query as plain words, without operators")
+    parser.add_argument("--copies", action="store_true", help="list each copy of a document as a hit of its own")
     parser.add_argument("--feedback", action="store_true", help="add the best hits' best words to the query")
     parser.add_argument(
         "--limit", type=whole_number(1, 1_000_000), metavar="N", help="default: 10, or 1000 with --queries"
@@ -85,9 +86,11 @@ def _search(corpus: Corpus, query: Query | None, arguments: Namespace, limit: in
         return []
     if arguments.feedback:
         query = keywords.with_feedback(corpus, query, arguments.model)
-    if not arguments.queries:
+    if not arguments.queries and not arguments.copies:
         return FoldedSearch(corpus, query).hits(limit, arguments.model)
     matches = ranking.rank(corpus, query, arguments.model, limit)
+    if not arguments.queries:
+        return matches.hits[:limit]
     by_identifier: dict[str, Hit] = {}
     for hit in matches.hits[:limit]:
         by_identifier.setdefault(hit.display["identifier"], hit)  # A TREC run lists a document only once.

@@ -135,7 +135,7 @@ class Aggregator:
         if (found := text.read(xml)) is None:
             return xml
         sections, noindex = found
-        title = next(iter(dublin_core.fields_of(variants).get("title", [])), "")
+        title = dublin_core.title_of(variants)
         body = "\n".join(f"{section.heading}\n{section.text}" for section in sections)
         analysis = Analysis(stemmer=text.stemmer(xml) or None)
         counted = summary.count_words(Document(body, title, noindex=noindex), analysis)

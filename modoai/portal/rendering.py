@@ -1,5 +1,6 @@
 """Renders the templates. Values are escaped in HTML and XML, and characters that XML forbids are removed."""
 
+import re
 from collections.abc import Iterable
 from email.utils import formatdate
 from functools import cache
@@ -37,8 +38,8 @@ def address(hit: Hit) -> str:
     link = hit.display["link"]
     text = hit.display["identifier"]
     if link:
-        host, slash, path = link.partition("://")[2].partition("/")
-        text = host.rpartition("@")[2] + slash + unquote(path)  # A user name could pass for the host.
+        host, *rest = re.split(r"(?=[/?#\\])", link.partition("://")[2], maxsplit=1)
+        text = host.rpartition("@")[2] + unquote("".join(rest))  # A user name could pass for the host.
     text, half = one_line(text), MAX_ADDRESS_LENGTH // 2
     return text if len(text) <= MAX_ADDRESS_LENGTH else f"{text[:half]}…{text[-half:]}"
 

@@ -31,7 +31,7 @@ class DuplicateKeys(NamedTuple):
 
     @property
     def id(self) -> int:
-        return self.path ^ self.source ^ self.address
+        return (3 * self.path + self.source + 5 * self.address) % (1 << 60)
 
 
 class CopyMarks(NamedTuple):
@@ -70,7 +70,7 @@ class IndexDocument:
     """The language by whose rules the words become terms."""
 
     @cached_property
-    def _stems(self) -> list[str]:
+    def _terms(self) -> list[str]:
         return analysis.terms(self.words, self.language)
 
     @cached_property
@@ -80,12 +80,12 @@ class IndexDocument:
     def term_counts(self) -> dict[str, int]:
         return analysis.term_counts(self.words, self.language) | self._second_terms
 
-    def repeated_stems(self) -> str:
+    def repeated_terms(self) -> str:
         """Returns a text that has each stem as many times as its words occur."""
-        terms = chain(self._stems, self._second_terms)
+        terms = chain(self._terms, self._second_terms)
         return "".join(map(mul, map(add, terms, repeat(" ")), chain(self.words.values(), self._second_terms.values())))
 
-    def ordered_stems(self) -> str:
+    def ordered_terms(self) -> str:
         """Returns the passages as one text for phrase queries, such as `title:spring title:tide`.
 
         All passages share one field of the engine, so each stem has its own field's name as a prefix. Dots separate two
@@ -109,9 +109,9 @@ class IndexDocument:
         return " ".join([*runs, *(f"{scope}:{word}" for scope, word in tags)])
 
     def numbers(self) -> dict[str, int]:
-        is_content = list(map(analysis.is_content_term, self._stems))
+        is_content = list(map(analysis.is_content_term, self._terms))
         length = sum(compress(self.words.values(), is_content))
-        postings = len(set(compress(self._stems, is_content)))
+        postings = len(set(compress(self._terms, is_content)))
         keys = (*self.duplicate_keys, self.duplicate_keys.id, *self.copy_marks)
         ranges = (self.ranges.get(name, 0) for name in RANGES)
         return dict(zip(NUMBERS, (*ranges, length, postings, *keys), strict=True))

@@ -72,8 +72,11 @@ class Mask:
 
 
 def escape(word: str) -> str:
-    """Escapes the punctuation that a name can have, for the regular expressions of tantivy and of Lucene."""
-    return re.sub(r"[^\w?*\x80-\U0010ffff]", lambda match: f"[{match[0]}]" if match[0] in ".+#:-" else "!", word)
+    """Escapes the punctuation that a name can have, for the regular expressions of tantivy and of Lucene.
+
+    Any other punctuation becomes `!`, which no token has.
+    """
+    return re.sub(r"[^\w?*\x80-\U0010ffff]", lambda match: f"[{match[0]}]" if match[0] in ".+#:-=" else "!", word)
 
 
 @dataclass(frozen=True)

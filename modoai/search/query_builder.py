@@ -68,7 +68,7 @@ class QueryBuilder:
         searched = self._languages(tuple(plain)) if plain else []
         wanted = {language: _content_words(plain, language, searched[0]) for language in searched}
         if not options and not any(wanted.values()):
-            wanted = dict.fromkeys(searched, list(plain))
+            wanted = {language: list(plain) for language in searched}
         for language, listed in wanted.items():
             found = (language.word(word, plain[word] ** REPEAT_EXPONENT, self.corpus) for word in listed)
             options += map(language.limit, found)

@@ -89,6 +89,11 @@ def _name_keys(title: str, address: Sequence[str], headings: Sequence[str]) -> s
     return set(map(key, [title, TITLE_SEPARATOR.split(title)[0], *headings, *in_address]))
 
 
+def words_of_file_name(link: str) -> dict[str, int]:
+    """Returns all words of the address's last part, for a record that has no others."""
+    return words.count("".join(_path_of(link)[-1:]))
+
+
 def damped(count: int) -> int:
     """Returns the count that is indexed for a stop word. Its full count would distort the lengths of documents."""
     return 1 + count // _STOP_WORDS_PER_COUNT

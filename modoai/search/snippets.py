@@ -162,14 +162,14 @@ class Snippets:
         return not line.endswith((".", ":")) and len(line) < _MAX_TERM_OFFSET and self._key in signals.term_keys(line)
 
     def _best_span(self, text: SimpleText, firsts: Mapping[Target, Span]) -> Span | None:
-        return _best_span(text, firsts) or _best_span(text, _first_spans(text, self._targets.parts))
+        return _densest_span(text, firsts) or _densest_span(text, _first_spans(text, self._targets.parts))
 
 
 def _first_spans(text: SimpleText, wanted: Sequence[Target]) -> dict[Target, Span]:
     return {target: span for target in wanted if (span := target.find(text, 1, len(text.shown)))}
 
 
-def _best_span(text: SimpleText, firsts: Mapping[Target, Span]) -> Span | None:
+def _densest_span(text: SimpleText, firsts: Mapping[Target, Span]) -> Span | None:
     """Returns the first stretch of one section that has the most of these targets, by their weights."""
     # A target that first occurs late is probably rare, and leads to the best place in fewer steps.
     remaining = sorted(firsts, key=lambda target: (not isinstance(target, targets.PhraseTarget), -firsts[target][0]))

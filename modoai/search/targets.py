@@ -17,6 +17,8 @@ from modoai.search.simple_text import SimpleText
 Span = tuple[int, int]
 
 _LETTERS = re.compile(r"[^ \u2e80-\U0010ffff]*")
+_REST_OF_A_WORD = r"[^ \u2e80-\U0010ffff]{0,100}+"
+"""Without a limit, one long word would be scanned again from each of its letters."""
 _MAX_CANDIDATES = 2000
 """One search gives up after this many words that only look like the target."""
 _MAX_TARGETS = 32
@@ -107,7 +109,7 @@ class PhraseTarget:
         for before, term in zip(("", *terms), terms, strict=False):
             if not analysis.is_cjk(term):
                 start = re.escape(_common_start(term))
-                pattern += (" *+" if analysis.is_cjk(before) else " ++") * bool(before) + start + _LETTERS.pattern + "+"
+                pattern += (" *+" if analysis.is_cjk(before) else " ++") * bool(before) + start + _REST_OF_A_WORD
             elif len(before) == len(term) == 2 and before[1] == term[0]:  # The pairs of characters overlap.
                 pattern += term[1]
             else:

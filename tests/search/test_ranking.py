@@ -101,3 +101,26 @@ def test_a_stored_placeholder_title_is_neither_searched_nor_shown(host, harvest,
 )
 def test_the_names_in_a_text(text, expected):
     assert set(names.count(text)) == expected
+
+
+def test_a_file_with_no_words_is_found_by_any_name(make_site, host, harvest, found):
+    harvest(host(make_site({"20240517.jpg": "x", "a.txt": "tide"})))
+    assert found("20240517") == ["20240517.jpg"]
+
+
+def test_records_with_neither_title_nor_link_are_hits_of_their_own(host, harvest, found):
+    repository = Repository(0)
+    repository.records = {f"oai:test:{n}": (repository.now, f"<dc:subject>Mud {n}</dc:subject>") for n in range(3)}
+    harvest(host(repository))
+    assert len(found("mud")) == 3
+
+
+def test_private_titles_do_not_make_a_sites_name(make_site, host, harvest, found, monkeypatch):
+    site = make_site(
+        {name: f"<title>{name} - Falcon</title>" for name in ("a.html", "p/b.html", "p/c.html", "p/d.html")}
+    )
+    site.write("p/.htaccess", site.accounts(ann="pw") + "Require valid-user")
+    harvest(url := host(site))
+    monkeypatch.setenv("MODOAI_PASSWORD", "pw")
+    harvest(url, "--user", "ann")
+    assert "a.html" in found("falcon")

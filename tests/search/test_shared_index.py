@@ -1,5 +1,6 @@
 """Several stores and one OpenSearch index."""
 
+import copy
 import json
 import subprocess
 
@@ -9,6 +10,7 @@ from werkzeug import Request, Response
 
 from modoai import Portal
 from modoai.search import engines
+from modoai.search.engine import DUPLICATE_KEY_FIELDS
 from modoai.search.engines import opensearch
 from modoai.search.query import Word
 from tests.portal.test_portal import HARBOUR, SECRET, TIDES, details
@@ -59,6 +61,27 @@ def test_a_rebuild_replaces_only_that_stores_records_and_a_lost_index_is_filled_
 
 
 @pytest.mark.parametrize(("status", "times", "succeeds"), [(429, 2, True), (429, 3, False), (400, 1, False)])
+def test_an_index_in_the_first_format_is_searched_and_then_upgraded(cluster, host, harvest, modoai):
+    engine = cluster.new_index()
+    first = copy.deepcopy(opensearch._INDEX)
+    first["mappings"]["_meta"] = {"modoai": 1}
+    numbers = ("date", "seen", "length", "postings", *DUPLICATE_KEY_FIELDS)
+    kept = ("key", "text", "ordered", "tokens", "display", "words", "source", "type", "year", "label", "audience")
+    properties = first["mappings"]["properties"]
+    first["mappings"]["properties"] = {name: properties[name] for name in (*kept, "stemmer", *numbers)}
+    display = {"identifier": "oai:old:1", "title": "Old paper", "link": None, "source": "s", "fields": {}}
+    record = {"key": "other-1", "text": "paper|2", "source": "s", "display": json.dumps(display), "words": "paper\n2"}
+    assert urllib3.request("PUT", engine, json=first).status == 200
+    urllib3.request("PUT", f"{engine}/_doc/other-1?refresh", json=record | dict.fromkeys(numbers, 1))
+
+    def titles():
+        return {line["title"] for line in modoai("search", "paper", "--engine", engine, "--json").lines}
+
+    assert titles() == {"Old paper"}
+    harvest(host(Repository(2)), "--engine", engine)
+    assert len(titles()) == 3 and "Old paper" in titles()
+
+
 def test_items_refused_in_a_bulk_request_are_retried_or_reported(
     cluster, host, modoai, store, monkeypatch, status, times, succeeds
 ):

@@ -76,16 +76,11 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
     }
     page = signals.of_page(own_title, link or record.identifier, content.sections)
     prose = [own_title, *(text for field in texts if field not in (*_NOT_PROSE, "title") for text in texts[field])]
+    further_counts = [words.characters_in_pairs(plain_counts), content.names, names.count(" ".join(prose))]
+    further_counts.append(page.counts if plain_counts else signals.words_of_file_name(link or record.identifier))
     return IndexDocument(
         key=f"{store_id}-{name}",
-        words=_weighted(
-            analysed_as,
-            plain_counts,
-            words.characters_in_pairs(plain_counts),
-            content.names,
-            names.count(" ".join(prose)),
-            page.counts,
-        ),
+        words=_weighted(analysed_as, plain_counts, *further_counts),
         passages=[each for each in (*passages, ("body", content.sequence)) if each[0] in _ORDERED and each[1]],
         tags=[*tags, *page.tags],
         facets=facets,

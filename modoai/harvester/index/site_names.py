@@ -10,22 +10,27 @@ from modoai.search.signals import TITLE_SEPARATOR
 SAMPLE_RECORDS = 3000
 """The names are learnt from this many of a source's first records."""
 _LEAST_TITLES = 3
-_SHARE_AT_THE_END, _SHARE_AT_THE_START = 0.02, 0.5
+_SHARE_AT_THE_END, _SHARE_ELSEWHERE = 0.02, 0.5
 """A site may have a name for each language or manual. But many titles start alike without that being its name."""
 
 
 def find(records: Iterable[StoredRecord]) -> list[str]:
-    titles = set(filter(None, (dublin_core.title_of(record.public_variants or record.variants) for record in records)))
+    """Private titles count only in a source with no public ones, or else a search could show something of them."""
+    listed = [
+        (bool(each.public_variants), dublin_core.title_of(each.public_variants or each.variants)) for each in records
+    ]
+    has_public = any(is_public for is_public, _ in listed)
+    titles = {title for is_public, title in listed if title and is_public == has_public}
     split = [parts for parts in map(TITLE_SEPARATOR.split, titles) if len(parts) > 1]
-    at_start, at_end = defaultdict[str, int](int), defaultdict[str, int](int)
+    elsewhere, at_end = defaultdict[str, int](int), defaultdict[str, int](int)
     for parts in split:
-        at_start[parts[0]] += 1
+        elsewhere[parts[0]] += 1
         at_end[parts[-1]] += 1
         if len(parts) > 2:  # The name may have two parts, as in "Tides - Manual - Lighthouse Trust".
-            at_start[parts[-2]] += 1
+            elsewhere[parts[-2]] += 1
     least = min(_LEAST_TITLES, max(2, len(titles)))
     found = {name for name, count in at_end.items() if count >= max(least, _SHARE_AT_THE_END * len(titles))}
-    found |= {name for name, count in at_start.items() if count >= max(least, _SHARE_AT_THE_START * len(titles))}
+    found |= {name for name, count in elsewhere.items() if count >= max(least, _SHARE_ELSEWHERE * len(titles))}
     return sorted(filter(None, found))
 
 

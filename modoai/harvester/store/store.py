@@ -250,9 +250,12 @@ class Store:
         return [url for (url,) in self.db.execute(sql, (after,))]
 
     def live_records(self, url: str, limit: int = -1) -> Iterator[StoredRecord]:
-        """Yields a source's records that are not deleted, in the order in which the store first saw them."""
+        """Yields a source's records that are not deleted, in the order in which the store first saw them.
+
+        With a limit, the public ones are chosen first.
+        """
         of_source = "source = (SELECT id FROM sources WHERE url = ?) AND NOT deleted"
-        chosen = f"SELECT id FROM records WHERE {of_source} ORDER BY id LIMIT ?"
+        chosen = f"SELECT id FROM records WHERE {of_source} ORDER BY shown DESC, id LIMIT ?"
         return self.select_records(f"r.id IN ({chosen}) ORDER BY r.id", url, limit)
 
     def select_records(self, where: str, *values: object) -> Iterator[StoredRecord]:

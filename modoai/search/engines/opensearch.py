@@ -257,7 +257,7 @@ def _source(document: IndexDocument) -> dict[str, object]:
     return {
         "key": document.key,
         "text": " ".join([f"{stem}|{count}" for stem, count in document.term_counts().items()]),
-        "ordered": document.ordered_stems(),
+        "ordered": document.ordered_terms(),
         "tokens": document.tokens().split(),
         **{name: list(values) for name, values in document.facets.items()},
         **document.numbers(),

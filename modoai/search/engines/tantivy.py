@@ -174,8 +174,8 @@ class _StoredFields:
 def _document(document: IndexDocument) -> tantivy.Document:
     made = tantivy.Document()
     made.add_text("key", document.key)
-    made.add_text("text", document.repeated_stems())
-    made.add_text("ordered", document.ordered_stems())
+    made.add_text("text", document.repeated_terms())
+    made.add_text("ordered", document.ordered_terms())
     made.add_text("tokens", document.tokens())
     for name, values in document.facets.items():
         for value in values:

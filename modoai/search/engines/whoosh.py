@@ -113,8 +113,8 @@ def _fields(document: IndexDocument) -> dict[str, object]:
     numbers = document.numbers()
     return {
         "key": document.key,
-        "text": document.repeated_stems(),
-        "ordered": document.ordered_stems(),
+        "text": document.repeated_terms(),
+        "ordered": document.ordered_terms(),
         "tokens": document.tokens(),
         "stored": document.stored(),
         **{name: _BETWEEN_VALUES.join(values) for name, values in document.facets.items() if values},

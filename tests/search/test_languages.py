@@ -1,0 +1,109 @@
+"""Each record is searched in its own language."""
+
+import pytest
+
+from modoai.extractors import words
+from modoai.search import engines, languages
+from tests.support.repository import Repository
+
+PAGES = {
+    "de": "Die Konfigurationsdateien liegen in den Häusern, und wir lesen sie am Abend.",
+    "ru": "Мы читали интересные книги в большой библиотеке, и ещё видели ёлки.",
+    "fr": "Les élèves mangeaient des pêches dans la cour de notre école.",
+    "es": "La configuración de los servidores es muy rápida en esta ciudad.",
+    "tr": "Kırmızı ışık İstanbul sokaklarında yanıyor ve kitapları okuyoruz.",
+    "ar": "ذَهَبَ أَحْمَدُ إِلَى المَدْرَسَةِ في الصباح",
+    "he": "שָׁלוֹם עוֹלָם, אנחנו לומדים עברית היום",
+    "el": "Η θάλασσα είναι ήρεμη και οι βάρκες περιμένουν.",
+    "hi": "लड़कियाँ पुस्तकालय में किताबें पढ़ रही हैं।",
+    "pl": "Miasto Łódź ma piękne ulice oraz wiele starych fabryk.",
+    "th": "วันนี้เราไปห้องสมุดเพื่ออ่านหนังสือ" * 3,
+    "zh": "我的猫喜欢喝茶。",
+    "en": "The tides rise, and the keeper trims the wicks with care.",
+}
+FIRST = {
+    "Konfigurationsdatei": "de",
+    "haus": "de",
+    "книга": "ru",
+    "елка": "ru",
+    "élève": "fr",
+    "eleves": "fr",
+    "manger": "fr",
+    "configuracion": "es",
+    "servidor": "es",
+    "IŞIK": "tr",
+    "isik": "tr",
+    "istanbul": "tr",
+    "kitap": "tr",
+    "مدرسة": "ar",
+    "احمد": "ar",
+    "שלום": "he",
+    "ΘΑΛΑΣΣΑ": "el",
+    "किताब": "hi",
+    "lodz": "pl",
+    "ห้องสมุด": "th",
+    "猫": "zh",
+    "茶": "zh",
+    "tide": "en",
+    "+Konfigurationsdatei": "de",
+    "библиот*": "ru",
+    '"eleves mangeaient"': "fr",
+    '"ห้องสมุด"': "th",
+    "die Datei lesen": "de",
+}
+
+
+@pytest.mark.parametrize(
+    ("engine", "index", "is_declared"),
+    [("tantivy", "text", True), ("tantivy", "tf_basic", False), (engines.NAMES[1], "text", False)],
+)
+def test_one_query_finds_the_forms_of_a_word_in_any_language(
+    make_site, host, harvest, found, engine, index, is_declared
+):
+    start = '<html lang="{}"><meta charset=utf-8>' if is_declared else "<meta charset=utf-8>"
+    site = make_site({f"{code}.html": start.format(code) + text for code, text in PAGES.items()})
+    harvest(host(site), "--engine", engine, "--index", index)
+    assert {query: "".join(found(query)[:1]).removesuffix(".html") for query in FIRST} == FIRST
+    assert "de.html" not in found("-Konfigurationsdatei")
+
+
+def harvest_titles(host, harvest, records, *flags):
+    repository = Repository(0)
+    for name, (language, title) in records.items():
+        declared = f"<dc:language>{language}</dc:language>" if language else ""
+        repository.records[f"oai:test/{name}"] = (repository.now, f"<dc:title>{title}</dc:title>{declared}")
+    harvest(host(repository), *flags)
+
+
+def test_a_word_as_it_was_typed_ranks_above_other_spellings(host, harvest, found):
+    records = {"a": ("fr", "La côte"), "b": ("fr", "La cote"), "c": ("vi", "má tôi"), "d": ("vi", "ma tôi")}
+    harvest_titles(host, harvest, records)
+    assert [found(query) for query in ("côte", "cote", "má", "ma")] == [["a", "b"], ["b", "a"], ["c", "d"], ["d", "c"]]
+
+
+def test_the_sources_language_counts_where_a_record_names_none(host, harvest, found):
+    harvest_titles(host, harvest, {"a": ("", "Zeitungen"), "b": ("eng", "Walking")}, "--language", "German")
+    assert [found(query) for query in ("zeitung", "title:zeitung", "walked")] == [["a"], ["a"], ["b"]]
+
+
+def test_a_templates_english_is_overruled(make_site, host, harvest, found):
+    harvest(host(make_site({"a.html": f'<html lang="en"><meta charset=utf-8>{PAGES["ru"] * 5}'})))
+    assert found("книга") == ["a.html"]
+
+
+@pytest.mark.parametrize(
+    ("code", "spellings"),
+    [
+        ("de", ["de", "ger", "deu", " DE-at ", "de_DE.UTF-8", "German", "deutsch", "http://lexvo.org/id/iso639-3/deu"]),
+        ("zh", ["zh-Hant-TW", "chi", "cmn", "Chinese"]),
+        ("no", ["nb", "nob", "Norwegian"]),
+        ("", ["", "und", "other", "N/A", "<b>", "x" * 5000]),
+    ],
+)
+def test_a_language_is_recognised_however_it_is_written(code, spellings):
+    assert {each: languages.code_of(each) for each in spellings} == dict.fromkeys(spellings, code)
+
+
+@pytest.mark.parametrize(("word", "text"), [("ປຶ້ມ", "ຂ້ອຍອ່ານປຶ້ມຢູ່"), ("សៀវភៅ", "ខ្ញុំអានសៀវភៅមួយ"), ("စာအုပ်", "ကျွန်တော်စာအုပ်ဖတ်တယ်")])
+def test_a_word_is_found_among_the_pairs_of_a_script_without_spaces(word, text):
+    assert set() < set(words.split(word)) < set(words.split(text))
