@@ -107,7 +107,10 @@ class Installation:
         return {name: self.harvest(*flags) for name, flags in HARVESTS.items()}
 
     def reports(self, *search_flags):
-        return {name: self.run(*arguments, "--store", "store") for name, arguments in REPORTS.items()}
+        return {
+            name: self.run(*arguments, "--store", "store", *search_flags * (name == "search"))
+            for name, arguments in REPORTS.items()
+        }
 
     def ask(self, site, caller="anonymous", **arguments):
         response = urllib3.request("GET", self.endpoints[site], fields=arguments, headers=CALLERS[caller])
@@ -241,7 +244,7 @@ def today(old):
 @pytest.fixture(scope="session")
 def new(old, today):
     """What today's code reports while nothing but the code has changed."""
-    seen = SimpleNamespace(reports=today.reports())
+    seen = SimpleNamespace(reports=today.reports("--copies"))
     tokens = {key: page.findtext(".//{*}resumptionToken") for key, page in old.first_pages.items()}
     seen.later_pages = {key: today.headers(*key, token) for key, token in tokens.items()}
     seen.harvests = today.harvest_each()
