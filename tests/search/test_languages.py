@@ -64,7 +64,7 @@ def test_one_query_finds_the_forms_of_a_word_in_any_language(
     site = make_site({f"{code}.html": start.format(code) + text for code, text in PAGES.items()})
     harvest(host(site), "--engine", engine, "--index", index)
     assert {query: "".join(found(query)[:1]).removesuffix(".html") for query in FIRST} == FIRST
-    assert "de.html" not in found("-Konfigurationsdatei")
+    assert "de.html" not in found("lesen tides -Konfigurationsdatei")
 
 
 def harvest_titles(host, harvest, records, *flags):

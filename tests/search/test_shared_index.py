@@ -60,7 +60,6 @@ def test_a_rebuild_replaces_only_that_stores_records_and_a_lost_index_is_filled_
     assert "upgrade modoai" in modoai("search", "paper", "--engine", engine).err
 
 
-@pytest.mark.parametrize(("status", "times", "succeeds"), [(429, 2, True), (429, 3, False), (400, 1, False)])
 def test_an_index_in_the_first_format_is_searched_and_then_upgraded(cluster, host, harvest, modoai):
     engine = cluster.new_index()
     first = copy.deepcopy(opensearch._INDEX)
@@ -82,6 +81,7 @@ def test_an_index_in_the_first_format_is_searched_and_then_upgraded(cluster, hos
     assert len(titles()) == 3 and "Old paper" in titles()
 
 
+@pytest.mark.parametrize(("status", "times", "succeeds"), [(429, 2, True), (429, 3, False), (400, 1, False)])
 def test_items_refused_in_a_bulk_request_are_retried_or_reported(
     cluster, host, modoai, store, monkeypatch, status, times, succeeds
 ):
