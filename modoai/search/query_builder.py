@@ -95,7 +95,12 @@ class QueryBuilder:
         bonuses.append(Bonus(Token(signals.NAME, signals.exact_key(text)), signals.EXACT_NAME_BONUS, scored))
         for scope in (signals.NAME, signals.HEADING, signals.TERM):
             bonuses.append(Bonus(Token(scope, signals.key(text)), signals.BONUSES[scope], (*scored, *whole)))
-        bonuses += [*_bonuses_for_each(signals.IN_TITLE, whole), *_bonuses_for_each(signals.IN_ADDRESS, worth | whole)]
+        bonuses.append(
+            Bonus(Token(signals.ANCHOR, signals.anchor_key(text)), signals.BONUSES[signals.ANCHOR], (*scored, *whole))
+        )
+        bonuses += _bonuses_for_each(signals.IN_TITLE, whole)
+        for scope in (signals.IN_ADDRESS, signals.IN_HEADING):
+            bonuses += _bonuses_for_each(scope, worth | whole)
         bonuses += (Bonus(Token(ANYWHERE, word), signals.AS_WRITTEN_BONUS, (term,)) for word, term in worth.items())
         for language in searched if len(typed) > 1 else ():
             if language.weight == 1 and not language.stemmer:

@@ -18,9 +18,10 @@ from modoai.search.fields import digest
 TITLE_COUNT, HEADING_COUNT, TERM_COUNT, ADDRESS_COUNT = 2, 2, 2, 1
 """How many times a word counts there, beside its count in the text."""
 
-# The scopes of tokens. The first three match a whole query, and the others one of its terms.
-NAME, HEADING, TERM, IN_TITLE, IN_ADDRESS = "page-name", "heading", "term", "in-title", "in-address"
-BONUSES = {NAME: 0.6, HEADING: 0.3, TERM: 0.3, IN_TITLE: 0.1, IN_ADDRESS: 0.05}
+# The scopes of tokens. Those in the first line match a whole query, and the others one of its terms.
+NAME, HEADING, TERM, ANCHOR = "page-name", "heading", "term", "anchor"
+IN_TITLE, IN_ADDRESS, IN_HEADING = "in-title", "in-address", "in-heading"
+BONUSES = {NAME: 2.2, HEADING: 0.7, TERM: 0.7, ANCHOR: 1.0, IN_TITLE: 0.1, IN_ADDRESS: 0.05, IN_HEADING: 0.6}
 """Each bonus is a multiple of the idf of the terms that earn it. A word's own score is at most 2.2 times its idf."""
 PHRASE_BONUS = 0.3
 EXACT_NAME_BONUS = 0.3
@@ -42,6 +43,8 @@ _SIGNATURE = re.compile(r"\s*[(\[=]|\s+→|:\s")
 _EXTENSION = re.compile(r"(?<=.)(?:\.html?\.[a-z-]+|\.rst\.txt|\.[A-Za-z][A-Za-z0-9]{0,4}(?:\.gz)?)\Z")
 _NOT_A_NAME = frozenset(["index", "default", "readme", "main"])
 _MAX_LABELS = 5000
+_SHORT_HEADING_WORDS = 3
+"""A heading such as "The while statement" is about each of its words."""
 
 
 class Signals(NamedTuple):
@@ -63,7 +66,9 @@ def of_page(title: str, link: str, sections: Sequence[Section]) -> Signals:
             counts[word] = counts.get(word, 0) + times
     tags = {(NAME, exact_key(title)), *((NAME, name) for name in _name_keys(title, address, headings[:1]))}
     tags |= {(HEADING, key(heading)) for heading in headings} | {(TERM, key(term)) for term in terms}
-    for scope, text in ((IN_TITLE, title), (IN_ADDRESS, " ".join(address))):
+    tags |= {(ANCHOR, anchor_key(section.anchor)) for section in sections[:_MAX_LABELS]}
+    short_headings = " ".join(heading for heading in headings if heading.count(" ") < _SHORT_HEADING_WORDS)
+    for scope, text in ((IN_TITLE, title), (IN_ADDRESS, " ".join(address)), (IN_HEADING, short_headings)):
         tags |= {(scope, term) for term in analysis.terms(_words_and_names(text))}
     return Signals(counts, [(scope, word) for scope, word in tags if word])
 
@@ -107,6 +112,11 @@ def key(text: str) -> str:
     """Returns a token for a whole title or query, whatever its case, punctuation and word endings."""
     found = analysis.terms(words.split(text[:300].replace("++", " plusplus ").replace("#", " sharp ")))
     return "_".join(found) if 0 < len(found) <= MAX_NAME_WORDS else ""
+
+
+def anchor_key(text: str) -> str:
+    """Returns a token for an anchor, or for the query that a site would make that anchor from."""
+    return "-".join(text[:100].casefold().removesuffix("()").split())
 
 
 def exact_key(text: str) -> str:

@@ -24,6 +24,8 @@ FILES = {
     "i.html": page("A guide", "<p>C++ has classes."),
     "j.html": page("Another guide", "<p>C and C and C, by force, and then C#, 2 or 4 or 1."),
     "foghorn/index.html": page("Signals"),
+    "l.html": page("Reference", "<h2 id=wicklength>WickLength Directive</h2><p>It sets it." + FILLER * 30),
+    "m.html": page("Tips", "<p>Set WickLength. WickLength matters, so check WickLength and WickLength."),
     "k.html": page("History", "<p>A lighthouse stood here."),
 }
 FIRST = {
@@ -33,6 +35,7 @@ FIRST = {
     "while": "d.html",
     "shared_buffers": "e.html",
     "moon phase": "h.html",
+    "WickLength": "l.html",
     "foghorn": "index.html",
 }
 ONLY = {
