@@ -97,13 +97,13 @@ def sql_commands(root: Path) -> Judgments:
     return {title: {name} for name, title in titles.items() if re.fullmatch("[A-Z ]+", title)}
 
 
-def search(folder: Path, queries: list[str], within: Query = EVERYTHING) -> list[list[str]]:
-    """Returns the paths of the first ten hits of each query, which is read as plain words."""
+def search(folder: Path, queries: list[str], within: Query = EVERYTHING, limit: int = 10) -> list[list[str]]:
+    """Returns the paths of the first hits of each query, which is read as plain words."""
     with Store(folder, reading=True) as store:
         corpus = Corpus(sync.open_index(store, store.engine))
     builder = QueryBuilder(corpus)
     found = [
-        FoldedSearch(corpus, all_of(query, within)).hits(10) if (query := builder.best_match(each)) else []
+        FoldedSearch(corpus, all_of(query, within)).hits(limit) if (query := builder.best_match(each)) else []
         for each in queries
     ]
     return [[unquote(urlsplit(hit.display["identifier"]).path[1:]) for hit in hits] for hits in found]

@@ -11,6 +11,7 @@ from benchmarks import finding, sites
 from benchmarks.finding import Judgments, ratio
 from benchmarks.measure import Row
 from modoai.extractors import html
+from modoai.extractors.document import Section
 
 MANUAL = Path("/usr/share/doc/apache2-doc/manual")
 STEMMERS = {"en": "english", "fr": "french", "de": "german", "es": "spanish", "tr": "turkish", "ru": "russian"}
@@ -35,41 +36,40 @@ def run(scratch: Path) -> Iterator[Row]:
         theirs = judged.reciprocal_rank(
             judged.bm25s_run(texts, queries, stemmer, None if stemmer else pairs), judgments.values()
         )
-        runs = [finding.search(scratch / store, queries) for store in (f"{code}-text", "mixed-text", "mixed-tf_basic")]
-        alone, mixed, counts = (judged.reciprocal_rank(each, judgments.values()) for each in runs)
-        row = ratio(f"`{code}`, {len(texts)} sections, {len(queries)} queries", alone, "bm25s", theirs, 1)
-        yield row._replace(ours=f"{row.ours} alone, {mixed:.3f} mixed, {counts:.3f} mixed from `tf_basic`")
+        alone = finding.search(scratch / f"{code}-text", queries)
+        mixed = [finding.search(scratch / f"mixed-{index}", queries, limit=100) for index in ("text", "tf_basic")]
+        own = [[[name for name in hits if name in texts] for hits in each] for each in mixed]
+        scores = [judged.reciprocal_rank(each, judgments.values()) for each in (alone, *own, mixed[0])]
+        row = ratio(f"`{code}`, {len(texts)} sections, {len(queries)} queries", scores[0], "bm25s", theirs, 1)
+        yield row._replace(ours=" / ".join(f"{score:.3f}" for score in scores))
 
 
 def sections(code: str) -> tuple[dict[str, str], Judgments]:
     """Returns the texts of a translation's sections by made-up file names, and the names under each heading.
 
-    A heading in plain English, such as a directive's name, is no query for another language.
+    What the English manual has too is left out, since it was not translated.
     """
     texts: dict[str, str] = {}
     judgments: Judgments = defaultdict(set)
-    english = set() if code == "en" else headings("en")
-    for page in sorted((MANUAL / code).rglob("*.html")):
-        if page.is_symlink():
-            continue
-        for section in html.extract(page.read_bytes()).sections:
-            if (
-                section.level > 1
-                and len(section.text) >= LEAST_LENGTH
-                and len(texts) < MOST_SECTIONS
-                and section.text not in texts.values()
-            ):
-                name = f"{code}/{len(texts)}.html"
-                texts[name] = section.text
-                if section.heading not in english:
-                    judgments[section.heading].add(name)
+    english = set() if code == "en" else {part for each in all_sections("en") for part in (each.heading, each.text)}
+    seen = set(english)
+    for section in all_sections(code):
+        if section.level > 1 and len(section.text) >= LEAST_LENGTH and section.text not in seen:
+            seen.add(section.text)
+            name = f"{code}/{len(texts)}.html"
+            texts[name] = section.text
+            if section.heading not in english:
+                judgments[section.heading].add(name)
+            if len(texts) == MOST_SECTIONS:
+                break
     return texts, judgments
 
 
 @cache
-def headings(code: str) -> set[str]:
-    pages = (MANUAL / code).rglob("*.html")
-    return {section.heading for page in pages for section in html.extract(page.read_bytes()).sections}
+def all_sections(code: str) -> list[Section]:
+    """A language's folder also has links to the English pages, and a few pages in other languages."""
+    documents = (html.extract(page.read_bytes()) for page in sorted((MANUAL / code).rglob("*.html")))
+    return [section for each in documents if each.language.lower() == code for section in each.sections]
 
 
 def write_site(root: Path, texts: dict[str, str], attributes: str) -> None:

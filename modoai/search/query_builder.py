@@ -67,8 +67,8 @@ class QueryBuilder:
                 plain[unit.words[0]] += times
         searched = self._languages(tuple(plain)) if plain else []
         wanted = {language: _content_words(plain, language, searched[0]) for language in searched}
-        if not options and not any(wanted.values()):
-            wanted = {language: list(plain) for language in searched}
+        if searched and not options and not wanted[searched[0]]:
+            wanted = {language: listed or list(plain) for language, listed in wanted.items()}
         for language, listed in wanted.items():
             found = (language.word(word, plain[word] ** REPEAT_EXPONENT, self.corpus) for word in listed)
             options += map(language.limit, found)

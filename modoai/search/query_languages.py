@@ -39,13 +39,16 @@ class QueryLanguage(NamedTuple):
         weight *= self.weight
         if self.code == ENGLISH:
             return Word(own, weight)
-        others = {*self.phrase_terms([word]), analysis.second_term(word, self.code)} - {own, ""}
-        idf = corpus.idf([own, *others])
-        options = [Word(own, weight)]
-        for other in sorted(filter(idf.get, others)):
-            share = OTHER_SPELLING_WEIGHT * min(1, idf[own] / idf[other]) if idf[own] else 1
-            options.append(Word(other, weight * share))
-        return any_of(*options)
+        (folded,), second = self.phrase_terms([word]), analysis.second_term(word, self.code)
+        idf = corpus.idf({own, folded, second} - {""})
+        shares = {
+            other: OTHER_SPELLING_WEIGHT * min(1, idf[own] / idf[other]) if idf[own] else 1
+            for other in (folded, second)
+            if other != own and idf.get(other)
+        }
+        # A record that has the accents as they were typed has the second term too, and must not count twice.
+        own_share = 1 - shares.get(second, 0) if folded != own and idf[own] else 1
+        return any_of(*(Word(term, weight * share) for term, share in {own: own_share, **shares}.items()))
 
     def limit(self, query: Query) -> Query:
         return all_of(query, Facet("stemmer", self.stemmer)) if self.stemmer else query

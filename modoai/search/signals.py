@@ -23,9 +23,9 @@ NAME, HEADING, TERM, ANCHOR = "page-name", "heading", "term", "anchor"
 IN_TITLE, IN_ADDRESS, IN_HEADING = "in-title", "in-address", "in-heading"
 BONUSES = {NAME: 2.2, HEADING: 0.7, TERM: 0.7, ANCHOR: 1.0, IN_TITLE: 0.1, IN_ADDRESS: 0.05, IN_HEADING: 0.6}
 """Each bonus is a multiple of the idf of the terms that earn it. A word's own score is at most 2.2 times its idf."""
-PHRASE_BONUS = 0.3
+PHRASE_BONUS = 0.15
 EXACT_NAME_BONUS = 0.3
-AS_WRITTEN_BONUS = 0.3
+AS_WRITTEN_BONUS = 0.2
 """For a word in the very form that was typed."""
 CHARACTER_BONUS = 0.3
 """For each Chinese character or Korean syllable of the query that a record has, in any word."""
@@ -100,7 +100,7 @@ def words_of_file_name(link: str) -> dict[str, int]:
 
 
 def damped(count: int) -> int:
-    """Returns the count that is indexed for a stop word. Its full count would distort the lengths of documents."""
+    """Returns the count that is indexed for an English stop word. Its full count would distort the lengths of documents."""
     return 1 + count // _STOP_WORDS_PER_COUNT
 
 

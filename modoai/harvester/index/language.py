@@ -1,9 +1,13 @@
 """Decides which language a record is in."""
 
 import heapq
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import filterfalse
 from typing import TYPE_CHECKING
+
+import regex
 
 from modoai.search import analysis, languages
 from modoai.search.languages import ENGLISH
@@ -16,6 +20,11 @@ _LEAST_WORDS_TO_OVERRULE = 40
 _ENGLISH_SHARE, _NOT_ENGLISH_SHARE = 0.15, 0.02
 """English prose has more stop words than the first share of its words. Another language has fewer than the second."""
 _ONLY_ENGLISH = frozenset(["the", "and", "with", "this", "that", "from", "which", "you", "are", "not"])
+_SCRIPTS = regex.compile(
+    r"(?P<ja>[\p{Hiragana}\p{Katakana}])|(?P<ko>\p{Hangul})|(?P<zh>\p{Han})"
+    r"|(?P<th>\p{Thai})|(?P<lo>\p{Lao})|(?P<km>\p{Khmer})|(?P<my>\p{Myanmar})"
+)
+_LEAST_SCRIPT_SHARE = 0.15
 _LEAST_CONFIDENCE = 0.7
 _LEAST_LATIN_LETTERS = 20
 _OFTEN_IN_ASCII = frozenset(["eu", "id", "ms", "st", "sw", "tl"])
@@ -37,6 +46,8 @@ def of_record(
     if own not in ("", ENGLISH) or (assumed and not own):
         return own or assumed
     total = sum(counts.values())
+    if by_script := _by_script(counts, total):
+        return by_script
     share = sum(counts[word] for word in counts.keys() & analysis.stop_words(ENGLISH)) / max(total, 1)
     if share >= _ENGLISH_SHARE and not _ONLY_ENGLISH.isdisjoint(counts):
         return ENGLISH
@@ -48,6 +59,18 @@ def of_record(
     if total >= _LEAST_WORDS_TO_OVERRULE and share < _NOT_ENGLISH_SHARE and foreign > total / 20:
         return _detect(counts, order) or own
     return own
+
+
+def _by_script(counts: Mapping[str, int], total: int) -> str:
+    """Tells the languages that are indexed in pairs of characters. The pairs would mislead the detector."""
+    found: Counter[str] = Counter()
+    for word in filterfalse(str.isascii, counts):
+        if match := _SCRIPTS.match(word):
+            found[match.lastgroup or ""] += counts[word]
+    if found.total() <= _LEAST_SCRIPT_SHARE * total:
+        return ""
+    code = found.most_common(1)[0][0]
+    return "ja" if code == "zh" and found["ja"] > found["zh"] / 10 else code
 
 
 def _detect(counts: Mapping[str, int], order: Sequence[str]) -> str:

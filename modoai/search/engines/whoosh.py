@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from math import log
 from pathlib import Path
 from typing import Any
 
-from whoosh import analysis, fields, index, matching
+from whoosh import analysis, fields, index, matching, scoring
 from whoosh import query as make
 from whoosh.query import spans
 
@@ -44,6 +45,14 @@ def _schema() -> Any:
     )
 
 
+class _Bm25(scoring.BM25F):  # type: ignore[misc]
+    """BM25 with the idf of the other engines, to which the bonuses are matched."""
+
+    def idf(self, searcher: Any, fieldname: str, text: bytes) -> float:
+        whole = searcher.get_parent()
+        return log((whole.doc_count_all() + 1) / (whole.doc_frequency(fieldname, text) + 0.5))
+
+
 class WhooshEngine:
     def __init__(self, folder: Path) -> None:
         self._index = index.open_dir(folder) if index.exists_in(folder) else index.create_in(folder, _schema())
@@ -56,7 +65,7 @@ class WhooshEngine:
                     writer.add_document(**_fields(change))
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
-        with self._index.searcher() as searcher:
+        with self._index.searcher(weighting=_Bm25()) as searcher:
             # With a limit, Whoosh skips blocks by a guess at their best score, and can lose the best hits.
             found = list(searcher.search(_query(query), limit=None).items())
             if not found:
