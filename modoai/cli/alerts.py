@@ -31,6 +31,8 @@ def run(arguments: Namespace) -> int:
         portal_file.describe_sources(path, store)
         snapshot = IndexSnapshot(Corpus(sync.open_index(store, store.engine), PUBLIC), synonyms.FOLDER)
         for delivery in alerts.send_all(store, snapshot, subscriptions, smtp, sender):
+            for repair in delivery.repairs:
+                terminal.print_notice(f"The subscription of {delivery.email}: {repair}")
             if delivery.error:
                 failed = True
                 terminal.print_error(f"the digest for {delivery.email} waits for the next run: {delivery.error}")

@@ -9,7 +9,7 @@ from modoai.exceptions import UsageError, printable
 from modoai.extractors import encoding
 from modoai.harvester.index import sync
 from modoai.harvester.store.store import Store
-from modoai.search import engines, keywords, query_notes, query_parser, query_tokens, ranking
+from modoai.search import engines, keywords, letters, query_notes, query_parser, query_tokens, ranking
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Engine, Hit
 from modoai.search.folding import FoldedSearch
@@ -70,7 +70,7 @@ def _answer(corpus: Corpus, text: str, arguments: Namespace) -> None:
 def _note_as_text(note: Note) -> str:
     if note.kind == "literal":
         return "To search for plain words instead, add --literal."
-    return f"{note.text}: {note.suggestions[0].query}" if note.suggestions else note.text
+    return note.as_text()
 
 
 def _open(arguments: Namespace) -> Engine:
@@ -117,6 +117,7 @@ def _read_queries(path: Path) -> dict[str, str]:
 
 def _as_json(hit: Hit, snippet: Snippet, **more: str) -> str:
     shown = {name: hit.display[name] for name in ("identifier", "title", "source")}
+    shown |= {"title": letters.without_bidi_controls(shown["title"]), "language": hit.display["language"] or None}
     passage = {"snippet": snippet.text or None, "section_url": snippet.link}
     return json.dumps({**more, **shown, "url": hit.display["link"], "score": hit.score, **passage})
 

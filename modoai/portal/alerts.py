@@ -58,6 +58,8 @@ class Delivery(NamedTuple):
     query: str
     records: int
     error: str | None = None
+    repairs: Sequence[str] = ()
+    """What is wrong with the subscription's search."""
 
 
 class Sender(NamedTuple):
@@ -101,7 +103,7 @@ def send_all(
             if not error:
                 sent.add(_record_ids(due))
             sent.set_backlog_start(unsent[-1].first_seen if unsent else None)
-        yield Delivery(subscription.email, subscription.params.q, len(due), error)
+        yield Delivery(subscription.email, subscription.params.q, len(due), error, found.repairs)
 
 
 def _record_ids(documents: Iterable[DatedHit]) -> Iterator[str]:

@@ -12,6 +12,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from werkzeug import Request, Response
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound, ServiceUnavailable
+from werkzeug.http import parse_accept_header
 
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester.store.store import Store
@@ -26,11 +27,12 @@ from modoai.portal.sru import server as sru
 from modoai.protocol import transport
 from modoai.protocol.routes import BROWSE, SCHEMAS
 from modoai.protocol.server import Server
-from modoai.search import engines, synonyms
+from modoai.search import engines, languages, synonyms
 from modoai.search.fields import digest
 
 FEED_SIZE = 200
 PAGE_BYTES = 1_000_000
+MAX_PREFERRED_LANGUAGES = 10
 _POLICY = (
     "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src data:; form-action 'self'; "
     "base-uri 'none'"
@@ -112,19 +114,21 @@ class Portal:
     def _search(self, request: Request) -> Response:
         params = SearchParams.read(request.args)
         snapshot = self._index_reader.snapshot()
-        found = results.search(snapshot, params)
-        return self._page(request, "search.html", params=params, has_wordnet=snapshot.thesaurus.is_installed, **found)
+        found = results.search(snapshot, params, _preferred_languages(request))
+        has_wordnet = snapshot.thesaurus.is_installed
+        return _varying_by_language(self._page(request, "search.html", params=params, has_wordnet=has_wordnet, **found))
 
     def _search_json(self, request: Request) -> Response:
         params = SearchParams.read(request.args)
-        found = results.search(self._index_reader.snapshot(), params)
-        return _json(request, json_results.page(found, params.q, self._home(request)))
+        found = results.search(self._index_reader.snapshot(), params, _preferred_languages(request))
+        return _varying_by_language(_json(request, json_results.page(found, params.q, self._home(request))))
 
     def _suggest_json(self, request: Request) -> Response:
-        hits = suggestions.titles(self._index_reader.snapshot(), SearchParams.read(request.args))
+        params = SearchParams.read(request.args)
+        hits = suggestions.titles(self._index_reader.snapshot(), params, _preferred_languages(request))
         # A browser drops the answer unless it repeats the text exactly as it was typed.
         data = json_results.suggestions(hits, request.args.get("q", ""), self._home(request))
-        return _json(request, data, mimetype="application/x-suggestions+json")
+        return _varying_by_language(_json(request, data, mimetype="application/x-suggestions+json"))
 
     def _help(self, request: Request) -> Response:
         return self._page(request, "help.html")
@@ -162,10 +166,10 @@ class Portal:
         new = NewDocuments(self._index_reader.snapshot(), params)
         items, home = new.newest(FEED_SIZE), self._home(request)
         updated = items[0].first_seen if items else int(time.time())
-        values = {"name": self._name, "home": home, "params": params, "snippets": new.snippets}
+        values = {"name": self._name, "home": home, "params": params, "snippets": new.snippets, "repairs": new.repairs}
         xml = render(f"{kind}.xml", items=items, updated=updated, **values)
         # An empty feed has the present time in it, which is no change. The tag is weak, since it ignores compression.
-        etag = digest(xml) if items else digest(kind, self._name, home, params.query_string())
+        etag = digest(xml) if items else digest(kind, self._name, home, params.query_string(), *new.repairs)
         response = transport.send(request, xml, f"application/{kind}+xml")
         response.headers["Cache-Control"] = "no-cache"
         response.set_etag(etag, weak=True)
@@ -215,8 +219,20 @@ class Portal:
         return response
 
 
+def _preferred_languages(request: Request) -> list[str]:
+    """Returns the codes from the header Accept-Language, by their q-values. `de-AT` counts as `de`."""
+    accepted = parse_accept_header(request.headers.get("Accept-Language"))
+    by_quality = sorted(accepted, key=lambda each: -each[1])[:MAX_PREFERRED_LANGUAGES]
+    return [code for tag, quality in by_quality if quality and (code := languages.code_of(tag[:40]))]
+
+
+def _varying_by_language(response: Response) -> Response:
+    response.vary.add("Accept-Language")
+    return response
+
+
 def _json(request: Request, data: object, code: int = 200, mimetype: str = "application/json") -> Response:
-    """Any website may read the answer. It has only public records, and does not depend on who asks."""
+    """Any website may read the answer. It has only public records."""
     response = transport.send(request, json.dumps(data), mimetype)
     response.status_code = code
     response.headers["Access-Control-Allow-Origin"] = "*"

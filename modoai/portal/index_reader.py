@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from modoai.harvester.index import sync
 from modoai.harvester.store.store import Store
 from modoai.search import engines
 from modoai.search.corpus import PUBLIC, Corpus
-from modoai.search.query import Facet
 from modoai.search.query_builder import QueryBuilder
 from modoai.search.spelling import Speller
 from modoai.search.synonyms import Thesaurus
@@ -25,7 +24,6 @@ class IndexSnapshot:
 
     corpus: Corpus
     wordnet: Path
-    _names: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def query_builder(self) -> QueryBuilder:
@@ -38,13 +36,6 @@ class IndexSnapshot:
     @cached_property
     def thesaurus(self) -> Thesaurus:
         return Thesaurus(self.query_builder, self.wordnet)
-
-    def name_of(self, source: str) -> str:
-        if source not in self._names:
-            hits = self.corpus.match(Facet("source", source), 1).hits
-            name = hits[0].display["source_name"] if hits else None
-            self._names[source] = name or source
-        return self._names[source]
 
 
 class _OpenIndex(NamedTuple):

@@ -5,6 +5,7 @@ from typing import Any
 
 from modoai.portal import rendering
 from modoai.search.engine import Hit
+from modoai.search.letters import without_bidi_controls
 from modoai.search.snippets import Snippets
 
 
@@ -15,7 +16,7 @@ def page(found: Mapping[str, Any], text: str, home: str) -> dict[str, Any]:
         **{name: found[name] for name in ("total", "page", "pages")},
         "notes": found["notes"],
         "hits": [_hit(hit, found["snippets"], home) for hit in found["hits"]],
-        "facets": {name: [choice._asdict() for choice in choices] for name, choices in found["facets"].items()},
+        "facets": {name: list(map(_choice, choices)) for name, choices in found["facets"].items()},
     }
 
 
@@ -29,10 +30,14 @@ def suggestions(hits: Sequence[Hit], text: str, home: str) -> list[object]:
     ]
 
 
+def _choice(choice: Any) -> dict[str, Any]:
+    return {**choice._asdict(), "text": without_bidi_controls(choice.text)}
+
+
 def _hit(hit: Hit, snippets: Snippets, home: str) -> dict[str, Any]:
     snippet = snippets.of(hit)
     return {
-        "title": rendering.heading(hit),
+        "title": without_bidi_controls(rendering.heading(hit)),
         "url": rendering.url(hit, home),
         "snippet": snippet.text,
         "snippet_pieces": [{"text": piece.text, "match": piece.is_match} for piece in snippet.pieces],
@@ -40,5 +45,6 @@ def _hit(hit: Hit, snippets: Snippets, home: str) -> dict[str, Any]:
         "section_url": snippet.link,
         "copies": hit.copies,
         "details_url": f"{home}/record/{hit.display['name']}",
-        **{name: hit.display[name] or None for name in ("identifier", "source", "source_name", "type", "date")},
+        **{name: hit.display[name] or None for name in ("identifier", "source", "date", "language")},
+        **{name: without_bidi_controls(hit.display[name] or "") or None for name in ("source_name", "type")},
     }

@@ -1,9 +1,12 @@
-"""Renders the templates. Values are escaped in HTML and XML, and characters that XML forbids are removed."""
+"""Renders the templates. Values are escaped in HTML and XML, and characters that XML forbids are removed.
+
+So are the bidirectional controls, with which a harvested title could reverse the text around it.
+"""
 
 import re
 from collections.abc import Iterable
 from email.utils import formatdate
-from functools import cache
+from functools import cache, lru_cache
 from html import escape
 from time import gmtime, strftime
 from typing import Any
@@ -13,6 +16,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from markupsafe import Markup
 
 from modoai.protocol import datestamps, xmltext
+from modoai.search import languages, letters
 from modoai.search.engine import Hit
 from modoai.search.snippets import Piece
 
@@ -20,7 +24,7 @@ MAX_ADDRESS_LENGTH = 120
 
 
 def render(template: str, **values: Any) -> str:
-    return xmltext.legal(_environment().get_template(template).render(values))
+    return letters.without_bidi_controls(xmltext.legal(_environment().get_template(template).render(values)))
 
 
 def heading(hit: Hit) -> str:
@@ -50,6 +54,13 @@ def one_line(text: str) -> str:
     return " ".join(text.split())
 
 
+@lru_cache(maxsize=500)
+def _language_attributes(code: str) -> Markup:
+    """Returns `lang` and `dir` for a text in this language. An empty `lang` says that the language is not known."""
+    direction = "rtl" if languages.is_right_to_left(code) else "ltr" if code else "auto"
+    return Markup('lang="{}" dir="{}"').format(code, direction)
+
+
 def _marked(pieces: Iterable[Piece]) -> Markup:
     escaped = [f"<mark>{escape(text)}</mark>" if is_match else escape(text) for text, is_match in pieces]
     return Markup("".join(escaped))
@@ -70,6 +81,8 @@ def _environment() -> Environment:
         url=url,
         address=address,
         marked=_marked,
+        language_attributes=_language_attributes,
+        language_name=languages.name_of,
         # RSS does not say whether a title is text or HTML. With no angle brackets, it is the same as either.
         without_angle_brackets=lambda text: text.replace("<", "‹").replace(">", "›"),
         number="{:,}".format,

@@ -1,12 +1,13 @@
 """Computes the values for the page of results and for the page of one record."""
 
+from collections.abc import Sequence
 from math import ceil
 from typing import Any, NamedTuple
 
 from modoai.extractors import words
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.search_params import FACETS, MAX_PAGE, SearchParams
-from modoai.search import fields, keywords, query_notes, query_parser
+from modoai.search import fields, keywords, query_filters, query_notes, query_parser
 from modoai.search.folding import FoldedSearch
 from modoai.search.query import EVERYTHING, weights
 from modoai.search.query_parser import ParsedQuery
@@ -25,10 +26,11 @@ class FacetChoice(NamedTuple):
     hits: int
 
 
-def search(snapshot: IndexSnapshot, params: SearchParams) -> dict[str, Any]:
+def search(snapshot: IndexSnapshot, params: SearchParams, languages: Sequence[str] = ()) -> dict[str, Any]:
+    """`languages` has the codes of those that the reader prefers, the best first."""
     parsed = query_parser.interpret(params.q, snapshot.query_builder)
     query = params.filtered(parsed)
-    found = FoldedSearch(snapshot.corpus, query)
+    found = FoldedSearch(snapshot.corpus, query, languages=languages)
     total, stems = found.total, weights(query)
     pages = min(MAX_PAGE, ceil(total / PAGE_SIZE))
     page = max(1, min(params.page, pages))
@@ -51,9 +53,7 @@ def _choices(snapshot: IndexSnapshot, params: SearchParams, name: str, counts: d
     chosen = [value for facet, value in params.filters if facet == name]
     values = sorted(counts, reverse=True) if name == "year" else sorted(counts, key=lambda each: (-counts[each], each))
     return [
-        FacetChoice(
-            value, snapshot.name_of(value) if name == "source" and value in counts else value, counts.get(value, 0)
-        )
+        FacetChoice(value, query_filters.name_of(name, value, snapshot.corpus), counts.get(value, 0))
         for value in dict.fromkeys([*chosen, *values[:MAX_FACET_VALUES]])
     ]
 

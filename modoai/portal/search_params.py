@@ -8,14 +8,13 @@ from urllib.parse import urlencode
 from werkzeug.datastructures import MultiDict
 
 from modoai.exceptions import UsageError
-from modoai.search import dates, query_filters, query_parser, ranking
+from modoai.search import dates, languages, query_filters, ranking
 from modoai.search.note import Note
 from modoai.search.query import EVERYTHING, NOTHING, Facet, Query, all_of
-from modoai.search.query_builder import QueryBuilder
 from modoai.search.query_filters import MAX_DAYS
 from modoai.search.query_parser import ParsedQuery
 
-FACETS = ("source", "type", "year", "label")
+FACETS = ("source", "type", "year", "label", "language")
 MAX_QUERY_LENGTH = 2000
 MAX_FILTERS = 20
 MAX_PAGE = 500
@@ -37,7 +36,8 @@ class SearchParams:
 
     @classmethod
     def read(cls, arguments: "MultiDict[str, str]") -> "SearchParams":
-        filters = tuple(dict.fromkeys((name, value) for name in FACETS for value in arguments.getlist(name) if value))
+        chosen = ((name, value) for name in FACETS for value in arguments.getlist(name)[: 10 * MAX_FILTERS] if value)
+        filters = tuple(dict.fromkeys((name, _facet_value(name, value)) for name, value in chosen))
         text, model, written = (arguments.get(name, "").strip() for name in ("q", "model", "written"))
         if len(text) > MAX_QUERY_LENGTH or len(filters) > MAX_FILTERS:
             raise UsageError(f"A search may have {MAX_QUERY_LENGTH:,} characters and {MAX_FILTERS} filters.")
@@ -51,9 +51,6 @@ class SearchParams:
             written if dates.is_valid(written) else "",
             tuple(note for name, value in given if value and (note := query_filters.unreadable(name, value))),
         )
-
-    def query(self, query_builder: QueryBuilder) -> Query:
-        return self.filtered(query_parser.interpret(self.q, query_builder))
 
     def filtered(self, parsed: ParsedQuery) -> Query:
         """Returns the whole query, given the parsed `q`."""
@@ -82,6 +79,10 @@ class SearchParams:
         """Returns the query string with this filter added, or removed if it is already set."""
         others = tuple(each for each in self.filters if each != (name, value))
         return self.query_string(filters=others if others != self.filters else (*others, (name, value)))
+
+
+def _facet_value(name: str, value: str) -> str:
+    return (languages.code_of(value[:200]) or value) if name == "language" else value
 
 
 def _number(text: str | None, most: int) -> int | None:

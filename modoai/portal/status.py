@@ -63,7 +63,8 @@ def _unanswered(store: Store, *, private: bool) -> list[tuple[str, int, str]]:
 def with_other_stores(own: list[Row], snapshot: IndexSnapshot) -> list[Row]:
     """Adds a row for each source that another store writes into a shared index. Only its size is known."""
     sizes, known = snapshot.corpus.values["source"], {row.url for row in own}
-    return own + [Row(url, snapshot.name_of(url), sizes[url], None, None, []) for url in sorted(sizes.keys() - known)]
+    names = snapshot.corpus.source_names
+    return own + [Row(url, names[url], sizes[url], None, None, []) for url in sorted(sizes.keys() - known)]
 
 
 def chart(store: Store) -> Chart | None:

@@ -19,6 +19,8 @@ FIELDS = (
     "preference",
     "seen",
     "facets_mark",
+    "translation_mark",
+    "has_language_part",
 )
 """The numbers of a document from which a `CopyRow` is made."""
 
@@ -42,6 +44,10 @@ class CopyRow(NamedTuple):
     seen: int
     facets: int
     """It is the same for records that have the same values of all facets."""
+    translation: int
+    """It is the same for the records of one source whose addresses differ only in a part that names their language."""
+    has_language_part: int
+    """It is 1 if the address has such a part, and otherwise 0."""
 
 
 class Copies:
@@ -69,11 +75,24 @@ class Copies:
         for members in self.members.values():
             _sort_by_preference(members)
         self.ids = frozenset(self.group_of)
+        self.source_texts = frozenset(
+            row.id
+            for members in self.members.values()
+            if any(map(_is_page, members))
+            for row in members
+            if row.preference & IS_SOURCE_TEXT
+        )
+        """The ids of the source texts whose page is known. Such a text is never a hit of its own."""
+        self.translations = {row.id: same for same in _sharing(listed, "translation") for row in same}
+        """Maps the id of each document that has translations to those and itself."""
         self._first_seen = {group: min(members, key=attrgetter("seen")) for group, members in self.members.items()}
 
     @cached_property
     def sharing(self) -> dict[tuple[str, str], frozenset[int]]:
-        """Maps each facet and value to the documents that have this value in common with one of their copies."""
+        """Maps each facet and value to the documents with that value that may not count as a hit of their own.
+
+        Those have the value in common with one of their copies, or are source texts.
+        """
         found: dict[tuple[str, str], list[int]] = defaultdict(list)
         for members in self.members.values():
             in_group: dict[tuple[str, str], list[int]] = defaultdict(list)
@@ -81,7 +100,7 @@ class Copies:
                 for value in self._facet_values(row):
                     in_group[value].append(row.id)
             for value, ids in in_group.items():
-                if len(ids) > 1:
+                if len(ids) > 1 or ids[0] in self.source_texts:
                     found[value] += ids
         # Equal sets become one object, so that a search can tell at once that it has counted them already.
         distinct = {self.ids: self.ids}
@@ -91,9 +110,21 @@ class Copies:
         """Returns the members of this document's group, or nothing if it has no copy."""
         return self.members[self.group_of[member]] if member in self.group_of else ()
 
+    def translations_of(self, member: int) -> Sequence[CopyRow]:
+        """Returns the translations of this document or of one of its copies, together with that document."""
+        ids = [member, *(row.id for row in self.of(member))]
+        return next((self.translations[each] for each in ids if each in self.translations), ())
+
+    def language_of(self, row: CopyRow) -> str:
+        return dict(self._facet_values(row)).get("language", "")
+
     def first_seen(self, member: int) -> CopyRow | None:
         """Returns the member of this document's group that was seen first, or None if it has no copy."""
         return self._first_seen[self.group_of[member]] if member in self.group_of else None
+
+
+def _is_page(row: CopyRow) -> bool:
+    return not row.preference & IS_NOT_A_PAGE
 
 
 def _sort_by_preference(members: list[CopyRow]) -> None:

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from math import log
 
-from modoai.search import analysis, copies, fields
+from modoai.search import analysis, copies, fields, letters
 from modoai.search.copies import Copies, CopyRow
 from modoai.search.engine import FACETS, Engine, Matches, Order, Totals
 from modoai.search.languages import ENGLISH
-from modoai.search.query import EVERYTHING, Facet, Query, all_of
+from modoai.search.query import EVERYTHING, Facet, Query, all_of, any_of
 
 PUBLIC = Facet("audience", "public")
 MAX_VOCABULARY = 500_000
@@ -18,6 +18,7 @@ MAX_FOLDED = 250_000
 MAX_FOLDED_PER_QUERY = 20_000
 SMALL_LANGUAGE = 30
 _MAX_CACHED = 50_000
+_PAGES_PER_QUERY = 500
 
 
 class Corpus:
@@ -30,6 +31,7 @@ class Corpus:
         self._engine = engine
         self._within = within
         self._vocabularies: dict[str, list[tuple[str, int]]] = {}
+        self._folded_vocabularies: dict[str, list[tuple[str, str, int]]] = {}
         self._frequencies: dict[str, int] = {}
         self._facet_values: dict[int, list[tuple[str, str]]] = {}
         self.narrowed = lru_cache(maxsize=64)(self._narrowed)
@@ -112,8 +114,17 @@ class Corpus:
         return self._find_copies(EVERYTHING, MAX_FOLDED)
 
     def _find_copies(self, query: Query, limit: int) -> Copies:
+        rows = self._copy_rows(query, limit)
+        if self.is_large:  # The page of a source text is needed even if it does not match.
+            marks = list({row.page for row in rows if row.page and row.preference & copies.IS_SOURCE_TEXT})
+            for start in range(0, len(marks), _PAGES_PER_QUERY):
+                rows += self._copy_rows(any_of(*map(fields.by_page, marks[start : start + _PAGES_PER_QUERY])), limit)
+            rows = list(dict.fromkeys(rows))
+        return Copies(rows, self._facet_values_of)
+
+    def _copy_rows(self, query: Query, limit: int) -> list[CopyRow]:
         columns = self._engine.numbers(all_of(query, self._within), copies.FIELDS, limit)
-        return Copies(map(CopyRow._make, zip(*columns, strict=True)), self._facet_values_of)
+        return list(map(CopyRow._make, zip(*columns, strict=True)))
 
     def _facet_values_of(self, row: CopyRow) -> list[tuple[str, str]]:
         if row.facets not in self._facet_values:
@@ -141,6 +152,14 @@ class Corpus:
         if scope not in self._vocabularies:
             self._vocabularies[scope] = sorted(self._engine.words_with_prefix(scope, "", MAX_VOCABULARY, self._within))
         return self._vocabularies[scope]
+
+    def folded_vocabulary(self, scope: str) -> list[tuple[str, str, int]]:
+        """Returns the words of `vocabulary` that `letters.fold` changes, each after its folded form, sorted by that."""
+        if scope not in self._folded_vocabularies:
+            spaced = (each for each in self.vocabulary(scope) if not letters.is_unspaced(each[0]))
+            folded = ((letters.fold(word), word, documents) for word, documents in spaced)
+            self._folded_vocabularies[scope] = sorted(each for each in folded if each[0] != each[1])
+        return self._folded_vocabularies[scope]
 
     def position_in_vocabulary(self, scope: str, word: str) -> int:
         return bisect_left(self.vocabulary(scope), (word, 0))

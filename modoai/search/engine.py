@@ -41,6 +41,8 @@ class CopyMarks(NamedTuple):
     sketch: int = 0
     preference: int = 0
     facets_mark: int = 0
+    translation_mark: int = 0
+    has_language_part: int = 0
 
 
 DUPLICATE_KEY_FIELDS = tuple(f"{name}_mark" for name in DuplicateKeys._fields)
@@ -103,8 +105,8 @@ class IndexDocument:
     def tokens(self) -> str:
         """Returns the unstemmed words and the tags, each as `scope:word`, for Token and Mask queries."""
         scoped = [(ANYWHERE, self.words), *((name, words) for name, words in self.passages if name != "body")]
-        by_id = fields.by_id(self.duplicate_keys.id)
-        tags = [*self.tags, (by_id.scope, by_id.word)]
+        numbered = (fields.by_id(self.duplicate_keys.id), fields.by_page(self.copy_marks.page_mark))
+        tags = [*self.tags, *((token.scope, token.word) for token in numbered)]
         runs = [f"{scope}:" + f" {scope}:".join(words) for scope, words in scoped if words]
         return " ".join([*runs, *(f"{scope}:{word}" for scope, word in tags)])
 

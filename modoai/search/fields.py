@@ -33,3 +33,8 @@ def record(name: str) -> Token:
 def by_id(number: int) -> Token:
     """Returns a query for the record whose `Hit.id` is `number`."""
     return Token("id", f"{number:x}")
+
+
+def by_page(mark: int) -> Token:
+    """Returns a query for a page and its source text, which have this `page_mark`."""
+    return Token("page", f"{mark:x}")

@@ -10,6 +10,7 @@ from modoai.search.copies import Copies
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Hit, Matches, Order
 from modoai.search.query import Query, Range, all_of, any_of, as_filter, weights
+from modoai.search.translations import Translations
 
 BM25_CANDIDATES = 30
 """BM25 needs no rescoring, so it takes fewer candidates than the other models."""
@@ -24,9 +25,13 @@ class DatedHit(NamedTuple):
 
 
 class FoldedSearch:
-    """One query in one corpus. Each result is computed when it is first asked for."""
+    """One query in one corpus. Each result is computed when it is first asked for.
 
-    def __init__(self, corpus: Corpus, query: Query) -> None:
+    `languages` has the codes of those that the reader prefers among translations, the best first.
+    """
+
+    def __init__(self, corpus: Corpus, query: Query, *, languages: Sequence[str] = ()) -> None:
+        self._languages = languages
         self._corpus = corpus
         self._query = query
         self._filter = as_filter(query)
@@ -38,8 +43,9 @@ class FoldedSearch:
 
     @cached_property
     def _matching_ids(self) -> frozenset[int]:
-        """The ids of the matches. They are not fetched if no record has a copy."""
-        return frozenset(self._corpus.numbers(self._filter, ["id"])[0] if self._copies.ids else ())
+        """The ids of the matches. They are not fetched if no record has a copy or a translation."""
+        is_needed = self._copies.ids or self._copies.translations
+        return frozenset(self._corpus.numbers(self._filter, ["id"])[0] if is_needed else ())
 
     @cached_property
     def total(self) -> int:
@@ -51,7 +57,8 @@ class FoldedSearch:
         """Returns by how much the number of matches among these records falls when they are folded."""
         if ids not in self._surpluses:
             matching = self._matching_ids if ids is self._copies.ids else self._matching_ids & ids
-            groups = set(map(self._copies.group_of.get, matching, matching))
+            shown = matching - self._copies.source_texts
+            groups = set(map(self._copies.group_of.get, shown, shown))
             self._surpluses[ids] = len(matching) - len(groups)
         return self._surpluses[ids]
 
@@ -65,12 +72,26 @@ class FoldedSearch:
         fetched = 2 * limit if group_of else limit
         while True:
             found = self._matches(fetched, model, order)
-            firsts: dict[int, Hit] = {}
+            firsts: dict[int, tuple[int, float]] = {}
             for hit in found.hits:
-                firsts.setdefault(group_of.get(hit.id, hit.id), hit)
+                for member in self._shown_for(hit.id, is_ranked=not order):
+                    firsts.setdefault(group_of.get(member, member), (member, hit.score))
+                if len(firsts) >= limit:
+                    break
             if len(firsts) >= limit or len(found.hits) >= found.total:
                 return self._preferred(list(firsts.values())[skip:limit], found.hits)
             fetched = 4 * max(fetched, len(found.hits))
+
+    def _shown_for(self, member: int, *, is_ranked: bool) -> list[int]:
+        """Returns the ids of the documents that take a match's place: its preferred translation, and then itself."""
+        if not self.ids_of_copies(member):
+            return []
+        better = self._translations.preferred_to(member) if is_ranked and self._copies.translations else None
+        return [better, member] if better else [member]
+
+    @cached_property
+    def _translations(self) -> Translations:
+        return Translations(self._corpus, self._query, self._copies, self._matching_ids, self._languages)
 
     def _matches(self, limit: int, model: str, order: Order | None) -> Matches:
         if order or not weights(self._query):
@@ -78,23 +99,25 @@ class FoldedSearch:
         rescored = BM25_CANDIDATES if model == "bm25" else ranking.CANDIDATES
         return ranking.rank(self._corpus, self._query, model, limit, rescored=rescored)
 
-    def _preferred(self, firsts: Sequence[Hit], at_hand: Sequence[Hit]) -> list[Hit]:
-        matching = {hit.id: self._matching_copies_of(hit.id) for hit in firsts}
+    def _preferred(self, firsts: Sequence[tuple[int, float]], at_hand: Sequence[Hit]) -> list[Hit]:
+        """`firsts` has the id of one copy of each document, and the document's score."""
+        matching = [(self.ids_of_copies(member), score) for member, score in firsts]
         by_id = {hit.id: hit for hit in at_hand}
-        by_id |= self._load([ids[0] for ids in matching.values() if ids[0] not in by_id])
+        by_id |= self._load([ids[0] for ids, _ in matching if ids[0] not in by_id])
         hits = []
-        for first in firsts:
-            hit = by_id.get(matching[first.id][0], first)
-            hit.score, hit.copies = first.score, len(matching[first.id]) - 1
-            hits.append(hit)
+        for ids, score in matching:
+            if hit := next(filter(None, map(by_id.get, ids)), None):
+                hit.score, hit.copies = score, len(ids) - 1
+                hits.append(hit)
         return hits
 
-    def ids_of_copies(self, hit: Hit) -> list[int]:
-        """Returns the ids of the hit and of its copies that match too, the preferred one first."""
-        return self._matching_copies_of(hit.id)
+    def ids_of_copies(self, member: int) -> list[int]:
+        """Returns the ids of a match and of its copies that match too, the preferred one first.
 
-    def _matching_copies_of(self, member: int) -> list[int]:
-        return [row.id for row in self._copies.of(member) if row.id in self._matching_ids] or [member]
+        The list is empty if only the source text of a page matches.
+        """
+        ids = [row.id for row in self._copies.of(member) if row.id in self._matching_ids] or [member]
+        return [] if ids[0] in self._copies.source_texts else ids
 
     def with_all_copies(self, hit: Hit) -> list[Hit]:
         """Returns the hit and its copies, whether or not they match, the one that was seen first at the front."""
@@ -126,7 +149,7 @@ class FoldedSearch:
         return [
             DatedHit(by_id[shown], [by_id[each] for each in group if each in by_id], seen)
             for group, (seen, match) in zip(ids, map(firsts.__getitem__, newest), strict=True)
-            if (shown := self._matching_copies_of(match)[0]) in by_id
+            if (shown := self.ids_of_copies(match)[0]) in by_id
         ]
 
     def _first_copies_since(self, since: int) -> dict[int, tuple[int, int]]:
@@ -137,7 +160,7 @@ class FoldedSearch:
             first = self._copies.first_seen(match)
             if first is None:
                 firsts[match] = seen, match
-            elif first.seen >= since:
+            elif first.seen >= since and self.ids_of_copies(match):
                 firsts[first.id] = first.seen, match
         return firsts
 
@@ -153,4 +176,4 @@ class FoldedSearch:
             for value in by_value:
                 if ids := self._copies.sharing.get((facet, value)):
                     by_value[value] -= self._surplus(ids)
-        return counts
+        return {facet: {value: hits for value, hits in by_value.items() if hits} for facet, by_value in counts.items()}

@@ -88,7 +88,7 @@ def more_like(corpus: Corpus, hit: Hit, limit: int) -> list[Hit]:
         return []
     query = Boolean(should=tuple(Word(stem, scores[stem]) for stem in _best(scores, SIMILARITY_WORDS)))
     found = FoldedSearch(corpus, query)
-    return [each for each in found.hits(limit + 1) if hit.id not in found.ids_of_copies(each)][:limit]
+    return [each for each in found.hits(limit + 1) if hit.id not in found.ids_of_copies(each.id)][:limit]
 
 
 def with_feedback(corpus: Corpus, query: Query, model: str) -> Query:

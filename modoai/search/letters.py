@@ -26,12 +26,38 @@ _OTHER_FORMS = str.maketrans(
         **{chr(zero + digit): str(digit) for zero in (0x660, 0x6F0, 0x966, 0x9E6) for digit in range(10)},
     }
 )
+UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u2e80-\U0010ffff"
+"""The scripts that are split into pairs of letters, as the inside of a regular expression's class."""
+_UNSPACED = re.compile(f"[{UNSPACED}]")
+_BIDI_CONTROLS = [*map(chr, range(0x202A, 0x202F)), *map(chr, range(0x2066, 0x206A))]
 _SHORT_I, _DECOMPOSED_SHORT_I = "\u0439", "\u0438\u0306"
 
 
 def without_vowel_marks(word: str) -> str:
     """Removes the marks that only some texts have, and that no stemmer needs."""
     return word if word.isascii() else _NEVER_TYPED.sub("", word) or word
+
+
+def is_unspaced(word: str) -> bool:
+    """Whether a word starts in a script that is split into pairs of letters, such as Chinese or Thai."""
+    return _UNSPACED.match(word) is not None
+
+
+def is_mark(char: str) -> bool:
+    """Whether a character belongs to the letter before it, as an accent or a vowel sign does."""
+    return unicodedata.category(char)[0] == "M"
+
+
+def is_alphabetic(word: str) -> bool:
+    """Like `str.isalpha`, but the letters may have marks."""
+    return word.isalpha() or (word[:1].isalpha() and all(char.isalpha() or is_mark(char) for char in word))
+
+
+def without_bidi_controls(text: str) -> str:
+    """Removes the characters that change the direction of the text after them, such as U+202E."""
+    for control in _BIDI_CONTROLS:
+        text = text.replace(control, "")
+    return text
 
 
 def fold(word: str) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from modoai.extractors import words
-from modoai.search import analysis, query_parser, query_tree
+from modoai.search import analysis, letters, query_parser, query_tree
 from modoai.search.query import EVERYTHING, Query, all_of, as_filter
 from modoai.search.query_builder import QueryBuilder
 from modoai.search.query_parser import ParsedQuery
@@ -20,6 +20,8 @@ def reason(parsed: ParsedQuery, filters: Query, builder: QueryBuilder) -> str:
         return "The index has no records yet."
     if parsed.query is None and (parsed.text or filters == EVERYTHING):
         return "The query has no word to search for."
+    if _finds(tree, builder, filters):
+        return "Only the source text of a page matches, and the page itself does not."
     wanted = Group(tree.required, tree.optional)
     if not _finds(wanted, builder):
         return _missing(wanted, builder)
@@ -53,12 +55,14 @@ def _missing_term(term: Term, builder: QueryBuilder) -> str:
     typed = words.split(term.text)[:_MAX_TRIED]
     absent = [word for word in typed if not _finds(Term(word, 0), builder)]
     # Some sources leave out stop words, so the lack of one is the reason only if there is no other word.
-    absent = list(filter(analysis.is_content_word, absent)) if analysis.stems(typed) else absent
-    if absent and term.kind == "phrase":
-        return f"No record has the word “{absent[0]}”."
-    if absent or (len(typed) == 1 and not term.field):
+    telling = [word for word in absent if analysis.is_content_word(word) or not analysis.stems(typed)]
+    # A pair of letters from a script without spaces is not a word that the user typed.
+    if telling and term.kind == "phrase" and not letters.is_unspaced(telling[0]):
+        return f"No record has the word “{telling[0]}”."
+    if telling or (len(typed) == 1 and not term.field):
         return f"No record has “{term.text}”."
     if term.field:
         return f"No record has {describe(term)}. Try it without “{term.field}:”."
     advice = "without the quotation marks" if term.kind == "phrase" else "with spaces between the words"
-    return f"No record has {describe(term)}, although each of its words occurs. Try it {advice}."
+    although = "" if absent or any(map(letters.is_unspaced, typed)) else ", although each of its words occurs"
+    return f"No record has {describe(term)}{although}. Try it {advice}."

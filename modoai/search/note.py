@@ -19,6 +19,9 @@ class Note:
     suggestions: tuple[Suggestion, ...] = ()
     """They continue the sentence in `text`."""
 
+    def as_text(self) -> str:
+        return f"{self.text}: {self.suggestions[0].query}" if self.suggestions else self.text
+
     def as_data(self) -> dict[str, object]:
         return {"kind": self.kind, "text": self.text, "suggestions": [each._asdict() for each in self.suggestions]}
 

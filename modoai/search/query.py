@@ -1,7 +1,7 @@
 """The nodes of a query tree, which every engine can run. Its words are terms, unless a node says otherwise."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 ANYWHERE = "any"
@@ -137,6 +137,14 @@ def with_weights(query: Query, weigh: Callable[[Word | Bonus], Query]) -> Query:
         return query
     must, should = (tuple(with_weights(part, weigh) for part in each) for each in (query.must, query.should))
     return Boolean(must, should, query.must_not)
+
+
+def bonuses(query: Query) -> Iterator[Bonus]:
+    if isinstance(query, Bonus):
+        yield query
+    elif isinstance(query, Boolean):
+        for part in query.must + query.should:
+            yield from bonuses(part)
 
 
 def weights(query: Query) -> dict[str, float]:

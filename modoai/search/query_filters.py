@@ -6,13 +6,15 @@ import time
 from collections.abc import Sequence
 
 from modoai.extractors import words
-from modoai.search import dates
+from modoai.search import dates, languages
 from modoai.search.corpus import Corpus
 from modoai.search.note import Note, repair
-from modoai.search.query import Facet, Query, Range, any_of
+from modoai.search.query import Facet, Query, Range, any_of, as_filter
 from modoai.search.query_builder import QueryBuilder
 
 MAX_DAYS = 36_500
+LISTED = ("source", "type", "label", "language")
+"""The filters whose values a note can list."""
 _MAX_LISTED = 8
 _SCHEME = re.compile(r"\Ahttps?://")
 
@@ -31,16 +33,32 @@ def unreadable(field: str, value: str) -> Note | None:
 
 
 def unknown(field: str, value: str, builder: QueryBuilder) -> Note | None:
-    """Returns a note if no record has this source, type or label. The note lists the most frequent ones."""
-    corpus = builder.corpus
-    if field not in ("source", "type", "label") or corpus.count(to_query(field, value, builder)):
+    """Returns a note if no record has this source, type, label or language."""
+    if field not in LISTED or builder.corpus.count(to_query(field, value, builder)):
         return None
+    return with_known_values(field, value, builder.corpus)
+
+
+def fits(field: str, value: str, builder: QueryBuilder) -> bool:
+    """Whether the filter can read the value and, if its values can be listed, some record has it."""
+    return not unreadable(field, value) and not unknown(field, value, builder)
+
+
+def with_known_values(field: str, value: str, corpus: Corpus) -> Note:
+    """Returns a note which says that no record has the value, and lists the most frequent ones."""
     counts = corpus.values[field]
     known = sorted(counts, key=lambda each: (-counts[each], each))
-    listed = [corpus.source_names[each] if field == "source" else each for each in known[:_MAX_LISTED]]
+    listed = [name_of(field, each, corpus) for each in known[:_MAX_LISTED]]
     listed += ["…"] if len(known) > _MAX_LISTED else []
     advice = f"Use one of these: {', '.join(listed)}" if listed else "Remove this filter."
     return repair(f"No record has the {field} “{value}”. {advice}")
+
+
+def name_of(field: str, value: str, corpus: Corpus) -> str:
+    """Returns what a reader sees for a facet's value."""
+    if field == "source":
+        return corpus.source_names.get(value, value)
+    return languages.name_of(value) if field == "language" and value in corpus.values[field] else value
 
 
 def to_query(field: str, value: str, builder: QueryBuilder) -> Query:
@@ -57,7 +75,9 @@ def to_query(field: str, value: str, builder: QueryBuilder) -> Query:
             return _any_value(field, [label for label in corpus.values[field] if label.casefold() == typed])
         case "type":
             # A record with a MIME type has that as its facet, and may have a Dublin Core type as well.
-            return any_of(_any_value(field, _types(typed, corpus)), *filter(None, [builder.phrase(value, field)]))
+            return any_of(_any_value(field, _types(typed, corpus)), *_in_dublin_core(field, value, builder))
+        case "language":
+            return any_of(Facet(field, languages.code_of(value) or typed), *_in_dublin_core(field, value, builder))
     return Facet(field, value)
 
 
@@ -67,6 +87,11 @@ def written_since(date: str) -> Query:
 
 def added_within(days: int) -> Query:
     return Range("seen", max(0, int(time.time()) - min(days, MAX_DAYS) * 86_400))
+
+
+def _in_dublin_core(field: str, value: str, builder: QueryBuilder) -> list[Query]:
+    phrase = builder.phrase(value, field)
+    return [as_filter(phrase)] if phrase else []
 
 
 def _any_value(facet: str, values: Sequence[str]) -> Query:

@@ -35,9 +35,9 @@ def collect(
     syntax = parsed.syntax
     typed_filters = query_parser.to_query(Group(filters=syntax.tree.filters), builder)
     all_filters = all_of(filters, typed_filters or EVERYTHING)
-    notes = [*syntax.notes]
+    notes = repairs(parsed, builder)
     if syntax.has_operator:
-        notes += [*_unknown_values(syntax.tree, builder), *_readings(parsed)]
+        notes += _readings(parsed)
         notes += _fallbacks(syntax.tree, builder, all_filters)
     if not total:
         notes.append(Note("no-results", no_results.reason(parsed, filters, builder)))
@@ -46,6 +46,11 @@ def collect(
     if thesaurus and total <= FEW_HITS:
         notes += _synonyms(parsed, builder, thesaurus, all_filters)
     return list(dict.fromkeys(notes))
+
+
+def repairs(parsed: ParsedQuery, builder: QueryBuilder) -> list[Note]:
+    """Returns the notes on what could not be read, and on the filters' values that no record has."""
+    return [*parsed.syntax.notes, *_unknown_values(parsed.syntax.tree, builder)]
 
 
 def _unknown_values(tree: Group, builder: QueryBuilder) -> Iterator[Note]:

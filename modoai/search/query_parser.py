@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from modoai.extractors import words
-from modoai.search import analysis, query_filters, query_syntax, query_tree
-from modoai.search.query import Boolean, Query, any_of
+from modoai.search import analysis, letters, prefixes, query_filters, query_syntax, query_tree
+from modoai.search.query import ANYWHERE, Boolean, Query, any_of
 from modoai.search.query_builder import QueryBuilder
 from modoai.search.query_syntax import Syntax
 from modoai.search.query_tree import FILTER_FIELDS, Either, Group, Node, Term, is_plain_word
@@ -26,7 +27,7 @@ def parse(text: str, builder: QueryBuilder) -> Query | None:
 
 def interpret(text: str, builder: QueryBuilder) -> ParsedQuery:
     """Returns the query together with its structure, from which `query_notes.py` explains it."""
-    syntax = query_syntax.read(text)
+    syntax = query_syntax.read(text, partial(query_filters.fits, builder=builder))
     query = _group(syntax.tree, builder, False)
     if query:
         wanted = [term.text for term in query_tree.searched_terms(syntax.tree) if term.kind != "prefix"]
@@ -44,9 +45,21 @@ def to_query(node: Node, builder: QueryBuilder, is_excluded: bool = False) -> Qu
     if node.field in FILTER_FIELDS:
         return query_filters.to_query(node.field, node.text, builder)
     if node.kind == "prefix":
-        return builder.prefix(node.text, node.field)
+        return _prefix(node, builder)
     # An excluded phrase falls back to all its words too. So no hit can have the phrase that the user excluded.
     return builder.phrase(node.text, node.field, whole=node.kind == "phrase", or_all_words=True)
+
+
+def _prefix(term: Term, builder: QueryBuilder) -> Query | None:
+    """A script without spaces does not show where a word starts, so there a prefix matches anywhere."""
+    typed = words.split(term.text)
+    if len(typed) > 1 and letters.is_unspaced(typed[-1]):
+        return builder.phrase(term.text, term.field, or_all_words=True)
+    starts = [term.text]
+    if len(typed) == 1 and not analysis.is_name(term.text):
+        starts = prefixes.spellings(builder.corpus, term.field or ANYWHERE, typed[0])
+    options = [query for start in starts if (query := builder.prefix(start, term.field))]
+    return any_of(*options) if options else None
 
 
 def _queries(nodes: Iterable[Node], builder: QueryBuilder, is_excluded: bool) -> tuple[Query, ...]:

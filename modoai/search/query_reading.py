@@ -8,6 +8,7 @@ _FILTERS = {
     "type": "the type “{}”",
     "source": "the source “{}”",
     "label": "the label “{}”",
+    "language": "the language “{}”",
     "year": "the year {}",
     "written": "a date of {} or later",
     "days": "a first harvest in the last {} days",

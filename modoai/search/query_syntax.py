@@ -3,7 +3,7 @@
 `NOT` and the signs bind most tightly, then `AND`, then `OR`. Parts with only a space between them come last.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from modoai.search import query_filters
@@ -21,8 +21,13 @@ class Syntax(NamedTuple):
     """What could not be read as it was typed."""
 
 
-def read(text: str) -> Syntax:
-    parser = _Parser(text)
+def _is_readable(field: str, value: str) -> bool:
+    return not query_filters.unreadable(field, value)
+
+
+def read(text: str, fits: Callable[[str, str], bool] = _is_readable) -> Syntax:
+    """A filter's name that is followed by a space is a filter only if `fits` is true of the name and the value."""
+    parser = _Parser(Tokenizer(text, fits))
     tree = parser.sequence()
     return Syntax(tree, parser.has_operator, tuple(dict.fromkeys(parser.notes)))
 
@@ -30,8 +35,7 @@ def read(text: str) -> Syntax:
 class _Parser:
     """Each rule returns a Group, which says what its part contributes to the group around it."""
 
-    def __init__(self, text: str) -> None:
-        tokenizer = Tokenizer(text)
+    def __init__(self, tokenizer: Tokenizer) -> None:
         self.notes = tokenizer.notes
         self.has_operator = False
         self._tokens = tokenizer.tokens

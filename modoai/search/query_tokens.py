@@ -1,8 +1,11 @@
 """Splits a query into terms, operators and brackets. What cannot be used is left out, with a note that says why."""
 
 import re
+from collections.abc import Callable
 from difflib import get_close_matches
 from typing import NamedTuple
+
+import regex
 
 from modoai.extractors import words
 from modoai.search.note import Note, repair
@@ -26,7 +29,8 @@ _TOKEN = re.compile(
 )
 _REST_OF_CALL = re.compile(rf"\)[^\s){QUOTES}]*")
 _LIKE_A_FIELD = re.compile(r"(?!(?:mailto|urn|doi|oai|localhost):)([A-Za-z]{2,20}):(?![:/\\])(?=\S)")
-_PREFIX = re.compile(r"[^*]*[\w.]\*")
+_PREFIX = regex.compile(r"[^*]*[\w.]\*")  # Here, \w also matches the marks on letters.
+_STAR_BEFORE_LETTERS = re.compile(r"(?<!\*)\*[^\W\d_]")
 _SYNTAX = re.compile(
     rf"(?<!\S)(?:(?P<operator>AND|OR|NOT)(?!\S)|(?=-(?!-)\S|\+(?!\+)\S|(?ai:{'|'.join(_FIELDS)}):(?![:/])))"
 )
@@ -46,9 +50,13 @@ def literal(text: str) -> str:
 
 
 class Tokenizer:
-    """Reads the text at once. Each `(` in `tokens` has its `)`."""
+    """Reads the text at once. Each `(` in `tokens` has its `)`.
 
-    def __init__(self, text: str) -> None:
+    `fits` takes a filter's name and a value, and says whether the filter can have that value.
+    """
+
+    def __init__(self, text: str, fits: Callable[[str, str], bool]) -> None:
+        self._fits = fits
         self.tokens: list[TypedToken] = []
         self.notes: list[Note] = []
         self._text = text
@@ -75,7 +83,11 @@ class Tokenizer:
     def _read(self, match: re.Match[str]) -> int:
         """Adds the tokens for one match, and returns the position after them."""
         own_field = _FIELDS[match["field"].lower()] if match["field"] else None
-        field = own_field or (self._group_fields[-1] if self._group_fields else None)
+        outer_field = self._group_fields[-1] if self._group_fields else None
+        if own_field in FILTER_FIELDS and self._is_prose(match, own_field):
+            self._add(match, Term(match["field"], match.start("field"), outer_field))
+            return match.end("field") + 1
+        field = own_field or outer_field
         self._operators += bool(field or match["sign"] or not match["bare"])
         if match["operator"]:
             self.tokens.append(TypedToken(match[0], Term(match[0], match.start())))
@@ -93,6 +105,11 @@ class Tokenizer:
         else:
             self._add(match, Term(match["quoted"], match.start("quoted"), field, "phrase"))
         return match.end()
+
+    def _is_prose(self, match: re.Match[str], field: str) -> bool:
+        """Whether a filter's name and its colon are part of a sentence, as in `unhashable type: 'list'`."""
+        has_space = self._text[match.end("field") + 1].isspace()
+        return has_space and not match["open"] and not self._fits(field, match["bare"] or match["quoted"] or "")
 
     def _open(self, match: re.Match[str], field: str | None) -> None:
         self._group_fields.append(field)
@@ -128,6 +145,9 @@ class Tokenizer:
             if self._prefixes <= MAX_PREFIXES:
                 return Term(typed[:-1], start, field, "prefix")
             self.notes.append(repair(f"A query may have {MAX_PREFIXES} prefixes. The others were read as words."))
+        elif _STAR_BEFORE_LETTERS.search(typed):
+            problem = f"A “*” works only at the end of a prefix, as in vacu*. So “{typed[:50]}” was read without it."
+            self.notes.append(repair(problem))
         # A backslash only keeps a sign or a field's name from being read as one.
         return Term(typed[1:], start + 1, field) if typed.startswith("\\") else Term(typed, start, field)
 

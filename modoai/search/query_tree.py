@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-TEXT_FIELDS = ("title", "creator", "subject", "description", "publisher", "contributor", "language")
-FILTER_FIELDS = ("type", "source", "year", "label", "written", "days")
+TEXT_FIELDS = ("title", "creator", "subject", "description", "publisher", "contributor")
+FILTER_FIELDS = ("type", "source", "year", "label", "language", "written", "days")
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from modoai.extractors import words
+from modoai.search import letters
 
 _ASCII = bytes(range(128))
 _SIMPLE_ASCII = words.simplify(_ASCII.decode()).ljust(256)
 _PUNCTUATION = frozenset(["\xa0", *"§©«®°±¶·»×", *map(chr, range(0x2010, 0x2060)), *map(chr, range(0x2190, 0x2460))])
 """The usual characters of an English text beside ASCII: quotes, dashes, arrows and signs."""
 _INVISIBLE = "\u00ad\u200c\u200d\u2060"
+LAO_LIGATURES = {"\u0eab\u0e99": "\u0edc", "\u0eab\u0ea1": "\u0edd"}
+"""The index has each of them as two letters."""
 _MAX_REPLACED = 100
 """For more different characters than this, one `translate` is faster than a `replace` for each."""
 
@@ -41,6 +44,12 @@ def of_ascii(text: str) -> SimpleText:
     """Is faster than `of`, but takes every character beyond ASCII for punctuation."""
     text = f" {text} "
     return SimpleText(text, text.encode("ascii", "replace").translate(_SIMPLE_ASCII).decode())
+
+
+@lru_cache(maxsize=20_000)
+def of_word(word: str) -> str:
+    """Returns the simple form of a word from the index, which has the Turkish İ as an i and a dot."""
+    return of(word.replace("i\u0307", "i")).simple.strip()
 
 
 def has_only_ascii_letters(text: str) -> bool:
@@ -76,6 +85,7 @@ def _simplified(char: str) -> str:
     """Returns one character. For `ß`, which the index has as `ss`, it is `s`."""
     if unicodedata.category(char)[0] not in "LNM":
         return " "
+    if char in LAO_LIGATURES.values():
+        return char
     folded = unicodedata.normalize("NFKC", char).casefold()[0]
-    bare = unicodedata.normalize("NFD", folded)[0]
-    return bare if bare < "\u0250" else folded
+    return plain if len(plain := letters.fold(folded)) == 1 else folded

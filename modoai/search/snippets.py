@@ -5,24 +5,28 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 from urllib.parse import quote
 
-from modoai.search import signals, simple_text, targets
+from modoai.extractors import words
+from modoai.search import letters, signals, simple_text
 from modoai.search.engine import FIELD_END, SECTION_START, Hit
-from modoai.search.query import Query, Token
+from modoai.search.languages import ENGLISH
+from modoai.search.query import Query, Token, bonuses
 from modoai.search.simple_text import SimpleText
-from modoai.search.targets import Span, Target
+from modoai.search.targets import QueryTargets, Span, Target, Targets
+from modoai.search.written_forms import WrittenForms
 
 LENGTH = 240
 """About how many characters a passage has."""
-_MIN_LENGTH = 80
-"""A section with less text than this is continued with the next ones."""
 _CONTEXT = 60
 _MAX_PLACES = 300
 """The most places in one document that are compared."""
 _MAX_HEADING_LENGTH = 120
+_MAX_MARKS = 8
 _MAX_TERM_OFFSET = 200
 """A defined term starts at most this far into its section."""
 _SECTION_HEAD = re.compile(f"{SECTION_START}[^{FIELD_END}]*{FIELD_END}?([^{FIELD_END}]*){FIELD_END}?")
-_SENTENCE_END = re.compile(r"[.!?:] |[。\n]")
+_SENTENCE_END = re.compile(r"[.!?:؟।։።] |[。！？។။\n]")
+_STRAY_PAIR = re.compile(r"(?:[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff](?<=\w)\W*){2}")
+"""Two letters of Thai, Lao, Khmer or Burmese, with their marks."""
 _PAGE = re.compile("page=[0-9]+")
 
 
@@ -45,7 +49,7 @@ class Snippet(NamedTuple):
         return "".join(piece.text for piece in self.pieces)
 
 
-class _Section(NamedTuple):
+class _SectionBounds(NamedTuple):
     """The positions of a section's parts in `Hit.sections`."""
 
     start: int
@@ -58,27 +62,42 @@ class Snippets:
     """Makes the snippets for the hits of one query."""
 
     def __init__(self, query: Query) -> None:
-        self._targets = targets.of(query)
-        main, _, in_a_row = self._targets
-        self._wanted = [in_a_row, *main] if in_a_row else main
-        tokens = (bonus.query for bonus in targets.bonuses(query) if isinstance(bonus.query, Token))
+        self._targets = QueryTargets(query)
+        tokens = (bonus.query for bonus in bonuses(query) if isinstance(bonus.query, Token))
         self._key = next((token.word for token in tokens if token.scope == signals.HEADING), "")
 
     def of(self, hit: Hit) -> Snippet:
         """Returns a passage of the hit's text, or else of its description. It is empty if the hit has neither."""
+        found = _Passages(self._targets.of(WrittenForms(hit.language, lambda: hit.words)), self._key).best(hit)
+        return found._replace(heading=letters.without_bidi_controls(found.heading))
+
+    def mark(self, text: str, language: str) -> list[Piece]:
+        """Cuts a short text, such as a title, into the query's matches and what is between them."""
+        return _marked(text, self._targets.of(WrittenForms(language, lambda: words.split(text))))
+
+
+class _Passages:
+    """Chooses among the passages of one hit. `key` is the query as the key of a heading."""
+
+    def __init__(self, targets: Targets, key: str) -> None:
+        self._targets = targets
+        self._wanted = [targets.in_a_row, *targets.main] if targets.in_a_row else targets.main
+        self._key = key
+
+    def best(self, hit: Hit) -> Snippet:
         description = " ".join(hit.display["fields"].get("description", [])[:3])
         if not (sections := hit.sections):
             return self._of_description(description)
         if self._is_page_name(hit, sections):
             return Snippet(self._opening(sections) or self._of_description(description).pieces)
-        text, firsts = self._scan(sections)
+        text, firsts = self._scan(sections, hit.language)
         span = self._named_section(text, firsts) or self._best_span(text, firsts)
         if span is None:
             described = self._of_description(description)
             has_match = any(piece.is_match for piece in described.pieces)
             return described if has_match else Snippet(self._opening(sections) or described.pieces)
         section = _section_at(text.shown, span[0])
-        pieces = self.mark(_passage(text.shown, section, span))
+        pieces = self._mark(_passage(text.shown, section, span))
         section = _with_anchor(text.shown, section)
         fragment = text.shown[section.start + 1 : section.heading - 1]
         heading = _heading_above(text.shown, section)
@@ -88,37 +107,31 @@ class Snippets:
             return Snippet(pieces)
         return Snippet(pieces, heading, _link(hit.display["link"], fragment))
 
-    def mark(self, text: str) -> list[Piece]:
-        """Cuts a short text, such as a title, into the query's matches and what is between them."""
-        both = simple_text.of(text)
-        spans = _all_spans(both, self._targets.main) or _all_spans(both, self._targets.parts)
-        pieces, done = [], 1
-        for start, end in spans:
-            pieces += [Piece(both.shown[done:start]), Piece(both.shown[start:end], is_match=True)]
-            done = end
-        return [piece for piece in (*pieces, Piece(both.shown[done:-1])) if piece.text]
+    def _mark(self, text: str) -> list[Piece]:
+        return _marked(text, self._targets)
 
-    def _scan(self, sections: str) -> tuple[SimpleText, dict[Target, Span]]:
-        """Finds the first occurrence of each target. Letters beyond ASCII are read only if a target is missing."""
-        text = simple_text.of_ascii(sections)
-        firsts = _first_spans(text, self._wanted)
-        if all(target in firsts for target in self._targets.main) or simple_text.has_only_ascii_letters(sections):
-            return text, firsts
+    def _scan(self, sections: str, language: str) -> tuple[SimpleText, dict[Target, Span]]:
+        """Finds each target's first occurrence. In English, letters beyond ASCII are read only if one is missing."""
+        if language == ENGLISH:
+            text = simple_text.of_ascii(sections)
+            firsts = _first_spans(text, self._wanted)
+            if all(target in firsts for target in self._targets.main) or simple_text.has_only_ascii_letters(sections):
+                return text, firsts
         text = simple_text.of(sections)
         return text, _first_spans(text, self._wanted)
 
     def _of_description(self, description: str) -> Snippet:
         description = " ".join(description.split())
         if len(description) <= LENGTH:
-            return Snippet(self.mark(description))
+            return Snippet(self._mark(description))
         text = simple_text.of(f"{SECTION_START}{FIELD_END}{FIELD_END}{description}")
         section = _section_at(text.shown, 1)
         span = self._best_span(text, _first_spans(text, self._wanted))
-        return Snippet(self.mark(_passage(text.shown, section, span or (1, 1))))
+        return Snippet(self._mark(_passage(text.shown, section, span or (1, 1))))
 
     def _opening(self, sections: str) -> list[Piece]:
         start = f" {sections[: 20 * LENGTH]} "
-        return self.mark(_passage(start, _section_at(start, 1), (1, 1)))
+        return self._mark(_passage(start, _section_at(start, 1), (1, 1)))
 
     def _is_page_name(self, hit: Hit, sections: str) -> bool:
         if not self._key:
@@ -146,7 +159,7 @@ class Snippets:
                 continue
             if span[0] < section.text:
                 if self._key == signals.heading_key(shown[section.heading : section.text - 1]):
-                    return section.text, section.text
+                    return section.heading, section.heading
                 if section.start > 1 and section.text < section.end:
                     in_heading = in_heading or (section.text, section.text)
             elif span[0] < section.text + _MAX_TERM_OFFSET and section.text == section.heading + 1:
@@ -165,6 +178,18 @@ class Snippets:
         return _densest_span(text, firsts) or _densest_span(text, _first_spans(text, self._targets.parts))
 
 
+def _marked(text: str, targets: Targets) -> list[Piece]:
+    both = simple_text.of(letters.without_bidi_controls(text))
+    spans = _all_spans(both, targets.main) or _all_spans(both, targets.parts)
+    if not text.isascii():  # One pair of a longer Thai word occurs in many other words too.
+        spans = [span for span in spans if not _STRAY_PAIR.fullmatch(both.shown, *span)] or spans
+    pieces, done = [], 1
+    for start, end in spans:
+        pieces += [Piece(both.shown[done:start]), Piece(both.shown[start:end], is_match=True)]
+        done = end
+    return [piece for piece in (*pieces, Piece(both.shown[done:-1])) if piece.text]
+
+
 def _first_spans(text: SimpleText, wanted: Sequence[Target]) -> dict[Target, Span]:
     return {target: span for target in wanted if (span := target.find(text, 1, len(text.shown)))}
 
@@ -172,7 +197,7 @@ def _first_spans(text: SimpleText, wanted: Sequence[Target]) -> dict[Target, Spa
 def _densest_span(text: SimpleText, firsts: Mapping[Target, Span]) -> Span | None:
     """Returns the first stretch of one section that has the most of these targets, by their weights."""
     # A target that first occurs late is probably rare, and leads to the best place in fewer steps.
-    remaining = sorted(firsts, key=lambda target: (not isinstance(target, targets.PhraseTarget), -firsts[target][0]))
+    remaining = sorted(firsts, key=lambda target: (not target.is_several_words, -firsts[target][0]))
     best, best_weight = None, 0.0
     while remaining:
         possible = sum(target.weight for target in remaining)
@@ -192,7 +217,7 @@ def _densest_span(text: SimpleText, firsts: Mapping[Target, Span]) -> Span | Non
     return best
 
 
-def _places(text: SimpleText, target: Target, first: Span, limit: int) -> Iterator[tuple[_Section, Span]]:
+def _places(text: SimpleText, target: Target, first: Span, limit: int) -> Iterator[tuple[_SectionBounds, Span]]:
     """Yields the target's occurrences in headings and texts, but not those in the sections' anchors."""
     span: Span | None = first
     section = _section_at(text.shown, first[0])
@@ -223,17 +248,22 @@ def _all_spans(text: SimpleText, wanted: Sequence[Target]) -> list[Span]:
     return joined
 
 
-def _section_at(shown: str, position: int) -> _Section:
+def _section_at(shown: str, position: int) -> _SectionBounds:
     start = shown.rfind(SECTION_START, 0, position + 1)
     if (end := shown.find(SECTION_START, start + 1)) < 0:
         end = len(shown) - 1
     # The stored text has a limit, which may cut off the last section's separators.
     heading = shown.find(FIELD_END, start, end) + 1 or end
-    return _Section(start, heading, shown.find(FIELD_END, heading, end) + 1 or end, end)
+    return _SectionBounds(start, heading, shown.find(FIELD_END, heading, end) + 1 or end, end)
 
 
-def _passage(shown: str, section: _Section, span: Span) -> str:
-    """Returns about LENGTH characters that include the span. They start with a sentence if one begins nearby."""
+def _passage(shown: str, section: _SectionBounds, span: Span) -> str:
+    """Returns about LENGTH characters of one section that include the span.
+
+    They start with a sentence if one begins nearby. A heading without a text of its own gets the first text below it.
+    """
+    while section.text == section.end < len(shown) - 1:
+        section = _section_at(shown, section.end)
     first = max(span[0], section.text)
     earliest = max(section.text, min(first, max(span[1] + _CONTEXT // 2 - LENGTH, first - 2 * _CONTEXT)))
     start, before = earliest, ""
@@ -242,17 +272,21 @@ def _passage(shown: str, section: _Section, span: Span) -> str:
             start = ends[-1]
         else:
             earliest = max(earliest, first - _CONTEXT)
-            start, before = shown.find(" ", earliest - 1, first) + 1 or earliest, "… "
+            start, before = shown.find(" ", earliest - 1, first) + 1 or _start_of_letter(shown, earliest), "… "
     passage = shown[start : min(section.end, start + LENGTH + 1)]
-    if section.end - section.text < _MIN_LENGTH:
-        passage = _SECTION_HEAD.sub(r" \1 ", shown[start : start + 10 * LENGTH]).lstrip()
     if len(passage) > LENGTH:
         cut = passage.rfind(" ", LENGTH - _CONTEXT // 2, LENGTH)
-        passage = passage[: LENGTH if cut < 0 else cut] + " …"
+        passage = passage[: _start_of_letter(passage, LENGTH) if cut < 0 else cut] + " …"
     return before + " ".join(passage.split())
 
 
-def _with_anchor(shown: str, section: _Section) -> _Section:
+def _start_of_letter(text: str, position: int) -> int:
+    """Returns the position, or that of the letter to which the mark there belongs."""
+    earlier = range(position, max(0, position - _MAX_MARKS), -1)
+    return next((at for at in earlier if not letters.is_mark(text[at])), position)
+
+
+def _with_anchor(shown: str, section: _SectionBounds) -> _SectionBounds:
     """Returns the section, or the nearest one above that has an anchor. The document's first section does not count."""
     above = section
     for _ in range(_MAX_PLACES):
@@ -264,7 +298,7 @@ def _with_anchor(shown: str, section: _Section) -> _Section:
     return section
 
 
-def _heading_above(shown: str, section: _Section) -> str:
+def _heading_above(shown: str, section: _SectionBounds) -> str:
     """A section that starts at a defined term has no heading, and stands under that of an earlier one."""
     while section.text <= section.heading + 1 and section.start > 1:
         if _PAGE.fullmatch(shown, section.start + 1, section.heading - 1):

@@ -1,15 +1,17 @@
 """Spelling corrections. They come from the words and names of the index, so every correction has hits."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
+import regex
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from modoai.extractors import words
-from modoai.search import analysis, names, query_parser, query_tree
+from modoai.search import analysis, letters, names, query_parser, query_tree
+from modoai.search.folding import FoldedSearch
 from modoai.search.query import ANYWHERE, EVERYTHING, NOTHING, Query, Word, all_of, any_of, as_filter
 from modoai.search.query_builder import QueryBuilder
 from modoai.search.query_parser import ParsedQuery
@@ -17,7 +19,8 @@ from modoai.search.query_parser import ParsedQuery
 MAX_CORRECTED = 8
 _MAX_TRIED = 12
 _MAX_COMPARED = 5
-_WORD = re.compile(r"[^\W_](?:[^\W_]|[\u0300-\u036f])*")
+_MAX_CONTEXT = 200
+_WORD = regex.compile(r"[\p{L}\p{N}][\p{L}\p{N}\p{M}\u200c\u200d]*")
 
 
 class _Typed(NamedTuple):
@@ -26,6 +29,14 @@ class _Typed(NamedTuple):
     start: int
     end: int
     word: str
+
+
+class _Choices(NamedTuple):
+    """Words of the index. The lists have the same order."""
+
+    folded: list[str]
+    written: list[str]
+    frequencies: list[int]
 
 
 class Speller:
@@ -40,41 +51,52 @@ class Speller:
         """
         terms = [term for term in query_tree.searched_terms(parsed.syntax.tree) if term.kind != "prefix"]
         typed = [each for term in terms for each in _words_and_names(term.text, term.start)]
-        found = self._corpus.frequencies(analysis.terms(each.word for each in typed))
-        unknown = [each for each in typed if not found[analysis.term(each.word)]]
+        forms = {each.word: self._terms(each.word) for each in typed}
+        found = self._corpus.frequencies({term: None for listed in forms.values() for term in listed})
+        unknown = [each for each in typed if not any(map(found.__getitem__, forms[each.word]))]
         known = [Word(term) for term, frequency in found.items() if frequency and analysis.is_content_term(term)]
+        del known[_MAX_CONTEXT:]
         corrected = parsed.text
         for each in reversed(unknown[:MAX_CORRECTED]):
             if not self._count(parsed.text[each.start : each.end]) and (better := self._fix(each.word, known, filters)):
                 corrected = corrected[: each.start] + better + corrected[each.end :]
-                known.append(Word(analysis.term(better)))
+                known += map(Word, self._terms(better))
         if corrected == parsed.text:
             return None
         query = query_parser.parse(corrected, self._builder) or NOTHING
-        return corrected if self._corpus.count(as_filter(all_of(query, filters))) else None
+        return corrected if FoldedSearch(self._corpus, all_of(query, filters)).total else None
+
+    def _terms(self, word: str) -> list[str]:
+        """Returns the word's term in each language of the corpus."""
+        return [analysis.term(word, code) for code in self._corpus.languages]
 
     def alternatives(self, word: str) -> list[tuple[int, str]]:
-        """Returns similar words or names, each with its edit distance, sorted by distance and then by frequency."""
-        is_name = analysis.is_name(word)
-        if sum(map(str.isalpha, word)) < 3 or not (is_name or word.isalpha()) or analysis.is_cjk(word):
+        """Returns similar words or names, each with its edit distance, sorted by distance and then by frequency.
+
+        A difference in accents or vowel marks is not an edit.
+        """
+        is_name, folded = analysis.is_name(word), letters.fold(word)
+        if len(folded) < 3 or not (sum(map(str.isalpha, word)) >= 3 if is_name else _can_be_misspelt(word)):
             return []
-        max_edits = 1 if len(word) < 5 else 2
+        max_edits = 1 if len(folded) < 5 else 2
         found: list[tuple[int, int, str]] = []
-        for length in range(len(word) - max_edits, len(word) + max_edits + 1):
-            choices, frequencies = self._by_length.get((is_name, length), ([], []))
-            near = process.extract(word, choices, scorer=OSA.distance, score_cutoff=max_edits, limit=None)
-            found += [(edits, -frequencies[at], other) for other, edits, at in near if edits]
-        return [(edits, other) for edits, _, other in sorted(found)]
+        for length in range(len(folded) - max_edits, len(folded) + max_edits + 1):
+            choices = self._by_length.get((is_name, length), _Choices([], [], []))
+            near = process.extract(folded, choices.folded, scorer=OSA.distance, score_cutoff=max_edits, limit=None)
+            found += [(edits, -choices.frequencies[at], choices.written[at]) for _, edits, at in near]
+        plain = dict.fromkeys((edits, letters.without_vowel_marks(other)) for edits, _, other in sorted(found))
+        return [(edits, other) for edits, other in plain if other != letters.without_vowel_marks(word)]
 
     def _fix(self, word: str, context: list[Word], filters: Query) -> str | None:
-        if not analysis.is_content_word(word):
+        if not all(analysis.is_content_word(word, code) for code in self._corpus.languages):
             return None
         if (better := self._nearest(word, context, filters)) or not analysis.is_name(word):
             return better
         # Word counts have no whole names, so the name's words are corrected one by one.
-        parts = [Word(term) for term in analysis.stems(words.split(word)) if self._corpus.frequency(term)]
+        terms = (term for part in words.split(word) for term in self._terms(part) if analysis.is_content_term(term))
+        parts = [Word(term) for term in terms if self._corpus.frequency(term)]
 
-        def fix_part(match: re.Match[str]) -> str:
+        def fix_part(match: regex.Match[str]) -> str:
             return match[0] if self._count(match[0]) else self._nearest(match[0], context + parts, filters) or match[0]
 
         better = _WORD.sub(fix_part, word)
@@ -98,15 +120,21 @@ class Speller:
         return self._corpus.count(as_filter(all_of(self._builder.phrase(word) or NOTHING, *filters)))
 
     @cached_property
-    def _by_length(self) -> dict[tuple[bool, int], tuple[list[str], list[int]]]:
-        """The vocabulary with its frequencies. The key is whether the words are names, and their length."""
-        by_length: dict[tuple[bool, int], tuple[list[str], list[int]]] = {}
+    def _by_length(self) -> dict[tuple[bool, int], _Choices]:
+        """The vocabulary. The key is whether the words are names, and their length when they are folded."""
+        by_length = defaultdict[tuple[bool, int], _Choices](lambda: _Choices([], [], []))
         for word, frequency in self._corpus.vocabulary(ANYWHERE):
-            if (is_name := analysis.is_name(word)) or word.isalpha():
-                choices, frequencies = by_length.setdefault((is_name, len(word)), ([], []))
-                choices.append(word)
-                frequencies.append(frequency)
+            if (is_name := analysis.is_name(word)) or _can_be_misspelt(word):
+                choices = by_length[is_name, len(folded := letters.fold(word))]
+                choices.folded.append(folded)
+                choices.written.append(word)
+                choices.frequencies.append(frequency)
         return by_length
+
+
+def _can_be_misspelt(word: str) -> bool:
+    """The index has no whole words of a script without spaces."""
+    return letters.is_alphabetic(word) and not letters.is_unspaced(word)
 
 
 def _words_and_names(text: str, offset: int) -> Iterator[_Typed]:

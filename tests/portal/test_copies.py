@@ -50,7 +50,11 @@ def test_a_page_stands_for_its_source_text_but_not_for_another_file_of_its_name(
         }
     )
     assert shown(portal, q="tides") == {"guide/tides.html": 1, "moon/": 1, "notes.html": 0, "notes.md": 0}
-    assert shown(portal, q="toctree") == {"_sources/guide/tides.rst.txt": 0}
+    for query in ("toctree", "toctree type:txt"):
+        only_source = portal.get("/search.json", q=query).json
+        assert (only_source["total"], only_source["hits"], only_source["facets"]["type"]) == (0, [], [])
+        assert any("Only the source text" in note["text"] for note in only_source["notes"])
+    assert not feed(portal, q="toctree")
 
 
 def test_different_records_with_the_same_title_stay_apart(portal):
@@ -82,6 +86,7 @@ def test_totals_and_facets_count_what_a_reader_can_page_through(portal, publish,
     assert one["total"] == two["total"] == len({hit["title"] for hit in hits}) == len(hits) == 14
     assert one["facets"] == two["facets"] and {hit["type"] for hit in hits} == {"text/html"}
     assert [choice["hits"] for choice in one["facets"]["source"]] == [13, 8]
+    assert portal.get("/search.json", q="rst").json["total"] == 0 and len(one["facets"]["type"]) == 1
     assert one["facets"]["source"][0]["value"] == f"{first}/modoai"
     for facet, choices in one["facets"].items():
         for choice in choices:

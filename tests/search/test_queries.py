@@ -105,9 +105,15 @@ def test_filters_are_fields_and_the_notes_explain_a_search(portal):
         ("repair", "moon written:May", {}, "YYYY-MM-DD"),
         ("repair", "moon", {"written": "May"}, "YYYY-MM-DD"),
         ("repair", "source:nowhere", {}, "Use one of these: Papers"),
+        ("repair", "*tion", {}, "only at the end of a prefix"),
+        ("no-results", "tides_if", {}, "No record has “tides_if”. Try"),
+        ("reading", "moon type: article", {}, "the type “article”"),
         ("suggestion", "mooon", {"year": "2020"}, "moon"),
     ]:
         assert expected in notes(portal, kind, query, **parameters), query
+    assert portal.titles("TypeError: unhashable type: 'moon' days: all") == ["Spring tides of the moon"]
+    assert "YYYY-MM-DD" in portal.get("/feed", written="abc").text
+    assert "No record has the type “pfd”" in portal.get("/feed", q="type:pfd", format="atom").text
     assert not notes(portal, "suggestion", "mooon", year="1999") and not notes(portal, "reading", "spring tides")
     assert titles(portal.follow(link(portal.page(q="NOT moon"), "NOT moon"))) == ["Spring tides of the moon"]
 

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from modoai.extractors import words
 from modoai.extractors.document import Section
 from modoai.search import engines, query_parser
 from modoai.search.corpus import Corpus
@@ -25,7 +26,8 @@ def snippet(tmp_path_factory):
     def make(query, *sections, title="Manual", description=()):
         display = {"title": title, "link": LINK, "identifier": LINK, "fields": {"description": list(description)}}
         sections = [Section(each) if isinstance(each, str) else each for each in sections]
-        stored = IndexDocument("a", {}, display=display, sections=sections).stored()
+        counts = words.count(" ".join([*description, *(each.text for each in sections)]))
+        stored = IndexDocument("a", counts, display=display, sections=sections).stored()
         return Snippets(query_parser.parse(query, builder) or EVERYTHING).of(Hit(0, DuplicateKeys(), stored.get))
 
     return make
@@ -129,6 +131,13 @@ def test_all_of_a_long_text_is_searched(snippet, lines_before):
 def test_a_pdf_links_to_the_page(snippet):
     found = snippet("moon", Section(FILLER, page=1), Section("The moon", page=2))
     assert (marked(found), found.heading, found.link) == ("The [moon]", "Page 2", f"{LINK}#page=2")
+
+
+def test_a_passage_stays_in_its_section(snippet):
+    assert snippet("moon", Section("A moon", page=1), Section(FILLER, page=2)).text == "A moon"
+    assert snippet("guide", Section("", "Guide", 1), Section("It starts", "One", 2), FILLER).text == "It starts"
+    found = snippet("moon", FILLER, Section("", "Moon", 2, "moon"), Section("It waxes", "Phases", 3, "phases"), FILLER)
+    assert (found.text, found.heading, found.link) == ("It waxes", "Moon", f"{LINK}#moon")
 
 
 def test_an_anchor_is_not_text(snippet):

@@ -1,4 +1,4 @@
-"""Computes the numbers by which `search/copies.py` finds the copies of a record."""
+"""Computes the numbers by which `search/copies.py` finds the copies and the translations of a record."""
 
 import heapq
 import re
@@ -14,6 +14,7 @@ from modoai.search.fields import digest
 
 _DOI = re.compile(r"(?:https?://(?:dx\.)?doi\.org/|doi:\s*|info:doi/)?(10\.[0-9]{4,9}/\S+)", re.IGNORECASE)
 _MIN_WORDS_FOR_DIGEST = 3
+_OTHER_CODES = {"no": "no|nb|nn", "he": "he|iw"}
 _SKETCH_WORDS, _SKETCH_BITS = 12, 61
 _PAGE = re.compile(r"(?P<stem>.*?)(?:/index|/README)?(?:\.html?|/)?")
 _SOURCE_TEXT = re.compile(r"(?P<stem>.*?)(?:/index|/README)?(?:\.html)?\.(?:md|markdown|rst)(?P<published>\.txt)?")
@@ -58,12 +59,28 @@ def copy_marks(
         + copies.IS_IN_OTHER_LANGUAGES_FOLDER * (not in_own_folder)
         + min(len(url), copies.MAX_PATH_LENGTH)
     )
+    in_any_language = _without_language(url.lower(), language) if language else ""
+    is_translatable = bool(language) and (is_page or stem is None)
     return CopyMarks(
+        translation_mark=_number(record.source.url, in_any_language) if is_translatable else 0,
+        has_language_part=int(in_any_language != url.lower()),
         page_mark=_number(record.source.url, stem) if stem and body else 0,
         sketch=_sketch(body) if stem and not is_certain else copies.ANY_SKETCH,
         preference=preference,
         facets_mark=_number(repr(facets)),
     )
+
+
+def _without_language(url: str, language: str) -> str:
+    """Removes the parts that name this language, as in `/de/x.html`, `x.de.html`, `x.html.de` and `?lang=de`."""
+    tag = rf"(?:{_OTHER_CODES.get(language, language)})(?:[-_][a-z0-9]{{2,4}}){{0,2}}"
+    parts = (
+        rf"(?:/translations)?/{tag}(?=/)",
+        rf"(?<=\w)[._-]{tag}(?=\.\w+$)",
+        rf"\.{tag}(?:\.(?:utf|euc|iso|koi)[\w-]*)?$",
+        rf"[?&](?:lang|language|locale|hl)={tag}$",
+    )
+    return re.sub("|".join(parts), "", url)
 
 
 def _sketch(counts: Mapping[str, int]) -> int:

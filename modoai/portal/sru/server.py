@@ -111,7 +111,7 @@ def _database(snapshot: IndexSnapshot, name: str) -> Corpus:
     if name in corpus.values["label"]:
         return corpus.narrowed(Facet("label", name))
     for url in corpus.values["source"]:
-        if name in (url, set_spec(url), snapshot.name_of(url)):
+        if name in (url, set_spec(url), snapshot.corpus.source_names[url]):
             return corpus.narrowed(Facet("source", url))
     raise Diagnostic(Code.DATABASE_DOES_NOT_EXIST, name)
 

@@ -7,8 +7,20 @@ from modoai.extractors import words
 from modoai.portal.sru import indexes
 from modoai.portal.sru.cql import Clause, Node, Prefixes, Triple, without_own_prefix
 from modoai.portal.sru.diagnostics import Code, Diagnostic
-from modoai.search import analysis, dates, fields
-from modoai.search.query import ANYWHERE, EVERYTHING, MAX_GAP, NOTHING, Boolean, Mask, Query, Range, all_of, any_of
+from modoai.search import analysis, dates, fields, letters
+from modoai.search.query import (
+    ANYWHERE,
+    EVERYTHING,
+    MAX_GAP,
+    NOTHING,
+    Boolean,
+    Mask,
+    Query,
+    Range,
+    all_of,
+    any_of,
+    as_filter,
+)
 from modoai.search.query_builder import QueryBuilder
 
 MAX_MASKS = 4
@@ -23,6 +35,10 @@ _WORD_MODIFIERS = ("stem", "relevant", "word", "masked", "ignorecase", "ignoreac
 """The relation modifiers that are accepted because they describe what a word search does anyway."""
 _MASK_PLACEHOLDERS = {"*": "\u02ad", "?": "\u02ac"}
 """Letters that no language uses. They replace the masks while a word is split and case-folded."""
+_NEEDLESS_MASK = re.compile(
+    "(?<=[{0}]){1}+(?!\\S)|(?<!\\S){1}+(?=[{0}])".format(letters.UNSPACED, _MASK_PLACEHOLDERS["*"])
+)
+"""A `*` at either end of a word in a script without spaces. Such a word matches inside longer ones anyway."""
 
 
 def translate(tree: Node, query_builder: QueryBuilder) -> Query:
@@ -42,7 +58,9 @@ def _count_proximities(node: Node) -> int:
 
 def _count_masks(query: Query) -> int:
     if isinstance(query, Boolean):
-        return sum(map(_count_masks, query.must + query.should + query.must_not))
+        # The choices for one word repeat its masks for each language of the index.
+        choices = {as_filter(each): each for each in query.should}
+        return sum(map(_count_masks, (*query.must, *choices.values(), *query.must_not)))
     return int(isinstance(query, Mask))
 
 
@@ -96,6 +114,7 @@ def _clause(clause: Clause, field: str, query_builder: QueryBuilder) -> Query:
         return fields.exactly(field, text)
     if relation not in _WORD_RELATIONS:
         raise Diagnostic(Code.UNSUPPORTED_COMBINATION_OF_RELATION_AND_INDEX, f"{clause.index} {clause.relation}")
+    text = _NEEDLESS_MASK.sub("", text)
     typed = words.split(text)
     named_field = None if field == ANYWHERE else field
     if len(typed) > 1 and (relation == "adj" or (relation == "=" and clause.is_quoted)):
