@@ -69,7 +69,7 @@ def test_an_over_long_query_is_refused(filled_portal):
 def test_a_hit_has_its_facts_and_a_highlighted_summary(filled_portal):
     hit = filled_portal.page(q="flooding moons").find_class("hits")[0][0]
     assert [mark.text for mark in hit.iter("mark")] == ["moon", "moon", "flood"]
-    assert [span.text for span in hit.iter("span")] == ["Papers", "2020-05-17", "Article"]
+    assert [span.text for span in hit.iter("span")] == ["Papers", "2020-05-17", "Article", "English"]
     assert link(hit, TIDES).get("href") == "https://example.org/tides"
 
 

@@ -8,19 +8,7 @@ from modoai.portal.sru import indexes
 from modoai.portal.sru.cql import Clause, Node, Prefixes, Triple, without_own_prefix
 from modoai.portal.sru.diagnostics import Code, Diagnostic
 from modoai.search import analysis, dates, fields, letters
-from modoai.search.query import (
-    ANYWHERE,
-    EVERYTHING,
-    MAX_GAP,
-    NOTHING,
-    Boolean,
-    Mask,
-    Query,
-    Range,
-    all_of,
-    any_of,
-    as_filter,
-)
+from modoai.search.query import ANYWHERE, EVERYTHING, MAX_GAP, NOTHING, Boolean, Mask, Query, Range, all_of, any_of
 from modoai.search.query_builder import QueryBuilder
 
 MAX_MASKS = 4
@@ -57,11 +45,18 @@ def _count_proximities(node: Node) -> int:
 
 
 def _count_masks(query: Query) -> int:
-    if isinstance(query, Boolean):
-        # The choices for one word repeat its masks for each language of the index.
-        choices = {as_filter(each): each for each in query.should}
-        return sum(map(_count_masks, (*query.must, *choices.values(), *query.must_not)))
-    return int(isinstance(query, Mask))
+    """One Chinese character in a field gives the same masks for each language of the index. Those count once."""
+    masks = list(_masks(query))
+    of_characters = [mask for mask in masks if len(mask.pattern) == 2 and analysis.is_cjk(mask.pattern.strip("?"))]
+    return len(masks) - len(of_characters) + len(set(of_characters))
+
+
+def _masks(query: Query) -> Iterator[Mask]:
+    if isinstance(query, Mask):
+        yield query
+    elif isinstance(query, Boolean):
+        for part in query.must + query.should + query.must_not:
+            yield from _masks(part)
 
 
 def _translate(node: Node, query_builder: QueryBuilder, prefixes: Prefixes) -> Query:
