@@ -1,7 +1,9 @@
 """The extractors that come with modoai. Each module is loaded only by a process that reads such a file."""
 
+import shutil
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Literal
 
 from modoai.extractors.document import Document, Unreadable
 from modoai.extractors.extractor import Extractor
@@ -40,13 +42,31 @@ def _gzipped(name: str | None, *extensions: str, version: str = "1") -> Extracto
     return Extractor(read, urls=[f"*.{each}.gz" for each in extensions], version=f"gzipped {name} {version}")
 
 
+def _old_office(kind: Literal["doc", "xls", "ppt"], *types: str) -> Extractor:
+    """Returns an extractor for a binary Office format. Without its libraries, it only says what to install."""
+    is_installed = bool(find_spec("office_oxide") and find_spec("olefile"))
+
+    def read(content: bytes) -> Document:
+        if not is_installed:
+            raise Unreadable("old Office files need an extra: run `pip install 'modoai[office]'`")
+        from modoai.extractors import old_office
+
+        return old_office.extract(content, kind)
+
+    version = f"{kind} 1 with antiword" if kind == "doc" and shutil.which("antiword") else f"{kind} 1"
+    return Extractor(read, types=types, version=version if is_installed else NOT_INSTALLED)
+
+
 def _version_with(library: str) -> str:
     """Returns a version that changes when an optional library is installed, so that the files are read again."""
     return f"1 with {library}" if find_spec(library) else "1"
 
 
-CACHE_REVISIONS = dict.fromkeys(("pdf 1", "docx 1", "pptx 1", "xlsx 1", "odf 1", "gzipped 1"), "2")
-"""Revisions, by an extractor's version. A new one has its files read again, but gives no record a new datestamp."""
+CACHE_REVISION = "3"
+"""A new revision has all files read again, but gives no record a new datestamp."""
+NOT_INSTALLED = "not installed"
+"""The version of an extractor that can read nothing. Its records are the same as those of files with no extractor."""
+PDF = _in_module("pdf", "application/pdf", "application/x-pdf")
 
 # The first match wins. Style sheets and scripts are text/* too, but nobody searches a site for their words.
 EXTRACTORS = (
@@ -55,7 +75,7 @@ EXTRACTORS = (
     _in_module("markdown", "text/markdown", "text/x-markdown"),
     _in_module("rst", "text/x-rst", "text/prs.fallenstein.rst", version=_version_with("docutils")),
     _in_module("csv", "text/csv", "application/csv", "text/tab-separated-values"),
-    _in_module("pdf", "application/pdf", "application/x-pdf"),
+    PDF,
     # The wildcards also match templates and slide shows. The types that end in .12 are those with macros.
     _in_module("docx", f"{_OFFICE}.wordprocessingml.*", "application/vnd.ms-word.*.12"),
     _in_module(
@@ -68,6 +88,9 @@ EXTRACTORS = (
         f"{_OFFICE}.spreadsheetml.*",
         *(f"application/vnd.ms-excel.{kind}.macroenabled.12" for kind in ("sheet", "template")),
     ),
+    _old_office("doc", "application/msword", "application/vnd.ms-word"),
+    _old_office("xls", "application/vnd.ms-excel"),
+    _old_office("ppt", "application/vnd.ms-powerpoint"),
     _in_module("odf", *(f"{_OPEN_DOCUMENT}.{kind}{end}" for kind in _OPEN_DOCUMENT_KINDS for end in ("", "-template"))),
     _in_module("epub", "application/epub+zip"),
     _in_module("rtf", "application/rtf", "text/rtf"),

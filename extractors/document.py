@@ -56,4 +56,9 @@ class Unreadable(Exception):
 
 def one_line(text: str | None) -> str:
     """Collapses white space and shortens the text to fit a metadata field."""
-    return " ".join((text or "").split())[:MAX_FIELD_LENGTH]
+    return " ".join(without_break_hints(text or "").split())[:MAX_FIELD_LENGTH]
+
+
+def without_break_hints(text: str) -> str:
+    """Removes soft hyphens and word joiners. They are invisible, and only say where a line may or may not end."""
+    return text.replace("\u00ad", "").replace("\u2060", "")

@@ -4,21 +4,21 @@ import re
 
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-from modoai.extractors import encoding, fields, html_sections, sections
-from modoai.extractors.document import Document, one_line
+from modoai.extractors import encoding, fields, html_annotations, html_sections, html_words, sections
+from modoai.extractors.document import Document, Section, one_line
 from modoai.extractors.labels import Labels
 from modoai.extractors.page_head import says_noindex
 
 _NEVER_CONTENT = ("script", "style", "noscript", "template", "iframe", "nav")
+# These hold reading aids over a word, and deleted text. The text around them may be one word.
+_NOT_READ = ("rt", "rp", "rtc", "del")
 _ROLES = ("navigation", "banner", "contentinfo", "search")
 _IDS = ("nav", "navbar", "navigation")
 _CLASSES = frozenset(("navheader", "navfooter", "navbar", "breadcrumb", "breadcrumbs"))
 # Lexbor tries every selector on every element. A few broad ones, checked by `_is_content`, are faster than exact ones.
 _BOILERPLATE_CANDIDATES = (
-    f"{', '.join(_NEVER_CONTENT)}, header, footer, [role], [id^=nav], [class*=nav], [class*=breadcrumb]"
+    f"{', '.join(_NEVER_CONTENT + _NOT_READ)}, header, footer, [role], [id^=nav], [class*=nav], [class*=breadcrumb]"
 )
-# These may stand inside a word, as in <b>W</b>ord. Every other element ends one.
-_INLINE = "b, i, u, em, strong, mark, small, big, font, wbr, span:not([class]), .dropcap"
 # HTML's parser would take the rest of an XHTML page for the content of such an element.
 _SELF_CLOSED = re.compile(r"<(title|script|style|textarea|iframe)(?:\s[^<>]*)?/>")
 _DUBLIN_CORE = re.compile(r"^(?:dc|dcterms)[.:]")
@@ -38,13 +38,10 @@ def from_text(markup: str) -> Document:
     meta = Labels(_label(tag.attributes) for tag in page.tags("meta"))
     root = page.root.attributes if page.root else {}
     title = meta.first("citation_title", "dc.title") or _text_in(page.css_first("title:not(svg title)"))
-    content = _main_content(page)
-    if not title and content:
-        title = _text_in(content.css_first("h1"))
-    parts = html_sections.of(content.clone()) if content and sections.are_wanted() else ()
+    text, heading, parts = _read_content(page, markup)
     return Document(
-        text=_text(content) if content else "",
-        title=title,
+        text=text,
+        title=title or heading,
         creators=fields.names(*meta.every("citation_author", "citation_authors", "dc.creator", "author")),
         description=meta.first("dc.description", "dc.abstract", "citation_abstract", "description"),
         subjects=fields.names(*meta.every("dc.subject"))
@@ -63,8 +60,26 @@ def from_text(markup: str) -> Document:
 
 def text_of(markup: str) -> str:
     """Returns only the words of a piece of HTML, such as an entry of a feed."""
-    content = _main_content(LexborHTMLParser(markup))
-    return _text(content) if content else ""
+    content, _ = _main_content(LexborHTMLParser(markup), markup)
+    if content is None:
+        return ""
+    html_words.join(content, html_words.INLINE)
+    return content.text(separator=" ")
+
+
+def _read_content(page: LexborHTMLParser, markup: str) -> tuple[str, str, tuple[Section, ...]]:
+    """Returns the main content's text, its first heading and its sections."""
+    content, tags_to_join = _main_content(page, markup)
+    if content is None:
+        return "", "", ()
+    parts = html_sections.of(content.clone()) if sections.are_wanted() else ()
+    if heading := content.css_first("h1"):
+        # The title is counted once more unless the text has it, with the same spaces.
+        html_words.join(heading, {node.tag or "" for node in heading.traverse()})
+    title = _text_in(heading)
+    if tags_to_join:
+        html_words.join(content, tags_to_join)
+    return content.text(separator=" "), title, parts
 
 
 def _label(attributes: dict[str, str | None]) -> tuple[str, str | None]:
@@ -76,14 +91,24 @@ def _text_in(node: LexborNode | None) -> str:
     return one_line(node.text()) if node else ""
 
 
-def _main_content(page: LexborHTMLParser) -> LexborNode | None:
+def _main_content(page: LexborHTMLParser, markup: str) -> tuple[LexborNode | None, set[str]]:
+    """Returns the content without boilerplate and annotations, and the names of the elements inside its words."""
     content = page.css_first("main, [role=main]") or page.body
     if content is None:
-        return None
+        return None, set()
+    tags_to_join = html_words.tags_inside_words(markup)
     for node in reversed(content.css(_BOILERPLATE_CANDIDATES)):
-        if node.mem_id != content.mem_id and not _is_content(node):
+        if node.mem_id == content.mem_id:
+            continue
+        if node.tag in _NOT_READ:
+            node.replace_with("")
+            tags_to_join |= html_words.INLINE
+        elif not _is_content(node):
             node.replace_with(" ")
-    return content
+    if tags_to_join:
+        html_annotations.remove(content)
+        html_words.separate_neighbours(content)
+    return content, tags_to_join
 
 
 def _is_content(node: LexborNode) -> bool:
@@ -92,10 +117,3 @@ def _is_content(node: LexborNode) -> bool:
     attributes = node.attributes
     classes = (attributes.get("class") or "").split()
     return attributes.get("role") not in _ROLES and attributes.get("id") not in _IDS and _CLASSES.isdisjoint(classes)
-
-
-def _text(content: LexborNode) -> str:
-    for node in content.css(_INLINE):
-        node.unwrap(delete_empty=True)
-    content.merge_text_nodes()
-    return content.text(separator=" ")

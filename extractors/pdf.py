@@ -2,13 +2,13 @@
 
 import ctypes
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
 import pypdfium2 as pdfium  # type: ignore[import-untyped]
 
-from modoai.extractors import fields, pdf_heading, pieces, sections, titles
+from modoai.extractors import fields, pdf_accents, pdf_heading, pieces, sections, titles, typesetting
 from modoai.extractors.document import Document, Section, Unreadable
 from modoai.extractors.labels import Labels
 
@@ -16,11 +16,10 @@ _LINE_END = re.compile(r"(?<=.{40})(?<![.!?:])\n")
 """The end of a long line in the middle of a sentence."""
 # Programs that write PDF use these values where the author gave none.
 _PLACEHOLDERS = ("untitled", "unknown", "anonymous", "unspecified", "(anonymous)", "(unspecified)")
-# PDFium's marks for a hyphen that splits a word at the end of a line.
-_LINE_END_HYPHENS = ("\x02", "\ufffe")
 
 
-def extract(content: bytes) -> Document:
+def extract(content: bytes, scanned_text: Callable[[int], str] | None = None) -> Document:
+    """`scanned_text` is asked for the text of each page that shows something but holds no text, by its number."""
     try:
         pdf = pdfium.PdfDocument(content)
     except pdfium.PdfiumError as error:
@@ -31,7 +30,7 @@ def extract(content: bytes) -> Document:
         has_title = bool(metadata.title) and not titles.is_placeholder(metadata.title)
         known = metadata if has_title else replace(metadata, title="")
         try:
-            pages = pieces.take(_pages(pdf))
+            pages = pieces.take(_pages(pdf, scanned_text))
             heading = "" if has_title or not pages else _first_heading(pdf)
         except pdfium.PdfiumError as error:
             raise Unreadable("damaged: a page cannot be read", known) from error
@@ -52,13 +51,24 @@ def _first_heading(pdf: pdfium.PdfDocument) -> str:
         return pdf_heading.find(text)
 
 
-def _pages(pdf: pdfium.PdfDocument) -> Iterator[str]:
-    for number in range(len(pdf)):
-        with closing(pdf[number]) as page, closing(page.get_textpage()) as text:
-            content = text.get_text_bounded()
-        for hyphen in _LINE_END_HYPHENS:
-            content = content.replace(hyphen, "")
-        yield content
+def _pages(pdf: pdfium.PdfDocument, scanned_text: Callable[[int], str] | None) -> Iterator[str]:
+    for index in range(len(pdf)):
+        with closing(pdf[index]) as page, closing(page.get_textpage()) as text:
+            content = _text(text)
+            if scanned_text and not content.strip() and pdfium.raw.FPDFPage_CountObjects(page):
+                content = scanned_text(index + 1)
+        yield typesetting.whole_words(content)
+
+
+def _text(page: pdfium.PdfTextPage) -> str:
+    text: str = page.get_text_bounded()
+    if not pdf_accents.has_accents(text):
+        return text
+    characters = pdf_accents.characters(page)
+    if all(characters):  # No accent has joined a letter.
+        return text
+    # PDFium gives a character beyond U+FFFF as its two surrogates.
+    return "".join(characters).replace("\0", "").encode("utf-16-le", "surrogatepass").decode("utf-16-le", "ignore")
 
 
 def _metadata(pdf: pdfium.PdfDocument) -> Document:

@@ -8,6 +8,8 @@ from operator import itemgetter
 
 import pypdfium2 as pdfium  # type: ignore[import-untyped]
 
+from modoai.extractors import pdf_accents, typesetting
+
 _MAX_CHARACTERS = 2000
 _MAX_LENGTH = 200
 _LARGE_SIZE = 16
@@ -24,15 +26,14 @@ def find(page: pdfium.PdfTextPage) -> str:
     candidates = [(size, text) for size, text in runs if size and sum(map(str.isalpha, text)) >= _MIN_LETTERS]
     size, heading = max(candidates, key=itemgetter(0), default=(0, ""))
     stands_out = size >= _LARGE_SIZE or size > max(lengths, key=lengths.__getitem__, default=0)
-    return heading if stands_out and len(heading) <= _MAX_LENGTH else ""
+    return typesetting.plain_letters(heading) if stands_out and len(heading) <= _MAX_LENGTH else ""
 
 
 def _characters(page: pdfium.PdfTextPage) -> Iterator[tuple[int, str]]:
     """Yields each character with its size in points. Turned text, such as a stamp in the margin, has the size 0."""
     matrix, size = pdfium.raw.FS_MATRIX(), 0
-    for index in range(min(page.count_chars(), _MAX_CHARACTERS)):
-        character = chr(min(pdfium.raw.FPDFText_GetUnicode(page, index), 0x10FFFF))
-        if not character.isspace() and pdfium.raw.FPDFText_GetMatrix(page, index, ctypes.byref(matrix)):
+    for index, character in enumerate(pdf_accents.characters(page, _MAX_CHARACTERS)):
+        if character.strip() and pdfium.raw.FPDFText_GetMatrix(page, index, ctypes.byref(matrix)):
             is_upright = abs(matrix.b) < abs(matrix.a)
             size = round(abs(pdfium.raw.FPDFText_GetFontSize(page, index) * matrix.d)) if is_upright else 0
         if character.isprintable() or character.isspace():

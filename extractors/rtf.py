@@ -14,6 +14,10 @@ _BINARY = re.compile(rb"(?<!\\)\\bin(\d{1,10}) ?")
 _BRACE = re.compile(r"[{}]")
 _ESCAPE = re.compile(r"\\[\\{}]")
 _FIELDS = "title|author|subject|keywords|doccomm"
+_FIELD = re.compile(r"\{\s*\\field(?![a-z])")
+# The code of such a field ends in `\o\ad(\s\up 10(reading),word)`.
+_RUBY = re.compile(r"\\'5cs\\'5c(?:up|do) ?\d+\([^()]*\)[^(),;]*[,;]([^()]*)\)")
+_LONGEST_RUBY_FIELD = 10_000
 _DELETED = re.compile(r"\\deleted(?![a-z0])1? ?")
 _CREATED = re.compile(r"\\creatim\s*\\yr(\d{4})\s*\\mo(\d\d?)\s*\\dy(\d\d?)")
 # striprtf asks Python for Macintosh codecs that it lacks. These charsets are the nearest that it has.
@@ -21,7 +25,7 @@ _MAC_CHARSETS = {"78": "128", "79": "129", "80": "134", "81": "136", "82": "177"
 
 
 def extract(content: bytes) -> Document:
-    source = _source(content)
+    source = _keep_ruby_bases(_source(content))
     source, _ = _remove_groups(source, "pict|objdata|fldinst|themedata|datastore")
     source, info = _remove_groups(source, "info")
     source, side_texts = _remove_groups(source, "footnote|shptxt|(?:header|footer)[lrf]?")
@@ -65,6 +69,19 @@ def _source(content: bytes) -> str:
         source = re.sub(rb"[\x80-\xff]", lambda byte: rb"\'%02x" % byte[0][0], content).decode()
     source = _ESCAPE.sub(lambda escape: rf"\'{ord(escape[0][1]):02x}", source)
     return source[: _end_of_group(source, 1)]
+
+
+def _keep_ruby_bases(source: str) -> str:
+    """Replaces each field that puts a reading aid over a word by that word, which is only in the field's code."""
+    kept = []
+    position = 0
+    while field := _FIELD.search(source, position):
+        end = _end_of_group(source, field.end())
+        ruby = _RUBY.search(source, field.end(), min(end, field.end() + _LONGEST_RUBY_FIELD))
+        base = "{" + _BRACE.sub("", ruby[1]) + "}" if ruby else source[field.start() : end]
+        kept += [source[position : field.start()], base]
+        position = end
+    return "".join([*kept, source[position:]])
 
 
 def _remove_groups(source: str, names: str) -> tuple[str, list[tuple[str, str]]]:

@@ -7,7 +7,15 @@ from contextvars import ContextVar
 from dataclasses import replace
 from typing import NamedTuple
 
-from modoai.extractors.document import MAX_FIELD_LENGTH, MAX_TERM_LENGTH, MAX_TEXT_LENGTH, Document, Section, one_line
+from modoai.extractors.document import (
+    MAX_FIELD_LENGTH,
+    MAX_TERM_LENGTH,
+    MAX_TEXT_LENGTH,
+    Document,
+    Section,
+    one_line,
+    without_break_hints,
+)
 
 MAX_RECORD_LENGTH = 5_000_000
 """The most characters in one record, with headings, anchors and terms."""
@@ -41,12 +49,12 @@ def wanted(value: bool) -> Iterator[None]:
 
 def lines(text: str) -> str:
     """Collapses the white space in each line, and drops the empty lines."""
-    return "\n".join(filter(None, map(" ".join, map(str.split, text.splitlines()))))
+    return "\n".join(filter(None, map(" ".join, map(str.split, without_break_hints(text).splitlines()))))
 
 
 def paragraphs(text: str) -> str:
     """Puts each paragraph of plain text on one line. Empty lines separate them; without any, each line is one."""
-    stripped = "\n".join(map(str.strip, text.strip().splitlines()))
+    stripped = "\n".join(map(str.strip, without_break_hints(text).strip().splitlines()))
     if "\n\n" not in stripped:
         return lines(stripped)
     return "\n".join(filter(None, (" ".join(each.split()) for each in stripped.split("\n\n"))))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from modoai.extractors import encoding, sections, words
 from modoai.extractors.analysis import Analysis
-from modoai.extractors.document import MAX_TEXT_LENGTH, Document, Unreadable, one_line
+from modoai.extractors.document import MAX_TEXT_LENGTH, Document, Unreadable, one_line, without_break_hints
 
 MAX_FILE_BYTES = 100_000_000
 MAX_VALUES = 200
@@ -81,7 +81,7 @@ def count_words(document: Document, analysis: Analysis) -> Extracted:
     if document.noindex:
         return Extracted(Summary.of(document))
     title = one_line(document.title)
-    text = document.text[:MAX_TEXT_LENGTH]
+    text = without_break_hints(document.text[:MAX_TEXT_LENGTH])
     simplified = words.simplify(text if title in text else f"{title} {text}")
     counts = analysis.merge(words.count_simplified(simplified))
     # Alphabetical order gives nothing of the text's own order away, and it compresses better.

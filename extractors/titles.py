@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from modoai.extractors.document import Document, one_line
+from modoai.extractors.document import Document, one_line, without_break_hints
 
 _EXTENSIONS = "pdf|dvi|e?ps|tex|docx?|rtf|od[tpsg]|pptx?|xlsx?|indd|qx[dp]|fm|pages|cdr|ai|psd|wpd|vsdx?|pub|tmp|tiff?"
 _PLACEHOLDER = re.compile(
@@ -41,7 +41,7 @@ def replace_title(document: Document, heading: str) -> Document:
     A title is counted unless the text has it. So the old title goes into `text`, though into none of the sections.
     Otherwise the counts would differ from those that harvesters hold under the same datestamp.
     """
-    old, new, text = one_line(document.title), one_line(heading), document.text
+    old, new, text = one_line(document.title), one_line(heading), without_break_hints(document.text)
     if old not in text and text.strip():
         text = f"{old} {text}"
     if new not in text:

@@ -12,7 +12,7 @@ from urllib.parse import quote, urlsplit
 from werkzeug.urls import iri_to_uri
 
 from modoai.exceptions import UsageError
-from modoai.extractors import analysis, words
+from modoai.extractors import analysis, ocr, words
 from modoai.extractors.extractor import Extractor
 from modoai.filters.patterns import Patterns
 from modoai.logs import log_once
@@ -265,6 +265,15 @@ def _stop_words(value: bool | str | Iterable[str] | None) -> frozenset[str]:
     return frozenset(words.split(" ".join(value)))
 
 
+def _ocr(value: bool | str | Iterable[str] | None) -> str:
+    if not value:
+        return ""
+    if not isinstance(value, bool | Iterable):
+        raise ValueError('give true, or tesseract\'s language codes, such as "deu+eng"')
+    listed = ["eng"] if value is True else [value] if isinstance(value, str) else value
+    return ocr.check_languages(map(_text, listed))
+
+
 def _manifestations(value: bool | Iterable[str] | None) -> tuple[str, ...]:
     if isinstance(value, str):
         raise ValueError('give a list of extensions, such as ["html", "pdf"]')
@@ -308,6 +317,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "extractors": _extractors,
     "formats": _formats,
     "extract_timeout": _seconds,
+    "ocr": _ocr,
     "stop_words": _stop_words,
     "stem": lambda value: _language(value, analysis.stemmers()) if value else None,
     "manifestations": _manifestations,

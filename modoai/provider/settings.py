@@ -57,6 +57,8 @@ class Settings:
     extractors: tuple[Extractor, ...]
     formats: tuple[MetadataFormat, ...]
     extract_timeout: float
+    ocr: str
+    """Tesseract's language codes, such as `deu+eng`. It is empty if OCR is off."""
     stop_words: frozenset[str]
     stem: str | None
     manifestations: tuple[str, ...]

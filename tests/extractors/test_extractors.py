@@ -25,7 +25,7 @@ def test_other_names_for_a_format_lead_to_its_extractor(mime_type, module):
     assert extractor_for(mime_type).version.split()[0] == module
 
 
-@pytest.mark.parametrize("mime_type", ["text/css", "text/javascript", "image/heic", "application/vnd.ms-excel"])
+@pytest.mark.parametrize("mime_type", ["text/css", "text/javascript", "image/heic", "application/vnd.visio"])
 def test_other_types_are_not_read(mime_type):
     assert extractor_for(mime_type) is None
 

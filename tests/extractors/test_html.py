@@ -53,7 +53,7 @@ def test_navigation_is_known_by_its_role_id_or_class(opening):
     assert words_of(f"<{opening}>menu</div><div class=naval id=navy role=note>ships</div>") == ["ships"]
 
 
-def test_a_span_ends_a_word_only_if_it_has_a_class():
+def test_a_span_ends_a_word_only_if_it_is_a_label():
     page = "<span class=dropcap>O</span>n<span>ce</span><span class=label>more</span>"
     assert words_of(page) == ["Once", "more"]
 

@@ -132,7 +132,7 @@ def epub(chapters, metadata="", encrypted=None):
 
 
 def pdf(*pages, info="", catalog="", trailer=""):
-    """Each page is a list of lines."""
+    """Each page is a list of lines, or the operators that draw its text."""
     kids = " ".join(f"{4 + 2 * number} 0 R" for number in range(len(pages)))
     objects = [
         f"<</Type/Catalog/Pages 2 0 R{catalog}>>",
@@ -140,7 +140,8 @@ def pdf(*pages, info="", catalog="", trailer=""):
         f"<<{info}>>",
     ]
     for lines in pages:
-        stream = "BT /F 12 Tf 14 TL 50 700 Td " + "".join(f"({line}) Tj T* " for line in lines) + "ET"
+        drawn = lines if isinstance(lines, str) else "".join(f"({line}) Tj T* " for line in lines)
+        stream = f"BT /F 12 Tf 14 TL 50 700 Td {drawn} ET"
         objects.append(
             f"<</Type/Page/Parent 2 0 R/MediaBox[0 0 600 800]/Contents {len(objects) + 2} 0 R"
             "/Resources<</Font<</F<</Type/Font/Subtype/Type1/BaseFont/Helvetica/Encoding/WinAnsiEncoding>>>>>>>>"

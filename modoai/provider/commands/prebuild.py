@@ -104,7 +104,16 @@ def _read_files(
     addresses = PublicAddresses(settings, tree, settings.base_url, has_app=False)
     with (
         Catalog(folders.state(), settings.shared_catalog) as catalog,
-        ContentReader(settings, ExtractorTable(settings), catalog, tree, Caller(), addresses, math.inf) as reader,
+        ContentReader(
+            settings,
+            ExtractorTable(settings),
+            catalog,
+            tree,
+            Caller(),
+            addresses,
+            hashing_seconds=math.inf,
+            ocr_seconds=math.inf,
+        ) as reader,
     ):
         while batch := queue.take(catalog):
             reader.prefetch([entry.cache_key for entry in batch])

@@ -14,6 +14,7 @@ from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
 from modoai.provider.catalog.writer import writing
 from modoai.provider.content.extraction import ExtractorTable
+from modoai.provider.content.ocr_runner import REQUEST_SECONDS, OcrRunner
 from modoai.provider.content.runner import ExtractionRunner
 from modoai.provider.files import disk
 from modoai.provider.files.digests import Checksums
@@ -39,6 +40,7 @@ class ContentReader:
         caller: Caller,
         addresses: PublicAddresses,
         hashing_seconds: float = DIGEST_WAIT_SECONDS,
+        ocr_seconds: float | None = None,
     ) -> None:
         self.inline_limit = settings.inline_limit
         self.analysis = settings.analysis
@@ -46,6 +48,7 @@ class ContentReader:
         self.extractors = extractors
         self.addresses = addresses
         self.runner = ExtractionRunner(extractors, settings.extract_timeout)
+        self.ocr = OcrRunner(extractors, ocr_seconds or min(settings.extract_timeout, REQUEST_SECONDS))
         self.cache = ContentCache(catalog)
         self._catalog = catalog
         self._tree = tree
@@ -90,7 +93,7 @@ class ContentReader:
             raise disk.Gone("this server has another version of the file than the catalog")
         if entry.digest:
             # The file may have its old content again by the next sweep, which would then see no change.
-            self._retry_later(entry.path)
+            self.retry_later(entry.path)
 
     def sha256(self, file: File) -> str | None:
         """Returns the digest of a local file as it is now, or None if it keeps changing."""
@@ -109,13 +112,14 @@ class ContentReader:
         except disk.Changed:
             return Checksums(file.size, {})
         except disk.Withheld:
-            self._retry_later(urls.to_url_path(file.path))
+            self.retry_later(urls.to_url_path(file.path))
             raise
         if checksums is None:
             raise _still_hashing()
         return checksums
 
-    def _retry_later(self, url_path: str) -> None:
+    def retry_later(self, url_path: str) -> None:
+        """Has the next list give the entry a new datestamp, so that harvesters fetch it again."""
         with writing(self._catalog) as writer:
             writer.retry_later([url_path])
 
@@ -135,7 +139,7 @@ class ContentReader:
                     return result, fingerprint
         except disk.Withheld:
             # Its DIDL record is still sent, without the bytes. So it is not among the records that are left out.
-            self._retry_later(urls.to_url_path(file.path))
+            self.retry_later(urls.to_url_path(file.path))
             raise
         return result, None
 

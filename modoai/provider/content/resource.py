@@ -19,7 +19,7 @@ from modoai.provider.access import page_response
 from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import CheckedEntry
 from modoai.provider.catalog.cache import DETECTED_TYPE, PAGE_HEAD, SUMMARY, CachedValue
-from modoai.provider.content import extraction
+from modoai.provider.content import extraction, ocr_runner
 from modoai.provider.content.extraction import COUNTS, OUTPUT, SECTIONS, TEXT, Extraction, TaskResult
 from modoai.provider.content.reader import ContentReader, Result
 from modoai.provider.files import disk, mime
@@ -81,6 +81,7 @@ class SiteResource:
         self._found_file: File | None = None
         self._is_entrys_content = True
         self._submitted: _Submitted | None = None
+        self._computed: _Computed | None = None
         self._site_url = site_url
         self.url = site_url + entry.path
         self.mime = entry.mime
@@ -159,10 +160,10 @@ class SiteResource:
         kind = f"{OUTPUT} {program.command}"
 
         def run(stream: BinaryIO) -> dict[str, CachedValue]:
-            values, problem = self._runner.submit(program, stream)()
-            if problem:
-                raise Unreadable(problem)
-            return {kind: values[OUTPUT]}
+            result = self._runner.submit(program, stream)()
+            if result.problem:
+                raise Unreadable(result.problem)
+            return {kind: result.values[OUTPUT]}
 
         return self._cached(kind, self._extractors.programs_version, lambda: self._read(run))
 
@@ -239,16 +240,65 @@ class SiteResource:
             return ""
 
         def extract() -> _Computed:
-            wait, version = self._submitted or self._submit(number)
-            values, problem = wait()
-            if problem:
-                log_once(f"{self.path} has no words in its record: {problem}")
-            return values, version
+            # A result that may not be cached must still serve all formats of this record.
+            self._computed = self._computed or self._extract(number)
+            return self._computed
 
         return self._cached(kind, self._extractors.cache_versions[number], extract)
 
-    def _submit(self, extractor: int) -> _Submitted:
-        submit = partial(self._runner.submit, Extraction(extractor, self._with_sections))
+    def _extract(self, extractor: int) -> _Computed:
+        wait, version = self._submitted or self._submit(extractor)
+        result = wait()
+        if result.scanned_pages:
+            return self._extract_with_ocr(extractor, result, version)
+        self._log_problem(result)
+        return result.values, version
+
+    def _extract_with_ocr(self, extractor: int, result: TaskResult, version: str | None) -> _Computed:
+        """Adds the text of a PDF's scanned pages to `result`, which lacks them.
+
+        If some pages cannot be read now, the values have the others. They are then not cached, and harvesters get the
+        record again.
+        """
+        pages = result.scanned_pages[: ocr_runner.MAX_PAGES]
+        if pages != result.scanned_pages:
+            log_once(f"{self.path} has {len(result.scanned_pages)} scanned pages, and OCR reads only {len(pages)}")
+        texts = {number: text for number in pages if (text := self._scanned_text(number)) is not None}
+        is_complete = len(texts) == len(pages)
+        if any(texts.values()):
+            wait, second_version = self._submit(extractor, texts)
+            result = wait()
+            is_complete = is_complete and not result.problem and second_version == version
+        if is_complete:
+            self._log_problem(result)
+            return result.values, version
+        log_once(f"{self.path} lacks the words of some scanned pages for now; `modoai scan` has the time to read them")
+        self._reader.retry_later(self.path)
+        return result.values, None
+
+    def _scanned_text(self, page: int) -> str | None:
+        """Returns what OCR reads in a page, or None if it cannot be read now."""
+        kind, languages, ocr = f"ocr {page}", self._extractors.ocr_languages, self._reader.ocr
+        if (known := self._get(kind, languages)) is not None:
+            return str(known)
+        if not ocr.has_time:
+            return None
+        try:
+            text, version = self._read(partial(ocr.read, page))
+        except Unreadable as problem:
+            if ocr.has_time:
+                log_once(f"OCR failed on page {page} of {self.path}: {problem}", kind=f"OCR of {self.path}")
+            return None
+        self._put({kind: text}, version, languages)
+        self._cache.flush()  # The page took seconds, so it should outlast a process that is killed.
+        return text
+
+    def _log_problem(self, result: TaskResult) -> None:
+        if result.problem:
+            log_once(f"{self.path} has no words in its record: {result.problem}")
+
+    def _submit(self, extractor: int, scanned_texts: Mapping[int, str] | None = None) -> _Submitted:
+        submit = partial(self._runner.submit, Extraction(extractor, self._with_sections, scanned_texts or {}))
         if self._checked.reply and self._page_body:
             return submit(io.BytesIO(page_response.body_for_extractor(self._checked.reply))), self._version
         return self._read(submit)

@@ -67,7 +67,7 @@ class _RecordVersions:
         return extractor, {version for coverage, version in self._formats if coverage.covers(mime, url_path)}
 
 
-def _to_json(coverage: Coverage, version: str) -> list[object]:
+def _to_json(coverage: Coverage, version: str | None) -> list[object]:
     patterns = [each if isinstance(each, str) else [each.pattern, each.flags] for each in coverage.patterns]
     return [coverage.types, patterns, version]
 

@@ -68,6 +68,7 @@ class BaseMiddleware(Generic[App], metaclass=MiddlewareType):
         extractors: Iterable[Extractor] | None = None,
         formats: Iterable[MetadataFormat] | None = None,
         extract_timeout: float = 20,
+        ocr: bool | str | Iterable[str] = False,
         stop_words: bool | str | Iterable[str] = False,
         stem: bool | str = False,
         manifestations: bool | Iterable[str] = False,
@@ -108,6 +109,7 @@ class BaseMiddleware(Generic[App], metaclass=MiddlewareType):
             extractors: Plug-ins for further kinds of file. They are tried before the built-in ones.
             formats: Plug-ins for further metadata formats.
             extract_timeout: Seconds that an extractor or an outside program may take over one file.
+            ocr: The languages in which tesseract reads the scanned pages of PDFs, as in "deu+eng", or True for English.
             stop_words: Words to leave out of the index formats: a list, a language's name, or True for English.
             stem: The language whose stemmer the index formats apply, or True for English.
             manifestations: A list of extensions, the most preferred first. Files that differ only in one of these

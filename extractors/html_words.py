@@ -1,0 +1,55 @@
+"""Makes the words of a web page begin and end where a reader sees them do so.
+
+An inline element may stand inside a word, as in `<b>W</b>ord`. Every other element ends one. Visiting all inline
+elements would be slow, so the markup is first searched for the few tags that have letters on both sides.
+"""
+
+import re
+from collections.abc import Collection
+
+from selectolax.lexbor import LexborNode
+
+_COMMENT = "!--"
+INLINE = frozenset(
+    """a abbr acronym b bdi bdo big cite code data del dfn em font i ins kbd mark nobr rb rp rt rtc ruby s samp small
+    span strike strong sub sup time tt u var wbr""".split()  # noqa: SIM905
+)
+# Both classes list what is no letter. An entity, which may be a letter, begins with & and ends with a semicolon.
+_TAGS_BETWEEN_LETTERS = re.compile(r"<(?<=[^\0-/:<-@\[\\^-`{-~]<)[^<>]*+>(?:<[^<>]*+>)*+(?=[^\0-%'-/:-@\\-`{-~])")
+_TAG_NAME = re.compile(rf"</?({_COMMENT}|[^\s/>]*)")
+_WITH_NEIGHBOUR = "a[href] + a[href], span[class] + span[class]"
+
+
+def tags_inside_words(markup: str) -> set[str]:
+    """Returns the names of the inline elements that begin or end inside a word somewhere in a page."""
+    found: set[str] = set()
+    for tags in set(_TAGS_BETWEEN_LETTERS.findall(markup)):
+        names = set(_TAG_NAME.findall(tags.lower()))
+        if names - INLINE <= {_COMMENT}:
+            found |= names
+    return found
+
+
+def separate_neighbours(content: LexborNode) -> None:
+    """Puts a space between elements that touch, but that a style sheet most likely sets apart.
+
+    These are links in a row, and spans that meet as in `<span class=name>Ann</span><span class=date>May</span>`.
+    """
+    for node in content.css(_WITH_NEIGHBOUR):
+        if (previous := node.prev) and previous.is_element_node:
+            last, first = previous.text()[-1:], node.text()[:1]
+            is_new_word = first.isupper() and (last.islower() or last.isdigit())
+            if is_new_word or (node.tag == "a" and node.attrs.get("href") != previous.attrs.get("href")):
+                node.insert_before(" ")
+
+
+def join(content: LexborNode, tags: Collection[str]) -> None:
+    """Replaces the elements with these names by their content, so that their text joins the text around them."""
+    if _COMMENT in tags:
+        for comment in [node for node in content.traverse(include_text=True) if node.is_comment_node]:
+            comment.decompose()
+    if names := INLINE.intersection(tags):
+        for node in content.css(", ".join(names)):
+            if node.mem_id != content.mem_id:
+                node.unwrap(delete_empty=True)
+    content.merge_text_nodes()
