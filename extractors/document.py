@@ -56,7 +56,7 @@ class Unreadable(Exception):
 
 def one_line(text: str | None) -> str:
     """Collapses white space and shortens the text to fit a metadata field."""
-    return " ".join(without_break_hints(text or "").split())[:MAX_FIELD_LENGTH]
+    return " ".join(without_break_hints(text).split())[:MAX_FIELD_LENGTH] if text else ""
 
 
 def without_break_hints(text: str) -> str:

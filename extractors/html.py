@@ -38,10 +38,10 @@ def from_text(markup: str) -> Document:
     meta = Labels(_label(tag.attributes) for tag in page.tags("meta"))
     root = page.root.attributes if page.root else {}
     title = meta.first("citation_title", "dc.title") or _text_in(page.css_first("title:not(svg title)"))
-    text, heading, parts = _read_content(page, markup)
+    text, title, parts = _read_content(page, markup, title)
     return Document(
         text=text,
-        title=title or heading,
+        title=title,
         creators=fields.names(*meta.every("citation_author", "citation_authors", "dc.creator", "author")),
         description=meta.first("dc.description", "dc.abstract", "citation_abstract", "description"),
         subjects=fields.names(*meta.every("dc.subject"))
@@ -67,16 +67,16 @@ def text_of(markup: str) -> str:
     return content.text(separator=" ")
 
 
-def _read_content(page: LexborHTMLParser, markup: str) -> tuple[str, str, tuple[Section, ...]]:
-    """Returns the main content's text, its first heading and its sections."""
+def _read_content(page: LexborHTMLParser, markup: str, title: str) -> tuple[str, str, tuple[Section, ...]]:
+    """Returns the main content's text, the title and the sections. Without a `title`, the first heading is one."""
     content, tags_to_join = _main_content(page, markup)
     if content is None:
-        return "", "", ()
+        return "", title, ()
     parts = html_sections.of(content.clone()) if sections.are_wanted() else ()
-    if heading := content.css_first("h1"):
-        # The title is counted once more unless the text has it, with the same spaces.
+    # The title is counted once more unless the text has it, with the same spaces.
+    for heading in page.tags("h1"):
         html_words.join(heading, {node.tag or "" for node in heading.traverse()})
-    title = _text_in(heading)
+    title = title or _text_in(content.css_first("h1"))
     if tags_to_join:
         html_words.join(content, tags_to_join)
     return content.text(separator=" "), title, parts
@@ -105,7 +105,7 @@ def _main_content(page: LexborHTMLParser, markup: str) -> tuple[LexborNode | Non
             tags_to_join |= html_words.INLINE
         elif not _is_content(node):
             node.replace_with(" ")
-    if tags_to_join:
+    if not tags_to_join.isdisjoint(html_annotations.TAGS):
         html_annotations.remove(content)
         html_words.separate_neighbours(content)
     return content, tags_to_join

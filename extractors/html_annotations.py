@@ -11,7 +11,9 @@ _MARKS = (
 _MAYBE_HIDDEN = "[hidden], [style*=none i], [style*=hidden i]"
 _FOR_SCREEN_READERS = ".sr-only, .visually-hidden, .screen-reader-text"
 _LABELS = ".label, .badge, .tag, .btn, .linenos, .classifier"
-_INLINE = ":is(span, a, b, i, em, strong, font, small, sup)"
+TAGS = ("span", "a", "b", "i", "font", "small", "sup")
+"""The elements that may be annotations."""
+_INLINE = f":is({', '.join(TAGS)})"
 _CANDIDATES = f"sup, a[href^='#fn'], {_INLINE}:is({_MARKS}, {_MAYBE_HIDDEN}, {_FOR_SCREEN_READERS}, {_LABELS})"
 _LABEL_CLASSES = frozenset(_LABELS.replace(".", "").split(", "))
 _SCREEN_READER_CLASSES = frozenset(_FOR_SCREEN_READERS.replace(".", "").split(", "))

@@ -14,12 +14,18 @@ INLINE = frozenset(
     """a abbr acronym b bdi bdo big cite code data del dfn em font i ins kbd mark nobr rb rp rt rtc ruby s samp small
     span strike strong sub sup time tt u var wbr""".split()  # noqa: SIM905
 )
+# `&` and `;` are missing here, since they may be the ends of a letter's entity.
 _NO_LETTER = r"\0-%'-/:<-@\\^-`{-\xac\xae-\xbf\u2000-\u200b\u2010-\u205f\u3000-\u3002"
-# Tags of the commonest blocks are ruled out here, which is faster. `&` and `;` may be the ends of a letter's entity.
-_TAG = r"(?!/?(?:t[dhr]|d[dilt]|h\d|p\b|li|br))[^<>]*+>"
 _TAGS_BETWEEN_LETTERS = re.compile(
-    rf"<(?<=[^{_NO_LETTER}]<)(?<!&nbsp;<)(?<!&[lg]t;<){_TAG}(?:<{_TAG})*+"
-    rf"(?=[^{_NO_LETTER};\]])(?!&(?:nbsp|lt|gt|quot|amp);)"
+    rf"""
+    < (?<=[^{_NO_LETTER}]<) (?<!&nbsp;<) (?<!&[lg]t;<)
+    (?!/?(?:t[dhr]|d[dilt]|h\d|p\b|li|br))  # Ruling out the commonest blocks here saves time.
+    (?:
+        [^<>]*+> (?:<[^<>]*+>)*+ (?=[^{_NO_LETTER};\]]) (?!&(?:nbsp|lt|gt|quot|amp);)
+        # The text of an annotation need not begin with a letter, as in `har<span hidden>-</span>bour`.
+        | (?:sup|span\ [^<>]*?(?:hidden|none|sr-only)) [^<>]*+>
+    )""",
+    re.VERBOSE,
 )
 _TAG_NAME = re.compile(rf"</?({_COMMENT}|[^\s/>]*)")
 _WITH_NEIGHBOUR = "a[href] + a[href], span[class] + span[class]"

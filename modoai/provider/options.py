@@ -270,8 +270,8 @@ def _ocr(value: bool | str | Iterable[str] | None) -> str:
         return ""
     if not isinstance(value, bool | Iterable):
         raise ValueError('give true, or tesseract\'s language codes, such as "deu+eng"')
-    listed = ["eng"] if value is True else [value] if isinstance(value, str) else value
-    return ocr.check_languages(map(_text, listed))
+    given = "eng" if isinstance(value, bool) else value
+    return ocr.check_languages(map(_text, [given] if isinstance(given, str) else given))
 
 
 def _manifestations(value: bool | Iterable[str] | None) -> tuple[str, ...]:

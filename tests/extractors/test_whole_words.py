@@ -22,6 +22,8 @@ def check(name, content, expected):
         ("<span class=c1>har</span><span class=c2>bour</span> caf<B>&eacute;</B>", "harbour café"),
         ("har<del>v</del><ins>b</ins>our <del>old</del> wall", "harbour wall"),
         ("har<span hidden>x</span>bo<span style='DISPLAY: none'>y</span>ur", "harbour"),
+        ("har<span hidden>-</span>bour", "harbour"),
+        ("har<sup>*</sup>bour", "harbour"),
         ("har<span style='text-decoration:none'>bo</span>ur", "harbour"),
         ("harbour<sup><a href='#n1'>1</a></sup> wall<a href='#n2'><sup>2</sup></a>", "harbour wall"),
         ("harbour<a epub:type=noteref href=n.html>a</a> wa<span class=pagenum>[12]</span>ll", "harbour wall"),
