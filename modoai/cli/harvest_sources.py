@@ -26,6 +26,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--set", metavar="SET", help="only this set")
     parser.add_argument("--from", dest="start", metavar="DATE", help="changes since; moves no checkpoint")
     parser.add_argument("--until", dest="end", metavar="DATE", help="changes up to; moves no checkpoint")
+    parser.add_argument("--language", metavar="LANGUAGE", help="the language of records that state none, such as de")
     logins.configure(parser)
     parser.add_argument(
         "--registry", metavar="URL", help="also the sources that this node, or this key file's network, lists"
@@ -73,11 +74,13 @@ def read(arguments: Namespace) -> list[Source]:
     elif not sources:
         raise UsageError(f"{arguments.store} knows no sources yet: give a repository's URL, or [[sources]] in --config")
     sources_file.check_period(arguments.start, arguments.end, "--from and --until")
+    sources_file.check_language(arguments.language, "--language")
     sources = [
         replace(
             _with_credentials(source, arguments),
             jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.jobs)),
             max_deletions=arguments.max_deletions or source.max_deletions,
+            language=source.language if arguments.language is None else arguments.language,
         )
         for source in sources
     ]
@@ -143,6 +146,7 @@ def _sources_in_store(folder: Path, defaults: Source) -> list[Source]:
                     replace(defaults.options, user=user or None),
                     from_registry=store.from_registry(url),
                     max_deletions=defaults.max_deletions,
+                    language=defaults.language,
                 )
                 if user == BY_HEADERS:
                     reason = "its credentials are in headers, so it needs its entry in the file of --config"

@@ -20,7 +20,7 @@ from modoai.protocol import arguments
 from modoai.protocol.errors import BadArgument
 
 _KINDS = {
-    **dict.fromkeys(["index", "contact", "proxy", "ca_file"], TEXT),
+    **dict.fromkeys(["index", "contact", "proxy", "ca_file", "language"], TEXT),
     **dict.fromkeys(["formats", "sets", "labels"], TEXTS),
     **dict.fromkeys(["delay", "timeout", "retry_for", "max_wait", "max_bytes", "max_record_bytes"], NUMBER),
     **dict.fromkeys(["reconcile", "public", "check_login"], FLAG),
@@ -31,6 +31,7 @@ _KINDS = {
 # A login at the top would be sent to every source.
 _OF_ONE_SOURCE = dict.fromkeys(["url", "user", "password", "password_env"], TEXT)
 _TABLES = ("sources", "portal", "smtp", "subscriptions")
+_MAX_LANGUAGE_LENGTH = 50
 _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 _HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]*")
 
@@ -71,9 +72,15 @@ def check_period(start: str | None, end: str | None, where: str) -> None:
         raise UsageError(f"{where}: {error}") from None
 
 
+def check_language(language: str | None, where: str) -> None:
+    if language and (len(language) > _MAX_LANGUAGE_LENGTH or not language.isprintable()):
+        raise UsageError(f"{where} must be the code or the name of a language, such as de or German")
+
+
 def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Source:
     start, end = given.get("from"), given.get("until")
     check_period(start, end, where)
+    check_language(given.get("language"), f"{where}: language")
     jobs = tuple(
         HarvestJob(prefix, given.get("index"), set_spec, start, end, given.get("reconcile", False), is_recurring=True)
         for prefix in given.get("formats") or [None]
@@ -110,4 +117,5 @@ def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Sourc
         given.get("public", False),
         max_deletions=limit,
         missing_login=missing_login,
+        language=given.get("language", "" if url else None),
     )

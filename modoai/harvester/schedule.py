@@ -51,6 +51,8 @@ class Source:
     """Every login and set that the sources file has for this URL. Empty if the file does not list it."""
     missing_login: str | None = None
     """The reason why its credentials are not available. If it is set, the source fails without a request."""
+    language: str | None = None
+    """The language of records that state none. With None, the store keeps the one that it has."""
 
 
 @dataclass
@@ -261,6 +263,8 @@ def _apply_settings(store: Store, source_id: int, source: Source) -> int:
     """Applies the sources file's settings to the store. Returns how many variants of records were retired."""
     if source.labels is not None:
         store.describe_source(source_id, source.labels, source.public)
+    if source.language is not None:
+        store.set_language(source_id, source.language)
     if not source.views:
         return 0
     # If a `user` was removed by mistake, the protected records must not be lost.

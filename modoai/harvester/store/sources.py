@@ -44,5 +44,5 @@ def remove(store: Store, source: int) -> int:
         store.touch_records(source)
         for table in ("checkpoints", "runs", "pending", "sizes", "catalogs"):
             db.execute(f"DELETE FROM {table} WHERE source = ?", (source,))
-        db.execute("UPDATE sources SET removed = 1, labels = '{}', public = 0 WHERE id = ?", (source,))
+        db.execute("UPDATE sources SET removed = 1, labels = '{}', public = 0, language = '' WHERE id = ?", (source,))
     return removed

@@ -14,13 +14,14 @@ from modoai import database
 from modoai.exceptions import ModoaiError
 from modoai.harvester.store.stored_record import RecordVariant, StoredRecord, StoredSource, is_within
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "store.sqlite"
 RETIRED = "\n"
 """The `user` of a variant that no list keeps up to date. In SQL it is `char(10)`. See views.py."""
 _FORMAT_2 = Path(__file__).with_name("store_2.sql").read_text()
-_SCHEMA = f"{Path(__file__).with_name('store.sql').read_text()};\n{_FORMAT_2}"
-_UPGRADES = {1: _FORMAT_2.split(";")}
+_FORMAT_3 = Path(__file__).with_name("store_3.sql").read_text()
+_SCHEMA = f"{Path(__file__).with_name('store.sql').read_text()};\n{_FORMAT_2};\n{_FORMAT_3}"
+_UPGRADES = {1: _FORMAT_2.split(";"), 2: _FORMAT_3.split(";")}
 
 
 class CheckpointKey(NamedTuple):
@@ -82,6 +83,7 @@ class Store:
             self.db = database.connect_read_only(folder / FILE_NAME, FORMAT)
         else:
             self.db = database.connect(folder / FILE_NAME, _SCHEMA, FORMAT, upgrades=_UPGRADES)
+        self._has_format_3 = self._value("PRAGMA user_version") >= 3
 
     def __enter__(self) -> "Store":
         return self
@@ -112,6 +114,15 @@ class Store:
     def engine(self, name: str) -> None:
         self.db.execute("UPDATE store SET engine = ?", (name,))
 
+    @property
+    def semantic_model(self) -> str:
+        """The name or the folder of the model that embeds the records, or "" if search by meaning is off."""
+        return str(self._value("SELECT semantic_model FROM store")) if self._has_format_3 else ""
+
+    @semantic_model.setter
+    def semantic_model(self, name: str) -> None:
+        self.db.execute("UPDATE store SET semantic_model = ?", (name,))
+
     def source_urls(self, *, removed_too: bool = False) -> list[str]:
         sql = "SELECT url FROM sources WHERE ? OR NOT removed ORDER BY id"
         return [url for (url,) in self.db.execute(sql, (removed_too,))]
@@ -136,6 +147,9 @@ class Store:
     def describe_source(self, source: int, labels: Mapping[str, Sequence[str]], public: bool) -> None:
         listed = {spec: list(each) for spec, each in labels.items() if each}
         self._describe(source, labels=json.dumps(listed, sort_keys=True), public=public)
+
+    def set_language(self, source: int, language: str) -> None:
+        self._describe(source, language=language)
 
     def _describe(self, source: int, **values: object) -> None:
         """Updates columns of a source.
@@ -289,9 +303,10 @@ class Store:
             )
 
     def _stored_source(self, source: int) -> StoredSource:
-        sql = "SELECT url, name, labels, public FROM sources WHERE id = ?"
-        url, name, labels, public = self.db.execute(sql, (source,)).fetchone()
-        return StoredSource(url, name, json.loads(labels), bool(public))
+        language_column = "language" if self._has_format_3 else "''"
+        sql = f"SELECT url, name, labels, public, {language_column} FROM sources WHERE id = ?"
+        url, name, labels, public, language = self.db.execute(sql, (source,)).fetchone()
+        return StoredSource(url, name, json.loads(labels), bool(public), language)
 
     def _value(self, sql: str, *values: object) -> Any:
         return self.db.execute(sql, values).fetchone()[0]

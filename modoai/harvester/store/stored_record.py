@@ -35,6 +35,8 @@ class StoredSource(NamedTuple):
     name: str
     labels: Mapping[str, Sequence[str]]
     is_public: bool
+    language: str = ""
+    """The source's setting `language`, as the user wrote it."""
 
     def labels_of(self, sets: Iterable[str]) -> list[str]:
         return sorted({label for spec, labels in self.labels.items() if is_within(sets, spec) for label in labels})
