@@ -25,7 +25,7 @@ _STEMMER_LOCK = threading.Lock()
 _BORROWS_ENGLISH = frozenset(["he", "ja", "km", "ko", "lo", "my", "th", "zh"])
 
 
-@lru_cache(maxsize=300_000)
+@lru_cache(maxsize=60_000)
 def term(word: str, language: str = ENGLISH) -> str:
     """Returns the term for a word or a name. It is empty only for an empty word."""
     if not word or is_name(word):
@@ -36,7 +36,7 @@ def term(word: str, language: str = ENGLISH) -> str:
     return _in_language(_stem(prepared, language), language)
 
 
-@lru_cache(maxsize=100_000)
+@lru_cache(maxsize=30_000)
 def _folded_term(word: str, language: str) -> str:
     found = term(letters.fold(word), language)
     if not is_content_term(found) and is_content_word(word, language):

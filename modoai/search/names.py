@@ -77,7 +77,7 @@ def count(text: str) -> dict[str, int]:
     return counts
 
 
-@lru_cache(maxsize=100_000)
+@lru_cache(maxsize=20_000)
 def _in_piece(piece: bytes) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Returns the names and the camelCase parts. `os.path.join` also has the names `os.path` and `path.join`."""
     names: list[str] = []

@@ -100,7 +100,7 @@ def words_of_file_name(link: str) -> dict[str, int]:
 
 
 def damped(count: int) -> int:
-    """Returns the count that is indexed for an English stop word. Its full count would distort the lengths of documents."""
+    """Returns the count that is indexed for an English stop word. Its full count would distort lengths."""
     return 1 + count // _STOP_WORDS_PER_COUNT
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from modoai.search import engines, names
+from modoai.search.query import Word
 from tests.support.repository import Repository
 
 FILLER = "<p>" + "The keeper trims the wick and winds the clock. " * 10
@@ -127,3 +128,9 @@ def test_private_titles_do_not_make_a_sites_name(make_site, host, harvest, found
     monkeypatch.setenv("MODOAI_PASSWORD", "pw")
     harvest(url, "--user", "ann")
     assert "a.html" in found("falcon")
+
+
+def test_text_as_the_metadata_format_counts_each_word_once(make_site, host, harvest, store):
+    harvest(host(make_site({"a.txt": "moon tide tide"})), "--format", "text")
+    (hit,) = engines.open_engine("tantivy", store / "index/tantivy").match(Word("tide"), 1).hits
+    assert hit.words == {"moon": 1, "tide": 2}

@@ -8,9 +8,9 @@ from modoai import safe_xml
 from modoai.harvester.index import stray_markup
 from modoai.harvester.oai.parser import LOCAL_NAMES
 from modoai.harvester.store.stored_record import RecordVariant
-from modoai.protocol.namespaces import DC, DIDL, DII, HEADERS, TERMS
+from modoai.protocol.namespaces import DC, DIDL, DII, HEADERS, TERMS, TEXT
 
-_NAMESPACES_WITHOUT_PROSE = (DIDL.namespace, HEADERS.namespace, TERMS.namespace)
+_NAMESPACES_WITHOUT_PROSE = (DIDL.namespace, HEADERS.namespace, TERMS.namespace, TEXT.namespace)
 # Other formats are read by element name too. These common names are mapped to Dublin Core's.
 _ALIASES = {"abstract": "description", "author": "creator", "keyword": "subject", "topic": "subject"}
 _VERBATIM_FIELDS = ("identifier", "date", "format", "language")
