@@ -75,36 +75,43 @@ class Copies:
         for members in self.members.values():
             _sort_by_preference(members)
         self.ids = frozenset(self.group_of)
-        self.source_texts = frozenset(
-            row.id
+        self._source_texts = [
+            row
             for members in self.members.values()
             if any(map(_is_page, members))
             for row in members
             if row.preference & IS_SOURCE_TEXT
-        )
-        """The ids of the source texts whose page is known. Such a text is never a hit of its own."""
+        ]
+        self.source_texts = {row.id: row.facets for row in self._source_texts}
+        """Maps the id of each source text whose page is known to its `facets`. Such a text is never a hit."""
+        shown = ([row for row in members if row.id not in self.source_texts] for members in self.members.values())
+        self._repeated = [members for members in shown if len(members) > 1]
+        self.repeated = frozenset(row.id for members in self._repeated for row in members)
+        """The ids of the documents that have copies, if source texts are left out."""
         self.translations = {row.id: same for same in _sharing(listed, "translation") for row in same}
         """Maps the id of each document that has translations to those and itself."""
         self._first_seen = {group: min(members, key=attrgetter("seen")) for group, members in self.members.items()}
 
     @cached_property
     def sharing(self) -> dict[tuple[str, str], frozenset[int]]:
-        """Maps each facet and value to the documents with that value that may not count as a hit of their own.
-
-        Those have the value in common with one of their copies, or are source texts.
-        """
+        """Maps each facet and value to the `repeated` documents that have it in common with one of their copies."""
         found: dict[tuple[str, str], list[int]] = defaultdict(list)
-        for members in self.members.values():
+        for members in self._repeated:
             in_group: dict[tuple[str, str], list[int]] = defaultdict(list)
             for row in members:
                 for value in self._facet_values(row):
                     in_group[value].append(row.id)
             for value, ids in in_group.items():
-                if len(ids) > 1 or ids[0] in self.source_texts:
+                if len(ids) > 1:
                     found[value] += ids
         # Equal sets become one object, so that a search can tell at once that it has counted them already.
-        distinct = {self.ids: self.ids}
+        distinct = {self.repeated: self.repeated}
         return {value: distinct.setdefault(same := frozenset(ids), same) for value, ids in found.items()}
+
+    @cached_property
+    def values_of_source_texts(self) -> dict[int, Iterable[tuple[str, str]]]:
+        """Maps each number in `source_texts` to the facets and values that it stands for."""
+        return {row.facets: self._facet_values(row) for row in self._source_texts}
 
     def of(self, member: int) -> Sequence[CopyRow]:
         """Returns the members of this document's group, or nothing if it has no copy."""

@@ -1,7 +1,7 @@
 """The part of an index that a caller may search. No other document affects the hits, counts or words given here."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
 from math import log
 
@@ -18,6 +18,7 @@ MAX_FOLDED = 250_000
 MAX_FOLDED_PER_QUERY = 20_000
 SMALL_LANGUAGE = 30
 _MAX_CACHED = 50_000
+_MAX_CACHED_QUERIES, _MAX_CACHED_IDS = 128, 500_000
 _PAGES_PER_QUERY = 500
 
 
@@ -104,6 +105,12 @@ class Corpus:
         """Returns a column for each name, with the values of as many matches as are folded."""
         limit = MAX_FOLDED_PER_QUERY if self.is_large else MAX_FOLDED
         return self._engine.numbers(all_of(query, self._within), names, limit)
+
+    @cached_property
+    def ids(self) -> Callable[[Query], frozenset[int]]:
+        """Gives the ids of a query's matches. The latest are cached, since each page of a search needs them again."""
+        queries = min(_MAX_CACHED_QUERIES, _MAX_CACHED_IDS // max(1, min(self.totals.documents, MAX_FOLDED)))
+        return lru_cache(queries)(lambda query: frozenset(self.numbers(query, ["id"])[0]))
 
     def copies_for(self, query: Query) -> Copies:
         """Returns groups of copies that cover the query's matches."""

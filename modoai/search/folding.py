@@ -1,5 +1,6 @@
 """Runs a query with its copies folded: each document is one hit, and counts once in the total and in a facet."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
@@ -45,20 +46,24 @@ class FoldedSearch:
     def _matching_ids(self) -> frozenset[int]:
         """The ids of the matches. They are not fetched if no record has a copy or a translation."""
         is_needed = self._copies.ids or self._copies.translations
-        return frozenset(self._corpus.numbers(self._filter, ["id"])[0] if is_needed else ())
+        return self._corpus.ids(self._filter) if is_needed else frozenset()
 
     @cached_property
     def total(self) -> int:
         has_all = self._copies.ids and not self._corpus.is_large
         records = len(self._matching_ids) if has_all else self._corpus.count(self._filter)
-        return records - self._surplus(self._copies.ids)
+        return records - self._source_texts.total() - self._surplus(self._copies.repeated)
+
+    @cached_property
+    def _source_texts(self) -> Counter[int]:
+        """The number of matching source texts, by `CopyRow.facets`."""
+        return Counter(filter(None, map(self._copies.source_texts.get, self._matching_ids)))
 
     def _surplus(self, ids: frozenset[int]) -> int:
         """Returns by how much the number of matches among these records falls when they are folded."""
         if ids not in self._surpluses:
-            matching = self._matching_ids if ids is self._copies.ids else self._matching_ids & ids
-            shown = matching - self._copies.source_texts
-            groups = set(map(self._copies.group_of.get, shown, shown))
+            matching = self._matching_ids & ids
+            groups = set(map(self._copies.group_of.get, matching))
             self._surpluses[ids] = len(matching) - len(groups)
         return self._surpluses[ids]
 
@@ -83,11 +88,10 @@ class FoldedSearch:
             fetched = 4 * max(fetched, len(found.hits))
 
     def _shown_for(self, member: int, *, is_ranked: bool) -> list[int]:
-        """Returns the ids of the documents that take a match's place: its preferred translation, and then itself."""
+        """Returns the ids of the documents that take a match's place: its preferred translations, and then itself."""
         if not self.ids_of_copies(member):
             return []
-        better = self._translations.preferred_to(member) if is_ranked and self._copies.translations else None
-        return [better, member] if better else [member]
+        return [*self._translations.before(member), member] if is_ranked and self._copies.translations else [member]
 
     @cached_property
     def _translations(self) -> Translations:
@@ -172,6 +176,10 @@ class FoldedSearch:
     def facet_counts(self, facets: Sequence[str]) -> dict[str, dict[str, int]]:
         """Returns for each value of these facets the total that the search would have with that value as a filter."""
         counts = self._corpus.facet_counts(self._filter, facets)
+        for facets_mark, texts in self._source_texts.items():
+            for facet, value in self._copies.values_of_source_texts[facets_mark]:
+                if facet in counts:
+                    counts[facet][value] -= texts
         for facet, by_value in counts.items():
             for value in by_value:
                 if ids := self._copies.sharing.get((facet, value)):

@@ -6,7 +6,7 @@ and only the words that have those letters are stemmed. The targets of other lan
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple, Protocol
 
 from modoai.extractors import words
@@ -145,6 +145,7 @@ class QueryTargets:
         self._leaves = list(dict.fromkeys(_leaves(query)))
         self._rows = [bonus.query for bonus in bonuses(query) if isinstance(bonus.query, Phrase)]
         self._english: Targets | None = None
+        self._leaves_for = cache(self._main_and_parts)
 
     def of(self, forms: WrittenForms) -> Targets:
         """Returns the targets for the document that has these words."""
@@ -157,15 +158,18 @@ class QueryTargets:
         return found
 
     def _build(self, forms: WrittenForms) -> Targets:
-        language = forms.language
+        main, parts = self._leaves_for(forms.language)
+        row = next((row.words for row in self._rows if _is_for(row, forms.language)), None)
+        return Targets(_targets(main, forms), _targets(parts, forms), _in_a_row(row, 0.5, forms) if row else None)
+
+    def _main_and_parts(self, language: str) -> tuple[list[Query], list[Query]]:
         leaves = [(leaf, is_part) for leaf, is_part in self._leaves if _is_for(leaf, language)]
         single = [leaf.word for leaf, _ in leaves if isinstance(leaf, Word)]
         in_names: set[Query] = {Word(term) for name in filter(_is_name, single) for term in _terms_of(name, language)}
         in_names |= {leaf for leaf, _ in leaves if isinstance(leaf, Phrase) and _is_camel_case_of(leaf, single)}
         main = [leaf for leaf, is_part in leaves if not is_part and leaf not in in_names]
         parts = [leaf for leaf, is_part in leaves if is_part or leaf in in_names]
-        row = next((row.words for row in self._rows if _is_for(row, language)), None)
-        return Targets(_targets(main, forms), _targets(parts, forms), _in_a_row(row, 0.5, forms) if row else None)
+        return main, parts
 
 
 def _is_for(leaf: Query, language: str) -> bool:

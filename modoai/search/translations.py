@@ -26,25 +26,27 @@ class Translations:
         self._matching = matching
         self._preferred = preferred
 
-    def preferred_to(self, member: int) -> int | None:
-        """Returns the id of the translation that should come first, which may be the given one.
+    def before(self, member: int) -> list[int]:
+        """Returns the ids of the translations that should come before a match.
 
-        That is the one in the reader's language, or else the original if it has all the typed words.
+        The first is the one in the reader's language. The original follows if it has all the typed words, unless the
+        reader accepts the language of the match itself.
         """
         rows = [row for row in self._copies.translations_of(member) if row.id in self._matching]
         if len(rows) < 2:
-            return None
-        # A language may have several pages, as for two regions. The hit itself then stands for its language.
+            return []
+        # A language may have several pages, as for two regions. The match itself then stands for its language.
         rows.sort(key=lambda row: (row.id == member, -row.preference, row.id))
-        by_language = {self._copies.language_of(row): row for row in rows}
-        if code := next(filter(by_language.__contains__, self._preferred), None):
-            return by_language[code].id
-        original = by_language.get(ENGLISH) or next((row for row in rows if not row.has_language_part), None)
-        return original.id if original and original.id != member and original.id in self._with_typed_words else None
+        by_language = {self._copies.language_of(row): row.id for row in rows}
+        accepted = [by_language[code] for code in self._preferred if code in by_language]
+        original = by_language.get(ENGLISH) or next((row.id for row in rows if not row.has_language_part), member)
+        if member not in accepted and original != member and original in self._with_typed_words:
+            return [*accepted[:1], original]
+        return accepted[:1]
 
     @cached_property
     def _with_typed_words(self) -> frozenset[int]:
         """The ids of the records that have every word of the query, written as it was typed."""
         tokens = [bonus.query for bonus in bonuses(self._query) if isinstance(bonus.query, Token)]
         typed = [token for token in tokens if token.scope == ANYWHERE]
-        return frozenset(self._corpus.numbers(all_of(*typed), ["id"])[0] if typed else ())
+        return self._corpus.ids(all_of(*typed)) if typed else frozenset()

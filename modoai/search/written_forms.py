@@ -7,10 +7,14 @@ start with an article. So the forms are looked up among the document's words.
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
+from itertools import compress, repeat
+from operator import contains
 
 from modoai.search import analysis, letters, simple_text
 
-_NO_LETTER_BEFORE, _NO_LETTER_AFTER = (f"(?{side}![^ {letters.UNSPACED}])" for side in ("<", ""))
+_WAS_FIRST_LETTER = f"(?<![^ {letters.UNSPACED}].)"
+"""It stands after a word's first letter, because `re` searches much faster for a pattern that starts with letters."""
+_NO_LETTER_AFTER = f"(?![^ {letters.UNSPACED}])"
 _ONE_OR_TWO_LETTERS = {
     "ss": "ss?",
     # The index has the vowel AM of Thai and Lao as two characters. A simple text has only the first.
@@ -36,21 +40,24 @@ class WrittenForms:
             if letters.is_unspaced(own):
                 shared = _shared_letter(before, own)
                 pattern += ("" if shared else gap) + _expression(own.removeprefix(shared))
-            elif forms := self._by_term.get(term):
-                choices = "|".join(sorted(set(map(_expression, forms))))
-                pattern += f"{gap}{_NO_LETTER_BEFORE}(?:{choices}){_NO_LETTER_AFTER}"
+            elif forms := self._forms_of(term):
+                choices = "|".join(each[0] + _WAS_FIRST_LETTER + each[1:] for each in sorted(forms))
+                pattern += f"{gap}(?:{choices}){_NO_LETTER_AFTER}"
             else:
                 return None
             before = own
         return re.compile(pattern)
 
+    def _forms_of(self, term: str) -> set[str]:
+        """Returns an expression for each word that has the term."""
+        listed, terms = self._words_and_terms
+        expressions = map(_expression, compress(listed, map(contains, terms, repeat(term))))
+        return {each for each in expressions if each[0].isalnum()}
+
     @cached_property
-    def _by_term(self) -> dict[str, list[str]]:
-        by_term: dict[str, list[str]] = {}
-        for word in self._read_words():
-            for term in _terms(word, self.language):
-                by_term.setdefault(term, []).append(word)
-        return by_term
+    def _words_and_terms(self) -> tuple[list[str], list[tuple[str, ...]]]:
+        listed = list(self._read_words())
+        return listed, list(map(_terms, listed, repeat(self.language)))
 
 
 @lru_cache(maxsize=100_000)

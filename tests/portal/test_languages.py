@@ -101,6 +101,7 @@ def test_the_readers_language_comes_first_among_translations(portal, make_site, 
 
     assert languages("") == languages("ja, fr;q=0") == ["en", "de", "fr"]
     assert languages("de;q=0.5, fr-CH, *;q=0.1") == ["fr", "de", "en"]
+    assert languages("fr") == ["fr", "en", "de"]
     assert languages("de, en")[0] == languages("", "FileETag Abend")[0] == "de"
 
 
