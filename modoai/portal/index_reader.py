@@ -2,18 +2,20 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from modoai.harvester.index import sync
 from modoai.harvester.store.store import Store
-from modoai.search import engines
+from modoai.search import engines, query_parser
 from modoai.search.corpus import PUBLIC, Corpus
 from modoai.search.query_builder import QueryBuilder
+from modoai.search.query_parser import ParsedQuery
 from modoai.search.spelling import Speller
 from modoai.search.synonyms import Thesaurus
 
@@ -28,6 +30,15 @@ class IndexSnapshot:
     @cached_property
     def query_builder(self) -> QueryBuilder:
         return QueryBuilder(self.corpus)
+
+    def interpret(self, text: str) -> ParsedQuery:
+        """Parses a query. The result is kept for its further pages, but only for a minute, since `days:` has a time."""
+        return self._interpret(text, int(time.time()) // 60)
+
+    @cached_property
+    def _interpret(self) -> Callable[[str, int], ParsedQuery]:
+        builder = self.query_builder
+        return lru_cache(maxsize=64)(lambda text, minute: query_parser.interpret(text, builder))
 
     @cached_property
     def speller(self) -> Speller:

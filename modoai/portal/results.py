@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from modoai.extractors import words
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.search_params import FACETS, MAX_PAGE, SearchParams
-from modoai.search import fields, keywords, query_filters, query_notes, query_parser
+from modoai.search import fields, keywords, query_filters, query_notes
 from modoai.search.folding import FoldedSearch
 from modoai.search.query import EVERYTHING, weights
 from modoai.search.query_parser import ParsedQuery
@@ -28,7 +28,7 @@ class FacetChoice(NamedTuple):
 
 def search(snapshot: IndexSnapshot, params: SearchParams, languages: Sequence[str] = ()) -> dict[str, Any]:
     """`languages` has the codes of those that the reader prefers, the best first."""
-    parsed = query_parser.interpret(params.q, snapshot.query_builder)
+    parsed = snapshot.interpret(params.q)
     query = params.filtered(parsed)
     found = FoldedSearch(snapshot.corpus, query, languages=languages)
     total, stems = found.total, weights(query)

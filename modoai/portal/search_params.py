@@ -1,7 +1,7 @@
 """The parameters of a search, as they appear in a URL. An invalid value is ignored, and may get a note."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 from urllib.parse import urlencode
 
@@ -19,6 +19,7 @@ MAX_QUERY_LENGTH = 2000
 MAX_FILTERS = 20
 MAX_PAGE = 500
 ALERT_DAYS = 30
+_PLAIN = ("q", "model", "days", "written", "page")
 
 
 @dataclass(frozen=True)
@@ -64,21 +65,22 @@ class SearchParams:
             parts.append(query_filters.written_since(self.written))
         return all_of(*parts)
 
-    def pairs(self) -> Sequence[tuple[str, object]]:
-        plain: Mapping[str, object] = {name: getattr(self, name) for name in ("q", "model", "days", "written", "page")}
-        return [
-            *((name, value) for name, value in plain.items() if value != getattr(SearchParams, name)),
-            *self.filters,
-        ]
-
     def query_string(self, **changes: Any) -> str:
         """Returns the query string for this search with `changes` applied. The page is 1 unless it is given."""
-        return urlencode(replace(self, **{"page": 1, **changes}).pairs())
+        values = {**vars(self), "page": 1, **changes}
+        plain = [(name, values[name]) for name in _PLAIN if values[name] != getattr(SearchParams, name)]
+        return "&".join(map(_encoded, [*plain, *values["filters"]]))
 
     def query_string_toggling(self, name: str, value: str) -> str:
         """Returns the query string with this filter added, or removed if it is already set."""
         others = tuple(each for each in self.filters if each != (name, value))
         return self.query_string(filters=others if others != self.filters else (*others, (name, value)))
+
+
+@lru_cache(maxsize=500)
+def _encoded(pair: tuple[str, object]) -> str:
+    """The links of one page repeat the same few parameters."""
+    return urlencode([pair])
 
 
 def _facet_value(name: str, value: str) -> str:

@@ -30,6 +30,9 @@ MAX_PATH_LENGTH = (1 << 12) - 1
 ANY_SKETCH = 0
 """The sketch of a source text whose name alone shows which page was made from it."""
 
+FacetValues = tuple[tuple[str, str], ...]
+"""Pairs of a facet's name and a value."""
+
 
 class CopyRow(NamedTuple):
     id: int
@@ -82,8 +85,8 @@ class Copies:
             for row in members
             if row.preference & IS_SOURCE_TEXT
         ]
-        self.source_texts = {row.id: row.facets for row in self._source_texts}
-        """Maps the id of each source text whose page is known to its `facets`. Such a text is never a hit."""
+        self.source_texts = frozenset(row.id for row in self._source_texts)
+        """The ids of the source texts whose page is known. Such a text is never a hit."""
         shown = ([row for row in members if row.id not in self.source_texts] for members in self.members.values())
         self._repeated = [members for members in shown if len(members) > 1]
         self.repeated = frozenset(row.id for members in self._repeated for row in members)
@@ -109,9 +112,12 @@ class Copies:
         return {value: distinct.setdefault(same := frozenset(ids), same) for value, ids in found.items()}
 
     @cached_property
-    def values_of_source_texts(self) -> dict[int, Iterable[tuple[str, str]]]:
-        """Maps each number in `source_texts` to the facets and values that it stands for."""
-        return {row.facets: self._facet_values(row) for row in self._source_texts}
+    def source_texts_by_values(self) -> dict[FacetValues, set[int]]:
+        """The ids of `source_texts`, grouped by the values of all their facets."""
+        grouped: dict[FacetValues, set[int]] = defaultdict(set)
+        for row in self._source_texts:
+            grouped[tuple(self._facet_values(row))].add(row.id)
+        return grouped
 
     def of(self, member: int) -> Sequence[CopyRow]:
         """Returns the members of this document's group, or nothing if it has no copy."""

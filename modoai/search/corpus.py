@@ -35,6 +35,7 @@ class Corpus:
         self._folded_vocabularies: dict[str, list[tuple[str, str, int]]] = {}
         self._frequencies: dict[str, int] = {}
         self._facet_values: dict[int, list[tuple[str, str]]] = {}
+        self._facet_counts = lru_cache(_MAX_CACHED_QUERIES)(engine.facet_counts)
         self.narrowed = lru_cache(maxsize=64)(self._narrowed)
 
     def _narrowed(self, query: Query) -> "Corpus":
@@ -47,7 +48,8 @@ class Corpus:
         return self.match(query, 0).total
 
     def facet_counts(self, query: Query, facets: Sequence[str]) -> dict[str, dict[str, int]]:
-        return self._engine.facet_counts(all_of(query, self._within), facets)
+        counted = self._facet_counts(all_of(query, self._within), tuple(facets))
+        return {facet: dict(by_value) for facet, by_value in counted.items()}
 
     def frequencies(self, stems: Iterable[str]) -> dict[str, int]:
         """Returns the number of documents that have each term."""

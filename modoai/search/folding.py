@@ -1,13 +1,12 @@
 """Runs a query with its copies folded: each document is one hit, and counts once in the total and in a facet."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
 from modoai.search import fields, ranking
-from modoai.search.copies import Copies
+from modoai.search.copies import Copies, FacetValues
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Hit, Matches, Order
 from modoai.search.query import Query, Range, all_of, any_of, as_filter, weights
@@ -52,12 +51,13 @@ class FoldedSearch:
     def total(self) -> int:
         has_all = self._copies.ids and not self._corpus.is_large
         records = len(self._matching_ids) if has_all else self._corpus.count(self._filter)
-        return records - self._source_texts.total() - self._surplus(self._copies.repeated)
+        return records - sum(self._source_texts.values()) - self._surplus(self._copies.repeated)
 
     @cached_property
-    def _source_texts(self) -> Counter[int]:
-        """The number of matching source texts, by `CopyRow.facets`."""
-        return Counter(filter(None, map(self._copies.source_texts.get, self._matching_ids)))
+    def _source_texts(self) -> dict[FacetValues, int]:
+        """The number of matching source texts that have each combination of facet values."""
+        grouped = self._copies.source_texts_by_values
+        return {values: count for values, ids in grouped.items() if (count := len(ids & self._matching_ids))}
 
     def _surplus(self, ids: frozenset[int]) -> int:
         """Returns by how much the number of matches among these records falls when they are folded."""
@@ -176,8 +176,8 @@ class FoldedSearch:
     def facet_counts(self, facets: Sequence[str]) -> dict[str, dict[str, int]]:
         """Returns for each value of these facets the total that the search would have with that value as a filter."""
         counts = self._corpus.facet_counts(self._filter, facets)
-        for facets_mark, texts in self._source_texts.items():
-            for facet, value in self._copies.values_of_source_texts[facets_mark]:
+        for values, texts in self._source_texts.items():
+            for facet, value in values:
                 if facet in counts:
                     counts[facet][value] -= texts
         for facet, by_value in counts.items():

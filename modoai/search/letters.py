@@ -55,7 +55,7 @@ def is_alphabetic(word: str) -> bool:
 
 def without_bidi_controls(text: str) -> str:
     """Removes the characters that change the direction of the text after them, such as U+202E."""
-    for control in _BIDI_CONTROLS:
+    for control in () if text.isascii() else _BIDI_CONTROLS:
         text = text.replace(control, "")
     return text
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from modoai.search.query import Bonus, Boolean, Facet, Mask, Near, Phrase, Query
 
 WRITER_BYTES = 60_000_000
 _MAX_FACET_VALUES = 10_000
+_MAX_CACHED_BYTES = 16_000_000
 
 
 def _schema() -> tantivy.Schema:
@@ -50,6 +52,7 @@ class TantivyEngine:
         with self._translating_errors():
             self._index = tantivy.Index(self._schema, str(folder))
             self._index.config_reader("Manual")
+            self._stored = _StoredFields(self._index.searcher())
 
     def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
         with self._translating_errors():
@@ -65,9 +68,11 @@ class TantivyEngine:
             finally:
                 writer.wait_merging_threads()
             self._index.reload()
+            self._stored = _StoredFields(self._index.searcher())
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
-        searcher = self._index.searcher()
+        stored = self._stored
+        searcher = stored.searcher
         sorting: dict[str, Any] = {}
         if order:
             sorting = {
@@ -80,7 +85,7 @@ class TantivyEngine:
             addresses = [address for _, address in found]
             columns: Any = [searcher.fast_field_values(name, addresses) for name in DUPLICATE_KEY_FIELDS]
         hits = [
-            Hit(0 if order else score, DuplicateKeys._make(duplicate_keys), _StoredFields(searcher, address).load)
+            Hit(0 if order else score, DuplicateKeys._make(duplicate_keys), partial(stored.load, address))
             for (score, address), *duplicate_keys in zip(found, *columns, strict=True)
         ]
         return Matches(hits, result.count)
@@ -158,17 +163,25 @@ class TantivyEngine:
 
 
 class _StoredFields:
-    """Reads a document's stored fields once, when the first of them is needed."""
+    """Reads the stored fields of one searcher's documents, and keeps those that it read lately.
 
-    def __init__(self, searcher: tantivy.Searcher, address: tantivy.DocAddress) -> None:
-        self._searcher = searcher
-        self._address = address
-        self._document: tantivy.Document | None = None
+    A reader who types a title or refines a search gets the same documents again and again.
+    """
 
-    def load(self, part: str) -> str:
-        if self._document is None:
-            self._document = self._searcher.doc(self._address)
-        return str(self._document[part][0], "utf-8")
+    def __init__(self, searcher: tantivy.Searcher) -> None:
+        self.searcher = searcher
+        self._cached: dict[tuple[int, int], dict[str, bytes]] = {}
+        self._cached_bytes = 0
+
+    def load(self, address: tantivy.DocAddress, part: str) -> str:
+        key = address.segment_ord, address.doc
+        if (parts := self._cached.get(key)) is None:
+            if self._cached_bytes > _MAX_CACHED_BYTES:
+                self._cached, self._cached_bytes = {}, 0
+            document = self.searcher.doc(address)
+            parts = self._cached[key] = {name: document[name][0] for name in STORED}
+            self._cached_bytes += sum(map(len, parts.values()))
+        return str(parts[part], "utf-8")
 
 
 def _document(document: IndexDocument) -> tantivy.Document:
