@@ -18,9 +18,9 @@ MAX_CONSIDERED = 300
 """Only this many of a document's most frequent words are looked up in the index."""
 CLAUSE_END = re.compile(r"[.,;:!?()\[\]—–]\s|[()\[\]—–\n\x1e\x1f]")
 SIMILARITY_WORDS = 25
-FEEDBACK_HITS = 10
-FEEDBACK_WORDS = 20
-FEEDBACK_SHARE = 0.4
+FEEDBACK_HITS = 15
+FEEDBACK_WORDS = 25
+FEEDBACK_SHARE = 0.6
 
 
 def keywords(corpus: Corpus, hit: Hit, limit: int = 5) -> list[str]:

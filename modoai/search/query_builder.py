@@ -15,6 +15,7 @@ from modoai.search.query import (
     ANYWHERE,
     Bonus,
     Boolean,
+    Facet,
     Mask,
     Near,
     Phrase,
@@ -87,6 +88,12 @@ class QueryBuilder:
         bonuses = [*_bonuses_for_each(signals.IN_TITLE, worth)]
         for character in list(words.characters_in_pairs(Counter(typed)))[:MAX_BONUS_WORDS]:
             bonuses.append(Bonus(Token(ANYWHERE, character), signals.CHARACTER_BONUS, (*best.terms([character]),)))
+        if unlikely := [each.code for each in searched if each.weight < 1]:
+            # A record of no known language counts as English, and has no value of this facet.
+            likely = [Facet("language", each.code) for each in searched if each.weight == 1 and not each.stemmer]
+            not_unlikely = Boolean(must_not=tuple(Facet("language", code) for code in unlikely))
+            in_likely = any_of(*likely) if ENGLISH in unlikely else not_unlikely
+            bonuses.append(Bonus(in_likely, signals.LANGUAGE_BONUS, tuple(worth.values())))
         if len(typed) > signals.MAX_NAME_WORDS:
             return tuple(bonuses)
         named = [unit for unit in names.units(text) if analysis.is_name(unit.name)]

@@ -27,6 +27,8 @@ PHRASE_BONUS = 0.15
 EXACT_NAME_BONUS = 0.3
 AS_WRITTEN_BONUS = 0.2
 """For a word in the very form that was typed."""
+LANGUAGE_BONUS = 1.0
+"""For a record in a language that has most of the query's words. Names and numbers are the same in all of them."""
 CHARACTER_BONUS = 0.3
 """For each Chinese character or Korean syllable of the query that a record has, in any word."""
 MAX_NAME_WORDS = 8

@@ -61,7 +61,7 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
     in_order = content.sequence or (
         [] if content.counts else [word for name, each in passages if name not in _NOT_PROSE for word in each]
     )
-    of_source = [content.site_language]
+    of_source = [record.source.language, content.site_language]
     code = language.of_record(texts.get("language", []), of_source, plain_counts, in_order)
     # Words that a site has stemmed are found by `QueryLanguage.stemmer`.
     analysed_as = code if code and not content.stemmer else ENGLISH
