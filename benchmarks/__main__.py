@@ -23,6 +23,7 @@ NAMES = (
         "pages",
         "finding",
         "languages",
+        "semantic",
         "django_pages",
     ),
 )

@@ -7,7 +7,7 @@ import time
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 
-from modoai.cli import harvest_sources, store_options, terminal, values
+from modoai.cli import harvest_sources, semantic_options, store_options, terminal, values
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester import schedule
 from modoai.harvester.archive.archive import Archive
@@ -22,6 +22,7 @@ from modoai.harvester.store.store import Store
 def configure(parser: ArgumentParser) -> None:
     store_options.configure(parser, engine=True)
     harvest_sources.configure(parser)
+    semantic_options.configure(parser)
     parser.add_argument("--mirror", metavar="DIR", type=values.path, help="keep this folder equal to the sites")
     parser.add_argument("--warc", metavar="FILE", type=values.path, help="append the changed files to this WARC file")
     parser.add_argument("--bag", metavar="DIR", type=values.path, help="keep the sites' files in this BagIt bag")
@@ -62,6 +63,7 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
     lost_output = None
     retired = 0
     with Store(arguments.store, create=True) as store, store_options.exclusive_lock(store):
+        has_model = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
         store.engine = arguments.engine or store.engine
         with ExitStack() as stack, terminal.ProgressBar("Harvesting", "records") as bar:
             for archive in archives:
@@ -75,15 +77,17 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
                 retired += report.retired
         # DIDL packages have no words to index. Their names are indexed when the index is next opened.
         has_words = any(job.prefix or job.index_prefix for source in sources for job in source.jobs)
-        if not destinations or (archives and has_words) or retired:
+        if not destinations or arguments.semantic or arguments.semantic_model or (archives and has_words) or retired:
             from modoai.harvester.index import sync
 
             with terminal.ProgressBar("Indexing", "records") as bar:
                 sync.open_index(store, store.engine, progress=bar.advance)
             sync.drop_other_indexes(store, store.engine)
+            if has_model:
+                semantic_options.embed(store)
     if lost_output:
         raise lost_output
-    return 0 if complete else 1
+    return 0 if complete and has_model else 1
 
 
 def _print(report: Report, arguments: Namespace) -> None:

@@ -2,22 +2,26 @@ import json
 import textwrap
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from modoai.cli import store_options, terminal
+from modoai.cli import semantic_options, store_options, terminal
 from modoai.cli.values import whole_number
 from modoai.exceptions import UsageError, printable
 from modoai.extractors import encoding
 from modoai.harvester.index import sync
 from modoai.harvester.store.store import Store
-from modoai.search import engines, keywords, letters, query_notes, query_parser, query_tokens, ranking
+from modoai.search import engines, keywords, letters, query_notes, query_parser, query_tokens, ranking, semantic
 from modoai.search.corpus import Corpus
 from modoai.search.engine import Engine, Hit
-from modoai.search.folding import FoldedSearch
+from modoai.search.folding import FoldedSearch, Ranker
 from modoai.search.note import Note
 from modoai.search.query import NOTHING, Query
 from modoai.search.query_builder import QueryBuilder
 from modoai.search.snippets import Snippet, Snippets
 from modoai.search.spelling import Speller
+
+if TYPE_CHECKING:
+    from modoai.search.semantic.searcher import SemanticSearcher
 
 _INDENT = " " * 5
 _LINE_LENGTH = 80
@@ -28,6 +32,7 @@ def configure(parser: ArgumentParser) -> None:
     store_options.configure(parser, engine=True, required=False)
     parser.add_argument("--queries", metavar="FILE", type=Path, help="lines of id, tab and words; prints a TREC run")
     parser.add_argument("--model", choices=ranking.MODELS, default="bm25", help="how to rank (default: %(default)s)")
+    parser.add_argument("--semantic", action="store_true", help="search by meaning as well as by words")
     parser.add_argument("--literal", action="store_true", help="read the query as plain words, without operators")
     parser.add_argument("--copies", action="store_true", help="list each copy of a document as a hit of its own")
     parser.add_argument("--feedback", action="store_true", help="add the best hits' best words to the query")
@@ -42,23 +47,29 @@ def run(arguments: Namespace) -> int:
         raise UsageError("give either a query or --queries FILE")
     queries = _read_queries(arguments.queries) if arguments.queries else {}
     corpus = Corpus(_open(arguments))
+    searcher = _semantic_searcher(corpus, arguments) if arguments.semantic else None
     if arguments.query:
-        _answer(corpus, " ".join(arguments.query), arguments)
+        _answer(corpus, searcher, " ".join(arguments.query), arguments)
+    run_name = f"modoai-{arguments.model}-semantic" if searcher else f"modoai-{arguments.model}"
     for name, text in queries.items():
         query = QueryBuilder(corpus).best_match(text)
-        hits = _search(corpus, query, arguments, arguments.limit or 1000)
+        searched = _with_feedback(corpus, query, arguments)
+        ranker = searcher.for_text(text, searched) if searcher and searched else None
+        hits = _search(corpus, searched, ranker, arguments, arguments.limit or 1000)
         snippets = Snippets(query or NOTHING)
         for rank, hit in enumerate(hits, 1):
             identifier = printable(hit.display["identifier"]).replace(" ", "%20")
-            line = f"{name} Q0 {identifier} {rank} {hit.score:.6g} modoai-{arguments.model}"
+            line = f"{name} Q0 {identifier} {rank} {hit.score:.6g} {run_name}"
             print(_as_json(hit, snippets.of(hit), query=name) if arguments.json else line)
     return 0
 
 
-def _answer(corpus: Corpus, text: str, arguments: Namespace) -> None:
+def _answer(corpus: Corpus, searcher: "SemanticSearcher | None", text: str, arguments: Namespace) -> None:
     builder = QueryBuilder(corpus)
     parsed = query_parser.interpret(query_tokens.literal(text) if arguments.literal else text, builder)
-    hits = _search(corpus, parsed.query, arguments, arguments.limit or 10)
+    query = _with_feedback(corpus, parsed.query, arguments)
+    ranker = searcher.for_tree(parsed.syntax.tree, query, builder) if searcher and query else None
+    hits = _search(corpus, query, ranker, arguments, arguments.limit or 10)
     for note in query_notes.collect(parsed, len(hits), builder, Speller(builder)):
         terminal.print_notice(_note_as_text(note))
     snippets = Snippets(parsed.query or NOTHING)
@@ -81,14 +92,27 @@ def _open(arguments: Namespace) -> Engine:
         return sync.open_index(store, arguments.engine or store.engine)
 
 
-def _search(corpus: Corpus, query: Query | None, arguments: Namespace, limit: int) -> list[Hit]:
+def _semantic_searcher(corpus: Corpus, arguments: Namespace) -> "SemanticSearcher":
+    if arguments.engine:
+        semantic_options.check_engine(arguments.engine, "leave out --semantic")
+    with Store(arguments.store, reading=True) as store:
+        if not (name := store.semantic_model):
+            raise UsageError(f"{store.folder} has no vectors: run `modoai reindex --semantic --store {store.folder}`")
+    with semantic.importing_extra():
+        from modoai.search.semantic.searcher import SemanticSearcher
+    return SemanticSearcher(corpus, arguments.store, name, public_only=False)
+
+
+def _with_feedback(corpus: Corpus, query: Query | None, arguments: Namespace) -> Query | None:
+    return keywords.with_feedback(corpus, query, arguments.model) if query and arguments.feedback else query
+
+
+def _search(corpus: Corpus, query: Query | None, ranker: Ranker | None, arguments: Namespace, limit: int) -> list[Hit]:
     if query is None:
         return []
-    if arguments.feedback:
-        query = keywords.with_feedback(corpus, query, arguments.model)
     if not arguments.queries and not arguments.copies:
-        return FoldedSearch(corpus, query).hits(limit, arguments.model)
-    matches = ranking.rank(corpus, query, arguments.model, limit)
+        return FoldedSearch(corpus, query, ranker=ranker).hits(limit, arguments.model)
+    matches = ranker.rank(arguments.model, limit) if ranker else ranking.rank(corpus, query, arguments.model, limit)
     if not arguments.queries:
         return matches.hits[:limit]
     by_identifier: dict[str, Hit] = {}

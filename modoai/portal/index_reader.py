@@ -8,16 +8,21 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from modoai.exceptions import ModoaiError
 from modoai.harvester.index import sync
 from modoai.harvester.store.store import Store
-from modoai.search import engines, query_parser
+from modoai.logs import log_once
+from modoai.search import engines, query_parser, semantic
 from modoai.search.corpus import PUBLIC, Corpus
 from modoai.search.query_builder import QueryBuilder
 from modoai.search.query_parser import ParsedQuery
 from modoai.search.spelling import Speller
 from modoai.search.synonyms import Thesaurus
+
+if TYPE_CHECKING:
+    from modoai.search.semantic.searcher import SemanticSearcher
 
 
 @dataclass
@@ -26,6 +31,7 @@ class IndexSnapshot:
 
     corpus: Corpus
     wordnet: Path
+    semantic_searcher: "SemanticSearcher | None" = None
 
     @cached_property
     def query_builder(self) -> QueryBuilder:
@@ -80,11 +86,31 @@ class IndexReader:
         with Store(self._folder, reading=True) if self._folder else nullcontext() as store:
             name = self._engine_name or (store.engine if store else "")
             if store and not engines.is_shared(name):
-                read_version = partial(sync.version, store.folder, name)
+                read_version = partial(_version, store.folder, name)
                 version = read_version()
                 engine = sync.open_index(store, name, wait=False)
+                corpus = Corpus(engine, PUBLIC)
+                snapshot = IndexSnapshot(corpus, self._wordnet, _semantic_searcher(corpus, store))
             else:
-                engine = shared = engines.open_shared(name)
+                shared = engines.open_shared(name)
                 read_version = shared.version
                 version = read_version()
-        return _OpenIndex(os.getpid(), version, read_version, IndexSnapshot(Corpus(engine, PUBLIC), self._wordnet))
+                snapshot = IndexSnapshot(Corpus(shared, PUBLIC), self._wordnet)
+        return _OpenIndex(os.getpid(), version, read_version, snapshot)
+
+
+def _version(folder: Path, engine: str) -> object:
+    return sync.version(folder, engine), semantic.version(folder)
+
+
+def _semantic_searcher(corpus: Corpus, store: Store) -> "SemanticSearcher | None":
+    """Returns None if the store has no model, or if the model or the vectors cannot be used."""
+    if not store.semantic_model:
+        return None
+    try:
+        with semantic.importing_extra():
+            from modoai.search.semantic.searcher import SemanticSearcher
+        return SemanticSearcher(corpus, store.folder, store.semantic_model, public_only=True)
+    except (ModoaiError, OSError) as error:
+        log_once(f"searching by words only: {error}")
+        return None

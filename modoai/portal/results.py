@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from math import ceil
 from typing import Any, NamedTuple
 
+from modoai.exceptions import ModoaiError
 from modoai.extractors import words
+from modoai.logs import log_once
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.search_params import FACETS, MAX_PAGE, SearchParams
 from modoai.search import fields, keywords, query_filters, query_notes
-from modoai.search.folding import FoldedSearch
-from modoai.search.query import EVERYTHING, weights
+from modoai.search.folding import FoldedSearch, Ranker
+from modoai.search.query import EVERYTHING, Query, weights
 from modoai.search.query_parser import ParsedQuery
 from modoai.search.snippets import Snippets
 
@@ -30,7 +32,8 @@ def search(snapshot: IndexSnapshot, params: SearchParams, languages: Sequence[st
     """`languages` has the codes of those that the reader prefers, the best first."""
     parsed = snapshot.interpret(params.q)
     query = params.filtered(parsed)
-    found = FoldedSearch(snapshot.corpus, query, languages=languages)
+    ranker = _semantic_ranker(snapshot, params, parsed, query)
+    found = FoldedSearch(snapshot.corpus, query, languages=languages, ranker=ranker)
     total, stems = found.total, weights(query)
     pages = min(MAX_PAGE, ceil(total / PAGE_SIZE))
     page = max(1, min(params.page, pages))
@@ -43,9 +46,21 @@ def search(snapshot: IndexSnapshot, params: SearchParams, languages: Sequence[st
         "page": page,
         "pages": pages,
         "stems": stems,
+        "has_vectors": snapshot.semantic_searcher is not None,
         "facets": {name: _choices(snapshot, params, name, counted[name]) for name in FACETS},
         "notes": _notes(snapshot, params, parsed, total),
     }
+
+
+def _semantic_ranker(snapshot: IndexSnapshot, params: SearchParams, parsed: ParsedQuery, query: Query) -> Ranker | None:
+    searcher = snapshot.semantic_searcher
+    if not searcher or not parsed.query or params.match == "words":
+        return None
+    try:
+        return searcher.for_tree(parsed.syntax.tree, query, snapshot.query_builder, params.filter_query())
+    except ModoaiError as error:
+        log_once(f"searching by words only: {error}")
+        return None
 
 
 def _choices(snapshot: IndexSnapshot, params: SearchParams, name: str, counts: dict[str, int]) -> list[FacetChoice]:
@@ -84,6 +99,7 @@ def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:
     counts.update(hit.display["phrases"])
     counts.update({phrase: count for phrase, count in in_text.items() if count > 1})
     copies = [each for each in FoldedSearch(corpus, EVERYTHING).with_all_copies(hit) if each is not hit]
+    searcher = snapshot.semantic_searcher
     return {
         "hit": hit,
         "copies": copies[:MAX_COPIES_LISTED],
@@ -91,5 +107,5 @@ def record(snapshot: IndexSnapshot, name: str) -> dict[str, Any] | None:
         "snippets": Snippets(EVERYTHING),
         "keywords": keywords.keywords(corpus, hit),
         "phrases": keywords.key_phrases(corpus, counts, hit.language),
-        "similar": keywords.more_like(corpus, hit, MAX_SIMILAR),
+        "similar": searcher.more_like(hit, MAX_SIMILAR) if searcher else keywords.more_like(corpus, hit, MAX_SIMILAR),
     }

@@ -19,7 +19,7 @@ MAX_QUERY_LENGTH = 2000
 MAX_FILTERS = 20
 MAX_PAGE = 500
 ALERT_DAYS = 30
-_PLAIN = ("q", "model", "days", "written", "page")
+_PLAIN = ("q", "model", "match", "days", "written", "page")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class SearchParams:
     """Limits the search to documents whose own date is this date or later."""
     notes: tuple[Note, ...] = ()
     """Says which parameters could not be read."""
+    match: str = ""
+    """Is "words" for a search by words only, where the portal would also search by meaning."""
 
     @classmethod
     def read(cls, arguments: "MultiDict[str, str]") -> "SearchParams":
@@ -51,6 +53,7 @@ class SearchParams:
             _number(arguments.get("days"), MAX_DAYS),
             written if dates.is_valid(written) else "",
             tuple(note for name, value in given if value and (note := query_filters.unreadable(name, value))),
+            "words" if arguments.get("match") == "words" else "",
         )
 
     def filtered(self, parsed: ParsedQuery) -> Query:

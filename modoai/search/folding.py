@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from modoai.search import fields, ranking
 from modoai.search.copies import Copies, FacetValues
@@ -24,17 +24,30 @@ class DatedHit(NamedTuple):
     first_seen: int
 
 
+class Ranker(Protocol):
+    """Takes the place of the ranking by words, and may find more records than the words do."""
+
+    @property
+    def filter(self) -> Query:
+        """Matches all hits."""
+
+    def rank(self, model: str, limit: int) -> Matches: ...
+
+
 class FoldedSearch:
     """One query in one corpus. Each result is computed when it is first asked for.
 
     `languages` has the codes of those that the reader prefers among translations, the best first.
     """
 
-    def __init__(self, corpus: Corpus, query: Query, *, languages: Sequence[str] = ()) -> None:
+    def __init__(
+        self, corpus: Corpus, query: Query, *, languages: Sequence[str] = (), ranker: Ranker | None = None
+    ) -> None:
+        self._ranker = ranker
         self._languages = languages
         self._corpus = corpus
         self._query = query
-        self._filter = as_filter(query)
+        self._filter = ranker.filter if ranker else as_filter(query)
         self._surpluses: dict[frozenset[int], int] = {}
 
     @cached_property
@@ -87,6 +100,10 @@ class FoldedSearch:
                 return self._preferred(list(firsts.values())[skip:limit], found.hits)
             fetched = 4 * max(fetched, len(found.hits))
 
+    def hits_other_than(self, hit: Hit, limit: int) -> list[Hit]:
+        """Returns the best hits, without this one and its copies."""
+        return [each for each in self.hits(limit + 1) if hit.id not in self.ids_of_copies(each.id)][:limit]
+
     def _shown_for(self, member: int, *, is_ranked: bool) -> list[int]:
         """Returns the ids of the documents that take a match's place: its preferred translations, and then itself."""
         if not self.ids_of_copies(member):
@@ -98,6 +115,8 @@ class FoldedSearch:
         return Translations(self._corpus, self._query, self._copies, self._matching_ids, self._languages)
 
     def _matches(self, limit: int, model: str, order: Order | None) -> Matches:
+        if self._ranker and not order:
+            return self._ranker.rank(model, limit)
         if order or not weights(self._query):
             return self._corpus.match(self._filter, limit, order or Order("seen"))
         rescored = BM25_CANDIDATES if model == "bm25" else ranking.CANDIDATES

@@ -79,16 +79,19 @@ def key_phrases(corpus: Corpus, counts: Mapping[str, int], language: str, limit:
 
 
 def more_like(corpus: Corpus, hit: Hit, limit: int) -> list[Hit]:
-    """Returns similar documents, by searching for any of the document's keywords.
+    query = similarity_query(corpus, hit)
+    return FoldedSearch(corpus, query).hits_other_than(hit, limit) if query else []
+
+
+def similarity_query(corpus: Corpus, hit: Hit) -> Query | None:
+    """Returns a query for similar documents, which matches any of the document's keywords.
 
     Requiring all the keywords would usually find only the document itself.
     """
     scores = _tf_idf(corpus, {stem: 1 + log2(count) for stem, count in hit.counts.items()}, least_frequency=2)
     if not scores:
-        return []
-    query = Boolean(should=tuple(Word(stem, scores[stem]) for stem in _best(scores, SIMILARITY_WORDS)))
-    found = FoldedSearch(corpus, query)
-    return [each for each in found.hits(limit + 1) if hit.id not in found.ids_of_copies(each.id)][:limit]
+        return None
+    return Boolean(should=tuple(Word(stem, scores[stem]) for stem in _best(scores, SIMILARITY_WORDS)))
 
 
 def with_feedback(corpus: Corpus, query: Query, model: str) -> Query:

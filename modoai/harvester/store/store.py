@@ -259,6 +259,11 @@ class Store:
     def changed_records(self, after: int, upto: int) -> Iterator[StoredRecord]:
         return self.select_records("change > ? AND change <= ? ORDER BY change", after, upto)
 
+    def change_numbers(self, after: int) -> list[int]:
+        """Returns the change number of each record that has changed since `after`, in ascending order."""
+        sql = "SELECT change FROM records WHERE change > ? ORDER BY change"
+        return [change for (change,) in self.db.execute(sql, (after,))]
+
     def changed_sources(self, after: int) -> list[str]:
         sql = "SELECT url FROM sources WHERE id IN (SELECT source FROM records WHERE change > ?)"
         return [url for (url,) in self.db.execute(sql, (after,))]

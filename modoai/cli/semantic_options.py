@@ -1,0 +1,64 @@
+"""The arguments and the steps by which `harvest` and `reindex` embed records."""
+
+import shutil
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from modoai.cli import terminal
+from modoai.exceptions import ModoaiError, UsageError
+from modoai.harvester.store.store import Store
+from modoai.search import engines, semantic
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("--semantic", action="store_true", help="also embed the records, for search by meaning")
+    meaning = f"embed with this model on Hugging Face, or in this folder (default: {semantic.DEFAULT_MODEL})"
+    parser.add_argument("--semantic-model", metavar="MODEL", help=meaning)
+    parser.add_argument("--no-semantic", action="store_true", help="stop embedding, and delete the vectors")
+
+
+def chosen_model(store: Store, arguments: Namespace) -> str:
+    """Returns the model that the flags or the store name, or "" for none. Raises UsageError if it cannot be used."""
+    name: str = arguments.semantic_model or ""
+    if arguments.no_semantic:
+        if arguments.semantic or name:
+            raise UsageError("--no-semantic cannot go with --semantic or --semantic-model")
+        return ""
+    if name and (Path(name).is_dir() or name.startswith((".", "~"))):
+        name = str(Path(name).expanduser().resolve())
+    name = name or store.semantic_model or (semantic.DEFAULT_MODEL if arguments.semantic else "")
+    if name:
+        check_engine(arguments.engine or store.engine, "use --engine tantivy, or --no-semantic")
+    return name
+
+
+def check_engine(engine: str, advice: str) -> None:
+    if engines.is_shared(engine):
+        raise UsageError(f"search by meaning does not work with OpenSearch: {advice}")
+
+
+def remember(store: Store, name: str) -> bool:
+    """Makes `name` the store's model, if it can be loaded. Otherwise prints why not, and returns False."""
+    if not name:
+        store.semantic_model = ""
+        shutil.rmtree(semantic.folder_in(store.folder), ignore_errors=True)
+        return True
+    try:
+        with semantic.importing_extra():
+            from modoai.search.semantic import model
+        model.load(name).embed_query("a trial")
+    except ModoaiError as error:
+        terminal.print_error(str(error))
+        return False
+    store.semantic_model = name
+    return True
+
+
+def embed(store: Store, *, rebuild: bool = False) -> None:
+    """Updates the vectors, if the store has a model."""
+    if store.semantic_model:
+        with semantic.importing_extra():
+            from modoai.harvester.index import embedding
+            from modoai.search.semantic import model
+        with terminal.ProgressBar("Embedding", "records") as bar:
+            embedding.update(store, model.load(store.semantic_model), bar.advance, rebuild=rebuild)

@@ -1,0 +1,78 @@
+"""Finds the files of an embedding model, in a folder or on Hugging Face, and reads its settings."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from huggingface_hub import snapshot_download
+from huggingface_hub.errors import LocalEntryNotFoundError
+from huggingface_hub.utils.tqdm import disable_progress_bars
+
+DEFAULT_MAX_TOKENS = 256
+_WEIGHTS = ("onnx/model_quantized.onnx", "onnx/model.onnx", "model_quantized.onnx", "model.onnx")
+"""The first of these that a model has is used. Quantized weights are smaller and faster."""
+_TOKENIZER = "tokenizer.json"
+_POOLING, _PROMPTS, _LENGTH = "1_Pooling/config.json", "config_sentence_transformers.json", "sentence_bert_config.json"
+_POOLING_MODES = {"cls_token": "cls", "lasttoken": "lasttoken", "max_tokens": "max"}
+
+
+class Settings(NamedTuple):
+    pooling: str
+    """How the vectors of a text's tokens become one: "mean", "cls", "max" or "lasttoken"."""
+    query_prefix: str
+    passage_prefix: str
+    max_tokens: int
+
+
+class ModelFiles(NamedTuple):
+    weights: Path
+    tokenizer: Path
+    settings: Settings
+
+
+def find(name: str) -> ModelFiles:
+    """`name` is an absolute path, or a name on Hugging Face. A model that is in the cache causes no request."""
+    folder = Path(name) if Path(name).is_absolute() else _cached(name) or _download(name)
+    if not (weights := _weights_in(folder)):
+        raise FileNotFoundError(f"it needs the files {_TOKENIZER} and onnx/model.onnx")
+    return ModelFiles(weights, folder / _TOKENIZER, _settings(folder))
+
+
+def _weights_in(folder: Path) -> Path | None:
+    """Returns the file of weights, if the folder has one and a tokenizer too."""
+    paths = (folder / name for name in _WEIGHTS) if (folder / _TOKENIZER).is_file() else ()
+    return next(filter(Path.is_file, paths), None)
+
+
+def _cached(name: str) -> Path | None:
+    try:
+        folder = Path(snapshot_download(name, allow_patterns=[_TOKENIZER], local_files_only=True))
+    except LocalEntryNotFoundError:
+        return None
+    return folder if _weights_in(folder) else None
+
+
+def _download(name: str) -> Path:
+    disable_progress_bars()
+    # The weights come last, so that a folder which has them is complete.
+    folder = Path(snapshot_download(name, allow_patterns=[_TOKENIZER, _POOLING, _PROMPTS, _LENGTH]))
+    for weights in _WEIGHTS:
+        if not _weights_in(folder):
+            folder = Path(snapshot_download(name, allow_patterns=[weights, f"{weights}_data"]))
+    return folder
+
+
+def _settings(folder: Path) -> Settings:
+    """Reads the files in which Sentence Transformers keeps a model's settings."""
+    pooling, prompts = _read(folder / _POOLING), _read(folder / _PROMPTS).get("prompts") or {}
+    flagged = (mode for flag, mode in _POOLING_MODES.items() if pooling.get(f"pooling_mode_{flag}"))
+    return Settings(
+        pooling.get("pooling_mode") or next(flagged, "mean"),
+        prompts.get("query", ""),
+        prompts.get("document") or prompts.get("passage", ""),
+        _read(folder / _LENGTH).get("max_seq_length") or DEFAULT_MAX_TOKENS,
+    )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return dict(json.loads(path.read_bytes())) if path.is_file() else {}

@@ -1,0 +1,170 @@
+"""Search by meaning, with the default model."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from werkzeug.test import Client
+
+from modoai import Portal
+from modoai.exceptions import ModoaiError
+from modoai.harvester.index import embedding
+from modoai.search import semantic
+from modoai.search.semantic import model, model_files, passages
+from tests.support import needs
+
+PAGES = {
+    "cars.html": "<title>Car repair</title><p>A mechanic fixes the engine and the brakes of your car.",
+    "trucks.html": "<title>Lorry servicing</title><p>Our garage mends trucks and vans, and changes their tyres.",
+    "bread.html": "<title>Sourdough</title><p>Mix flour and water, let the dough rise, and bake the loaf.",
+    "stars.html": "<title>Telescopes</title><p>Astronomers observe distant galaxies at night.",
+}
+QUERY = "automobile maintenance"
+
+
+@pytest.fixture
+def embedded(monkeypatch):
+    """The passages that the model has been given."""
+    try:
+        loaded = model.load(semantic.DEFAULT_MODEL)
+    except ModoaiError:
+        needs.absent(f"the model {semantic.DEFAULT_MODEL}")
+    texts, embed = [], loaded.embed_passage
+    unrelated = loaded.unrelated_similarity()
+    monkeypatch.setattr(loaded, "unrelated_similarity", lambda: unrelated)
+    monkeypatch.setattr(loaded, "embed_passage", lambda text: texts.append(text) or embed(text))
+    return texts
+
+
+@pytest.fixture
+def site(make_site):
+    site = make_site([])
+    for path, page in PAGES.items():
+        site.write(path, page)
+    return site
+
+
+@pytest.fixture
+def harvest(site, host, modoai, store):
+    url = f"{host(site)}/modoai"
+    return lambda *flags: modoai("harvest", *flags, url, "--store", store)
+
+
+@pytest.fixture
+def search(modoai, store):
+    def run(*arguments):
+        outcome = modoai("search", "--store", store, "--json", *arguments)
+        assert outcome.status == 0, outcome.err
+        return [line["identifier"].rpartition("/")[2] for line in outcome.lines]
+
+    return run
+
+
+@pytest.mark.slow
+def test_meaning_finds_other_words_and_obeys_the_rest_of_the_query(embedded, harvest, search):
+    assert harvest("--semantic").status == 0
+    assert search(QUERY) == []
+    assert search("--semantic", QUERY) == ["cars.html", "trucks.html"]
+    assert search("--semantic", f"{QUERY} -brakes") == ["trucks.html"]
+    assert search("--semantic", f'{QUERY} "and vans"') == ["trucks.html"]
+    assert search("--semantic", f"{QUERY} type:pdf") == []
+    assert search("--semantic", "title:automobile") == []
+    assert search("--semantic", "xqzzv wkrpt") == []
+    assert search("--semantic", "lorry servicing")[0] == "trucks.html"
+
+
+@pytest.mark.slow
+def test_only_new_text_is_embedded(embedded, site, harvest, search, modoai, store):
+    harvest("--semantic")
+    assert len(embedded) == len(PAGES)
+    site.write("copy.html", PAGES["cars.html"])
+    site.write("trucks.html", "<title>Violins</title><p>An orchestra plays a concerto.")
+    harvest()
+    modoai("reindex", "--store", store)
+    assert embedded[len(PAGES) :] == ["Violins An orchestra plays a concerto."]
+    assert search("--semantic", QUERY) == ["cars.html"]
+    assert modoai("reindex", "--store", store, "--no-semantic").status == 0
+    assert modoai("search", "--semantic", "car", "--store", store).status == 2
+    assert not semantic.folder_in(store).exists()
+
+
+@pytest.mark.slow
+def test_embedding_goes_on_where_it_failed(embedded, harvest, search, monkeypatch):
+    loaded = model.load(semantic.DEFAULT_MODEL)
+    embed = loaded.embed_passage
+
+    def fail_after_two(text):
+        if len(embedded) == 2:
+            raise ModoaiError("the model failed")
+        return embed(text)
+
+    monkeypatch.setattr(embedding, "BATCH", 1)
+    monkeypatch.setattr(loaded, "embed_passage", fail_after_two)
+    assert harvest("--semantic").status == 1
+    assert search("--semantic", "galaxies") == search("galaxies") == ["stars.html"]
+    monkeypatch.setattr(loaded, "embed_passage", embed)
+    assert harvest().status == 0
+    assert len(embedded) == len(PAGES)
+
+
+@pytest.mark.slow
+def test_the_portal_uses_meaning_on_public_records_only(embedded, site, harvest, search, store, monkeypatch):
+    site.write("p/.htaccess", site.accounts(ann="pw") + "Require valid-user")
+    site.write("p/secret.html", "<title>Motor vehicles</title><p>How to keep a sedan in good order.")
+    monkeypatch.setenv("MODOAI_PASSWORD", "pw")
+    harvest()
+    portal = Client(Portal(store))
+    assert portal.get(f"/search.json?q={QUERY}").json["total"] == 0
+    harvest("--semantic", "--user", "ann")
+    assert "secret.html" in search("--semantic", QUERY)
+    found = portal.get(f"/search.json?q={QUERY}").json
+    assert [hit["title"] for hit in found["hits"]] == ["Car repair", "Lorry servicing"]
+    assert found["total"] == found["facets"]["type"][0]["hits"] == 2
+    assert portal.get(f"/search.json?q={QUERY}&match=words").json["total"] == 0
+    assert "Words only" in portal.get(f"/?q={QUERY}").text
+    page = portal.get(found["hits"][0]["details_url"]).text
+    assert "Lorry servicing" in page and "Motor vehicles" not in page
+
+
+@pytest.mark.slow
+def test_a_long_page_is_found_by_a_late_section(embedded, site, harvest, search):
+    filler = "<p>" + "The committee approved the minutes of its last meeting. " * 500
+    site.write("long.html", f"<title>Report</title><h2>Minutes</h2>{filler}<h2>Bees</h2><p>The hives gave much honey.")
+    harvest("--semantic")
+    assert search("--semantic", "beekeeping") == ["long.html"]
+    assert len(embedded) <= len(PAGES) + passages.MAX_PASSAGES
+
+
+def test_a_missing_model_loses_no_harvest(harvest, search, tmp_path):
+    outcome = harvest("--semantic-model", tmp_path / "nothing")
+    assert outcome.status == 1 and outcome.err.count("\n") == 1 and "cannot be used" in outcome.err
+    assert search("galaxies") == ["stars.html"]
+    assert harvest().status == 0
+
+
+def test_a_shared_index_is_refused(harvest):
+    outcome = harvest("--semantic", "--engine", "http://127.0.0.1:9/index")
+    assert outcome.status == 2 and "OpenSearch" in outcome.err
+
+
+def test_without_the_extra_only_search_by_meaning_fails(harvest, store):
+    harvest()
+    program = "import sys; sys.modules['onnxruntime'] = None; from modoai.cli import main; sys.exit(main(sys.argv[1:]))"
+    command = [sys.executable, "-c", program, "reindex", "--store", store]
+    assert subprocess.run(command, capture_output=True).returncode == 0
+    done = subprocess.run([*command, "--semantic"], capture_output=True, text=True)
+    assert done.returncode == 1 and "modoai[semantic]" in done.stderr
+
+
+def test_the_pooling_and_the_prefixes_of_a_model_are_read(tmp_path):
+    (tmp_path / "1_Pooling").mkdir()
+    files = {
+        "model.onnx": {},
+        "tokenizer.json": {},
+        "1_Pooling/config.json": {"pooling_mode_cls_token": True},
+        "config_sentence_transformers.json": {"prompts": {"query": "query: ", "passage": "passage: "}},
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(json.dumps(content))
+    assert model_files.find(str(tmp_path)).settings == ("cls", "query: ", "passage: ", 256)
