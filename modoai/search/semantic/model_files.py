@@ -16,7 +16,7 @@ _POOLING, _PROMPTS, _LENGTH = "1_Pooling/config.json", "config_sentence_transfor
 _POOLING_MODES = {"cls_token": "cls", "lasttoken": "lasttoken", "max_tokens": "max"}
 
 
-class Settings(NamedTuple):
+class ModelSettings(NamedTuple):
     pooling: str
     """How the vectors of a text's tokens become one: "mean", "cls", "max" or "lasttoken"."""
     query_prefix: str
@@ -27,7 +27,7 @@ class Settings(NamedTuple):
 class ModelFiles(NamedTuple):
     weights: Path
     tokenizer: Path
-    settings: Settings
+    settings: ModelSettings
 
 
 def find(name: str) -> ModelFiles:
@@ -62,11 +62,11 @@ def _download(name: str) -> Path:
     return folder
 
 
-def _settings(folder: Path) -> Settings:
+def _settings(folder: Path) -> ModelSettings:
     """Reads the files in which Sentence Transformers keeps a model's settings."""
     pooling, prompts = _read(folder / _POOLING), _read(folder / _PROMPTS).get("prompts") or {}
     flagged = (mode for flag, mode in _POOLING_MODES.items() if pooling.get(f"pooling_mode_{flag}"))
-    return Settings(
+    return ModelSettings(
         pooling.get("pooling_mode") or next(flagged, "mean"),
         prompts.get("query", ""),
         prompts.get("document") or prompts.get("passage", ""),
