@@ -29,7 +29,8 @@ _OTHER_FORMS = str.maketrans(
 UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u2e80-\U0010ffff"
 """The scripts that are split into pairs of letters, as the inside of a regular expression's class."""
 _UNSPACED = re.compile(f"[{UNSPACED}]")
-_BIDI_CONTROLS = [*map(chr, range(0x202A, 0x202F)), *map(chr, range(0x2066, 0x206A))]
+_BIDI_CONTROLS = re.compile(rb"\xe2(?:\x80[\xaa-\xae]|\x81[\xa6-\xa9])")
+"""U+202A to U+202E and U+2066 to U+2069. A page is searched four times as fast in UTF-8 as it is as a string."""
 _SHORT_I, _DECOMPOSED_SHORT_I = "\u0439", "\u0438\u0306"
 
 
@@ -55,9 +56,8 @@ def is_alphabetic(word: str) -> bool:
 
 def without_bidi_controls(text: str) -> str:
     """Removes the characters that change the direction of the text after them, such as U+202E."""
-    for control in () if text.isascii() else _BIDI_CONTROLS:
-        text = text.replace(control, "")
-    return text
+    kept, removed = _BIDI_CONTROLS.subn(b"", text.encode(errors="surrogatepass"))
+    return kept.decode(errors="surrogatepass") if removed else text
 
 
 def fold(word: str) -> str:

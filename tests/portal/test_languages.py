@@ -68,7 +68,7 @@ def test_marks_spelling_and_suggestions_work_in_every_language(portal):
         assert "numberOfRecords>1<" in portal.get("/sru", operation="searchRetrieve", version="1.2", query=term).text
 
 
-def test_language_is_a_facet_and_a_filter(portal):
+def test_language_is_a_facet_and_a_filter(portal, modoai):
     languages = {"Port one": "fre", "Port two": "de-AT", "Port three": "Elvish"}
     portal.add({title[5:]: {"title": title, "language": language} for title, language in languages.items()})
     choices = portal.get("/search.json", q="port").json["facets"]["language"]
@@ -78,6 +78,7 @@ def test_language_is_a_facet_and_a_filter(portal):
     assert portal.titles("language:elvish") == ["Port three"] and not portal.titles("unicorn language:fr")
     assert [hit["language"] for hit in portal.get("/search.json", language="German").json["hits"]] == ["de"]
     assert [entry.title for entry in feed(portal, language="fr")] == ["Port one"]
+    assert [line["language"] for line in modoai("search", "two", "--store", portal.store, "--json").lines] == ["de"]
     assert "Use one of these: German, French" in notes(portal, "repair", "language:th")
 
 
