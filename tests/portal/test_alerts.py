@@ -127,6 +127,13 @@ def test_a_mistake_in_a_subscription_is_named(portal, mail_server, text, message
     assert outcome.status == 2 and message in outcome.err
 
 
+@pytest.mark.parametrize("text", ['query = "tides type:pfd"', 'type = "pfd"'])
+def test_a_subscription_that_can_match_nothing_gets_a_note(portal, mail_server, text):
+    portal.add()
+    outcome = mail_server.send(text)
+    assert outcome.status == 0 and "No record has the type “pfd”. Use one of these: Article" in outcome.err
+
+
 def test_a_record_with_a_new_title_or_link_is_not_mailed_again(portal, mail_server):
     repository = portal.add()
     mail_server.send()
