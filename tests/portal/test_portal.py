@@ -13,7 +13,7 @@ from tests.support.servers import MODOAI, free_port, running
 TIDES, HARBOUR, BIRDS, CARS = "Spring tides of the moon", *(each["title"] for each in list(PAPERS.values())[1:])
 HOSTILE = {
     "title": "<script>alert(1)</script> reef\r\nBcc: x@example.org",
-    "description": "<img src=x onerror=alert(1)> reef ]]>",
+    "description": "<embed src=x onerror=alert(1)> reef ]]>",
     "identifier": "javascript:alert(1)",
     "creator": '"><b>',
     "type": "<i>",
@@ -176,7 +176,7 @@ def test_harvested_text_stays_text(portal):
     portal.add({"x": HOSTILE}, "<u>name</u>")
     for page in (portal.page(q="reef <b>"), details(portal, "reef"), portal.page("/status")):
         assert not page.xpath(
-            "//body//script | //img | //b | //i | //u | //a[not(starts-with(@href, 'http://localhost'))]"
+            "//body//script | //embed | //b | //i | //u | //a[not(starts-with(@href, 'http://localhost'))]"
         )
     assert "<script>alert(1)</script>" in portal.titles("reef")[0]
 
