@@ -111,7 +111,7 @@ def _search(corpus: Corpus, query: Query | None, ranker: Ranker | None, argument
     if query is None:
         return []
     if not arguments.queries and not arguments.copies:
-        return FoldedSearch(corpus, query, ranker=ranker).hits(limit, arguments.model)
+        return FoldedSearch(corpus, query, ranker=ranker, least_rescored=limit).hits(limit, arguments.model)
     matches = ranker.rank(arguments.model, limit) if ranker else ranking.rank(corpus, query, arguments.model, limit)
     if not arguments.queries:
         return matches.hits[:limit]

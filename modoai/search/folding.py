@@ -37,13 +37,21 @@ class Ranker(Protocol):
 class FoldedSearch:
     """One query in one corpus. Each result is computed when it is first asked for.
 
-    `languages` has the codes of those that the reader prefers among translations, the best first.
+    `languages` has the codes of those that the reader prefers among translations, the best first. A caller that does
+    not page can have more hits scored by the model, with `least_rescored`.
     """
 
     def __init__(
-        self, corpus: Corpus, query: Query, *, languages: Sequence[str] = (), ranker: Ranker | None = None
+        self,
+        corpus: Corpus,
+        query: Query,
+        *,
+        languages: Sequence[str] = (),
+        ranker: Ranker | None = None,
+        least_rescored: int = 0,
     ) -> None:
         self._ranker = ranker
+        self._least_rescored = least_rescored
         self._languages = languages
         self._corpus = corpus
         self._query = query
@@ -120,7 +128,7 @@ class FoldedSearch:
         if order or not weights(self._query):
             return self._corpus.match(self._filter, limit, order or Order("seen"))
         rescored = BM25_CANDIDATES if model == "bm25" else ranking.CANDIDATES
-        return ranking.rank(self._corpus, self._query, model, limit, rescored=rescored)
+        return ranking.rank(self._corpus, self._query, model, limit, rescored=max(rescored, self._least_rescored))
 
     def _preferred(self, firsts: Sequence[tuple[int, float]], at_hand: Sequence[Hit]) -> list[Hit]:
         """`firsts` has the id of one copy of each document, and the document's score."""

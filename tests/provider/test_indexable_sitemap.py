@@ -240,7 +240,7 @@ def test_a_large_file_is_hashed_in_the_background(make_site, monkeypatch):
     content = b"x" * (digests.LARGE_FILE_BYTES + 1)
     site, may_finish, compute = make_site({"a.bin": content}), threading.Event(), digests.compute_checksums
     monkeypatch.setattr(digests, "compute_checksums", lambda *given: may_finish.wait(30) and compute(*given))
-    monkeypatch.setattr(reader.ContentReader.__init__, "__defaults__", (0.05,))
+    monkeypatch.setattr(reader.ContentReader.__init__, "__defaults__", (0.05, None))
     assert site.get("/modoai/resourcelist.xml").headers["Modoai-Busy"]
     may_finish.set()
     site.app._folders.digests.wait_for_background()

@@ -132,7 +132,7 @@ def slow_hashing(monkeypatch):
     monkeypatch.setattr(digests, "LARGE_FILE_BYTES", 0)
     monkeypatch.setattr(digests, "_hash", lambda file: (not file.size or allowed.wait()) and hash_file(file))
     monkeypatch.setattr(scanner, "HASHING_SECONDS", 0.05)
-    monkeypatch.setattr(reader.ContentReader.__init__, "__defaults__", (0.05,))
+    monkeypatch.setattr(reader.ContentReader.__init__, "__defaults__", (0.05, None))
     yield allowed
     allowed.set()
 

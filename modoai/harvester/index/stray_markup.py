@@ -33,6 +33,8 @@ _TAG = re.compile(
 _NOT_TEXT = re.compile(r"<!--[^<>]*?-->|<(rt|rp|style)\b[^<>]*+>[^<]*+</\1>", re.IGNORECASE)
 _CDATA = re.compile(r"\A<!\[CDATA\[(.*)\]\]>\Z", re.DOTALL)
 _CALLED_A_TAG = re.compile(r"[\s-]*(?:tags?|elements?)\b", re.IGNORECASE)
+_EVENT_HANDLER = re.compile(r"\son[a-z]+\s*=", re.IGNORECASE)
+"""Nobody formats a text with a script, so a tag that has one is being quoted."""
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|(\w{2,32}));")
 # A URL ends where a tag or a quotation mark begins, even an escaped one.
 _ADDRESS = re.compile(
@@ -87,7 +89,7 @@ def _is_markup(tag: re.Match[str], ended: set[str]) -> bool:
         return False
     if name in ended:
         return True
-    if _CALLED_A_TAG.match(tag.string, tag.end()):
+    if _CALLED_A_TAG.match(tag.string, tag.end()) or _EVENT_HANDLER.search(tag["attributes"]):
         return False
     if tag["attributes"] or tag["empty"]:
         return True
