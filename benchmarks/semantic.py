@@ -10,7 +10,8 @@ import numpy as np
 from benchmarks import ranking, sites
 from benchmarks.measure import Row, side_by_side, slower
 from modoai.extractors import words
-from modoai.portal import results
+from modoai.extractors.document import Section
+from modoai.portal import json_results, results
 from modoai.portal.index_reader import IndexSnapshot
 from modoai.portal.search_params import SearchParams
 from modoai.search import engines, semantic, synonyms
@@ -43,7 +44,7 @@ def query_times(folder: Path) -> Iterator[Row]:
 
     def search(texts: list[str], match: str) -> None:
         for text in texts:
-            results.search(snapshot, SearchParams(text, match=match))
+            json_results.page(results.search(snapshot, SearchParams(text, match=match)), text, "")
 
     short = [" ".join(sorted(text.split(), key=len)[-2:]) for text in questions]
     for kind, texts in (("A question", questions), ("Two words", short)):
@@ -56,17 +57,10 @@ def made_up_index(folder: Path, questions: list[str]) -> IndexSnapshot:
     (folder / "index").mkdir(parents=True)
     abstracts = [words.split(each["text"]) or ["none"] for each in ranking.documents(ranking.collection("Cranfield"))]
     chance, embedder = random.Random(0), model.load(semantic.DEFAULT_MODEL)
-    ids = [chance.getrandbits(60) for _ in range(RECORDS)]
+    keys = [DuplicateKeys(address=chance.getrandbits(60)) for _ in range(RECORDS)]
+    ids = [each.id for each in keys]
     engine = engines.open_engine("tantivy", folder / "index")
-    engine.apply(
-        IndexDocument(
-            str(id),
-            dict.fromkeys(chance.choices(chance.choice(abstracts), k=30), 1),
-            facets={"audience": [PUBLIC.value], "language": ["en"]},
-            duplicate_keys=DuplicateKeys(address=id),
-        )
-        for id in ids
-    )
+    engine.apply(made_up_document(each, chance.choices(chance.choice(abstracts), k=30)) for each in keys)
     centres = np.array([embedder.embed_query(text) for text in questions])
     noise = np.random.default_rng(0).standard_normal((RECORDS, centres.shape[1]), np.float32)
     vectors = centres[np.arange(RECORDS) % len(centres)] + 0.05 * noise
@@ -77,3 +71,16 @@ def made_up_index(folder: Path, questions: list[str]) -> IndexSnapshot:
     corpus = Corpus(engine, PUBLIC)
     searcher = SemanticSearcher(corpus, folder, semantic.DEFAULT_MODEL, public_only=True)
     return IndexSnapshot(corpus, Path(synonyms.FOLDER), searcher)
+
+
+def made_up_document(keys: DuplicateKeys, text: list[str]) -> IndexDocument:
+    link = f"http://example.org/{keys.id}"
+    display = dict.fromkeys(["source", "source_name", "type", "date"], "") | {"fields": {}, "language": "en"}
+    return IndexDocument(
+        str(keys.id),
+        dict.fromkeys(text, 1),
+        facets={"audience": [PUBLIC.value], "language": ["en"]},
+        duplicate_keys=keys,
+        display=display | {"name": str(keys.id), "title": " ".join(text[:5]), "identifier": link, "link": link},
+        sections=[Section(text=" ".join(text))],
+    )

@@ -16,6 +16,7 @@ MEANING_SHARE = 0.6
 FEEDBACK_HITS, FEEDBACK_WEIGHT = 5, 1.0
 MIN_SIMILARITY = 0.3
 """A record needs this similarity to match by meaning alone. Unrelated texts have 0, and equal texts have 1."""
+_FEW_HITS = 30
 _MIN_SPREAD = 0.2
 """Smaller differences of similarity are not stretched to the whole range of scores."""
 
@@ -48,14 +49,14 @@ class HybridRanking:
     def _by_meaning(self) -> dict[int, Hit]:
         near = self._near(self._vectors)
         hits = self._load(near)
-        if len(near) == CANDIDATES and len(hits) < CANDIDATES // 2:
+        if len(near) == CANDIDATES and len(hits) < _FEW_HITS:
             # Most of the nearest records were filtered out, so there may be further ones that pass.
             allowed = self._corpus.numbers(self._required, ["id"])[0]
             hits |= self._load(self._near(self._vectors.only([*allowed, *hits])))
         return hits
 
     def _near(self, vectors: Vectors) -> list[int]:
-        return [id for id, cosine in vectors.nearest(self._vector, CANDIDATES).items() if cosine >= self._min_cosine]
+        return vectors.nearest(self._vector, CANDIDATES, self._min_cosine)
 
     def _load(self, ids: Iterable[int]) -> dict[int, Hit]:
         wanted = all_of(any_of(*map(fields.by_id, ids)), self._required)

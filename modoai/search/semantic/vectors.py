@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+import numkong
 import numpy as np
 from numpy.typing import NDArray
-from usearch.index import MetricKind, search
 
 from modoai.search.semantic.model import Vector, normalized
 from modoai.search.semantic.passages import MAX_PASSAGES
@@ -24,28 +24,32 @@ class Vectors:
 
     def only(self, ids: Sequence[int]) -> "Vectors":
         """Returns the vectors of these records."""
-        wanted = np.unique(np.array(ids, np.int64))
+        wanted = np.sort(np.fromiter(set(ids), np.int64))
         starts = np.searchsorted(self._ids, wanted)
         counts = np.searchsorted(self._ids, wanted, "right") - starts
         rows = np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
         return Vectors(self._ids[rows], self._matrix[rows])
 
-    def nearest(self, vector: Vector, limit: int) -> dict[int, float]:
-        """Returns the cosines of the nearest records by their ids, the nearest first. The search is exact."""
-        if not len(self._ids):
-            return {}
-        rows = min(len(self._ids), limit * MAX_PASSAGES)
-        found = search(self._matrix, self.quantized(vector), rows, MetricKind.Cos, exact=True, threads=1)
-        cosines: dict[int, float] = {}
-        for id, distance in zip(self._ids[found.keys].tolist(), found.distances.tolist(), strict=True):
-            cosines.setdefault(id, 1 - distance)
-            if len(cosines) == limit:
-                break
-        return cosines
+    def nearest(self, vector: Vector, limit: int, min_cosine: float) -> list[int]:
+        """Returns the ids of the records with the nearest passages, the nearest first. The search is exact."""
+        distances = self._distances(vector)
+        rows = np.flatnonzero(distances <= 1 - min_cosine)
+        if len(rows) > limit * MAX_PASSAGES:
+            rows = rows[np.argpartition(distances[rows], limit * MAX_PASSAGES)[: limit * MAX_PASSAGES]]
+        rows = rows[np.lexsort((rows, distances[rows]))]
+        return list(dict.fromkeys(self._ids[rows].tolist()))[:limit]
 
     def cosines(self, vector: Vector) -> dict[int, float]:
         """Returns the cosine of each record's nearest passage, by the record's id."""
-        return self.nearest(vector, len(self._ids))
+        cosines = 1 - self._distances(vector)
+        rows = np.argsort(cosines)  # Of the passages of one record, the last one stays in the dictionary.
+        return dict(zip(self._ids[rows].tolist(), cosines[rows].tolist(), strict=True))
+
+    def _distances(self, vector: Vector) -> NDArray[np.float64]:
+        """Returns 1 minus the cosine, for each passage."""
+        if not len(self._ids):
+            return np.empty(0)
+        return np.asarray(numkong.cdist(self.quantized(vector)[None], self._matrix, metric="angular")).ravel()
 
     def mean_of(self, id: int) -> Vector | None:
         """Returns the mean direction of a record's passages, or None if the record has no vector."""
