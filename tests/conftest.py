@@ -77,7 +77,7 @@ def pytest_generate_tests(metafunc):
         marks = () if mark.kwargs.get("quick") else pytest.mark.slow
         metafunc.parametrize("interface", ["wsgi", pytest.param("asgi", marks=marks)])
     if metafunc.definition.get_closest_marker("on_both_catalogs"):
-        metafunc.parametrize("catalog_kind", ["sqlite", "postgres"])
+        metafunc.parametrize("catalog_kind", ["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
 
 
 @pytest.fixture
