@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from werkzeug.test import Client
 
@@ -11,7 +12,7 @@ from modoai import Portal
 from modoai.exceptions import ModoaiError
 from modoai.harvester.index import embedding
 from modoai.search import semantic
-from modoai.search.semantic import model, model_files, passages
+from modoai.search.semantic import model, model_files, passages, vectors
 from tests.support import needs
 
 PAGES = {
@@ -141,6 +142,12 @@ def test_a_missing_model_loses_no_harvest(harvest, search, tmp_path):
     assert outcome.status == 1 and outcome.err.count("\n") == 1 and "cannot be used" in outcome.err
     assert search("galaxies") == ["stars.html"]
     assert harvest().status == 0
+
+
+def test_the_nearest_records_are_found_among_many():
+    matrix = np.random.default_rng(0).integers(-100, 100, (vectors.MAX_EXACT + 1, 64), np.int8)
+    between = 3 * matrix[7].astype(np.float32) + 2 * matrix[-1].astype(np.float32)
+    assert vectors.Vectors(np.arange(len(matrix)), matrix).nearest(between, 2, 0.3) == [7, vectors.MAX_EXACT]
 
 
 def test_a_shared_index_is_refused(harvest):

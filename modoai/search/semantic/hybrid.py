@@ -10,13 +10,13 @@ from modoai.search.query import Query, Token, all_of, any_of, as_filter, bonuses
 from modoai.search.semantic.model import Vector, normalized
 from modoai.search.semantic.vectors import Vectors
 
-CANDIDATES = 200
+CANDIDATES, NEIGHBOURS = 200, 100
 """This many hits by words, and this many by meaning, are scored by both."""
 MEANING_SHARE = 0.6
 FEEDBACK_HITS, FEEDBACK_WEIGHT = 5, 1.0
 MIN_SIMILARITY = 0.3
 """A record needs this similarity to match by meaning alone. Unrelated texts have 0, and equal texts have 1."""
-_FEW_HITS = 30
+_FEW_HITS = 20
 _MIN_SPREAD = 0.2
 """Smaller differences of similarity are not stretched to the whole range of scores."""
 
@@ -49,18 +49,18 @@ class HybridRanking:
     def _by_meaning(self) -> dict[int, Hit]:
         near = self._near(self._vectors)
         hits = self._load(near)
-        if len(near) == CANDIDATES and len(hits) < _FEW_HITS:
+        if len(near) == NEIGHBOURS and len(hits) < _FEW_HITS:
             # Most of the nearest records were filtered out, so there may be further ones that pass.
             allowed = self._corpus.numbers(self._required, ["id"])[0]
             hits |= self._load(self._near(self._vectors.only([*allowed, *hits])))
         return hits
 
     def _near(self, vectors: Vectors) -> list[int]:
-        return vectors.nearest(self._vector, CANDIDATES, self._min_cosine)
+        return vectors.nearest(self._vector, NEIGHBOURS, self._min_cosine)
 
     def _load(self, ids: Iterable[int]) -> dict[int, Hit]:
         wanted = all_of(any_of(*map(fields.by_id, ids)), self._required)
-        return {hit.id: hit for hit in self._corpus.match(wanted, CANDIDATES).hits}
+        return {hit.id: hit for hit in self._corpus.match(wanted, NEIGHBOURS).hits}
 
     def rank(self, model: str, limit: int) -> Matches:
         """Returns the candidates by their combined score, and then the other hits by words, up to at least `limit`.

@@ -1,6 +1,7 @@
 """The vectors of many records in memory, and the search for the nearest ones."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numkong
 import numpy as np
@@ -8,6 +9,10 @@ from numpy.typing import NDArray
 
 from modoai.search.semantic.model import Vector, normalized
 from modoai.search.semantic.passages import MAX_PASSAGES
+
+MAX_EXACT = 20_000
+"""Among more passages than this, a search first makes a shortlist, by comparing only the signs of the numbers."""
+SHORTLIST = 3000
 
 
 class Vectors:
@@ -31,13 +36,25 @@ class Vectors:
         return Vectors(self._ids[rows], self._matrix[rows])
 
     def nearest(self, vector: Vector, limit: int, min_cosine: float) -> list[int]:
-        """Returns the ids of the records with the nearest passages, the nearest first. The search is exact."""
+        """Returns the ids of the records with the nearest passages, the nearest first."""
+        if len(self._ids) > MAX_EXACT:
+            return self._shortlist(vector).nearest(vector, limit, min_cosine)
         distances = self._distances(vector)
         rows = np.flatnonzero(distances <= 1 - min_cosine)
         if len(rows) > limit * MAX_PASSAGES:
             rows = rows[np.argpartition(distances[rows], limit * MAX_PASSAGES)[: limit * MAX_PASSAGES]]
         rows = rows[np.lexsort((rows, distances[rows]))]
         return list(dict.fromkeys(self._ids[rows].tolist()))[:limit]
+
+    def _shortlist(self, vector: Vector) -> "Vectors":
+        signs = np.packbits(vector > 0)[None]
+        differences = np.asarray(numkong.cdist(signs, self._signs, metric="hamming", dtype="uint1")).ravel()
+        rows = np.sort(np.argpartition(differences, SHORTLIST)[:SHORTLIST])
+        return Vectors(self._ids[rows], self._matrix[rows])
+
+    @cached_property
+    def _signs(self) -> NDArray[np.uint8]:
+        return np.packbits(self._matrix > 0, axis=1)
 
     def cosines(self, vector: Vector) -> dict[int, float]:
         """Returns the cosine of each record's nearest passage, by the record's id."""
