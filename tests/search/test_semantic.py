@@ -79,7 +79,7 @@ def test_meaning_finds_other_words_and_obeys_the_rest_of_the_query(embedded, har
 def test_only_new_text_is_embedded(embedded, site, harvest, search, modoai, store):
     harvest("--semantic")
     assert len(embedded) == len(PAGES)
-    site.write("copy.html", PAGES["cars.html"])
+    site.write("cars-again.html", PAGES["cars.html"])
     site.write("trucks.html", "<title>Violins</title><p>An orchestra plays a concerto.")
     harvest()
     modoai("reindex", "--store", store)
