@@ -50,10 +50,15 @@ def folded_terms(words: Iterable[str], language: str) -> list[str]:
 
 
 def second_term(word: str, language: str) -> str:
-    """Returns the term by which other spellings of a word find it. It is empty for English, and for a stop word."""
-    if language == ENGLISH or is_name(word) or not is_content_word(word, language):
+    """Returns the term by which other spellings of a word find it. It is empty for English, and for a name."""
+    if language == ENGLISH or is_name(word):
         return ""
     return _folded_term(word, language).replace(_AFTER_LANGUAGE, _AFTER_LANGUAGE + _FOLDED, 1)
+
+
+def spellings(word: str, language: str) -> set[str]:
+    """Returns all the terms by which a word can be found."""
+    return {term(word, language), *folded_terms([word], language), second_term(word, language)} - {""}
 
 
 def terms(words: Iterable[str], language: str = ENGLISH) -> list[str]:
@@ -74,10 +79,12 @@ def term_counts(counts: Mapping[str, int], language: str = ENGLISH) -> dict[str,
 
 def second_term_counts(counts: Mapping[str, int], language: str) -> dict[str, int]:
     """Returns the counts of the second terms that a record needs."""
+    if language == ENGLISH:
+        return {}
     merged: dict[str, int] = {}
-    for word in () if language == ENGLISH else counts:
+    for word, count in counts.items():
         if _folded_term(word, language) != term(word, language) and (found := second_term(word, language)):
-            merged[found] = merged.get(found, 0) + counts[word]
+            merged[found] = merged.get(found, 0) + count
     return merged
 
 

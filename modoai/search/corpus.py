@@ -9,7 +9,7 @@ from modoai.search import analysis, copies, fields, letters
 from modoai.search.copies import Copies, CopyRow
 from modoai.search.engine import FACETS, Engine, Matches, Order, Totals
 from modoai.search.languages import ENGLISH
-from modoai.search.query import EVERYTHING, Facet, Query, all_of, any_of
+from modoai.search.query import EVERYTHING, Boolean, Facet, Query, all_of, any_of
 
 PUBLIC = Facet("audience", "public")
 MAX_VOCABULARY = 500_000
@@ -87,8 +87,14 @@ class Corpus:
 
     @cached_property
     def languages(self) -> dict[str, int]:
-        """The number of records in each language. English is always there, and has those of no known language."""
-        others = {code: count for code, count in self.values["language"].items() if code != ENGLISH}
+        """The number of records that were analysed in each language.
+
+        English is always there. It also has the records of no known language, and those that their source had stemmed.
+        """
+        counted = self.values["language"]
+        if stemmed := tuple(Facet("stemmer", name) for name in self.values["stemmer"]):
+            counted = self.facet_counts(Boolean(must_not=stemmed), ["language"])["language"]
+        others = {code: count for code, count in counted.items() if code != ENGLISH}
         return {ENGLISH: self.totals.documents - sum(others.values()), **others}
 
     @cached_property

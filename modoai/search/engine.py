@@ -165,7 +165,8 @@ class Hit:
 
     @cached_property
     def display(self) -> dict[str, Any]:
-        return dict(json.loads(self.load("display")))
+        # A cluster keeps a record in the form of the release that sent it, and the first one sent no language.
+        return {"language": "", **json.loads(self.load("display"))}
 
     @cached_property
     def words(self) -> dict[str, int]:

@@ -232,9 +232,12 @@ def _content_words(typed: Iterable[str], language: QueryLanguage, best: QueryLan
     """Returns the words that are worth searching for in one language.
 
     A stop word of the query's likeliest language is rare in the others, and would count for much there. So would an
-    English stop word, which the texts of all languages quote.
+    English stop word, which the texts of all languages quote. A language that is just as likely keeps its words,
+    since `war film` may be English as well as German.
     """
     own = [word for word in typed if analysis.is_content_word(word, language.code) and analysis.is_content_word(word)]
+    if language.weight == best.weight:
+        return own
     return [word for word in own if analysis.is_content_word(word, best.code)] or own
 
 

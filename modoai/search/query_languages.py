@@ -12,7 +12,7 @@ from modoai.search.query import Facet, Query, Word, all_of, any_of
 OTHER_SPELLING_WEIGHT = 0.3
 """How much a word counts in a record that spells it with other accents, if some record spells it as it was typed."""
 _LEAST_SHARE = 0.3
-"""A language is not searched if it has less than this share of the words that the best one has."""
+"""A language is not searched if it has less than this share of the best one's words, and no word of its own."""
 _ALWAYS_SEARCHED_WORDS = 4
 
 
@@ -63,11 +63,12 @@ def of(words: Sequence[str], corpus: Corpus) -> list[QueryLanguage]:
     found = [QueryLanguage()]
     if len(corpus.languages) > 1:
         known = _known_words(distinct, corpus)
-        most = max(1, *known.values())
+        ranked = sorted(known, key=lambda code: (-len(known[code]), -corpus.languages[code], code))
+        in_best = known[ranked[0]]
+        most = max(1, len(in_best))
         least = 1 if len(distinct) <= _ALWAYS_SEARCHED_WORDS else _LEAST_SHARE * most
-        ranked = sorted(known, key=lambda code: (-known[code], -corpus.languages[code], code))
-        searched = [code for code in ranked if known[code] >= least or code == ENGLISH]
-        found = [QueryLanguage(code, (max(1, known[code]) / most) ** 2) for code in searched]
+        searched = [code for code in ranked if len(known[code]) >= least or known[code] - in_best or code == ENGLISH]
+        found = [QueryLanguage(code, (max(1, len(known[code])) / most) ** 2) for code in searched]
     return found + _stemmed(distinct, corpus)
 
 
@@ -82,12 +83,11 @@ def _stemmed(words: Sequence[str], corpus: Corpus) -> list[QueryLanguage]:
     return [each for each in stemmed if all(terms := each.terms(words)) and terms != usual]
 
 
-def _known_words(words: Sequence[str], corpus: Corpus) -> dict[str, int]:
-    """Returns for each language how many of the words its records have."""
-    spellings = {code: [_spellings(word, code) for word in words] for code in corpus.languages}
-    found = corpus.frequencies({term for listed in spellings.values() for terms in listed for term in terms})
-    return {code: sum(any(map(found.__getitem__, terms)) for terms in listed) for code, listed in spellings.items()}
-
-
-def _spellings(word: str, code: str) -> set[str]:
-    return {analysis.term(word, code), *analysis.folded_terms([word], code), analysis.second_term(word, code)} - {""}
+def _known_words(words: Sequence[str], corpus: Corpus) -> dict[str, set[str]]:
+    """Returns for each language the words that its records have."""
+    spellings = {code: {word: analysis.spellings(word, code) for word in words} for code in corpus.languages}
+    found = corpus.frequencies({term for listed in spellings.values() for terms in listed.values() for term in terms})
+    return {
+        code: {word for word, terms in listed.items() if any(map(found.__getitem__, terms))}
+        for code, listed in spellings.items()
+    }

@@ -64,8 +64,7 @@ class WrittenForms:
 def _terms(word: str, language: str) -> tuple[str, ...]:
     if letters.is_unspaced(word) or analysis.is_name(word):
         return ()
-    folded = analysis.folded_terms([word], language)
-    return tuple({analysis.term(word, language), *folded, analysis.second_term(word, language)} - {""})
+    return tuple(analysis.spellings(word, language))
 
 
 def _expression(word: str) -> str:

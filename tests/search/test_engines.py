@@ -76,7 +76,7 @@ def test_a_hit_has_its_fields_and_the_total_ignores_the_limit(engine):
     (hit,), total = engine.match(Word("tide"), 1)
     assert (total, hit.display, hit.duplicate_keys) == (
         2,
-        {**DOCUMENTS[0].display, "key": "a"},
+        {"language": "", **DOCUMENTS[0].display, "key": "a"},
         DOCUMENTS[0].duplicate_keys,
     )
     assert (hit.words, hit.counts) == ({"tides": 5, "moon": 1}, {"tide": 5, "moon": 1}) and hit.score > 0

@@ -81,6 +81,30 @@ def test_a_word_as_it_was_typed_ranks_above_other_spellings(host, harvest, found
     assert [found(query) for query in ("côte", "cote", "má", "ma")] == [["a", "b"], ["b", "a"], ["c", "d"], ["d", "c"]]
 
 
+def test_a_word_counts_in_english_though_it_is_a_stop_word_elsewhere(host, harvest, found):
+    german = {f"de{number}": ("de", "Das war ein Film") for number in range(5)}
+    harvest_titles(host, harvest, {**german, "a": ("en", "Film notes"), "b": ("en", "A war film in colour")})
+    assert found("war film")[0] == "b"
+
+
+@pytest.mark.parametrize("query", ["uber", '"uber den fluss"', "fluss -unter +uber", "über"])
+def test_a_stop_word_may_be_typed_without_its_accents(host, harvest, found, query):
+    harvest_titles(host, harvest, {"a": ("de", "Über den Fluss"), "b": ("de", "Unter dem Fluss")})
+    assert found(query) == ["a"]
+
+
+def test_a_long_query_finds_its_one_word_in_another_language(host, harvest, found):
+    harvest_titles(host, harvest, {"a": ("en", "keeper trims wicks lamps towers"), "b": ("ru", "маяки")})
+    assert found("keeper trims wicks lamps towers маяк") == ["a", "b"]
+
+
+def test_a_site_that_stems_its_words_is_ranked_by_their_rarity(make_site, host, harvest, found):
+    pages = {f"{number}.html": f"<html lang=de>Boote Boote Boote nummer{number}" for number in range(6)}
+    pages["rare.html"] = "<html lang=de>Leuchtfeuer am langen grauen Strand"
+    harvest(host(make_site(pages, stem="german")), "--index", "tf_basic")
+    assert found("Boote Leuchtfeuer")[0] == "rare.html"
+
+
 def test_the_sources_language_counts_where_a_record_names_none(host, harvest, found):
     harvest_titles(host, harvest, {"a": ("", "Zeitungen"), "b": ("eng", "Walking")}, "--language", "German")
     assert [found(query) for query in ("zeitung", "title:zeitung", "walked")] == [["a"], ["a"], ["b"]]

@@ -121,8 +121,9 @@ def _plain_counts(content: Body, texts: Mapping[str, list[str]], title: str, own
 def _weighted(code: str, *parts: Mapping[str, int]) -> dict[str, int]:
     """Adds up the counts, and limits them."""
     counts = dict(parts[0])
-    for word in counts.keys() & analysis.stop_words(code) if code == ENGLISH else ():
-        counts[word] = signals.damped(counts[word])
+    if code == ENGLISH:
+        for word in counts.keys() & analysis.stop_words(code):
+            counts[word] = signals.damped(counts[word])
     for part in parts[1:]:
         for word, count in part.items():
             counts[word] = counts.get(word, 0) + count
