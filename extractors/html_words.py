@@ -28,7 +28,7 @@ _TAGS_BETWEEN_LETTERS = re.compile(
     re.VERBOSE,
 )
 _TAG_NAME = re.compile(rf"</?({_COMMENT}|[^\s/>]*)")
-_WITH_NEIGHBOUR = "a[href] + a[href], span[class] + span[class]"
+_WITH_NEIGHBOUR = ":is(a[href], span[class]) + :is(a[href], span[class], small)"
 
 
 def tags_inside_words(markup: str) -> set[str]:
@@ -44,14 +44,27 @@ def tags_inside_words(markup: str) -> set[str]:
 def separate_neighbours(content: LexborNode) -> None:
     """Puts a space between elements that touch, but that a style sheet most likely sets apart.
 
-    These are links in a row, and spans that meet as in `<span class=name>Ann</span><span class=date>May</span>`.
+    These are links in a row, and elements of two kinds, as in `<span class=name>Ann</span><span class=job>cook</span>`.
+    A single letter in a style of its own is rather an initial, and stays with its word.
     """
     for node in content.css(_WITH_NEIGHBOUR):
-        if (previous := node.prev) and previous.is_element_node:
-            last, first = previous.text()[-1:], node.text()[:1]
-            is_new_word = first.isupper() and (last.islower() or last.isdigit())
-            if is_new_word or (node.tag == "a" and node.attrs.get("href") != previous.attrs.get("href")):
-                node.insert_before(" ")
+        if (previous := node.prev) and previous.is_element_node and _are_two_words(previous, node):
+            node.insert_before(" ")
+
+
+def _are_two_words(previous: LexborNode, node: LexborNode) -> bool:
+    if node.tag == previous.tag == "a":
+        return node.attrs.get("href") != previous.attrs.get("href")
+    before, after = previous.text(), node.text()
+    last, first = before[-1:], after[:1]
+    if first.isupper() and (last.islower() or last.isdigit()):
+        return True
+    return last.isalnum() and first.isalnum() and min(len(before), len(after)) > 1 and _kind(previous) != _kind(node)
+
+
+def _kind(node: LexborNode) -> set[str | None]:
+    """Returns the tag and the classes. Word processors number theirs, as in `c1`, and change them inside a word."""
+    return {node.tag, *(name for name in (node.attrs.get("class") or "").split() if not name[-1].isdigit())}
 
 
 def join(content: LexborNode, tags: Collection[str]) -> None:

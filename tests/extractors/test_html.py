@@ -58,6 +58,20 @@ def test_a_span_ends_a_word_only_if_it_is_a_label():
     assert words_of(page) == ["Once", "more"]
 
 
+@pytest.mark.parametrize(
+    ("page", "expected"),
+    [
+        ("<span class=name>ann</span><span class=role>cook</span>", ["ann", "cook"]),
+        ("<a href=/x>tides</a><span class=count>12</span>", ["tides", "12"]),
+        ("<a href=/x>tides</a><small>new</small>", ["tides", "new"]),
+        ("<span class=first>T</span><span class=rest>ides</span>", ["Tides"]),
+        ("<span class=run>har</span><span class=run>bour</span>", ["harbour"]),
+    ],
+)
+def test_neighbours_of_two_kinds_are_two_words(page, expected):
+    assert words_of(page) == expected
+
+
 def test_dublin_core_tags_come_before_the_ordinary_ones():
     page = b"""<html lang=en><title>Home | Site</title><meta name=author content=Webmaster>
         <meta name=DC.Title content="Tides"><meta name=dc.creator content="Moor, Ann"><meta name=DC.creator content=Bo>
