@@ -1,6 +1,7 @@
 """Scanned PDFs, with the real tesseract."""
 
 import os
+import time
 from io import BytesIO
 
 import pypdfium2 as pdfium
@@ -81,6 +82,20 @@ def test_a_page_that_was_not_read_comes_later(make_site, before_reading, modoai,
     assert site.changes() == {"/a.pdf": True}
     assert site.record("/a.pdf", "tf_basic").terms == {"typed": 1, "harbour": 1}
     assert site.changes() == {}
+
+
+@pytest.mark.slow
+def test_a_page_that_always_fails_is_given_up(make_site, before_reading, caplog):
+    before_reading("exit 1")
+    site = make_site({"a.pdf": scanned(["typed"], "harbour")}, ocr=True)
+    site.changes()
+    for _ in range(3):
+        assert site.record("/a.pdf", "tf_basic").terms == {"typed": 1}
+        time.sleep(1)  # A change in the second of the last list would come twice.
+        site.changes()
+    assert site.record("/a.pdf", "tf_basic").terms == {"typed": 1}
+    assert site.changes() == {}
+    assert "OCR fails on it every time" in caplog.text
 
 
 def test_a_missing_language_is_refused_at_the_start(make_site, tesseract):

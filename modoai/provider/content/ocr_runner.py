@@ -12,6 +12,8 @@ from modoai.provider.content.runner import ExtractionRunner
 REQUEST_SECONDS = 10.0
 """How long one request may spend on OCR in all. gunicorn kills a worker that is busy for 30 seconds."""
 PAGE_SECONDS = 300.0
+MAX_ATTEMPTS = 3
+"""A page on which OCR has failed this often counts as empty, so that its record is not sent again for ever."""
 MAX_PAGES = 2000
 """Of one file, only this many scanned pages are read."""
 

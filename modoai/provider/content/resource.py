@@ -286,12 +286,23 @@ class SiteResource:
         try:
             text, version = self._read(partial(ocr.read, page))
         except Unreadable as problem:
-            if ocr.has_time:
-                log_once(f"OCR failed on page {page} of {self.path}: {problem}", kind=f"OCR of {self.path}")
-            return None
+            if not ocr.has_time:
+                return None
+            log_once(f"OCR failed on page {page} of {self.path}: {problem}", kind=f"OCR of {self.path}")
+            if self._count_ocr_failure(page) < ocr_runner.MAX_ATTEMPTS:
+                return None
+            log_once(f"page {page} of {self.path} has no words in its record, since OCR fails on it every time")
+            text, version = "", self._version
         self._put({kind: text}, version, languages)
         self._cache.flush()  # The page took seconds, so it should outlast a process that is killed.
         return text
+
+    def _count_ocr_failure(self, page: int) -> int:
+        """Returns how often OCR has failed on this page, with this time."""
+        kind, languages = f"ocr failures {page}", self._extractors.ocr_languages
+        failures = int(self._get(kind, languages) or 0) + 1
+        self._put({kind: str(failures)}, self._version, languages)
+        return failures
 
     def _log_problem(self, result: TaskResult) -> None:
         if result.problem:
