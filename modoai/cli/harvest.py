@@ -63,7 +63,7 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
     lost_output = None
     retired = 0
     with Store(arguments.store, create=True) as store, store_options.exclusive_lock(store):
-        has_model = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
+        is_model_usable = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
         store.engine = arguments.engine or store.engine
         with ExitStack() as stack, terminal.ProgressBar("Harvesting", "records") as bar:
             for archive in archives:
@@ -83,11 +83,11 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
             with terminal.ProgressBar("Indexing", "records") as bar:
                 sync.open_index(store, store.engine, progress=bar.advance)
             sync.drop_other_indexes(store, store.engine)
-            if has_model:
+            if is_model_usable:
                 semantic_options.embed(store)
     if lost_output:
         raise lost_output
-    return 0 if complete and has_model else 1
+    return 0 if complete and is_model_usable else 1
 
 
 def _print(report: Report, arguments: Namespace) -> None:

@@ -15,12 +15,12 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     with Store(arguments.store) as store, store_options.exclusive_lock(store):
-        has_model = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
+        is_model_usable = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
         store.engine = arguments.engine or store.engine
         with terminal.ProgressBar("Indexing", "records") as bar:
             engine = sync.open_index(store, store.engine, rebuild=True, progress=bar.advance)
         sync.drop_other_indexes(store, store.engine)
-        if has_model:
+        if is_model_usable:
             semantic_options.embed(store, rebuild=True)
     print(f"{terminal.counted(engine.totals(EVERYTHING).documents, 'record')} in the index")
-    return 0 if has_model else 1
+    return 0 if is_model_usable else 1

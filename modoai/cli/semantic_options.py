@@ -40,8 +40,9 @@ def check_engine(engine: str, advice: str) -> None:
 def remember(store: Store, name: str) -> bool:
     """Makes `name` the store's model, if it can be loaded. Otherwise prints why not, and returns False."""
     if not name:
-        store.semantic_model = ""
-        shutil.rmtree(semantic.folder_in(store.folder), ignore_errors=True)
+        if store.semantic_model:
+            shutil.rmtree(semantic.folder_in(store.folder), ignore_errors=True)
+            store.semantic_model = ""
         return True
     try:
         with semantic.importing_extra():
