@@ -129,6 +129,15 @@ class Site(Visitor):
     def stop(self):
         if self.app:
             self.app._endpoint.refresher.stop()
+            if shared := self.app._settings.shared_catalog:
+                self._close_idle_connections(shared)
+
+    def _close_idle_connections(self, shared):
+        """The tests make hundreds of sites in one process, and the database would run out of connections."""
+        from modoai.provider.catalog import postgres
+
+        for connection in postgres._idle.pop((os.getpid(), shared), ()):
+            connection.close()
 
     def catalog(self):
         return Catalog(self.app._folders.state(), self.app._settings.shared_catalog)
