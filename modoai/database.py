@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,13 +11,16 @@ from modoai.locks import lock
 
 BUSY_SECONDS = 20
 
+UpgradeStep = str | Callable[[sqlite3.Connection], None]
+"""An SQL statement, or a function for work that SQL cannot do."""
+
 
 def connect(
-    path: Path, schema: str, version: int, *, upgrades: Mapping[int, Sequence[str]] = {}, mode: int = 0o666
+    path: Path, schema: str, version: int, *, upgrades: Mapping[int, Sequence[UpgradeStep]] = {}, mode: int = 0o666
 ) -> sqlite3.Connection:
     """Open a database, first creating it from `schema` if it is new.
 
-    `upgrades` maps each earlier format number to the statements that migrate it to the next format.
+    `upgrades` maps each earlier format number to the steps that migrate it to the next format.
     """
     if not path.exists():
         _create(path, schema, version, mode)
@@ -28,8 +31,11 @@ def connect(
         if found < version:
             with transaction(db):
                 for earlier in range(_format_of(db), version):  # Another process may have been quicker.
-                    for statement in (*upgrades[earlier], f"PRAGMA user_version = {earlier + 1}"):
-                        db.execute(statement)
+                    for step in (*upgrades[earlier], f"PRAGMA user_version = {earlier + 1}"):
+                        if isinstance(step, str):
+                            db.execute(step)
+                        else:
+                            step(db)
     except BaseException:
         db.close()
         raise

@@ -22,6 +22,7 @@ COMMANDS = {
     "move-catalog": "copy a site's catalog from SQLite into PostgreSQL",
     "audit": "show what a caller would be given, and why the rest is hidden",
     "harvest": "bring what changed at repositories into a store, and index it",
+    "changes": "print the changes that the harvests have found, in order",
     "inspect": "show what a repository offers",
     "sources": "list a store's sources, or remove one",
     "verify": "check a mirror against its stored digests",

@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> int:
                 "datestamp": record.datestamp,
                 "deleted": record.deleted,
                 "sets": record.sets,
-                "metadata": variants[0].metadata if variants else None,
+                "metadata": next((each.metadata for each in variants if each.stored_metadata), None),
             }
             if arguments.text:
                 found = next(

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+NO_METADATA = "none"
+"""The format of a list of identifiers alone. Its records have neither metadata nor terms."""
+
 
 class Record(NamedTuple):
     """One record. From `list_identifiers` it has the header's fields only."""

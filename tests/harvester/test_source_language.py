@@ -4,6 +4,8 @@ import sqlite3
 from contextlib import closing
 
 from modoai.harvester.store.store import Store
+from tests.harvester.test_store_files import to_format_1
+from tests.support.needs import PROJECT
 from tests.support.repository import Repository
 
 
@@ -27,8 +29,9 @@ def test_the_store_keeps_a_language_and_a_new_one_changes_the_records(host, modo
 
 def test_a_store_in_format_2_gets_the_new_settings(host, modoai, store):
     modoai("harvest", host(Repository()), "--store", store)
+    to_format_1(store)
     with closing(sqlite3.connect(store / "store.sqlite")) as db:
-        db.executescript("ALTER TABLE store RENAME semantic_model TO a; ALTER TABLE sources RENAME language TO b")
+        db.executescript((PROJECT / "modoai/harvester/store/store_2.sql").read_text())
         db.execute("PRAGMA user_version = 2")
     assert languages_and_change(store)[0] == {""}
     with Store(store) as upgraded:

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 from modoai.extractors import titles, words
 from modoai.harvester.index import body, copy_keys, dublin_core, language, site_names
 from modoai.harvester.index.body import Body
+from modoai.harvester.store.addresses import public_address
 from modoai.harvester.store.stored_record import StoredRecord
 from modoai.search import analysis, dates, fields, keywords, names, signals
 from modoai.search.corpus import PUBLIC
@@ -23,7 +24,6 @@ MAX_VALUES, MAX_VALUE_LENGTH = 200, 10_000
 _NOT_PROSE = frozenset(["identifier", "format", "date", "language", "rights", "relation", "type"])
 _ORDERED = frozenset([*fields.SEARCHABLE, "body"])
 _MIME = re.compile(r"[\w.+-]+/[\w.+-]+")
-_WEB_ADDRESS = re.compile(r"https?://\S+", re.IGNORECASE)
 _STORED_PHRASES = 40
 _WITH_PLACEHOLDER_TITLES = ("application/pdf", "application/vnd.", "application/msword", "application/rtf")
 
@@ -46,7 +46,7 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
         texts.pop("title", None)
     passages = [(field, words.split(text)) for field, values in texts.items() if field != "date" for text in values]
     date = dates.find(" ".join(texts.get("date", [])))
-    link = _link(record.identifier, texts.get("identifier") or dublin_core.identifiers_in_package(variants))
+    link = public_address(record.identifier, texts.get("identifier") or dublin_core.identifiers_in_package(variants))
     labels = record.source.labels_of(record.sets)
     values = {field: texts[field][:MAX_VALUES] for field in fields.DUBLIN_CORE if field in texts}
     exact = [fields.exactly(field, text) for field, listed in values.items() if field != "date" for text in listed]
@@ -139,17 +139,6 @@ def _phrases(content: Body, code: str) -> dict[str, int]:
     """Returns the most frequent phrases. Those of a text are found only when its record's page is shown."""
     counted = keywords.phrase_counts([] if content.sections else [content.sequence], code)
     return {phrase: count for phrase, count in counted.most_common(_STORED_PHRASES) if count > 1}
-
-
-def _link(identifier: str, identifiers: Sequence[str]) -> str | None:
-    """Returns the address to which a hit leads.
-
-    A modoai site gives a record's identifier, and then its public address on the same host.
-    """
-    links = list(filter(_WEB_ADDRESS.fullmatch, identifiers))
-    if len(links) == 2 and links[0] == identifier and links[1].split("/")[:3] == identifier.split("/")[:3]:
-        return links[1]
-    return next(filter(_WEB_ADDRESS.fullmatch, [identifier, *identifiers]), None)
 
 
 def _kind(texts: Mapping[str, list[str]]) -> str:

@@ -7,6 +7,7 @@ published as a tombstone. Its `published` time is when it last changed for the p
 import time
 from collections.abc import Iterator
 
+from modoai.harvester.records import NO_METADATA
 from modoai.harvester.store.store import Store
 from modoai.harvester.store.stored_record import StoredRecord
 
@@ -43,8 +44,8 @@ class PublishedRecords:
 
     def other_formats(self) -> list[tuple[str, int]]:
         """Returns the prefix and the source of each format that is harvested into the store, except Dublin Core."""
-        sql = "SELECT DISTINCT prefix, source FROM checkpoints WHERE output = '' AND prefix != 'oai_dc'"
-        return self._db.execute(sql).fetchall()
+        sql = "SELECT DISTINCT prefix, source FROM checkpoints WHERE output = '' AND prefix NOT IN ('oai_dc', ?)"
+        return self._db.execute(sql, (NO_METADATA,)).fetchall()
 
     def example(self, source: int, prefix: str) -> StoredRecord | None:
         """Returns one public record of the source in this format."""

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from modoai import database
 from modoai.exceptions import ModoaiError
+from modoai.harvester.store import changes
 from modoai.harvester.store.stored_record import RecordVariant, StoredRecord, StoredSource, is_within
 
 FORMAT = 3
@@ -21,7 +22,10 @@ RETIRED = "\n"
 _FORMAT_2 = Path(__file__).with_name("store_2.sql").read_text()
 _FORMAT_3 = Path(__file__).with_name("store_3.sql").read_text()
 _SCHEMA = f"{Path(__file__).with_name('store.sql').read_text()};\n{_FORMAT_2};\n{_FORMAT_3}"
-_UPGRADES = {1: _FORMAT_2.split(";"), 2: _FORMAT_3.split(";")}
+_UPGRADES: dict[int, Sequence[database.UpgradeStep]] = {
+    1: _FORMAT_2.split(";"),
+    2: [*_FORMAT_3.split(";"), changes.add_live_records],
+}
 
 
 class CheckpointKey(NamedTuple):
@@ -83,7 +87,7 @@ class Store:
             self.db = database.connect_read_only(folder / FILE_NAME, FORMAT)
         else:
             self.db = database.connect(folder / FILE_NAME, _SCHEMA, FORMAT, upgrades=_UPGRADES)
-        self._has_format_3 = self._value("PRAGMA user_version") >= 3
+        self.has_format_3 = self._value("PRAGMA user_version") >= 3
 
     def __enter__(self) -> "Store":
         return self
@@ -117,7 +121,7 @@ class Store:
     @property
     def semantic_model(self) -> str:
         """The name or the folder of the model that embeds the records, or "" if search by meaning is off."""
-        return str(self._value("SELECT semantic_model FROM store")) if self._has_format_3 else ""
+        return str(self._value("SELECT semantic_model FROM store")) if self.has_format_3 else ""
 
     @semantic_model.setter
     def semantic_model(self, name: str) -> None:
@@ -308,7 +312,7 @@ class Store:
             )
 
     def _stored_source(self, source: int) -> StoredSource:
-        language_column = "language" if self._has_format_3 else "''"
+        language_column = "language" if self.has_format_3 else "''"
         sql = f"SELECT url, name, labels, public, {language_column} FROM sources WHERE id = ?"
         url, name, labels, public, language = self.db.execute(sql, (source,)).fetchone()
         return StoredSource(url, name, json.loads(labels), bool(public), language)

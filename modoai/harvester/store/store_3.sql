@@ -4,4 +4,19 @@
 ALTER TABLE store ADD COLUMN semantic_model TEXT NOT NULL DEFAULT '';
 
 -- The language of the records that do not state their own, as the user wrote it.
-ALTER TABLE sources ADD COLUMN language TEXT NOT NULL DEFAULT ''
+ALTER TABLE sources ADD COLUMN language TEXT NOT NULL DEFAULT '';
+
+-- The change stream. See changes.py. AUTOINCREMENT keeps the cursors of a removed source from being used again.
+CREATE TABLE changes (
+    cursor INTEGER PRIMARY KEY AUTOINCREMENT,
+    source INTEGER NOT NULL,
+    record INTEGER NOT NULL,
+    kind TEXT NOT NULL,                     -- 'added', 'updated' or 'deleted'
+    datestamp TEXT NOT NULL,
+    url TEXT,                               -- the public address
+    found INTEGER NOT NULL                  -- when the harvest found the change
+);
+CREATE INDEX changes_by_record ON changes (record);
+
+-- The index format of the list that wrote the variant, or 'archive'. NULL if an earlier format of the store had it.
+ALTER TABLE versions ADD COLUMN written_for TEXT

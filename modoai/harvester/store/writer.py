@@ -1,19 +1,22 @@
-"""Writes harvested records into the store."""
+"""Writes harvested records into the store, and their changes into its change stream."""
 
 import json
+import re
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from modoai.harvester.records import Record
-from modoai.harvester.store import catalogs
+from modoai.harvester.records import NO_METADATA, Record
+from modoai.harvester.store import addresses, catalogs, changes
 from modoai.harvester.store.published import PublishedRecords
 from modoai.harvester.store.store import RETIRED, CheckpointKey, Store
-from modoai.harvester.store.stored_record import compress
+from modoai.harvester.store.stored_record import compress, decompress
 
 _BATCH = 1000
+_ARCHIVE = "archive"
+_NAMESPACE_DECLARATION = re.compile(r' xmlns(?::[\w.-]+)?="[^"]*"')
 # The variants that a tombstone deletes. Those of another user stay, and so do those in another format that are as new
 # as the tombstone. The dates of variants from before the catalog's first run cannot be compared with it.
 _DELETED_VARIANTS = (
@@ -22,7 +25,7 @@ _DELETED_VARIANTS = (
 
 
 class _StoredRow(NamedTuple):
-    """A stored record. The last four fields are from this list's variant of it, or None if there is none."""
+    """A stored record. The last five fields are from this list's variant of it, or None if there is none."""
 
     id: int
     deleted: bool
@@ -31,6 +34,7 @@ class _StoredRow(NamedTuple):
     run: int | None
     metadata: str | bytes | None
     terms: str | bytes | None
+    written_for: str | None
 
 
 class RecordWriter:
@@ -43,6 +47,8 @@ class RecordWriter:
         self._retired = RETIRED if deletes_retired else None
         self._has_retired = store.has_retired(key.source)
         self._first_run = catalogs.get(store, key.source).first_run
+        self._written_for = _ARCHIVE if key.output else key.index_prefix
+        self._is_incremental = store.checkpoint(key).since is not None
 
     def write(self, records: Iterable[Record]) -> Counter[str]:
         """Stores records and tombstones. Counts those "added", "updated" and "deleted", but not the unchanged ones."""
@@ -102,7 +108,7 @@ class RecordWriter:
 
     def _find(self, identifier: str) -> _StoredRow | None:
         row = self._db.execute(
-            "SELECT r.id, deleted, sets, v.datestamp, run, metadata, terms FROM records r"
+            "SELECT r.id, deleted, sets, v.datestamp, run, metadata, terms, written_for FROM records r"
             " LEFT JOIN versions v ON v.record = r.id AND user = ? AND prefix = ?"
             " WHERE source = ? AND identifier = ?",
             (*self._user_and_prefix, self._key.source, identifier),
@@ -111,6 +117,9 @@ class RecordWriter:
 
     def _write_record(self, record: Record, stored: _StoredRow | None, change: int) -> str | None:
         metadata, terms, sets = compress(record.metadata), compress(record.terms), json.dumps(record.sets)
+        is_update = stored is not None and not stored.deleted and self._is_update(record, stored, metadata, terms)
+        if stored and is_update:
+            self._log(record, stored.id, "updated")
         has_changed_others = stored is not None and self._supersede_other_variants(record, stored)
         same = (
             stored is not None
@@ -121,17 +130,64 @@ class RecordWriter:
         # Records for an archive come without their files' bytes, so they must not replace one that has the bytes.
         if stored and same and (stored.metadata == metadata or self._key.output):
             self._mark_seen(stored)
-            return None
+            return "updated" if is_update else None
         if stored and not has_changed_others and stored.sets == sets and self._only_adds_package(record, stored):
             record_id = stored.id  # It keeps its change number, so that it is not indexed again.
         else:
             record_id = self._write_header(record, stored, sets, change)
+        content = (metadata, terms, json.dumps(record.about))
         self._db.execute(
-            "INSERT OR REPLACE INTO versions (record, user, prefix, datestamp, run, metadata, terms, about)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (record_id, *self._user_and_prefix, record.datestamp, self._run, metadata, terms, json.dumps(record.about)),
+            "INSERT OR REPLACE INTO versions"
+            " (record, user, prefix, datestamp, run, metadata, terms, about, written_for)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (record_id, *self._user_and_prefix, record.datestamp, self._run, *content, self._written_for),
         )
-        return "updated" if stored and not stored.deleted else "added"
+        if stored and not stored.deleted:
+            return "updated"
+        self._log(record, record_id, "added")
+        return "added"
+
+    def _is_update(
+        self, record: Record, stored: _StoredRow, metadata: str | bytes | None, terms: str | bytes | None
+    ) -> bool:
+        """Whether a live record has changed in a way that no list has yet put into the change stream."""
+        # A variant from before a restore says nothing about the order of datestamps.
+        own_datestamp = stored.datestamp if (stored.run or 0) >= self._first_run else None
+        if record.datestamp == stored.datestamp and self._has_other_content(stored, metadata, terms):
+            return True
+        if record.datestamp == own_datestamp:
+            return False
+        last = changes.last(self._db, stored.id)
+        if record.datestamp == last.datestamp:
+            # The list that reported this change may have had a format without addresses.
+            return last.url is None and self._address(record, stored.id) is not None
+        is_catching_up = own_datestamp and own_datestamp < record.datestamp < last.datestamp
+        return not is_catching_up
+
+    def _has_other_content(self, stored: _StoredRow, metadata: str | bytes | None, terms: str | bytes | None) -> bool:
+        """Whether a record has changed again within the second or the day of its stored datestamp."""
+        if _ARCHIVE in (self._written_for, stored.written_for):
+            return False  # An archive's packages are stored without their files' bytes.
+        if self._key.prefix == NO_METADATA:
+            return self._is_incremental and stored.run != self._run  # There is nothing to compare, so it may have.
+        # A change of the index format starts a full list. So an incremental list has the format of an older variant.
+        has_same_format = (
+            self._is_incremental if stored.written_for is None else stored.written_for == self._written_for
+        )
+        if has_same_format and terms is not None and not _is_same_xml(terms, stored.terms):
+            return True
+        return not _is_same_xml(metadata, stored.metadata)
+
+    def _log(self, record: Record, record_id: int, kind: changes.ChangeKind) -> None:
+        url = changes.last(self._db, record_id).url if record.deleted else self._address(record, record_id)
+        changes.append(self._db, self._key.source, record_id, kind, record.datestamp, url)
+
+    def _address(self, record: Record, record_id: int) -> str | None:
+        """Returns the public address. A format that names no identifiers keeps the address that another has given."""
+        identifiers = addresses.identifiers_in(record.metadata)
+        if not identifiers and self._key.prefix != "oai_dc" and (known := changes.last(self._db, record_id).url):
+            return known
+        return addresses.public_address(record.identifier, identifiers)
 
     def _supersede_other_variants(self, record: Record, stored: _StoredRow) -> bool:
         """Keeps outdated variants from being preferred to `record`. Returns whether there were any.
@@ -178,6 +234,7 @@ class RecordWriter:
             self._db.execute("UPDATE records SET change = ? WHERE id = ?", (change, stored.id))
         else:
             self._write_header(record, stored, json.dumps(record.sets) if record.sets else stored.sets, change)
+            self._log(record, stored.id, "deleted")
         return "deleted"
 
     def _write_header(self, record: Record, stored: _StoredRow | None, sets: str, change: int) -> int:
@@ -198,3 +255,11 @@ class RecordWriter:
     def _mark_seen(self, stored: _StoredRow) -> None:
         sql = "UPDATE versions SET run = ? WHERE record = ? AND user = ? AND prefix = ?"
         self._db.execute(sql, (self._run, stored.id, *self._user_and_prefix))
+
+
+def _is_same_xml(one: str | bytes | None, other: str | bytes | None) -> bool:
+    """Compares stored XML without its namespace declarations, since some come from the response around the record."""
+    if one == other:
+        return True
+    first, second = (_NAMESPACE_DECLARATION.sub("", decompress(each) or "") for each in (one, other))
+    return first == second
