@@ -24,7 +24,7 @@ COMMANDS = {
     "harvest": "bring what changed at repositories into a store, and index it",
     "changes": "print the changes that the harvests have found, in order",
     "inspect": "show what a repository offers",
-    "sources": "list a store's sources, or remove one",
+    "sources": "list or check a store's sources, or remove one",
     "verify": "check a mirror against its stored digests",
     "reindex": "build a store's index afresh",
     "export": "print a store's records as JSON Lines",

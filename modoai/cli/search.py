@@ -10,15 +10,12 @@ from modoai.exceptions import UsageError, printable
 from modoai.extractors import encoding
 from modoai.harvester.index import sync
 from modoai.harvester.store.store import Store
-from modoai.search import engines, keywords, letters, query_notes, query_parser, query_tokens, ranking, semantic
+from modoai.search import engines, query_tokens, ranking, semantic
 from modoai.search.corpus import Corpus
-from modoai.search.engine import Engine, Hit
-from modoai.search.folding import FoldedSearch, Ranker
+from modoai.search.engine import Engine
 from modoai.search.note import Note
-from modoai.search.query import NOTHING, Query
-from modoai.search.query_builder import QueryBuilder
-from modoai.search.snippets import Snippet, Snippets
-from modoai.search.spelling import Speller
+from modoai.search.search_result import SearchResult
+from modoai.search.text_search import TextSearch, to_result
 
 if TYPE_CHECKING:
     from modoai.search.semantic.searcher import SemanticSearcher
@@ -48,34 +45,25 @@ def run(arguments: Namespace) -> int:
     queries = _read_queries(arguments.queries) if arguments.queries else {}
     corpus = Corpus(_open(arguments))
     searcher = _semantic_searcher(corpus, arguments) if arguments.semantic else None
+    search = TextSearch(corpus, arguments.model, searcher, feedback=arguments.feedback, copies=arguments.copies)
     if arguments.query:
-        _answer(corpus, searcher, " ".join(arguments.query), arguments)
+        _answer(search, " ".join(arguments.query), arguments)
     run_name = f"modoai-{arguments.model}-semantic" if searcher else f"modoai-{arguments.model}"
     for name, text in queries.items():
-        query = QueryBuilder(corpus).best_match(text)
-        searched = _with_feedback(corpus, query, arguments)
-        ranker = searcher.for_text(text, searched) if searcher and searched else None
-        hits = _search(corpus, searched, ranker, arguments, arguments.limit or 1000)
-        snippets = Snippets(query or NOTHING)
+        hits, snippets = search.best_matches(text, arguments.limit or 1000)
         for rank, hit in enumerate(hits, 1):
             identifier = printable(hit.display["identifier"]).replace(" ", "%20")
             line = f"{name} Q0 {identifier} {rank} {hit.score:.6g} {run_name}"
-            print(_as_json(hit, snippets.of(hit), query=name) if arguments.json else line)
+            print(json.dumps({"query": name, **to_result(hit, snippets)._asdict()}) if arguments.json else line)
     return 0
 
 
-def _answer(corpus: Corpus, searcher: "SemanticSearcher | None", text: str, arguments: Namespace) -> None:
-    builder = QueryBuilder(corpus)
-    parsed = query_parser.interpret(query_tokens.literal(text) if arguments.literal else text, builder)
-    query = _with_feedback(corpus, parsed.query, arguments)
-    ranker = searcher.for_tree(parsed.syntax.tree, query, builder) if searcher and query else None
-    hits = _search(corpus, query, ranker, arguments, arguments.limit or 10)
-    for note in query_notes.collect(parsed, len(hits), builder, Speller(builder)):
+def _answer(search: TextSearch, text: str, arguments: Namespace) -> None:
+    results, notes = search.answer(query_tokens.literal(text) if arguments.literal else text, arguments.limit or 10)
+    for note in notes:
         terminal.print_notice(_note_as_text(note))
-    snippets = Snippets(parsed.query or NOTHING)
-    for rank, hit in enumerate(hits, 1):
-        snippet = snippets.of(hit)
-        print(_as_json(hit, snippet) if arguments.json else _as_text(rank, hit, snippet))
+    for rank, result in enumerate(results, 1):
+        print(json.dumps(result._asdict()) if arguments.json else _as_text(rank, result))
 
 
 def _note_as_text(note: Note) -> str:
@@ -103,24 +91,6 @@ def _semantic_searcher(corpus: Corpus, arguments: Namespace) -> "SemanticSearche
     return SemanticSearcher(corpus, arguments.store, name, public_only=False)
 
 
-def _with_feedback(corpus: Corpus, query: Query | None, arguments: Namespace) -> Query | None:
-    return keywords.with_feedback(corpus, query, arguments.model) if query and arguments.feedback else query
-
-
-def _search(corpus: Corpus, query: Query | None, ranker: Ranker | None, arguments: Namespace, limit: int) -> list[Hit]:
-    if query is None:
-        return []
-    if not arguments.queries and not arguments.copies:
-        return FoldedSearch(corpus, query, ranker=ranker, least_rescored=limit).hits(limit, arguments.model)
-    matches = ranker.rank(arguments.model, limit) if ranker else ranking.rank(corpus, query, arguments.model, limit)
-    if not arguments.queries:
-        return matches.hits[:limit]
-    by_identifier: dict[str, Hit] = {}
-    for hit in matches.hits[:limit]:
-        by_identifier.setdefault(hit.display["identifier"], hit)  # A TREC run lists a document only once.
-    return list(by_identifier.values())
-
-
 def _read_queries(path: Path) -> dict[str, str]:
     try:
         lines = encoding.decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -139,16 +109,9 @@ def _read_queries(path: Path) -> dict[str, str]:
     return queries
 
 
-def _as_json(hit: Hit, snippet: Snippet, **more: str) -> str:
-    shown = {name: hit.display[name] for name in ("identifier", "title", "source")}
-    shown |= {"title": letters.without_bidi_controls(shown["title"]), "language": hit.display["language"] or None}
-    passage = {"snippet": snippet.text or None, "section_url": snippet.link}
-    return json.dumps({**more, **shown, "url": hit.display["link"], "score": hit.score, **passage})
-
-
-def _as_text(rank: int, hit: Hit, snippet: Snippet) -> str:
-    identifier, title = hit.display["identifier"], hit.display["title"]
-    heading = f"{rank:3}. {title or identifier.rpartition('/')[2]}  ({hit.score:.3g})"
-    address = snippet.link or hit.display["link"] or identifier
-    passage = textwrap.wrap(snippet.text, _LINE_LENGTH - len(_INDENT), break_long_words=False, break_on_hyphens=False)
+def _as_text(rank: int, result: SearchResult) -> str:
+    heading = f"{rank:3}. {result.title or result.identifier.rpartition('/')[2]}  ({result.score:.3g})"
+    address = result.section_url or result.url or result.identifier
+    width = _LINE_LENGTH - len(_INDENT)
+    passage = textwrap.wrap(result.snippet or "", width, break_long_words=False, break_on_hyphens=False)
     return f"\n{_INDENT}".join(map(printable, [heading, address, *passage]))

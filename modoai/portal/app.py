@@ -14,6 +14,7 @@ from werkzeug import Request, Response
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound, ServiceUnavailable
 from werkzeug.http import parse_accept_header
 
+from modoai import metrics
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester.store.store import Store
 from modoai.logs import log_once
@@ -74,6 +75,8 @@ class Portal:
             "/": self._search,
             "/record": self._record,
             "/status": self._status,
+            "/status.json": self._status_json,
+            "/metrics": self._metrics,
             "/feed": self._feed,
             "/opensearch.xml": self._opensearch_description,
             "/search.json": self._search_json,
@@ -141,14 +144,11 @@ class Portal:
 
     def _status(self, request: Request) -> Response:
         snapshot = self._index_reader.snapshot()
-        rows, chart, failed_private = [], None, 0
+        rows, failed_private = self._own_sources()
+        chart = None
         if self._folder:
             with Store(self._folder, reading=True) as store:
-                rows, chart, failed_private = (
-                    status.rows(store),
-                    status.chart(store),
-                    status.count_failed_private(store),
-                )
+                chart = status.chart(store)
         return self._page(
             request,
             "status.html",
@@ -158,6 +158,23 @@ class Portal:
             has_wordnet=snapshot.thesaurus.is_installed,
             home=self._home(request),
         )
+
+    def _status_json(self, request: Request) -> Response:
+        rows, failed_private = self._own_sources()
+        rows = status.with_other_stores(rows, self._index_reader.snapshot())
+        return _json(request, status.as_json(rows, failed_private))
+
+    def _metrics(self, request: Request) -> Response:
+        response = transport.send(request, status.as_metrics(*self._own_sources()), "text/plain")
+        response.content_type = metrics.CONTENT_TYPE
+        return response
+
+    def _own_sources(self) -> tuple[list[status.Row], int]:
+        """Returns the public sources of the portal's own store, and the number of private ones that have failed."""
+        if not self._folder:
+            return [], 0
+        with Store(self._folder, reading=True) as store:
+            return status.rows(store), status.count_failed_private(store)
 
     def _feed(self, request: Request) -> Response:
         params = SearchParams.read(request.args)

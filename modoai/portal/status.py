@@ -1,16 +1,23 @@
-"""The data for the status page. Harvests with credentials are left out, unless their source is marked public."""
+"""The data for the status page, and the same as JSON and as metrics.
+
+Harvests with credentials are left out, unless their source is marked public.
+"""
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from modoai import metrics
 from modoai.harvester.store import history
 from modoai.harvester.store.store import Store
 from modoai.portal.index_reader import IndexSnapshot
+from modoai.protocol import datestamps
 
 WIDTH, HEIGHT = 600, 140
 UNANSWERED_SECONDS = 30 * 86_400
 """An address that has never answered is shown for this long after the last try. It may just have been mistyped."""
+_ERROR_LENGTH = 400
+"""The status page cuts a message at this length too."""
 _POINTS = 100
 _ERRORS_SHOWN = 3
 
@@ -65,6 +72,33 @@ def with_other_stores(own: list[Row], snapshot: IndexSnapshot) -> list[Row]:
     sizes, known = snapshot.corpus.values["source"], {row.url for row in own}
     names = snapshot.corpus.source_names
     return own + [Row(url, names[url], sizes[url], None, None, []) for url in sorted(sizes.keys() - known)]
+
+
+def as_json(rows: Sequence[Row], failed_private: int) -> dict[str, Any]:
+    sources = [
+        {
+            "source": row.url,
+            "name": row.name or None,
+            "records": row.records,
+            "last_harvest": _datestamp(row.last_harvest),
+            "last_success": _datestamp(row.last_success),
+            "errors": [{"time": _datestamp(at), "message": error[:_ERROR_LENGTH]} for at, error in row.errors],
+        }
+        for row in rows
+    ]
+    return {"records": sum(row.records for row in rows), "failed_private_sources": failed_private, "sources": sources}
+
+
+def _datestamp(seconds: int | None) -> str | None:
+    return None if seconds is None else datestamps.write(seconds)
+
+
+def as_metrics(rows: Sequence[Row], failed_private: int) -> str:
+    gauges = metrics.of_sources(
+        metrics.SourceMetrics(row.url, row.records, not row.errors, row.last_harvest, row.last_success) for row in rows
+    )
+    meaning = "The number of private sources whose last harvest failed."
+    return metrics.write([*gauges, metrics.Gauge("modoai_failed_private_sources", meaning, failed_private)])
 
 
 def chart(store: Store) -> Chart | None:

@@ -1,11 +1,23 @@
-"""Queries about past harvest runs, for the portal's status page.
+"""Queries about past harvest runs, for monitoring and for the portal's status page.
 
 A run is public if it used no credentials, or if its source is marked public.
 """
 
+from typing import NamedTuple
+
 from modoai.harvester.store.store import Store
 
 _PUBLIC_RUNS = "runs JOIN sources s ON s.id = source WHERE finished NOT NULL AND (s.public OR NOT private)"
+
+
+class SourceHealth(NamedTuple):
+    url: str
+    records: int
+    last_harvest: int | None
+    last_success: int | None
+    error: str | None
+    """The error of the last harvest that has ended."""
+    has_answered: bool = True
 
 
 def public_sources(store: Store) -> list[tuple[int, str, str, int, int, int | None]]:
@@ -56,3 +68,30 @@ def public_sizes(store: Store, interval: int) -> list[tuple[int, int, int]]:
         (interval,),
     )
     return [(finished, source, shown) for _, finished, source, shown in rows]
+
+
+def health(store: Store) -> list[SourceHealth]:
+    """Returns the state of every source, private or not, and then of every address that has never answered."""
+    rows = store.db.execute(
+        "SELECT s.id, url, (SELECT count(*) FROM records WHERE source = s.id AND NOT deleted), max(finished),"
+        " max(iif(error IS NULL, finished, NULL)), max(started)"
+        " FROM sources s LEFT JOIN runs ON source = s.id AND finished NOT NULL"
+        " WHERE NOT removed GROUP BY s.id ORDER BY s.id"
+    ).fetchall()
+    by_url = {
+        url: SourceHealth(url, records, finished, success, _current_error(store, source, started))
+        for source, url, records, finished, success, started in rows
+    }
+    for url, at, error in (*unanswered(store, 0, private=False), *unanswered(store, 0, private=True)):
+        by_url.setdefault(url, SourceHealth(url, 0, at, None, error, has_answered=False))
+    return list(by_url.values())
+
+
+def _current_error(store: Store, source: int, last_start: int | None) -> str | None:
+    """Returns the error of the source's last harvest, which may have had a run with credentials and one without."""
+    row = store.db.execute(
+        "SELECT error FROM runs WHERE error NOT NULL AND finished >= ? AND id IN"
+        " (SELECT max(id) FROM runs WHERE source = ? AND finished NOT NULL GROUP BY private) ORDER BY id DESC",
+        (last_start, source),
+    ).fetchone()
+    return row[0] if row else None
