@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from modoai.extractors.document import MAX_TEXT_LENGTH, Unreadable
 
@@ -57,6 +58,7 @@ _CONTROL = re.compile(r"[\x00-\x06\x0e-\x19]")
 # Pasted terminal output has colour codes in the middle of its words.
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _DECLARATION = re.compile(rb"""<(?:\?xml\s[^<>]*?encoding|meta\s[^<>]*?charset)\s*=\s*["']?\s*([\w.:-]+)""", re.I)
+_TEXT_WITH_CHARSET = re.compile(r"""\s*text/.*?;\s*charset\s*=\s*["']?([\w.:-]+)""", re.IGNORECASE)
 _COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
 
 
@@ -179,3 +181,14 @@ def _detect(content: bytes) -> str:
 
     found = chardet.detect(sample + b"\n", include_encodings=_DETECTED, prefer_superset=False, compat_names=False)
     return found["encoding"] or "cp1252"
+
+
+def with_declared_charset(body: bytes, content_type: str) -> bytes:
+    """Prepares a response's body for an extractor, which sees no headers.
+
+    Text whose `Content-Type` names a charset becomes UTF-8 with a BOM.
+    """
+    if found := _TEXT_WITH_CHARSET.match(content_type):
+        with suppress(LookupError, UnicodeError):
+            return body.decode(found[1]).removeprefix("\ufeff").encode("utf-8-sig")
+    return body

@@ -7,15 +7,13 @@ import time
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 
-from modoai.cli import harvest_sources, semantic_options, store_options, terminal, values
+from modoai.cli import archive_options, harvest_sources, semantic_options, store_options, terminal, values
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester import schedule
-from modoai.harvester.archive.archive import Archive
-from modoai.harvester.archive.bag import Bag
-from modoai.harvester.archive.mirror import Mirror
-from modoai.harvester.archive.warc import Warc
-from modoai.harvester.outputs import Destination
-from modoai.harvester.schedule import Report, Source
+from modoai.harvester.archive.kinds import KINDS
+from modoai.harvester.records import NO_METADATA
+from modoai.harvester.source import Source
+from modoai.harvester.source_run import Report, Setup
 from modoai.harvester.store.store import Store
 
 
@@ -23,9 +21,14 @@ def configure(parser: ArgumentParser) -> None:
     store_options.configure(parser, engine=True)
     harvest_sources.configure(parser)
     semantic_options.configure(parser)
-    parser.add_argument("--mirror", metavar="DIR", type=values.path, help="keep this folder equal to the sites")
-    parser.add_argument("--warc", metavar="FILE", type=values.path, help="append the changed files to this WARC file")
-    parser.add_argument("--bag", metavar="DIR", type=values.path, help="keep the sites' files in this BagIt bag")
+    archive_options.configure(parser)
+    parser.add_argument(
+        "--hosts",
+        metavar="N",
+        type=values.whole_number(1, 256),
+        default=schedule.HOSTS_AT_ONCE,
+        help="how many hosts to harvest side by side (default: %(default)s)",
+    )
     parser.add_argument("--every", metavar="TIME", type=values.duration, help="repeat until stopped, such as every 1h")
     printing = parser.add_mutually_exclusive_group()
     printing.add_argument("--urls", action="store_true", help="only print the new and changed URLs")
@@ -33,19 +36,13 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    asked = ((Mirror, arguments.mirror), (Warc, arguments.warc), (Bag, arguments.bag))
-    archives: list[Archive] = [make(path) for make, path in asked if path]
-    if archives and arguments.urls:
-        raise UsageError("--urls fetches no file, so it cannot go with --mirror, --warc or --bag")
-    if len({archive.path for archive in archives}) < len(archives):
-        raise UsageError("give each archive a path of its own")
     if not arguments.every:
-        return _harvest(arguments, harvest_sources.read(arguments), archives)
+        return _harvest(arguments)
     due = time.monotonic()
     is_first = True
     while True:
         try:
-            _harvest(arguments, harvest_sources.read(arguments), archives)
+            _harvest(arguments)
         except BrokenPipeError:
             raise
         except (ModoaiError, OSError, sqlite3.Error) as error:
@@ -57,8 +54,9 @@ def run(arguments: Namespace) -> int:
         time.sleep(max(0, due - time.monotonic()))
 
 
-def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive]) -> int:
-    destinations: list[Destination] = [sys.stdout] if arguments.urls else [*archives]
+def _harvest(arguments: Namespace) -> int:
+    sources = archive_options.apply(harvest_sources.read(arguments), arguments)
+    archives = {(kind, path): KINDS[kind](path) for source in sources for kind, path in source.archives.items()}
     complete = True
     lost_output = None
     retired = 0
@@ -66,18 +64,18 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
         is_model_usable = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
         store.engine = arguments.engine or store.engine
         with ExitStack() as stack, terminal.ProgressBar("Harvesting", "records") as bar:
-            for archive in archives:
+            for archive in archives.values():
                 stack.enter_context(archive.opened(store))
-            for report in schedule.harvest_all(store.folder, sources, destinations, bar.advance):
+            setup = Setup(store.folder, archives, sys.stdout if arguments.urls else None, bar.advance)
+            for report in schedule.harvest_all(setup, sources, arguments.hosts):
                 try:
                     _print(report, arguments)
                 except BrokenPipeError as error:
                     lost_output = error  # The other sources and the index do not depend on this summary.
                 complete = complete and not report.errors
                 retired += report.retired
-        # DIDL packages have no words to index. Their names are indexed when the index is next opened.
-        has_words = any(job.prefix or job.index_prefix for source in sources for job in source.jobs)
-        if not destinations or arguments.semantic or arguments.semantic_model or (archives and has_words) or retired:
+        has_words = not arguments.urls and any(map(_brings_words, sources))
+        if has_words or arguments.semantic or arguments.semantic_model or retired:
             from modoai.harvester.index import sync
 
             with terminal.ProgressBar("Indexing", "records") as bar:
@@ -88,6 +86,12 @@ def _harvest(arguments: Namespace, sources: list[Source], archives: list[Archive
     if lost_output:
         raise lost_output
     return 0 if complete and is_model_usable else 1
+
+
+def _brings_words(source: Source) -> bool:
+    """Packages and bare identifiers have no words to index. Their names are indexed when the index is next opened."""
+    jobs = [job for job in source.jobs if job.prefix != NO_METADATA]
+    return any(job.prefix or job.index_prefix or not source.archives for job in jobs)
 
 
 def _print(report: Report, arguments: Namespace) -> None:

@@ -5,19 +5,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from modoai.cli import logins, sources_file, terminal
+from modoai.cli.sources_file import Defaults
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester.deletion_limit import DeletionLimit
 from modoai.harvester.http.options import BY_HEADERS
 from modoai.harvester.job import HarvestJob
-from modoai.harvester.schedule import Source
+from modoai.harvester.source import Source
+from modoai.harvester.store import settings
 from modoai.harvester.store.store import FILE_NAME, Store
 from modoai.harvester.store.views import View
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("url", nargs="*", metavar="URL", help="a repository (default: every source in the store)")
+    parser.add_argument(
+        "url", nargs="*", metavar="URL", help="a repository, a site, a sitemap or a feed (default: all in the store)"
+    )
     parser.add_argument("--config", metavar="FILE", type=Path, help="a TOML file of sources and settings")
-    parser.add_argument("--format", metavar="PREFIX", help="the metadata format (default: oai_dc)")
+    parser.add_argument("--format", metavar="PREFIX", help="the metadata format, or `none` (default: oai_dc)")
     parser.add_argument(
         "--index",
         metavar="PREFIX",
@@ -50,16 +54,9 @@ def _deletion_limit(text: str) -> DeletionLimit:
 
 def read(arguments: Namespace) -> list[Source]:
     """Returns the sources to harvest. Flags override the sources file and what the store remembers."""
-    defaults, listed = sources_file.read(arguments.config) if arguments.config else (Source(""), [])
+    defaults, listed = sources_file.read(arguments.config)
     if arguments.url:
-        # A URL names the same known source with or without a final slash.
-        spellings = {
-            source.url.rstrip("/"): source.url for source in (*_sources_in_store(arguments.store, defaults), *listed)
-        }
-        urls = dict.fromkeys(
-            spellings.setdefault(url.rstrip("/"), url) for url in map(sources_file.base_url, arguments.url)
-        )
-        sources = [each for url in urls for each in [s for s in listed if s.url == url] or [replace(defaults, url=url)]]
+        sources = _named_sources(arguments, defaults, listed)
     else:
         sources = listed or _sources_in_store(arguments.store, defaults)
         if arguments.user and len({source.url for source in sources}) > 1:
@@ -84,9 +81,24 @@ def read(arguments: Namespace) -> list[Source]:
         )
         for source in sources
     ]
-    if arguments.user and not listed and all(source.missing_login for source in sources):
-        raise UsageError(sources[0].missing_login)
+    if arguments.user and not listed and all(source.refusal for source in sources):
+        raise UsageError(sources[0].refusal)
     return _with_views(sources, listed)
+
+
+def _named_sources(arguments: Namespace, defaults: Defaults, listed: list[Source]) -> list[Source]:
+    """Returns the entries of the file for each URL on the command line, or else a source with its known settings."""
+    known = _sources_in_store(arguments.store, Defaults())
+    # A URL names the same known source with or without a final slash.
+    spellings = {source.url.rstrip("/"): source.url for source in (*known, *listed)}
+    remembered = {source.url: source.settings for source in known if source.options.user == arguments.user}
+    entries: dict[str, list[Source]] = {}
+    for source in listed:
+        entries.setdefault(source.url, []).append(source)
+    urls = dict.fromkeys(
+        spellings.setdefault(url.rstrip("/"), url) for url in map(sources_file.base_url, arguments.url)
+    )
+    return [each for url in urls for each in entries.get(url) or [defaults.source(url, remembered.get(url, {}))]]
 
 
 def _with_credentials(source: Source, arguments: Namespace) -> Source:
@@ -105,7 +117,7 @@ def _with_views(sources: list[Source], listed: list[Source]) -> list[Source]:
     return [replace(source, views=frozenset(views.get(source.url, ()))) for source in sources]
 
 
-def _sources_in_registry(arguments: Namespace, defaults: Source, chosen: list[Source]) -> list[Source]:
+def _sources_in_registry(arguments: Namespace, defaults: Defaults, chosen: list[Source]) -> list[Source]:
     """Returns the registry's sources that are not in `chosen`.
 
     A source that the user has removed is not added again.
@@ -114,7 +126,8 @@ def _sources_in_registry(arguments: Namespace, defaults: Source, chosen: list[So
 
     known = [source for source in _sources_in_store(arguments.store, defaults) if source.from_registry]
     try:
-        urls = repository_list.fetch(arguments.registry, replace(defaults.options, headers={}), arguments.allow_private)
+        options = replace(defaults.source(arguments.registry).options, headers={})
+        urls = repository_list.fetch(arguments.registry, options, arguments.allow_private)
     except UsageError:
         raise
     except ModoaiError as error:
@@ -127,30 +140,33 @@ def _sources_in_registry(arguments: Namespace, defaults: Source, chosen: list[So
     if (arguments.store / FILE_NAME).exists():
         with Store(arguments.store) as store:
             taken |= {url.rstrip("/") for url in store.source_urls(removed_too=True)}
-    return known + [replace(defaults, url=url, from_registry=True) for url in urls if url.rstrip("/") not in taken]
+    return known + [replace(defaults.source(url), from_registry=True) for url in urls if url.rstrip("/") not in taken]
 
 
-def _sources_in_store(folder: Path, defaults: Source) -> list[Source]:
+def _sources_in_store(folder: Path, defaults: Defaults) -> list[Source]:
     if not (folder / FILE_NAME).exists():
         return []
     sources = []
     with Store(folder) as store:
+        remembered = settings.of_all_sources(store)
         for url in store.source_urls():
             keys = store.checkpoint_keys_of_url(url)
             store_keys = [key for key in keys if not key.output]
             for user in dict.fromkeys(key.user for key in store_keys or keys) or [""]:
-                jobs = tuple(HarvestJob.from_key(key) for key in store_keys if key.user == user) or defaults.jobs
-                source = Source(
-                    url,
-                    jobs,
-                    replace(defaults.options, user=user or None),
+                source = defaults.source(url, remembered.get((url, user), {}))
+                reconcile = source.jobs[0].reconcile
+                jobs = [
+                    replace(HarvestJob.from_key(key), reconcile=reconcile) for key in store_keys if key.user == user
+                ]
+                source = replace(
+                    source,
+                    jobs=tuple(jobs) or source.jobs,
+                    options=replace(source.options, user=user or None),
                     from_registry=store.from_registry(url),
-                    max_deletions=defaults.max_deletions,
-                    language=defaults.language,
                 )
                 if user == BY_HEADERS:
                     reason = "its credentials are in headers, so it needs its entry in the file of --config"
-                    source = replace(source, missing_login=reason)
+                    source = replace(source, refusal=reason)
                 sources.append(source)
     return sources
 

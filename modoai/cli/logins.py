@@ -11,7 +11,7 @@ from functools import cache
 
 from modoai.exceptions import UsageError
 from modoai.harvester.http.origins import origin
-from modoai.harvester.schedule import Source
+from modoai.harvester.source import Source
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,17 +21,17 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def with_login(source: Source, user: str | None) -> Source:
-    """Returns the source with its password. If there is none, the result has the reason in `missing_login`."""
+    """Returns the source with its password. If there is none, the result has the reason in `refusal`."""
     if user and user != source.options.user:
-        source = replace(source, options=replace(source.options, user=user, password=None), missing_login=None)
+        source = replace(source, options=replace(source.options, user=user, password=None), refusal=None)
     options = source.options
-    if source.missing_login or options.user is None or options.password is not None:
+    if source.refusal or options.user is None or options.password is not None:
         return source
     host = origin(source.url)[1]
     try:
         return replace(source, options=replace(options, password=_password(options.user, host)))
     except UsageError as error:
-        return replace(source, missing_login=str(error))
+        return replace(source, refusal=str(error))
 
 
 def _password(user: str, host: str) -> str:

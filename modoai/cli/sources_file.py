@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
@@ -11,18 +11,20 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 from modoai.cli import config
 from modoai.cli.config import DATE, FLAG, LIMIT, NUMBER, TABLE, TEXT, TEXTS
 from modoai.exceptions import UsageError
+from modoai.harvester.archive.kinds import KINDS
 from modoai.harvester.deletion_limit import DeletionLimit
 from modoai.harvester.http.options import Options
 from modoai.harvester.http.origins import origin
 from modoai.harvester.job import HarvestJob
-from modoai.harvester.schedule import Source
+from modoai.harvester.source import Source
 from modoai.protocol import arguments
 from modoai.protocol.errors import BadArgument
 
 _KINDS = {
-    **dict.fromkeys(["index", "contact", "proxy", "ca_file", "language"], TEXT),
+    **dict.fromkeys(["index", "contact", "proxy", "ca_file", "language", *KINDS], TEXT),
     **dict.fromkeys(["formats", "sets", "labels"], TEXTS),
-    **dict.fromkeys(["delay", "timeout", "retry_for", "max_wait", "max_bytes", "max_record_bytes"], NUMBER),
+    **dict.fromkeys(["delay", "connections", "timeout", "retry_for", "max_wait"], NUMBER),
+    **dict.fromkeys(["max_bytes", "max_record_bytes"], NUMBER),
     **dict.fromkeys(["reconcile", "public", "check_login"], FLAG),
     **dict.fromkeys(["from", "until"], DATE),
     **dict.fromkeys(["headers", "set_labels"], TABLE),
@@ -31,22 +33,65 @@ _KINDS = {
 # A login at the top would be sent to every source.
 _OF_ONE_SOURCE = dict.fromkeys(["url", "user", "password", "password_env"], TEXT)
 _TABLES = ("sources", "portal", "smtp", "subscriptions")
+_STORED_ELSEWHERE = (
+    "url",
+    "user",
+    "formats",
+    "index",
+    "sets",
+    "from",
+    "until",
+    "labels",
+    "set_labels",
+    "public",
+    "language",
+)
+"""The store has these with the source's lists and records, so they are not among the settings that it remembers."""
+_HAS_SECRET_PROXY = "has_secret_proxy"
+"""Is remembered in place of a proxy whose URL has a login."""
 _MAX_LANGUAGE_LENGTH = 50
+_MAX_CONNECTIONS = 32
 _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 _HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]*")
 
 
-def read(path: Path) -> tuple[Source, list[Source]]:
+@dataclass(frozen=True)
+class Defaults:
+    """The settings at the top of the file."""
+
+    given: Mapping[str, Any] = field(default_factory=dict)
+    where: str = ""
+
+    def source(self, url: str, remembered: Mapping[str, Any] = {}) -> Source:
+        """Returns a source that the file does not list. These settings override the `remembered` ones."""
+        return _source(url, {**remembered, **self.given}, self.where, is_listed=False)
+
+
+def read(path: Path | None) -> tuple[Defaults, list[Source]]:
     """Returns the defaults for a source that the file does not list, and the sources that it lists."""
+    if path is None:
+        return Defaults(), []
     top = config.read(path)
     config.refuse_unknown(top, [*_KINDS, *_TABLES], path)
-    defaults = config.checked({name: top[name] for name in top if name not in _TABLES}, _KINDS, str(path))
+    defaults = _checked({name: top[name] for name in top if name not in _TABLES}, _KINDS, path, str(path))
+    _source("", defaults, str(path), is_listed=False)
     sources = []
     for table, where in config.tables(top, "sources", path):
-        if "url" not in (own := config.checked(table, _KINDS | _OF_ONE_SOURCE, where)):
+        if "url" not in (own := _checked(table, _KINDS | _OF_ONE_SOURCE, path, where)):
             raise UsageError(f"{where}: url is missing")
-        sources.append(_source(base_url(own["url"]), defaults | own, path, where))
-    return _source("", defaults, path, str(path)), sources
+        sources.append(_source(base_url(own["url"]), defaults | own, where, is_listed=True))
+    return Defaults(defaults, str(path)), sources
+
+
+def _checked(table: Mapping[str, Any], kinds: Mapping[str, str], path: Path, where: str) -> dict[str, Any]:
+    """Returns the table's values, with absolute paths."""
+    values = config.checked(table, kinds, where)
+    for name in ("ca_file", *KINDS):
+        if values.get(name):
+            values[name] = os.path.realpath(str(config.beside(path, values[name])))
+    if "ca_file" in values and not os.path.isfile(values["ca_file"]):
+        raise UsageError(f"{where}: the ca_file {values['ca_file']} does not exist")
+    return values
 
 
 def base_url(text: str) -> str:
@@ -77,7 +122,7 @@ def check_language(language: str | None, where: str) -> None:
         raise UsageError(f"{where} must be the code or the name of a language, such as de or German")
 
 
-def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Source:
+def _source(url: str, given: Mapping[str, Any], where: str, *, is_listed: bool) -> Source:
     start, end = given.get("from"), given.get("until")
     check_period(start, end, where)
     check_language(given.get("language"), f"{where}: language")
@@ -86,36 +131,58 @@ def _source(url: str, given: Mapping[str, Any], path: Path, where: str) -> Sourc
         for prefix in given.get("formats") or [None]
         for set_spec in given.get("sets") or [None]
     )
-    options = {field.name: given[field.name] for field in fields(Options) if field.name in given}
-    if "ca_file" in given:
-        options["ca_file"] = config.beside(path, given["ca_file"])
-        if not os.path.isfile(options["ca_file"]):
-            raise UsageError(f"{where}: the ca_file {options['ca_file']} does not exist")
-    missing_login = None
-    if variable := given.get("password_env"):
-        options["password"] = os.environ.get(variable)
-        if options["password"] is None:
-            missing_login = f"no password: set the environment variable {variable}, which password_env names"
     try:
         limit = DeletionLimit.parse(given["max_deletions"]) if "max_deletions" in given else None
     except ValueError as error:
         raise UsageError(f"{where}: max_deletions: {error}") from None
+    by_set = {spec: config.as_kind(labels, TEXTS) for spec, labels in given.get("set_labels", {}).items()}
+    if None in by_set.values():
+        raise UsageError(f"{where}: set_labels must give {TEXTS} for each set")
+    options = _options(given, where)
+    return Source(
+        url,
+        jobs,
+        options,
+        {"": given.get("labels", []), **by_set} if is_listed else None,
+        given.get("public", False),
+        max_deletions=limit,
+        refusal=_refusal(given, options),
+        language=given.get("language", "" if is_listed else None),
+        archives={kind: Path(given[kind]) for kind in KINDS if given.get(kind)},
+        settings=_without_secrets(given, options),
+    )
+
+
+def _options(given: Mapping[str, Any], where: str) -> Options:
+    options = {each.name: given[each.name] for each in fields(Options) if each.name in given}
+    if variable := given.get("password_env"):
+        options["password"] = os.environ.get(variable)
     for name, value in {"User-Agent": given.get("contact", ""), **given.get("headers", {})}.items():
         if not (_HEADER_NAME.fullmatch(name) and isinstance(value, str) and _HEADER_VALUE.fullmatch(value)):
             raise UsageError(f"{where}: the header {name} has a name or a value that HTTP cannot carry")
     if options.get("timeout") == 0:
         raise UsageError(f"{where}: timeout must be above 0")
-    by_set = {spec: config.as_kind(labels, TEXTS) for spec, labels in given.get("set_labels", {}).items()}
-    if None in by_set.values():
-        raise UsageError(f"{where}: set_labels must give {TEXTS} for each set")
-    labels = {"": given.get("labels", []), **by_set} if url else None
-    return Source(
-        url,
-        jobs,
-        Options(**options),
-        labels,
-        given.get("public", False),
-        max_deletions=limit,
-        missing_login=missing_login,
-        language=given.get("language", "" if url else None),
-    )
+    connections = options.get("connections", 1)
+    if not (isinstance(connections, int) and 1 <= connections <= _MAX_CONNECTIONS):
+        raise UsageError(f"{where}: connections must be a whole number from 1 to {_MAX_CONNECTIONS}")
+    return Options(**options)
+
+
+def _refusal(given: Mapping[str, Any], options: Options) -> str | None:
+    if given.get("password_env") and options.password is None:
+        return f"no password: set the environment variable {given['password_env']}, which password_env names"
+    if given.get(_HAS_SECRET_PROXY) and not options.proxy:
+        return "its proxy has a login, which the store does not keep, so it needs the file of --config"
+    return None
+
+
+def _without_secrets(given: Mapping[str, Any], options: Options) -> dict[str, Any]:
+    settings = {name: value for name, value in given.items() if name not in (*_STORED_ELSEWHERE, "password")}
+    if options.headers:
+        secret = options.credential_headers
+        settings["headers"] = {name: value for name, value in options.headers.items() if name.lower() not in secret}
+    if options.proxy:
+        settings[_HAS_SECRET_PROXY] = "@" in options.proxy
+        if settings[_HAS_SECRET_PROXY]:
+            del settings["proxy"]
+    return settings

@@ -16,9 +16,9 @@ _NO_HEADERS = f"{_HEADERS}none"
 _CREDENTIAL = re.compile(f"({_HEADERS})?[0-9a-f]{{6}}|{_NO_HEADERS}")
 
 
-def basis_of(identity: Identity, options: Options, store_id: str) -> str:
+def basis_of(identity: Identity | None, options: Options, store_id: str) -> str:
     """Returns the current basis. It covers the credentials, because wrong ones may have silently hidden records."""
-    parts = [identity.catalog_id, identity.base_url.rstrip("/")] if identity.catalog_id else []
+    parts = [identity.catalog_id, identity.base_url.rstrip("/")] if identity and identity.catalog_id else []
     if options.password is not None:
         parts.append(_digest(options.password, store_id))
     if options.credential_headers:

@@ -10,9 +10,11 @@ class HarvestError(ModoaiError):
 class TransientError(HarvestError):
     """A failure that may be temporary, so the request is worth repeating."""
 
-    def __init__(self, message: str, retry_after: float | None = None) -> None:
+    def __init__(self, message: str, retry_after: float | None = None, *, is_answer: bool = False) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+        self.is_answer = is_answer
+        """Whether the server itself reported the failure, by its status."""
 
 
 class LoginError(HarvestError):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.oai.source import ListArguments
+from modoai.harvester.records import NO_METADATA
 from modoai.harvester.store.store import CheckpointKey
 
 NO_INDEX = "none"
@@ -54,6 +55,8 @@ class HarvestJob:
             )
         elif index == NO_INDEX:
             index = None
+        elif prefix == NO_METADATA:
+            raise HarvestError(f"the format {NO_METADATA} brings only identifiers, so it cannot have an index format")
         elif index not in offered_indexes:
             choices = ", ".join([*offered_indexes, NO_INDEX])
             raise HarvestError(f"the index format {index} is not offered; choose from: {choices}")

@@ -6,8 +6,8 @@ from typing import Protocol, TextIO
 
 from modoai.exceptions import printable
 from modoai.harvester.archive.archive import Archive
+from modoai.harvester.archive.packages import Packages
 from modoai.harvester.archive.writer import ArchiveWriter
-from modoai.harvester.oai.source import OaiSource
 from modoai.harvester.records import Record
 from modoai.harvester.store.manifest import Manifest
 from modoai.harvester.store.pending import PendingDeletions
@@ -18,7 +18,7 @@ URLS = "urls"
 """The `output` in the checkpoint key of a list whose URLs are printed."""
 
 Destination = Archive | TextIO | None
-"""What the user chose for all sources: an archive, a stream for URLs, or None for the store alone."""
+"""Where a list goes: an archive, a stream for URLs, or None for the store alone."""
 
 
 class Output(Protocol):
@@ -49,7 +49,7 @@ class Output(Protocol):
 
 
 def open_output(
-    destination: Destination, store: Store, key: CheckpointKey, run: int, source: OaiSource, *, deletes_retired: bool
+    destination: Destination, store: Store, key: CheckpointKey, run: int, packages: Packages, *, deletes_retired: bool
 ) -> Output:
     """Returns the output for one list. See `RecordWriter` for `deletes_retired`."""
     if destination is None:
@@ -58,7 +58,7 @@ def open_output(
         manifest = destination.manifest(store)
         key = key._replace(output=manifest.output)
         store_output = StoreOutput(store, key, run, manifest, deletes_retired=deletes_retired)
-        return ArchiveOutput(ArchiveWriter(destination, manifest, source, key, run), store_output)
+        return ArchiveOutput(ArchiveWriter(destination, manifest, packages, key, run), store_output)
     return UrlOutput(destination, key._replace(output=URLS))
 
 

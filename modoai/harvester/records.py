@@ -19,3 +19,17 @@ class Record(NamedTuple):
     terms: str | None = None
     """The XML of the index part, where an `index_prefix` was asked for."""
     about: tuple[str, ...] = ()
+
+
+class ListedUrl(NamedTuple):
+    """A URL of a website, with what its sitemap or another list says about it."""
+
+    url: str
+    version: str | None
+    """Its date or its digests. It is empty if the list gives neither, and None if the URL is not listed any more."""
+    settled: int = 0
+    """Until this time the page may change and keep its version, as it does within the day that a date names."""
+    modified: int = 0
+    hashes: str = ""
+    redirects: int = 0
+    """How many permanent redirects led here from the URL that is really listed."""

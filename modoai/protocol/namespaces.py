@@ -23,8 +23,13 @@ class Vocabulary(NamedTuple):
 
     @lru_cache(maxsize=256)  # noqa: B019
     def declare(self, base_url: str, prefix: str = "") -> str:
-        """Returns the namespace and schema attributes that keep an element valid outside its response."""
+        """Returns the namespace and schema attributes that keep an element valid outside its response.
+
+        Without a `base_url`, a schema that only an endpoint serves is not named.
+        """
         attribute = f"xmlns:{prefix}" if prefix else "xmlns"
+        if not base_url and "://" not in self.schema:
+            return f'{attribute}="{self.namespace}"'
         return (
             f'{attribute}="{self.namespace}" xmlns:xsi="{XSI}" '
             f'xsi:schemaLocation="{self.namespace} {escape(self.schema_url(base_url))}"'

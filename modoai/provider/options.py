@@ -11,6 +11,7 @@ from urllib.parse import quote, urlsplit
 
 from werkzeug.urls import iri_to_uri
 
+from modoai import mime
 from modoai.exceptions import UsageError
 from modoai.extractors import analysis, ocr, words
 from modoai.extractors.extractor import Extractor
@@ -18,7 +19,6 @@ from modoai.filters.patterns import Patterns
 from modoai.logs import log_once
 from modoai.provider import coverage, pages, urls
 from modoai.provider.coverage import Pattern
-from modoai.provider.files import mime
 from modoai.provider.files.remote import address
 from modoai.provider.formats.table import RESERVED_PREFIXES
 from modoai.provider.pages import Pages

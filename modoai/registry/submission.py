@@ -10,6 +10,7 @@ from urllib3 import exceptions
 
 from modoai.exceptions import ModoaiError
 from modoai.harvester.http import public_address
+from modoai.harvester.http.robots import RobotsCache
 from modoai.harvester.oai import discovery
 from modoai.harvester.oai.session import Identity, NotARepository, Session
 from modoai.registry import client, urls
@@ -59,7 +60,7 @@ def _identify(session: Session, url: str) -> Identity:
         for start in dict.fromkeys(starts):
             session.url = start
             with suppress(ModoaiError):
-                return discovery.identify(session)
+                return discovery.identify(session, RobotsCache(session.connection))
         raise
 
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from warcio.archiveiterator import ArchiveIterator
 from werkzeug import Response
 
-from modoai.harvester import harvest as harvesting
+from modoai.harvester import oai_harvest as harvesting
 from modoai.harvester.archive.mirror import Mirror
 from modoai.harvester.archive.warc import Warc
 from modoai.protocol.namespaces import HEADERS

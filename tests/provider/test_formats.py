@@ -7,8 +7,9 @@ from urllib.parse import unquote
 import pytest
 from lxml import etree
 
+from modoai import mime
 from modoai.plugins import Extractor
-from modoai.provider.files import disk, mime
+from modoai.provider.files import disk
 from modoai.provider.scan import refresher
 from tests.support import needs
 from tests.support.site import HOME

@@ -3,10 +3,10 @@
 import zipfile
 from io import BytesIO
 
+from modoai import mime
 from modoai.extractors import words
 from modoai.extractors.builtin import EXTRACTORS
 from modoai.provider import coverage
-from modoai.provider.files import mime
 
 OFFICE = "http://schemas.openxmlformats.org"
 DC = 'xmlns:dc="http://purl.org/dc/elements/1.1/"'

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pybase64 import b64decode
+from urllib3 import BaseHTTPResponse
 
 from modoai.harvester.archive import decoding
 from modoai.harvester.archive.didl import DidlFile
@@ -37,10 +38,19 @@ class _SizeAndDigest(NamedTuple):
     sha256: str
 
 
+def new_path(folder: Path) -> str:
+    return f"{folder}/{next(_numbers)}"
+
+
+def copy(staged: Staged, folder: Path) -> Staged:
+    assert staged.path
+    return staged._replace(path=shutil.copy2(staged.path, new_path(folder)))
+
+
 def stage(file: DidlFile, folder: Path, connection: Connection) -> Staged:
     if file.sha256 == "":
         raise Mismatch("its package has no digest: it kept changing, or the repository cannot read it")
-    path = f"{folder}/{next(_numbers)}"
+    path = new_path(folder)
     try:
         if file.base64 is None:
             return connection.with_retries(partial(_download, file, path, connection))
@@ -68,9 +78,15 @@ def _download(file: DidlFile, path: str, connection: Connection) -> Staged:
     with connection.get_file(file.url) as response:
         if response.status != 200:
             raise Mismatch(str(status_error(response)).partition(";")[0])
-        file = file._replace(headers=file.headers or tuple(response.headers.items()))
-        codings = decoding.declared(response)
-        written = _write(path, _limited(connection.stream(response), file, max_bytes, is_coded=bool(codings)))
+        return receive(file, response, path, connection)
+
+
+def receive(file: DidlFile, response: BaseHTTPResponse, path: str, connection: Connection) -> Staged:
+    """Writes the file that a response has to `path`, without the compression that it had for the transfer."""
+    max_bytes = connection.options.max_bytes
+    file = file._replace(headers=file.headers or tuple(response.headers.items()))
+    codings = decoding.declared(response)
+    written = _write(path, _limited(connection.stream(response), file, max_bytes, is_coded=bool(codings)))
     try:
         return _checked(file, path, _undo_codings(file, path, written, codings, max_bytes))
     except decoding.Undecodable as error:

@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import chain, islice
 
-from modoai.harvester.archive import didl
 from modoai.harvester.archive.archive import Archive
-from modoai.harvester.archive.staging import Mismatch, Staged, stage
+from modoai.harvester.archive.packages import Packages
+from modoai.harvester.archive.staging import Mismatch, Staged
 from modoai.harvester.errors import HarvestError
-from modoai.harvester.oai.source import OaiSource
 from modoai.harvester.records import Record
 from modoai.harvester.spill_list import SpillList
 from modoai.harvester.store.manifest import ArchivedFile, Manifest, SharedReference
@@ -23,12 +22,12 @@ _BATCH = 500
 class ArchiveWriter:
     """Writes the files of one list's records into an archive, during one run."""
 
-    def __init__(self, archive: Archive, manifest: Manifest, source: OaiSource, key: CheckpointKey, run: int) -> None:
+    def __init__(self, archive: Archive, manifest: Manifest, packages: Packages, key: CheckpointKey, run: int) -> None:
         self.counts: Counter[str] = Counter()
         self._archive = archive
         self._manifest = manifest
         self._store = manifest.store
-        self._source = source
+        self._packages = packages
         self._key = key
         self._run = run
         self._staging = archive.staging(self._store)
@@ -47,7 +46,7 @@ class ArchiveWriter:
         written: list[Record] = []
         failures: list[str] = []
         self._datestamps_on_page = {}
-        if isinstance(records, SpillList):  # The records of a page can be iterated twice.
+        if isinstance(records, SpillList | list):  # These can be iterated twice.
             self._manifest.prefetch(self._key.source, [each.identifier for each in islice(records, _BATCH)])
         for record in records:
             if self._is_outdated(record):
@@ -159,7 +158,7 @@ class ArchiveWriter:
                 return self._stage(record)
             except Mismatch as error:
                 log.info("%s: %s; trying again", record.identifier, error)
-            fresh = self._source.get_record(record.identifier) or record._replace(
+            fresh = self._packages.get_record(record.identifier) or record._replace(
                 deleted=True, metadata=None, terms=None
             )
             record = fresh._replace(identifier=record.identifier)
@@ -168,7 +167,7 @@ class ArchiveWriter:
     def _stage(self, record: Record) -> tuple[Record, list[Staged]]:
         if record.deleted:
             return record, []
-        record, files = didl.unpack(record)
+        record, files = self._packages.unpack(record)
         if any(file.url in self._waiting_keys for file in files):
             self._flush()
         staged = []
@@ -177,9 +176,9 @@ class ArchiveWriter:
             if existing and self._archive.has(existing, file):
                 staged.append(Staged(file._replace(size=existing.size, base64=None), None))
             else:
-                staged.append(stage(file, self._staging, self._source.connection))
+                staged.append(self._packages.stage(file, self._staging))
             if file.sha256 is None and not self._has_warned:
-                log.warning("%s gives no digests, so its files are archived as they arrive", self._source.url)
+                log.warning("%s gives no digests, so its files are archived as they arrive", self._packages.url)
                 self._has_warned = True
         return record, staged
 

@@ -1,5 +1,6 @@
 """Sends HTTP requests to one source, with its login, cookies, redirects and time limits."""
 
+import math
 import threading
 import time
 from base64 import b64encode
@@ -42,6 +43,8 @@ class Connection:
 
     def __init__(self, source_url: str, options: Options) -> None:
         self.options = options
+        self.delay = options.delay
+        """The seconds between the end of one request and the start of the next."""
         self.login_accepted = False
         self.last_url: str | None = None
         """The URL of the latest response, after its redirects."""
@@ -51,7 +54,8 @@ class Connection:
         self._time_limit = TimeLimit()
         self._pools = Pools(options, self._time_limit)
         self._ever_answered = False
-        self._next_request = 0.0
+        self._last_request_ended = -math.inf
+        self._paused_until = -math.inf
         self._request_lock = threading.Lock()
         contact = f" ({options.contact})" if options.contact else ""
         self._common_headers = {"User-Agent": f"modoai/{__version__}{contact}"}
@@ -73,12 +77,21 @@ class Connection:
     def with_retries(self, attempt: Callable[[], Result], on_retry: Callable[[], None] = lambda: None) -> Result:
         return retry.with_retries(attempt, self.options, lambda: self._ever_answered, on_retry)
 
+    def pause(self, seconds: float) -> None:
+        """Starts no request for this long. Any thread may call it."""
+        self._paused_until = max(self._paused_until, time.monotonic() + seconds)
+
     def get(self, url: str, *, encoding: str) -> AbstractContextManager[BaseHTTPResponse]:
         return self._open(url, None, {"Accept-Encoding": encoding}, same_host_only=False, timeouts=PAGE_TIMEOUTS)
 
     def get_file(self, url: str) -> AbstractContextManager[BaseHTTPResponse]:
         """Requests a file that a record refers to. Read the response with `stream`."""
         return self._open(url, None, _UNENCODED, same_host_only=True, timeouts=FILE_TIMEOUTS)
+
+    def get_once(self, url: str, headers: Mapping[str, str]) -> AbstractContextManager[BaseHTTPResponse]:
+        """Like `get_file`, but to any host, and a redirect is given to the caller."""
+        headers = {**_UNENCODED, **headers}
+        return self._open(url, None, headers, same_host_only=False, timeouts=FILE_TIMEOUTS, follows_redirects=False)
 
     def stream(self, response: BaseHTTPResponse) -> Iterator[bytes]:
         """Yields a file's bytes as they were sent.
@@ -111,6 +124,7 @@ class Connection:
         same_host_only: bool,
         timeouts: int,
         checks_login: bool = False,
+        follows_redirects: bool = True,
     ) -> Iterator[BaseHTTPResponse]:
         """Sends a request and follows its redirects.
 
@@ -123,7 +137,7 @@ class Connection:
                         raise HarvestError(f"{url} is not on the source's own host")
                     response = self._request(url, xml, headers)
                     try:
-                        if not (location := response.get_redirect_location()):
+                        if not (location := follows_redirects and response.get_redirect_location()):
                             response.url = self.last_url = url
                             if checks_login:
                                 self._check_login(url, response)
@@ -131,10 +145,12 @@ class Connection:
                             yield response
                             return
                     finally:
-                        if not response.closed:
+                        if response.length_remaining == 0:
+                            response.drain_conn()  # An empty body counts as read only then.
+                        elif not response.closed:
                             response.close()
                         response.release_conn()
-                    url = _redirect_target(url, location)
+                    url = redirect_target(url, location)
                 raise HarvestError(f"more than {MAX_REDIRECTS} redirects")
         except exceptions.HTTPError as error:
             if self._pools.is_past_deadline:
@@ -147,12 +163,12 @@ class Connection:
     def _throttled(self) -> Iterator[None]:
         """Lets one request run at a time, with `delay` seconds between two requests."""
         with self._request_lock:
-            if (early := self._next_request - time.monotonic()) > 0:
+            while (early := max(self._last_request_ended + self.delay, self._paused_until) - time.monotonic()) > 0:
                 time.sleep(early)
             try:
                 yield
             finally:
-                self._next_request = time.monotonic() + self.options.delay
+                self._last_request_ended = time.monotonic()
 
     @contextmanager
     def _time_limited(self, timeouts: int) -> Iterator[None]:
@@ -219,7 +235,7 @@ def _base_url(request: str) -> str:
     return url._replace(query=urlencode(others), fragment="").geturl()
 
 
-def _redirect_target(url: str, location: str) -> str:
+def redirect_target(url: str, location: str) -> str:
     try:
         return urljoin(url, location)
     except ValueError:

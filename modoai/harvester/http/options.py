@@ -22,6 +22,8 @@ class Options:
     proxy: str | None = field(default=None, repr=False)
     ca_file: str | None = None
     delay: float = 0
+    connections: int = 4
+    """The most requests at one time to a site that is read by its sitemaps."""
     timeout: float = 60
     retry_for: float = 120
     max_wait: float = 900

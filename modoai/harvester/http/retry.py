@@ -89,7 +89,8 @@ def raise_if_transient(response: BaseHTTPResponse) -> None:
     if response.status in (408, 429) or response.status >= 500:
         explanation = _explanation(response) if response.status == 503 else ""
         message = f'{status_error(response)}: "{explanation}"' if explanation else str(status_error(response))
-        raise (_AskedToWait if BUSY in response.headers else TransientError)(message, _retry_after(response))
+        kind = _AskedToWait if BUSY in response.headers else TransientError
+        raise kind(message, _retry_after(response), is_answer=True)
 
 
 def _explanation(response: BaseHTTPResponse) -> str:

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+_CHECK_SECONDS = 0.05
+
 
 class TimeLimit:
     """Limits the total time of a request. It watches one request at a time."""
@@ -18,6 +20,9 @@ class TimeLimit:
         self.is_exceeded = False
         self._deadline = 0.0
         self._socket: Any = None
+        self._is_watching = False
+        self._has_thread = False
+        self._lock = threading.Lock()
 
     def pool_class(self, pool: Any) -> type:
         """Returns a subclass of a urllib3 pool. Its connections tell this object which socket they read."""
@@ -32,25 +37,33 @@ class TimeLimit:
 
     @contextmanager
     def watching(self, seconds: float) -> Iterator[None]:
-        self.is_exceeded = False
-        self._deadline = time.monotonic() + seconds
-        self._socket = None
-        finished = threading.Event()
-        thread = threading.Thread(target=self._wait, args=[finished], name="modoai-time-limit", daemon=True)
-        thread.start()
+        with self._lock:
+            self.is_exceeded = False
+            self._deadline = time.monotonic() + seconds
+            self._socket = None
+            self._is_watching = True
+            if not self._has_thread:
+                threading.Thread(target=self._watch, name="modoai-time-limit", daemon=True).start()
+                self._has_thread = True
         try:
             yield
         finally:
-            finished.set()
-            thread.join()
+            with self._lock:
+                self._is_watching = False
 
     def extend(self, seconds: float) -> None:
         self._deadline += seconds
 
-    def _wait(self, finished: threading.Event) -> None:
-        # The loop goes on after the deadline, since a redirect may have opened another socket just then.
-        while not finished.wait(min(max(self._deadline - time.monotonic(), 0.05), 60)):
-            if time.monotonic() >= self._deadline:
-                self.is_exceeded = True
-                with suppress(OSError, AttributeError):  # There may be no socket yet.
-                    self._socket.shutdown(socket.SHUT_RDWR)
+    def _watch(self) -> None:
+        """Runs until it finds no request to watch. Requests in quick succession so share one thread."""
+        while True:
+            time.sleep(_CHECK_SECONDS)
+            with self._lock:
+                if not self._is_watching:
+                    self._has_thread = False
+                    return
+                # The loop goes on after the deadline, since a redirect may have opened another socket just then.
+                if time.monotonic() >= self._deadline:
+                    self.is_exceeded = True
+                    with suppress(OSError, AttributeError):  # There may be no socket yet.
+                        self._socket.shutdown(socket.SHUT_RDWR)

@@ -25,6 +25,7 @@ from modoai.protocol.xmltext import escape
 RECORD_VERBS = ("ListRecords", "ListIdentifiers", "GetRecord")
 _REGULAR_DATESTAMP = re.compile(r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\dZ)?").fullmatch
 _HTML = re.compile(rb"<!doctype html|<html|<body|<h1", re.IGNORECASE)
+_START_TAG = re.compile(rb"<\w[^<>]*>")
 _TITLE = re.compile(rb"<title>([^<]{1,200})", re.IGNORECASE)
 
 
@@ -118,7 +119,8 @@ def _diagnose(start: bytes, detail: str) -> TransientError:
         title = _TITLE.search(start)
         named = f' titled "{" ".join(html.unescape(title[1].decode(errors="replace")).split())}"' if title else ""
         return NotOAIPMH(f"the server sent an HTML page{named} in place of OAI-PMH")
-    if len(start) > 200 or start.lstrip(b"\xef\xbb\xbf \t\r\n")[:2] not in (b"", b"<", b"<?", b"<O"):
+    may_be_its_start = start.lstrip(b"\xef\xbb\xbf \t\r\n")[:2] in (b"", b"<", b"<?", b"<O")
+    if len(start) > 200 or not may_be_its_start or _START_TAG.search(start):
         return NotOAIPMH("the response is not OAI-PMH")
     return TransientError("the response is empty or cut short")
 

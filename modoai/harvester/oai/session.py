@@ -200,7 +200,7 @@ class Session:
         try:
             page = read_page(download.chunks, self.connection.options.max_record_bytes)
         except TransientError as error:
-            if response.status in (403, 404, 405) and not self._has_sent_oai_pmh:
+            if response.status in (400, 403, 404, 405, 410) and not self._has_sent_oai_pmh:
                 raise NotARepository(str(status_error(response))) from None
             if response.status != 200:
                 raise status_error(response) from None

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.oai.parser import ResponsePage
 from modoai.harvester.oai.session import Identity, Session
-from modoai.harvester.records import Record
+from modoai.harvester.records import NO_METADATA, Record
 from modoai.logs import log
 from modoai.protocol import datestamps
 from modoai.protocol.errors import BadArgument, BadResumptionToken, CannotDisseminateFormat, IdDoesNotExist
@@ -31,13 +31,14 @@ class OaiSource:
 
     def __init__(self, session: Session, identity: Identity, arguments: ListArguments) -> None:
         self.url = session.url
-        self.connection = session.connection
         self.is_incomplete = False
         """Whether the site has said that a page so far lacks records which it cannot give just now."""
         self._is_short = False
         self._session = session
         self._identity = identity
         self._arguments = arguments
+        self._has_metadata = arguments.prefix != NO_METADATA
+        self._prefix = arguments.prefix if self._has_metadata else "oai_dc"
         self._by_day = identity.granularity != datestamps.SECONDS
 
     def changes(self, since: str | None, token: str | None, *, headers_only: bool) -> Iterator[ResponsePage]:
@@ -45,7 +46,7 @@ class OaiSource:
 
         If a token has expired, the list starts again, because only its start is sure to skip nothing.
         """
-        verb = "ListIdentifiers" if headers_only else "ListRecords"
+        verb = "ListRecords" if self._has_metadata and not headers_only else "ListIdentifiers"
         start = max(self._arguments.start or "", since or "") or None
         restarts = 0
         while True:
@@ -77,9 +78,10 @@ class OaiSource:
     def get_record(self, identifier: str) -> Record | None:
         """Returns the repository's answer for an identifier, or None if it says that there is no such record."""
         try:
-            return self._session.get_record(identifier, self._arguments.prefix, self._arguments.index_prefix)
+            record = self._session.get_record(identifier, self._prefix, self._arguments.index_prefix)
         except (IdDoesNotExist, CannotDisseminateFormat):
             return None
+        return record if self._has_metadata else record._replace(metadata=None, about=())
 
     def fetch(self, identifier: str) -> Record | None:
         """Like `get_record`, but an answer with another identifier also counts as no record."""
@@ -126,7 +128,7 @@ class OaiSource:
             start = start[:10] if start else None
             end = end[:10] if end else None
         return {
-            "metadataPrefix": arguments.prefix,
+            "metadataPrefix": self._prefix,
             "from": start,
             "until": end,
             "set": arguments.set_spec,

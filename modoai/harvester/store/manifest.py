@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
-from modoai.harvester.store.store import Store
+from modoai.harvester.store.store import CheckpointKey, Store
 
 _CACHE_SIZE = 5000
+_OUTPUT = "archive "
 
 
 class ArchivedFile(NamedTuple):
@@ -69,6 +70,11 @@ def archives(store: Store, *kinds: str) -> list[tuple[str, Path]]:
     """Returns the kind and the path of the store's archives of these kinds."""
     rows = store.db.execute("SELECT kind, path FROM archives ORDER BY id")
     return [(kind, Path(unquote(path, errors="surrogateescape"))) for kind, path in rows if kind in kinds]
+
+
+def archive_id(key: CheckpointKey) -> int | None:
+    """Returns the id of the archive that a list goes to, if any."""
+    return int(key.output.removeprefix(_OUTPUT)) if key.output.startswith(_OUTPUT) else None
 
 
 class Manifest:
@@ -177,7 +183,7 @@ class Manifest:
     @property
     def output(self) -> str:
         """The `output` in the checkpoint keys of this archive."""
-        return f"archive {self.id}"
+        return f"{_OUTPUT}{self.id}"
 
     def _look_up(self, lookup: _Lookup, source: int, value: str) -> list[Any]:
         if (lookup, source, value) not in self._cache:

@@ -71,15 +71,14 @@ def count(store: Store, keys: Sequence[CheckpointKey], place: Literal["store", "
     return int(store.db.execute(sql, [keys[0].source, *chain.from_iterable(keys)]).fetchone()[0])
 
 
-def save_sizes(store: Store, source: int, manifest: Manifest | None) -> None:
-    """Saves how many records the source has in the store and in an archive. A percentage limit refers to these sizes.
+def save_sizes(store: Store, source: int, manifests: Iterable[Manifest]) -> None:
+    """Saves how many records the source has in the store and in archives. A percentage limit refers to these sizes.
 
     Saved sizes stay until a run is complete. Otherwise the additions of a refused run would let the next run pass.
     """
     sql = "SELECT count(*) FROM records WHERE source = ? AND NOT deleted"
     sizes = {"": store.db.execute(sql, (source,)).fetchone()[0]}
-    if manifest is not None:
-        sizes[manifest.output] = manifest.count_records(source)
+    sizes |= {manifest.output: manifest.count_records(source) for manifest in manifests}
     rows = [(source, output, size) for output, size in sizes.items() if size]
     store.db.executemany("INSERT OR IGNORE INTO sizes (source, output, records) VALUES (?, ?, ?)", rows)
 

@@ -42,7 +42,8 @@ def remove(store: Store, source: int) -> int:
         db.execute("DELETE FROM versions WHERE record IN (SELECT id FROM records WHERE source = ?)", (source,))
         removed = db.execute("UPDATE records SET deleted = 1 WHERE source = ? AND NOT deleted", (source,)).rowcount
         store.touch_records(source)
-        for table in ("checkpoints", "runs", "pending", "sizes", "catalogs", "changes"):
+        for table in ("checkpoints", "runs", "pending", "sizes", "catalogs", "changes", "settings", "pages"):
             db.execute(f"DELETE FROM {table} WHERE source = ?", (source,))
-        db.execute("UPDATE sources SET removed = 1, labels = '{}', public = 0, language = '' WHERE id = ?", (source,))
+        sql = "UPDATE sources SET removed = 1, labels = '{}', public = 0, language = '', listing = '' WHERE id = ?"
+        db.execute(sql, (source,))
     return removed

@@ -3,6 +3,36 @@
 -- The model that embeds the records, as a name on Hugging Face or a folder. Empty if search by meaning is off.
 ALTER TABLE store ADD COLUMN semantic_model TEXT NOT NULL DEFAULT '';
 
+-- Where the list of a website's pages starts: at its robots.txt, a sitemap or the like. Empty for OAI-PMH.
+ALTER TABLE sources ADD COLUMN listing TEXT NOT NULL DEFAULT '';
+
+-- The settings of each source and login, as JSON, without secrets.
+CREATE TABLE settings (
+    source INTEGER NOT NULL,
+    user TEXT NOT NULL,
+    settings TEXT NOT NULL,
+    PRIMARY KEY (source, user)
+) WITHOUT ROWID;
+
+-- What the latest request for each URL of a website has shown. See pages.py.
+CREATE TABLE pages (
+    source INTEGER NOT NULL,
+    user TEXT NOT NULL,
+    url TEXT NOT NULL,
+    version TEXT,
+    checked REAL NOT NULL,
+    since REAL NOT NULL,
+    datestamp TEXT NOT NULL,
+    run INTEGER NOT NULL,
+    sha256 TEXT NOT NULL,
+    content TEXT NOT NULL,
+    mime TEXT NOT NULL,
+    etag TEXT NOT NULL,
+    last_modified TEXT NOT NULL,
+    target TEXT NOT NULL,
+    PRIMARY KEY (source, user, url)
+) WITHOUT ROWID;
+
 -- The language of the records that do not state their own, as the user wrote it.
 ALTER TABLE sources ADD COLUMN language TEXT NOT NULL DEFAULT '';
 

@@ -7,14 +7,15 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-from werkzeug.http import parse_date, parse_options_header
+from werkzeug.http import parse_date
 
+from modoai import mime
+from modoai.extractors import encoding
 from modoai.filters import answer, content_encoding
 from modoai.filters.answer import Reply, Verdict
 from modoai.filters.app_client import Headers
 from modoai.provider import urls
 from modoai.provider.catalog.rows import Entry
-from modoai.provider.files import mime
 from modoai.provider.files.file import File
 from modoai.provider.files.tree import FileTree
 
@@ -63,13 +64,7 @@ def mime_type(reply: Reply) -> str:
 
 
 def body_for_extractor(reply: Reply) -> bytes:
-    """Returns the body. An extractor sees no headers, so text with a declared charset becomes UTF-8 with a BOM."""
-    body = reply.body or b""
-    charset = parse_options_header(answer.header(reply.headers, "content-type"))[1].get("charset")
-    with suppress(LookupError, UnicodeError):
-        if charset and mime_type(reply).startswith("text/"):
-            return body.decode(charset).removeprefix("\ufeff").encode("utf-8-sig")
-    return body
+    return encoding.with_declared_charset(reply.body or b"", answer.header(reply.headers, "content-type"))
 
 
 def _is_hidden_source(tree: FileTree, path: str, content: bytearray) -> bool:

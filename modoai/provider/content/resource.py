@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import BinaryIO, NamedTuple
 
+from modoai import mime
 from modoai.extractors import page_head, sections, words
 from modoai.extractors.document import Document, Unreadable
 from modoai.extractors.page_head import PageHead
@@ -22,7 +23,7 @@ from modoai.provider.catalog.cache import DETECTED_TYPE, PAGE_HEAD, SUMMARY, Cac
 from modoai.provider.content import extraction, ocr_runner
 from modoai.provider.content.extraction import COUNTS, OUTPUT, SECTIONS, TEXT, Extraction, TaskResult
 from modoai.provider.content.reader import ContentReader, Result
-from modoai.provider.files import disk, mime
+from modoai.provider.files import disk
 from modoai.provider.files.digests import LARGE_FILE_BYTES, Checksums, compute_checksums
 from modoai.provider.files.file import File
 from modoai.provider.files.headers import file_headers

@@ -3,8 +3,9 @@
 import os
 from typing import BinaryIO, NamedTuple
 
+from modoai import mime
 from modoai.filters.audience import Audience
-from modoai.provider.files import disk, mime
+from modoai.provider.files import disk
 from modoai.provider.files.remote.stub_tree import StubTree
 
 

@@ -1,35 +1,13 @@
-"""Writes the format `text`: a resource's main text, in sections."""
+"""Gives a resource in the format `text`, or as word counts if the caller may not read it."""
 
-from modoai.extractors.document import Section
-from modoai.protocol.namespaces import TEXT
-from modoai.protocol.xmltext import escape, escape_lines
+from modoai.metadata import text
 from modoai.provider.content.resource import SiteResource
 from modoai.provider.formats import terms
-
-_MANY_EQUALS_SIGNS = 500_000
 
 
 def write(resource: SiteResource) -> str:
     if resource.index_only:
         return terms.write_counts(resource)
-    text = resource.text()
-    flags = {"noindex": resource.summary().noindex, "truncated": text.is_truncated}
-    attributes = "".join(f' {name}="true"' for name, is_set in flags.items() if is_set)
-    if stemmer := resource.analysis.stemmer:
-        attributes += f' stemmer="{stemmer}"'
-    # A harvester that limits the attributes of a record counts its equals signs.
-    hides_signs = sum(section.text.count("=") for section in text.sections) > _MANY_EQUALS_SIGNS
-    sections = "".join(_section(section, hides_signs) for section in text.sections)
-    return f"<text {TEXT.declare(resource.endpoint)}{attributes}>{sections}</text>"
-
-
-def _section(section: Section, hides_equals_signs: bool) -> str:
-    anchor = f' anchor="{escape(section.anchor)}"' if section.anchor else ""
-    page = f' page="{section.page}"' if section.page else ""
-    heading = f'<heading level="{section.level}">{escape(section.heading)}</heading>' if section.heading else ""
-    defined = "".join(f"<defines>{escape(term)}</defines>" for term in section.terms)
-    text = escape_lines(section.text)
-    if hides_equals_signs:
-        text = text.replace("=", "&#61;")
-    body = f"<body>{text}</body>" if text else ""
-    return f"<section{anchor}{page}>{heading}{defined}{body}</section>"
+    sections = resource.text()
+    noindex = bool(resource.summary().noindex)
+    return text.write(sections, resource.endpoint, noindex=noindex, stemmer=resource.analysis.stemmer)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 from urllib.parse import urlsplit
 
+from modoai import mime
 from modoai.exceptions import Unavailable
 from modoai.extractors.document import Unreadable
 from modoai.logs import log_once
@@ -22,7 +23,7 @@ from modoai.provider.catalog.rows import Tombstone
 from modoai.provider.catalog.writer import writing
 from modoai.provider.content.reader import ContentReader
 from modoai.provider.content.resource import SiteResource
-from modoai.provider.files import disk, mime
+from modoai.provider.files import disk
 from modoai.provider.formats.table import OfferedFormat
 from modoai.provider.repository import manifestations
 from modoai.provider.repository.freshness import Freshness

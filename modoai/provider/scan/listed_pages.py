@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterable
 
+from modoai import mime
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.logs import log_once
@@ -12,7 +13,6 @@ from modoai.provider.catalog.cache import ContentCache
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry
 from modoai.provider.catalog.writer import writing
-from modoai.provider.files import mime
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.tree import TOO_LONG, FileTree, Folder
 from modoai.provider.pages import Lastmod

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TypeGuard
 
+from modoai import mime
 from modoai.filters.audience import Audience
 from modoai.filters.hidden import Hidden
 from modoai.logs import log_once
@@ -13,7 +14,7 @@ from modoai.provider.catalog.cache import ContentCache
 from modoai.provider.catalog.catalog import Catalog
 from modoai.provider.catalog.rows import Entry, Versions
 from modoai.provider.catalog.writer import UNKNOWN_RULES, writing
-from modoai.provider.files import disk, mime
+from modoai.provider.files import disk
 from modoai.provider.files.digests import LARGE_FILE_BYTES
 from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders

@@ -12,6 +12,7 @@ from werkzeug.http import quote_header_value
 from werkzeug.utils import redirect
 from werkzeug.wsgi import FileWrapper, wrap_file
 
+from modoai import mime
 from modoai.exceptions import ModoaiError
 from modoai.filters.audience import Audience
 from modoai.filters.caller import Caller
@@ -19,7 +20,7 @@ from modoai.logs import log_once
 from modoai.provider import urls
 from modoai.provider.access.rules import Access, access_by_rules
 from modoai.provider.addresses import INDEX_NAMES, PublicAddresses
-from modoai.provider.files import disk, mime
+from modoai.provider.files import disk
 from modoai.provider.files.file import File
 from modoai.provider.files.folders import SiteFolders
 from modoai.provider.files.headers import file_headers

@@ -1,0 +1,1 @@
+"""Reads a website that has no OAI-PMH: by its sitemaps, feeds or ResourceSync lists."""
