@@ -73,7 +73,7 @@ class QueryBuilder:
         for language, listed in wanted.items():
             found = (language.word(word, plain[word] ** REPEAT_EXPONENT, self.corpus) for word in listed)
             options += map(language.limit, found)
-        return Boolean(should=tuple(options)) if options else None
+        return Boolean(should=(*options, *_file_names(text).values())) if options else None
 
     def bonuses(self, text: str) -> tuple[Query, ...]:
         """Returns optional clauses that favour the pages which these words name. They make no record match."""
@@ -94,6 +94,10 @@ class QueryBuilder:
             not_unlikely = Boolean(must_not=tuple(Facet("language", code) for code in unlikely))
             in_likely = any_of(*likely) if ENGLISH in unlikely else not_unlikely
             bonuses.append(Bonus(in_likely, signals.LANGUAGE_BONUS, tuple(worth.values())))
+        for name, token in _file_names(text).items():
+            if not signals.is_index_page(name):
+                in_name = [worth[word] for word in words.split(name) if word in worth]
+                bonuses.append(Bonus(token, signals.FILE_NAME_BONUS, (*in_name, *names.count(name))))
         if len(typed) > signals.MAX_NAME_WORDS:
             return tuple(bonuses)
         named = [unit for unit in names.units(text) if analysis.is_name(unit.name)]
@@ -160,12 +164,18 @@ class QueryBuilder:
     ) -> Query | None:
         """Returns a query for the words in order, in `field` or in any field.
 
-        A single word or name with no field also matches where the word order is not known.
+        A single word or name with no field also matches where the word order is not known. A text with no field also
+        matches the file that has it as its name.
 
         Args:
             whole: Keep the English stop words at either end, which are otherwise ignored.
             or_all_words: A record of which only word counts are known matches if it has all the words.
         """
+        found = self._phrase(text, field, whole, or_all_words)
+        file = None if field else _file_names(text).get(text.strip().rpartition("/")[2])
+        return any_of(found, file) if found and file else found
+
+    def _phrase(self, text: str, field: str | None, whole: bool, or_all_words: bool) -> Query | None:
         units = names.units(text)
         if len(units) == 1 and units[0].name and not field:
             return self._name(units[0])
@@ -218,6 +228,10 @@ class QueryBuilder:
             found = any_of(*(Near(*pair, gap) for pair in phrases for gap in gaps))
             options.append(language.limit(Boolean((found,), self._scored(both, language))))
         return any_of(*options)
+
+
+def _file_names(text: str) -> dict[str, Token]:
+    return {name: Token(signals.FILE_NAME, key) for name, key in signals.file_names_in(text).items()}
 
 
 def _in_a_row(terms: Sequence[str], field: str | None) -> Iterator[Query]:

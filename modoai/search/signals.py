@@ -5,6 +5,7 @@ whole query is its name, one of its headings or one of its terms.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from urllib.parse import unquote, urlsplit
 
 from modoai.extractors import words
 from modoai.extractors.document import Section
-from modoai.search import analysis, names
+from modoai.search import analysis, letters, names
 from modoai.search.fields import digest
 
 TITLE_COUNT, HEADING_COUNT, TERM_COUNT, ADDRESS_COUNT = 2, 2, 2, 1
@@ -21,10 +22,14 @@ TITLE_COUNT, HEADING_COUNT, TERM_COUNT, ADDRESS_COUNT = 2, 2, 2, 1
 # The scopes of tokens. Those in the first line match a whole query, and the others one of its terms.
 NAME, HEADING, TERM, ANCHOR = "page-name", "heading", "term", "anchor"
 IN_TITLE, IN_ADDRESS, IN_HEADING = "in-title", "in-address", "in-heading"
+FILE_NAME = "file-name"
+"""The scope of a file's whole name. Unlike the others, such a token also makes a record match."""
 BONUSES = {NAME: 2.2, HEADING: 0.7, TERM: 0.7, ANCHOR: 1.0, IN_TITLE: 0.1, IN_ADDRESS: 0.05, IN_HEADING: 0.6}
 """Each bonus is a multiple of the idf of the terms that earn it. A word's own score is at most 2.2 times its idf."""
 PHRASE_BONUS = 0.15
 EXACT_NAME_BONUS = 0.3
+FILE_NAME_BONUS = 4.0
+"""It puts a file above the pages that mention its name."""
 AS_WRITTEN_BONUS = 0.2
 """For a word in the very form that was typed."""
 LANGUAGE_BONUS = 1.0
@@ -43,6 +48,7 @@ TITLE_SEPARATOR = re.compile(r"\s+(?:[-–—|·•»«›/]|::|--)\s+|\s*[|｜]
 _NUMBERING = re.compile(r"\A(?:(?:[^\W\d]+ )?(?:\d+|[A-Z]|[IVX]+)(?:\.\d+)*\.|\d+(?:\.\d+)+) +(?=\S)")
 _SIGNATURE = re.compile(r"\s*[(\[=]|\s+→|:\s")
 _EXTENSION = re.compile(r"(?<=.)(?:\.html?\.[a-z-]+|\.rst\.txt|\.[A-Za-z][A-Za-z0-9]{0,4}(?:\.gz)?)\Z")
+_FILE_NAME = re.compile(r"[^/]+\.[A-Za-z0-9-]{1,10}")
 _NOT_A_NAME = frozenset(["index", "default", "readme", "main"])
 _MAX_LABELS = 5000
 _SHORT_HEADING_WORDS = 3
@@ -99,6 +105,27 @@ def _name_keys(title: str, address: Sequence[str], headings: Sequence[str]) -> s
 def words_of_file_name(link: str) -> dict[str, int]:
     """Returns all words of the address's last part, for a record that has no others."""
     return words.count("".join(_path_of(link)[-1:]))
+
+
+def file_name_tags(*addresses: str) -> list[tuple[str, str]]:
+    keys = (_file_name_key(unquote(re.split("[?#]", address[:2000])[0])) for address in addresses)
+    return [(FILE_NAME, each) for each in dict.fromkeys(keys) if each]
+
+
+def file_names_in(text: str) -> dict[str, str]:
+    """Returns the token for each part of a query that could be a file's name. The whole query is such a part too."""
+    keys = {part.rpartition("/")[2]: _file_name_key(part) for part in (text.strip(), *text.split())}
+    return {name: found for name, found in keys.items() if found}
+
+
+def is_index_page(file_name: str) -> bool:
+    """Whether every folder may have a file of this name."""
+    return file_name.lower().startswith(("index.", "default."))
+
+
+def _file_name_key(path: str) -> str:
+    name = path.rpartition("/")[2]
+    return exact_key(letters.fold(unicodedata.normalize("NFKC", name).casefold())) if _FILE_NAME.fullmatch(name) else ""
 
 
 def damped(count: int) -> int:

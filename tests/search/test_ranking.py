@@ -1,5 +1,7 @@
 """The right page comes first."""
 
+from urllib.parse import quote
+
 import pytest
 
 from modoai.search import engines, names
@@ -134,3 +136,26 @@ def test_text_as_the_metadata_format_counts_each_word_once(make_site, host, harv
     harvest(host(make_site({"a.txt": "moon tide tide"})), "--format", "text")
     (hit,) = engines.open_engine("tantivy", store / "index/tantivy").match(Word("tide"), 1).hits
     assert hit.words == {"moon": 1, "tide": 2}
+
+
+@pytest.mark.parametrize(("engine", "index"), [("tantivy", "text"), ("tantivy", "tf_basic"), ("whoosh", "text")])
+def test_a_files_full_name_finds_it_first(make_site, host, harvest, found, engine, index):
+    named = [
+        "mod_alias.html",
+        "Annual-Report.txt",
+        "élèves.html",
+        "tide table.txt",
+        "src-1.2.tar.gz",
+        "a.c",
+        "gull.png",
+    ]
+    files = {f"docs/{name}": f"{FILLER} number {number}" for number, name in enumerate(named)}
+    files |= {"docs/mod_alias.txt": "other", "links.html": page("Links", "<p>See Annual-Report.txt or élèves.html")}
+    harvest(host(make_site({**files, "guide/index.html": page("Guide")})), "--engine", engine, "--index", index)
+    for name in named:
+        for query in (name, name.upper(), f'"{name}"'):
+            assert found(query)[:1] == [quote(name)], query
+    for query in ("+mod_alias.html", "docs/mod_alias.html", "keeper mod_alias.html", "mod_alias.html type:html"):
+        assert found(query)[:1] == ["mod_alias.html"], query
+    assert "index.html" in found("index.html")
+    assert "mod_alias.html" not in found("keeper -mod_alias.html")

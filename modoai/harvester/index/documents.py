@@ -82,7 +82,7 @@ def to_document(record: StoredRecord, store_id: str, site_name_parts: Collection
         key=f"{store_id}-{name}",
         words=_weighted(analysed_as, plain_counts, *further_counts),
         passages=[each for each in (*passages, ("body", content.sequence)) if each[0] in _ORDERED and each[1]],
-        tags=[*tags, *page.tags],
+        tags=[*tags, *page.tags, *signals.file_name_tags(record.identifier, link or "")],
         facets=facets,
         language=analysed_as,
         sections=content.sections,

@@ -22,7 +22,7 @@ from modoai.logs import log
 from modoai.search import engines
 from modoai.search.engine import Engine, IndexDocument, Removal
 
-FORMAT = 3
+FORMAT = 4
 """The version of the index's fields and of the analysis of words. An older index is built again."""
 BATCH = 50_000
 

@@ -111,7 +111,7 @@ class HybridRanking:
         They stay in front, in their order by words.
         """
         tokens = [bonus.query for bonus in bonuses(self._query) if isinstance(bonus.query, Token)]
-        names = [token for token in tokens if token.scope == signals.NAME]
+        names = [token for token in tokens if token.scope in (signals.NAME, signals.FILE_NAME)]
         if not names or not by_words:
             return []
         parts = [token for token in tokens if token.scope in (signals.HEADING, signals.TERM)]
