@@ -3,8 +3,8 @@
 An English word loses its accents and is stemmed. The term of a word in another language starts with the language's
 code, as in `de·haus`, so each language has statistics of its own. Names and stop words are not stemmed.
 
-The stemmers of those languages need the accents. So a word whose folded form has another stem gets a second term for
-that, which only a query that was typed differently has to rely on.
+The stemmers of those languages need the accents. So a word with accents also gets *second terms*, which have none: one
+for the stem of its folded form, and one for its folded stem. Only a query that was typed differently relies on them.
 """
 
 import threading
@@ -15,7 +15,7 @@ from itertools import repeat
 import Stemmer
 
 from modoai.extractors.analysis import stop_lists
-from modoai.search import languages, letters
+from modoai.search import accents, languages, letters
 from modoai.search.languages import ENGLISH
 
 _STOP = "="
@@ -53,12 +53,37 @@ def second_term(word: str, language: str) -> str:
     """Returns the term by which other spellings of a word find it. It is empty for English, and for a name."""
     if language == ENGLISH or is_name(word):
         return ""
-    return _folded_term(word, language).replace(_AFTER_LANGUAGE, _AFTER_LANGUAGE + _FOLDED, 1)
+    return _as_second(_folded_term(word, language))
+
+
+@lru_cache(maxsize=30_000)
+def _second_terms(word: str, language: str) -> tuple[str, ...]:
+    """Returns those that a record with this word needs."""
+    if language == ENGLISH or is_name(word):
+        return ()
+    own = term(word, language)
+    return tuple(_as_second(each) for each in {_folded_term(word, language): 0, letters.fold(own): 0} if each != own)
+
+
+@lru_cache(maxsize=10_000)
+def guessed_terms(word: str, language: str) -> tuple[str, ...]:
+    """Returns the further terms that a word of a query has if accents were left off its ending."""
+    name = languages.stemmer_of(language)
+    if not name or letters.fold(word) != word or is_name(word) or not is_content_word(word, language):
+        return ()
+    guesses = accents.guesses(word, name)
+    with _STEMMER_LOCK:
+        found = set(_stemmer(name).stemWords(guesses))
+    # A guess whose ending was not removed is no better than the word as it was typed.
+    shorter = {letters.fold(stem) for stem in found} - {"", word, bare(_folded_term(word, language))}
+    plain = [_in_language(stem, language) for stem in sorted(shorter)]
+    return (*plain, *map(_as_second, plain))
 
 
 def spellings(word: str, language: str) -> set[str]:
     """Returns all the terms by which a word can be found."""
-    return {term(word, language), *folded_terms([word], language), second_term(word, language)} - {""}
+    others = (*folded_terms([word], language), second_term(word, language), *_second_terms(word, language))
+    return {term(word, language), *others} - {""}
 
 
 def terms(words: Iterable[str], language: str = ENGLISH) -> list[str]:
@@ -83,7 +108,7 @@ def second_term_counts(counts: Mapping[str, int], language: str) -> dict[str, in
         return {}
     merged: dict[str, int] = {}
     for word, count in counts.items():
-        if _folded_term(word, language) != term(word, language) and (found := second_term(word, language)):
+        for found in _second_terms(word, language):
             merged[found] = merged.get(found, 0) + count
     return merged
 
@@ -130,6 +155,10 @@ def is_cjk(word: str) -> bool:
 
 def _in_language(stem: str, language: str) -> str:
     return stem if language == ENGLISH else f"{language}{_AFTER_LANGUAGE}{stem}"
+
+
+def _as_second(found: str) -> str:
+    return found.replace(_AFTER_LANGUAGE, _AFTER_LANGUAGE + _FOLDED, 1)
 
 
 def _stem(word: str, language: str) -> str:

@@ -11,6 +11,8 @@ from modoai.search.query import Facet, Query, Word, all_of, any_of
 
 OTHER_SPELLING_WEIGHT = 0.3
 """How much a word counts in a record that spells it with other accents, if some record spells it as it was typed."""
+GUESS_WEIGHT = 0.2
+"""How much the stems count that a word has only with guessed accents, if the index knows the word without a guess."""
 _LEAST_SHARE = 0.3
 """A language is not searched if it has less than this share of the best one's words, and no word of its own."""
 _ALWAYS_SEARCHED_WORDS = 4
@@ -40,12 +42,18 @@ class QueryLanguage(NamedTuple):
         if self.code == ENGLISH:
             return Word(own, weight)
         (folded,), second = self.phrase_terms([word]), analysis.second_term(word, self.code)
-        idf = corpus.idf({own, folded, second} - {""})
+        guessed = analysis.guessed_terms(word, self.code)
+        idf = corpus.idf({own, folded, second, *guessed} - {""})
         shares = {
             other: OTHER_SPELLING_WEIGHT * min(1, idf[own] / idf[other]) if idf[own] else 1
             for other in (folded, second)
             if other != own and idf.get(other)
         }
+        if known := [term for term in guessed if idf[term]]:
+            # A record may have all of them, so together they count as one spelling.
+            surest = min((idf[term] for term in (own, *shares) if idf[term]), default=0)
+            for term in known:
+                shares[term] = (GUESS_WEIGHT * min(1, surest / idf[term]) if surest else 1) / len(known)
         # A record that has the accents as they were typed has the second term too, and must not count twice.
         own_share = 1 - shares.get(second, 0) if folded != own and idf[own] else 1
         return any_of(*(Word(term, weight * share) for term, share in {own: own_share, **shares}.items()))
@@ -85,7 +93,10 @@ def _stemmed(words: Sequence[str], corpus: Corpus) -> list[QueryLanguage]:
 
 def _known_words(words: Sequence[str], corpus: Corpus) -> dict[str, set[str]]:
     """Returns for each language the words that its records have."""
-    spellings = {code: {word: analysis.spellings(word, code) for word in words} for code in corpus.languages}
+    spellings = {
+        code: {word: {*analysis.spellings(word, code), *analysis.guessed_terms(word, code)} for word in words}
+        for code in corpus.languages
+    }
     found = corpus.frequencies({term for listed in spellings.values() for terms in listed.values() for term in terms})
     return {
         code: {word for word, terms in listed.items() if any(map(found.__getitem__, terms))}

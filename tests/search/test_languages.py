@@ -3,7 +3,7 @@
 import pytest
 
 from modoai.extractors import words
-from modoai.search import engines, languages
+from modoai.search import engines, languages, letters
 from tests.support.repository import Repository
 
 PAGES = {
@@ -81,6 +81,45 @@ def test_a_word_as_it_was_typed_ranks_above_other_spellings(host, harvest, found
     assert [found(query) for query in ("côte", "cote", "má", "ma")] == [["a", "b"], ["b", "a"], ["c", "d"], ["d", "c"]]
 
 
+INFLECTED = {
+    "informação": ("pt", "informações"),
+    "possível": ("pt", "possibilidade possivelmente"),
+    "arrivée": ("fr", "arriver"),
+    "sécurité": ("fr", "sécurités"),
+    "gözlük": ("tr", "gözlükler"),
+    "çiçeği": ("tr", "çiçekler"),
+    "ışıkları": ("tr", "ışık"),
+    "comería": ("es", "comer"),
+    "attività": ("it", "attivo"),
+    "książką": ("pl", "książki"),
+    "házból": ("hu", "házak"),
+    "kylässä": ("fi", "kylät"),
+}
+
+
+@pytest.mark.parametrize("engine", engines.NAMES)
+def test_a_word_without_its_accents_is_stemmed_too(host, harvest, found, engine):
+    harvest_titles(host, harvest, dict(enumerate(INFLECTED.values())), "--engine", engine)
+    expected = [[str(number)] for number in range(len(INFLECTED))]
+    assert [found(word) for word in INFLECTED] == expected
+    assert [found(letters.fold(word)) for word in INFLECTED] == expected
+
+
+def test_a_word_without_accents_ranks_above_the_forms_that_have_them(host, harvest, found):
+    titles = {"a": "informações", "b": "informação", "c": "informacao"}
+    harvest_titles(host, harvest, {name: ("pt", title) for name, title in titles.items()})
+    assert found("informacao") == ["c", "b", "a"]
+    assert found("informação")[0] == "b"
+
+
+def test_arabic_loses_most_clitics_and_hebrew_is_not_stemmed(host, harvest, found):
+    matching = ["الكتاب", "بالكتاب", "للكتاب", "وكتاب", "كتابها"]
+    arabic = {number: ("ar", word) for number, word in enumerate([*matching, "والكتاب", "لكتاب", "كتب"])}
+    harvest_titles(host, harvest, {**arabic, "a": ("he", "ספר"), "b": ("he", "ספרים הספר")})
+    assert sorted(found("كتاب")) == list("01234")
+    assert found("ספר") == ["a"]
+
+
 def test_a_word_counts_in_english_though_it_is_a_stop_word_elsewhere(host, harvest, found):
     german = {f"de{number}": ("de", "Das war ein Film") for number in range(5)}
     harvest_titles(host, harvest, {**german, "a": ("en", "Film notes"), "b": ("en", "A war film in colour")})
@@ -113,6 +152,43 @@ def test_the_sources_language_counts_where_a_record_names_none(host, harvest, fo
 def test_a_templates_english_is_overruled(make_site, host, harvest, found):
     harvest(host(make_site({"a.html": f'<html lang="en"><meta charset=utf-8>{PAGES["ru"] * 5}'})))
     assert found("книга") == ["a.html"]
+
+
+DETECTED = {
+    "Der Verein wurde im Jahr 1920 in Berlin gegründet und hat sich seitdem an vielen Orten um den Sport bemüht.": "de",
+    "Wir sind am Montag in der Stadt, und es ist so, dass wir auch an einem Abend in das Theater gehen. " * 5: "de",
+    "Het is een mooie dag in de stad en we gaan met de kinderen naar het park of naar de markt.": "nl",
+    "Miasto Łódź ma piękne ulice oraz wiele starych fabryk, które można zwiedzać przez cały rok.": "pl",
+    "Новые книги": "ru",
+    "Контакты": "ru",
+    "О нас, 1990-2020": "ru",
+    "Добро пожаловать на наш сайт": "ru",
+    "Настройка сервера Apache": "ru",
+    "Ласкаво просимо до нашої бібліотеки": "uk",
+    "Това е страницата на нашата библиотека, където ще намерите много книги.": "bg",
+    "مكتبة المدرسة": "ar",
+    "اتصل بنا": "ar",
+    "کتاب‌های تازه": "fa",
+    "Νέα βιβλία": "el",
+    "ספרים חדשים": "he",
+}
+STILL_ENGLISH = [
+    "Opening hours",
+    "Café menu: crème brûlée, soufflé, éclair",
+    "Tolstoy wrote Война и мир in six years",
+    "Angles α β γ",
+    "int main void return die if else un de la const char static struct des est die la de",
+    "Ludwig van Beethoven, Johann von Goethe, Miguel de Cervantes, Jan van der Meer, Leonardo da Vinci",
+    "We saw Der Ring des Nibelungen and Die Frau ohne Schatten in Vienna, as it was on for a week in May.",
+]
+
+
+@pytest.mark.parametrize("declared", ["", "en"])
+def test_a_text_that_is_clearly_in_another_language_is_not_english(host, harvest, modoai, store, declared):
+    texts = DETECTED | dict.fromkeys(STILL_ENGLISH if declared else [], "en")
+    harvest_titles(host, harvest, {number: (declared, text) for number, text in enumerate(texts)})
+    lines = modoai("search", "--store", store, "--json", "--limit", 100, "--copies", "days:1").lines
+    assert {line["title"].strip(): line["language"] for line in lines} == {k.strip(): v for k, v in texts.items()}
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import regex
 
+from modoai.extractors.analysis import stop_lists
 from modoai.search import analysis, languages
 from modoai.search.languages import ENGLISH
 
@@ -16,16 +17,28 @@ if TYPE_CHECKING:
     from py3langid.langid import LanguageIdentifier
 
 _SAMPLE_WORDS = 300
-_LEAST_WORDS_TO_OVERRULE = 40
-_ENGLISH_SHARE, _NOT_ENGLISH_SHARE = 0.15, 0.02
-"""English prose has more stop words than the first share of its words. Another language has fewer than the second."""
+_LEAST_WORDS_TO_OVERRULE, _MANY_WORDS = 10, 40
+_STOP_WORD_SHARE = 0.15
+"""In prose, at least this share of the words are stop words of its language."""
+_ACCENTED_SHARE = 0.05
+_TIMES_THE_ENGLISH = 3
 _ONLY_ENGLISH = frozenset(["the", "and", "with", "this", "that", "from", "which", "you", "are", "not"])
 _SCRIPTS = regex.compile(
     r"(?P<ja>[\p{Hiragana}\p{Katakana}])|(?P<ko>\p{Hangul})|(?P<zh>\p{Han})"
     r"|(?P<th>\p{Thai})|(?P<lo>\p{Lao})|(?P<km>\p{Khmer})|(?P<my>\p{Myanmar})"
 )
 _LEAST_SCRIPT_SHARE = 0.15
-_LEAST_CONFIDENCE = 0.7
+_ALPHABETS = regex.compile(
+    r"(?P<ru>\p{Cyrillic})|(?P<ar>\p{Arabic})|(?P<el>\p{Greek})|(?P<he>\p{Hebrew})"
+    r"|(?P<hi>\p{Devanagari})|(?P<bn>\p{Bengali})|(?P<ta>\p{Tamil})|(?P<hy>\p{Armenian})|(?P<ka>\p{Georgian})"
+)
+"""Each alphabet, under the code of its usual language."""
+_NOT_IN_THE_USUAL_LANGUAGE = regex.compile(
+    r"[\p{Cyrillic}--[\u0430-\u044f\u0451]]|[[\p{Arabic}&&\p{L}]--[\u0621-\u064a\u0671]]", regex.V1
+)
+"""The letters that Russian and Arabic lack, such as those of Ukrainian and Persian."""
+_DIALECTS = {"arz": "ar", "ary": "ar"}
+_LEAST_CONFIDENCE, _CONFIDENCE_FOR_FEW_WORDS = 0.7, 0.99
 _LEAST_LATIN_LETTERS = 20
 _OFTEN_IN_ASCII = frozenset(["eu", "id", "ms", "st", "sw", "tl"])
 """The languages that need no accents, and have no list of stop words."""
@@ -46,19 +59,54 @@ def of_record(
     if own not in ("", ENGLISH) or (assumed and not own):
         return own or assumed
     total = sum(counts.values())
-    if by_script := _by_script(counts, total):
+    if by_script := _by_script(counts, total) or _by_alphabet(counts, order):
         return by_script
     share = sum(counts[word] for word in counts.keys() & analysis.stop_words(ENGLISH)) / max(total, 1)
-    if share >= _ENGLISH_SHARE and not _ONLY_ENGLISH.isdisjoint(counts):
+    if share >= _STOP_WORD_SHARE and not _ONLY_ENGLISH.isdisjoint(counts):
         return ENGLISH
     if not own:
         return _detect(counts, order)
-    # Many templates say "en" whatever the page is in. Source code and tables have few stop words too, so the
-    # detector is believed only if the page has other letters than English has.
-    foreign = sum(count for word, count in counts.items() if not word.isascii())
-    if total >= _LEAST_WORDS_TO_OVERRULE and share < _NOT_ENGLISH_SHARE and foreign > total / 20:
-        return _detect(counts, order) or own
+    # Many templates say "en" whatever the page is in.
+    if total >= _LEAST_WORDS_TO_OVERRULE and _has_foreign_words(counts, total):
+        return _detect(counts, order, _LEAST_CONFIDENCE if total >= _MANY_WORDS else _CONFIDENCE_FOR_FEW_WORDS) or own
     return own
+
+
+def _has_foreign_words(counts: Mapping[str, int], total: int) -> bool:
+    """Whether a page has many letters that English lacks, or many stop words of another language.
+
+    The detector is not believed without this, since source code and tables look like any language to it.
+    """
+    english = sum(counts.get(word, 0) for word in _ONLY_ENGLISH)
+    accented = sum(counts[word] for word in filterfalse(str.isascii, counts))
+    stop_words = max(sum(counts[word] for word in counts.keys() & listed) for listed in _foreign_stop_words())
+    shares = ((accented, _ACCENTED_SHARE), (stop_words, _STOP_WORD_SHARE))
+    return any(found >= share * total and found > _TIMES_THE_ENGLISH * english for found, share in shares)
+
+
+@cache
+def _foreign_stop_words() -> list[frozenset[str]]:
+    english = analysis.stop_words(ENGLISH)
+    return [frozenset(word for word in listed - english if len(word) > 1) for listed in stop_lists().values()]
+
+
+def _by_alphabet(counts: Mapping[str, int], order: Sequence[str]) -> str:
+    """Tells the language of a text that is mostly in another alphabet than the Latin one, however short it is."""
+    found: Counter[str] = Counter()
+    for word in filter(_is_a_word, filterfalse(str.isascii, counts)):
+        if match := _ALPHABETS.match(word):
+            found[match.lastgroup or ""] += counts[word]
+    if not found or found.total() <= sum(counts[word] for word in filter(_is_a_word, counts)) / 2:
+        return ""
+    usual = found.most_common(1)[0][0]
+    text = " ".join(word for word in _sample(counts, order) if not word.isascii())
+    code, confidence = _classify(text)
+    return code if confidence >= _LEAST_CONFIDENCE or _NOT_IN_THE_USUAL_LANGUAGE.search(text) else usual
+
+
+def _is_a_word(word: str) -> bool:
+    """A single letter may be a symbol, as in a formula."""
+    return len(word) > 1 and not word.isdigit()
 
 
 def _by_script(counts: Mapping[str, int], total: int) -> str:
@@ -73,18 +121,28 @@ def _by_script(counts: Mapping[str, int], total: int) -> str:
     return "ja" if code == "zh" and found["ja"] > found["zh"] / 10 else code
 
 
-def _detect(counts: Mapping[str, int], order: Sequence[str]) -> str:
+def _sample(counts: Mapping[str, int], order: Sequence[str]) -> list[str]:
     sample = order[:_SAMPLE_WORDS] or heapq.nlargest(_SAMPLE_WORDS, counts, key=counts.__getitem__)
-    words = [word for word in sample if not word.isascii() or word.isalpha()]
+    return [word for word in sample if not word.isascii() or word.isalpha()]
+
+
+def _detect(counts: Mapping[str, int], order: Sequence[str], least_confidence: float = _LEAST_CONFIDENCE) -> str:
+    words = _sample(counts, order)
     text = " ".join(words)
     if text.isascii() and len(text) < _LEAST_LATIN_LETTERS:
         return ""
-    found, confidence = _detector().classify(text)
-    code = languages.code_of(found) if confidence >= _LEAST_CONFIDENCE else ""
+    code, confidence = _classify(text)
+    if confidence < least_confidence:
+        return ""
     # A list of identifiers or of names looks like any language, but has none of its stop words.
     if text.isascii() and code != ENGLISH and analysis.stop_words(code).isdisjoint(word for word in words if word[1:]):
-        return code if len(words) >= _LEAST_WORDS_TO_OVERRULE and code in _OFTEN_IN_ASCII else ""
+        return code if len(words) >= _MANY_WORDS and code in _OFTEN_IN_ASCII else ""
     return code
+
+
+def _classify(text: str) -> tuple[str, float]:
+    found, confidence = _detector().classify(text)
+    return languages.code_of(_DIALECTS.get(found, found)), confidence
 
 
 @cache
