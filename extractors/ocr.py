@@ -14,6 +14,8 @@ DOTS_PER_INCH = 300
 MAX_PIXELS = 25_000_000
 """A page that would have more pixels is drawn at a lower resolution."""
 _POINTS_PER_INCH = 72
+_ORIENTATION_MARGIN = 3
+"""How sure tesseract must be that a page is upside down. With its default of 7, a few lines are not enough."""
 
 
 class ScannedPage(NamedTuple):
@@ -51,6 +53,8 @@ def read(page: ScannedPage, pdf: bytes) -> str:
     picture, resolution = _draw(pdf, page.number)
     # Without `preserve_interword_spaces`, there is a space after each Chinese, Japanese or Thai character.
     options = ["-l", page.languages, "--dpi", str(resolution), "-c", "preserve_interword_spaces=1"]
+    # Mode 1 turns the page upright. Without the data `osd`, tesseract only warns, and reads the page as it is.
+    options += ["--psm", "1", "-c", f"min_orientation_margin={_ORIENTATION_MARGIN}"]
     try:
         process = subprocess.run(
             ["tesseract", "stdin", "stdout", *options],

@@ -1,8 +1,10 @@
 """Scanned PDFs, with the real tesseract."""
 
 import os
+import subprocess
 import time
 from io import BytesIO
+from pathlib import Path
 
 import pypdfium2 as pdfium
 import pytest
@@ -55,6 +57,35 @@ def test_only_pages_without_text_are_read_and_each_only_once(make_site, before_r
         ("2", "harbour wall"),
     ]
     assert (tmp_path / "runs").read_text() == "\n"
+
+
+LINES = ["The keeper of the lighthouse trims the wick every evening", "and winds the clock before the ships come in"]
+
+
+def turned(degrees):
+    picture = BytesIO()
+    pdfium.PdfDocument(pdf(LINES))[0].render(scale=3, rotation=degrees).to_pil().save(picture, "pdf", resolution=216)
+    return picture.getvalue()
+
+
+def text_of(site, path):
+    return " ".join(
+        word for each in site.record(path, "text").all("section") for word in "".join(each.itertext()).split()
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("degrees", [0, 90, 180, 270])
+def test_a_turned_page_is_read(make_site, tesseract, degrees):
+    assert text_of(make_site({"a.pdf": turned(degrees)}, ocr=True), "/a.pdf") == " ".join(LINES)
+
+
+@pytest.mark.slow
+def test_an_upright_page_needs_no_data_for_orientation(make_site, tesseract, tmp_path, monkeypatch):
+    listing = subprocess.check_output([tesseract, "--list-langs"], text=True)
+    (tmp_path / "eng.traineddata").symlink_to(Path(listing.split('"')[1], "eng.traineddata"))
+    monkeypatch.setenv("TESSDATA_PREFIX", str(tmp_path))
+    assert text_of(make_site({"a.pdf": turned(0)}, ocr=True), "/a.pdf") == " ".join(LINES)
 
 
 @pytest.mark.slow
