@@ -36,5 +36,5 @@ def _characters(page: pdfium.PdfTextPage) -> Iterator[tuple[int, str]]:
         if character.strip() and pdfium.raw.FPDFText_GetMatrix(page, index, ctypes.byref(matrix)):
             is_upright = abs(matrix.b) < abs(matrix.a)
             size = round(abs(pdfium.raw.FPDFText_GetFontSize(page, index) * matrix.d)) if is_upright else 0
-        if character.isprintable() or character.isspace():
+        if character.isprintable() or character.isspace() or character in "\u200c\u200d":
             yield size, character

@@ -23,4 +23,10 @@ class Busy(Unavailable):
 
 def printable(text: str) -> str:
     """Escape unprintable characters, so that untrusted text cannot control a terminal or forge a log line."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return "".join(char if is_printable_at(text, at) else ascii(char)[1:-1] for at, char in enumerate(text))
+
+
+def is_printable_at(text: str, position: int) -> bool:
+    """A zero-width joiner or non-joiner is printable after an Arabic or Indic letter, as a part of the spelling."""
+    char = text[position]
+    return char.isprintable() or (char in "\u200c\u200d" and "\u0600" <= text[position - 1 : position] <= "\u0dff")

@@ -15,6 +15,7 @@ from urllib.parse import unquote
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 from markupsafe import Markup
 
+from modoai.exceptions import is_printable_at
 from modoai.protocol import datestamps, xmltext
 from modoai.search import languages, letters
 from modoai.search.engine import Hit
@@ -50,7 +51,7 @@ def address(hit: Hit) -> str:
 
 def one_line(text: str) -> str:
     if not text.isprintable():
-        text = "".join(char if char.isprintable() else " " for char in text)
+        text = "".join(char if is_printable_at(text, at) else " " for at, char in enumerate(text))
     return " ".join(text.split())
 
 

@@ -42,7 +42,7 @@ class WrittenForms:
                 pattern += ("" if shared else gap) + _expression(own.removeprefix(shared))
             elif forms := self._forms_of(term):
                 choices = "|".join(each[0] + _WAS_FIRST_LETTER + each[1:] for each in sorted(forms))
-                pattern += f"{gap}(?:{choices}){_NO_LETTER_AFTER}"
+                pattern += f"{gap}(?:{choices})[{simple_text.JOINERS}]*+{_NO_LETTER_AFTER}"
             else:
                 return None
             before = own

@@ -68,6 +68,30 @@ def test_marks_spelling_and_suggestions_work_in_every_language(portal):
         assert "numberOfRecords>1<" in portal.get("/sru", operation="searchRetrieve", version="1.2", query=term).text
 
 
+def test_the_joiners_that_are_part_of_a_spelling_are_shown(portal, modoai):
+    books, want = "کتاب\u200cها", "می\u200cخواهم"
+    text = f"من {books} را {want} امروز"
+    papers = {"fa": {"title": text, "description": text, "language": "fa"}}
+    portal.add({**papers, "de": {"description": "Die neue Auf\u200clage", "language": "de"}})
+    marks = {want: [want], "میخواهم": [want], "میخو*": [want], "کتاب امروز": [books, "امروز"]}
+    for query, expected in {**marks, f'"{want} امروز"': [f"{want} امروز"]}.items():
+        (hit,) = portal.get("/search.json", q=query).json["hits"]
+        assert hit["snippet"] == text
+        assert [piece["text"] for piece in hit["snippet_pieces"] if piece["match"]] == expected, query
+    assert portal.titles(want) == [entry.title for entry in feed(portal, q=want)] == [text]
+    assert portal.get("/suggest.json", q="من کت").json[1][0] == text
+    assert modoai("search", want, "--store", portal.store).out.count(text) == 2
+    assert portal.page(q="auflage").findtext(".//mark") == "Auflage"
+
+
+def test_a_long_facet_offers_its_further_values(portal):
+    codes = ["de", "fr", "es", "it", "nl", "pt", "sv", "da", "fi", "pl", "tr"]
+    portal.add({code: {"title": f"Port {code}", "language": code} for code in codes})
+    (further,) = portal.page(q="port").findall(".//aside//details")
+    assert further.findtext("summary") == "3 more"
+    assert [link.text for link in further.iter("a")] == ["Portuguese", "Swedish", "Turkish"]
+
+
 def test_language_is_a_facet_and_a_filter(portal, modoai):
     languages = {"Port one": "fre", "Port two": "de-AT", "Port three": "Elvish"}
     portal.add({title[5:]: {"title": title, "language": language} for title, language in languages.items()})
