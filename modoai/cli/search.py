@@ -86,9 +86,16 @@ def _semantic_searcher(corpus: Corpus, arguments: Namespace) -> "SemanticSearche
     with Store(arguments.store, reading=True) as store:
         if not (name := store.semantic_model):
             raise UsageError(f"{store.folder} has no vectors: run `modoai reindex --semantic --store {store.folder}`")
-    with semantic.importing_extra():
-        from modoai.search.semantic.searcher import SemanticSearcher
-    return SemanticSearcher(corpus, arguments.store, name, public_only=False)
+        with semantic.importing_extra():
+            from modoai.search.semantic.searcher import SemanticSearcher
+        searcher = SemanticSearcher(corpus, arguments.store, name, public_only=False)
+        if waiting := len(store.change_numbers(searcher.change)):
+            records = terminal.counted(waiting, "record")
+            terminal.print_notice(
+                f"Vectors are missing or out of date for {records}, so some hits by meaning may be missing."
+                f" To go on embedding, harvest again or run `modoai reindex --store {store.folder}`."
+            )
+    return searcher
 
 
 def _read_queries(path: Path) -> dict[str, str]:

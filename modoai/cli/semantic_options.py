@@ -38,18 +38,26 @@ def check_engine(engine: str, advice: str) -> None:
 
 
 def remember(store: Store, name: str) -> bool:
-    """Makes `name` the store's model, if it can be loaded. Otherwise prints why not, and returns False."""
+    """Makes `name` the store's model. If it cannot be loaded, prints why not and returns False.
+
+    The next run then tries it again, unless it is a folder that does not exist, or another model has made vectors.
+    """
     if not name:
         if store.semantic_model:
             shutil.rmtree(semantic.folder_in(store.folder), ignore_errors=True)
             store.semantic_model = ""
         return True
     try:
-        with semantic.importing_extra():
-            from modoai.search.semantic import model
-        model.load(name).embed_query("a trial")
+        with terminal.showing(f"Loading the model {name}"):
+            with semantic.importing_extra():
+                from modoai.search.semantic import model
+            model.load(name).embed_query("a trial")
     except ModoaiError as error:
-        terminal.print_error(str(error))
+        is_missing_folder = Path(name).is_absolute() and not Path(name).is_dir()
+        if not is_missing_folder and not semantic.folder_in(store.folder).exists():
+            store.semantic_model = name
+        advice = ". Each harvest tries it again, until you give --no-semantic" if store.semantic_model == name else ""
+        terminal.print_error(f"{error}{advice}")
         return False
     store.semantic_model = name
     return True

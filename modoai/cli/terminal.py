@@ -85,6 +85,18 @@ def logging_to_stderr(level: int) -> Iterator[None]:
         log.setLevel(before)
 
 
+@contextmanager
+def showing(activity: str) -> Iterator[None]:
+    """Names a step whose progress is not known, for as long as it runs. It is shown only on a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=activity, bar_format="{desc} ...", leave=False):
+        yield
+
+
 class ProgressBar:
     """A progress bar, drawn only on a terminal."""
 
@@ -93,7 +105,7 @@ class ProgressBar:
         if sys.stderr.isatty():
             from tqdm import tqdm
 
-            self._bar = tqdm(desc=activity, unit=f" {unit}", leave=False)
+            self._bar = tqdm(desc=activity, unit=f" {unit}", leave=False, miniters=1)
 
     def __enter__(self) -> "ProgressBar":
         return self
@@ -107,3 +119,5 @@ class ProgressBar:
             if more_to_do or self._bar.total:
                 self._bar.total = max((self._bar.total or 0) + more_to_do, self._bar.n + done)
             self._bar.update(done)
+            if more_to_do and not self._bar.n:
+                self._bar.refresh()  # Show the total before the first step, which may take long.

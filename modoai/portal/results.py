@@ -48,7 +48,7 @@ def search(snapshot: IndexSnapshot, params: SearchParams, languages: Sequence[st
         "stems": stems,
         "has_vectors": snapshot.semantic_searcher is not None,
         "facets": {name: _choices(snapshot, params, name, counted[name]) for name in FACETS},
-        "notes": _notes(snapshot, params, parsed, total),
+        "notes": _notes(snapshot, params, parsed, total, is_by_meaning=ranker is not None),
     }
 
 
@@ -73,10 +73,14 @@ def _choices(snapshot: IndexSnapshot, params: SearchParams, name: str, counts: d
     ]
 
 
-def _notes(snapshot: IndexSnapshot, params: SearchParams, parsed: ParsedQuery, total: int) -> list[dict[str, object]]:
+def _notes(
+    snapshot: IndexSnapshot, params: SearchParams, parsed: ParsedQuery, total: int, *, is_by_meaning: bool
+) -> list[dict[str, object]]:
     """Returns the notes on the search as plain data. See `Note.as_data`."""
+    searcher = snapshot.semantic_searcher
+    by_meaning = searcher.for_tree if searcher and is_by_meaning else None
     about_query = query_notes.collect(
-        parsed, total, snapshot.query_builder, snapshot.speller, snapshot.thesaurus, params.filter_query()
+        parsed, total, snapshot.query_builder, snapshot.speller, snapshot.thesaurus, params.filter_query(), by_meaning
     )
     return [note.as_data() for note in (*params.notes, *about_query)]
 

@@ -1,10 +1,12 @@
 """Finds out why a search has no results, by running its parts one at a time."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from modoai.extractors import words
 from modoai.search import analysis, letters, query_parser, query_tree
-from modoai.search.query import EVERYTHING, Query, all_of, as_filter
+from modoai.search.folding import Ranker
+from modoai.search.query import EVERYTHING, NOTHING, Query, all_of, as_filter
 from modoai.search.query_builder import QueryBuilder
 from modoai.search.query_parser import ParsedQuery
 from modoai.search.query_reading import describe
@@ -12,24 +14,35 @@ from modoai.search.query_tree import Group, Node, Term
 
 _MAX_TRIED = 12
 
+ByMeaning = Callable[[Group, Query, QueryBuilder, Query], Ranker | None]
+"""Is `SemanticSearcher.for_tree`."""
 
-def reason(parsed: ParsedQuery, filters: Query, builder: QueryBuilder) -> str:
+
+def reason(parsed: ParsedQuery, filters: Query, builder: QueryBuilder, by_meaning: ByMeaning | None = None) -> str:
     """`filters` are those that were chosen outside the query's text."""
     tree = parsed.syntax.tree
+
+    def finds(group: Group, chosen: Query = EVERYTHING) -> bool:
+        if _finds(group, builder, chosen):
+            return True
+        ranker = by_meaning(group, NOTHING, builder, chosen) if by_meaning else None
+        return ranker is not None and builder.corpus.count(ranker.filter) > 0
+
     if not builder.corpus.totals.documents:
         return "The index has no records yet."
     if parsed.query is None and (parsed.text or filters == EVERYTHING):
         return "The query has no word to search for."
-    if _finds(tree, builder, filters):
+    if finds(tree, filters):
         return "Only the source text of a page matches, and the page itself does not."
     wanted = Group(tree.required, tree.optional)
-    if not _finds(wanted, builder):
+    if not finds(wanted):
         return _missing(wanted, builder)
-    if not _finds(replace(tree, excluded=()), builder, filters):
+    if not finds(replace(tree, excluded=()), filters):
         if wanted.wanted:
-            return "Some records have these words, but none of them passes the filters. Take a filter away."
+            matching = "have these words" if _finds(wanted, builder) else "match by their meaning"
+            return f"Some records {matching}, but none of them passes the filters. Take a filter away."
         return "No record passes the filters. Take a filter away."
-    culprits = [node for node in tree.excluded if not _finds(replace(tree, excluded=(node,)), builder, filters)]
+    culprits = [node for node in tree.excluded if not finds(replace(tree, excluded=(node,)), filters)]
     excluded = " or ".join(map(describe, culprits[:1] or tree.excluded))
     return f"Every record that matches has {excluded}, which the query excludes."
 

@@ -30,6 +30,7 @@ def collect(
     speller: Speller,
     thesaurus: Thesaurus | None = None,
     filters: Query = EVERYTHING,
+    by_meaning: no_results.ByMeaning | None = None,
 ) -> list[Note]:
     """`total` is the number of hits. `filters` are those that were chosen outside the query's text."""
     syntax = parsed.syntax
@@ -40,7 +41,7 @@ def collect(
         notes += _readings(parsed)
         notes += _fallbacks(syntax.tree, builder, all_filters)
     if not total:
-        notes.append(Note("no-results", no_results.reason(parsed, filters, builder)))
+        notes.append(Note("no-results", no_results.reason(parsed, filters, builder, by_meaning)))
     if corrected := speller.correct(parsed, all_filters):
         notes.append(Note("spelling", "Did you mean", (Suggestion(corrected, corrected),)))
     if thesaurus and total <= FEW_HITS:

@@ -40,7 +40,8 @@ class TextSearch:
                 hits = self._rank(query, ranker, limit)
             else:
                 hits = FoldedSearch(self.corpus, query, ranker=ranker, least_rescored=limit).hits(limit, self.model)
-        notes = list(query_notes.collect(parsed, len(hits), builder, Speller(builder)))
+        by_meaning = self.searcher.for_tree if self.searcher else None
+        notes = query_notes.collect(parsed, len(hits), builder, Speller(builder), by_meaning=by_meaning)
         snippets = Snippets(parsed.query or NOTHING)
         return [to_result(hit, snippets) for hit in hits], notes
 

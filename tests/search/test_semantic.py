@@ -11,8 +11,9 @@ from werkzeug.test import Client
 from modoai import Portal
 from modoai.exceptions import ModoaiError
 from modoai.harvester.index import embedding
+from modoai.harvester.store.store import Store
 from modoai.search import semantic
-from modoai.search.semantic import model, model_files, passages, vectors
+from modoai.search.semantic import model, model_files, passages, scripts, vectors
 from tests.support import needs
 
 PAGES = {
@@ -91,7 +92,7 @@ def test_only_new_text_is_embedded(embedded, site, harvest, search, modoai, stor
 
 
 @pytest.mark.slow
-def test_embedding_goes_on_where_it_failed(embedded, harvest, search, monkeypatch):
+def test_embedding_goes_on_where_it_failed(embedded, harvest, search, monkeypatch, modoai, store):
     loaded = model.load(semantic.DEFAULT_MODEL)
     embed = loaded.embed_passage
 
@@ -104,8 +105,10 @@ def test_embedding_goes_on_where_it_failed(embedded, harvest, search, monkeypatc
     monkeypatch.setattr(loaded, "embed_passage", fail_after_two)
     assert harvest("--semantic").status == 1
     assert search("--semantic", "galaxies") == search("galaxies") == ["stars.html"]
+    assert "missing or out of date for 2 records" in modoai("search", "--semantic", "galaxies", "--store", store).err
     monkeypatch.setattr(loaded, "embed_passage", embed)
     assert harvest().status == 0
+    assert modoai("search", "--semantic", "galaxies", "--store", store).err == ""
     assert len(embedded) == len(PAGES)
 
 
@@ -135,6 +138,81 @@ def test_a_long_page_is_found_by_a_late_section(embedded, site, harvest, search)
     harvest("--semantic")
     assert search("--semantic", "beekeeping") == ["long.html"]
     assert len(embedded) <= len(PAGES) + passages.MAX_PASSAGES
+
+
+@pytest.mark.slow
+def test_progress_is_reported_within_a_batch(embedded, harvest, store):
+    harvest()
+    steps = []
+    with Store(store) as opened:
+        embedding.update(opened, model.load(semantic.DEFAULT_MODEL), lambda *step: steps.append(step))
+    assert [step for step in steps if any(step)] == [(0, len(PAGES)), *[(1, 0)] * len(PAGES)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", ["text", "tf_basic"])
+def test_other_scripts_and_empty_pages_are_no_hits_by_meaning(embedded, site, harvest, search, index):
+    texts = {
+        "zh": "我的猫喜欢喝茶。",
+        "ja": "図書館で本を読みます。",
+        "ar": "ذهب أحمد إلى المدرسة",
+        "ru": "Мы читали книги",
+    }
+    for code, text in texts.items():
+        site.write(f"{code}.html", f"<meta charset=utf-8><p>{text}")
+    for name, content in {"empty.html": "", "nothing.html": "<title> </title><p>&nbsp;", "blank.txt": "\n"}.items():
+        site.write(name, content)
+    harvest("--semantic", "--index", index)
+    for query in (
+        "汽车修理",
+        "自動車の整備",
+        "إصلاح السيارات",
+        "ремонт машины",
+        "자동차",
+        "12345",
+        "vacant, null and void",
+    ):
+        assert search("--semantic", query) == [], query
+    assert search("--semantic", "المدرسة") == ["ar.html"]
+    assert search("--semantic", "empty") == ["empty.html"]
+    assert search("--semantic", QUERY) == ["cars.html", "trucks.html"]
+
+
+def test_a_model_reads_the_scripts_of_its_vocabulary():
+    tokens = [[f"▁я{number}", 0] for number in range(scripts.LEAST_TOKENS)]
+    known = scripts.KnownScripts({"model": {"vocab": [*tokens, ["▁", 0], ["猫", 0]]}})
+    assert [known.cover(text) for text in ("книга 猫", "猫", "42", "")] == [True, False, False, False]
+    assert scripts.KnownScripts({"model": {"vocab": {}}, "pre_tokenizer": {"type": "ByteLevel"}}).cover("猫")
+
+
+@pytest.mark.slow
+def test_the_note_blames_what_took_the_hits_by_meaning_away(embedded, harvest, modoai, store):
+    harvest("--semantic")
+    causes = {
+        f"{QUERY} year:1999": "match by their meaning, but none of them passes the filters",
+        f"{QUERY} -brakes -tyres": "which the query excludes",
+        "xqzzv year:1999": "No record has “xqzzv”",
+        "+automobile year:1999": "No record has “automobile”",
+    }
+    for query, cause in causes.items():
+        assert cause in modoai("search", "--semantic", query, "--store", store).err, query
+    portal = Client(Portal(store))
+    assert "passes the filters" in portal.get(f"/?q={QUERY}&year=1999").text
+    assert "No record has “automobile”" in portal.get(f"/?q={QUERY}&year=1999&match=words").text
+
+
+@pytest.mark.slow
+def test_a_model_that_could_not_be_loaded_is_tried_again(embedded, harvest, search, modoai, store, monkeypatch):
+    with monkeypatch.context() as offline:
+        offline.setattr(model, "load", model.Model)
+        offline.setattr(model_files, "_cached", lambda name: None)
+        offline.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
+        outcome = harvest("--semantic")
+        assert outcome.status == 1 and "HF_HUB_OFFLINE forbids a download: unset that variable" in outcome.err
+        assert "has no vectors yet" in modoai("search", "--semantic", QUERY, "--store", store).err
+    assert harvest().status == 0
+    assert harvest("--semantic-model", store).status == 1
+    assert search("--semantic", QUERY) == ["cars.html", "trucks.html"]
 
 
 def test_a_missing_model_loses_no_harvest(harvest, search, tmp_path):

@@ -34,20 +34,26 @@ def update(store: Store, model: Model, progress: Callable[[int, int], object], *
         with ThreadPoolExecutor(os.cpu_count()) as threads:
             for start in range(0, len(changes), BATCH):
                 batch = changes[start : start + BATCH]
-                records, texts = _passages(store.changed_records(position, batch[-1]), store.id)
+                records, texts = _passages(store.changed_records(position, batch[-1]), store.id, model)
                 new = {digest: text for digest, text in texts.items() if not file.has_vector(digest)}
                 position = batch[-1]
-                file.save(
-                    records, dict(zip(new, threads.map(model.embed_passage, new.values()), strict=True)), position
-                )
-                progress(len(batch), 0)
+                vectors, reported = {}, 0
+                for digest, vector in zip(new, threads.map(model.embed_passage, new.values()), strict=True):
+                    vectors[digest] = vector
+                    done = len(batch) * len(vectors) // len(new)
+                    progress(done - reported, 0)
+                    reported = done
+                file.save(records, vectors, position)
+                progress(len(batch) - reported, 0)
         version_file, version = semantic.version_file(store.folder), repr(file.state)
         if changes or not version_file.exists() or version_file.read_text() != version:
             file.remove_unused_vectors()
             version_file.write_text(version)
 
 
-def _passages(records: Iterable[StoredRecord], store_id: str) -> tuple[list[RecordPassages], dict[str, str]]:
+def _passages(
+    records: Iterable[StoredRecord], store_id: str, model: Model
+) -> tuple[list[RecordPassages], dict[str, str]]:
     """Returns the passages of each record as digests, and the text for each digest.
 
     The texts come from the index's document, which has only public text if the record is public.
@@ -59,7 +65,7 @@ def _passages(records: Iterable[StoredRecord], store_id: str) -> tuple[list[Reco
         if isinstance(document, Removal):
             listed.append(RecordPassages(document.key))
             continue
-        own = {fields.digest(text): text for text in passages.of_document(document)}
+        own = {fields.digest(text): text for text in passages.of_document(document) if model.can_read(text)}
         listed.append(RecordPassages(document.key, document.duplicate_keys.id, bool(record.public_variants), [*own]))
         texts |= own
     return listed, texts

@@ -100,7 +100,7 @@ class HybridRanking:
         scores = {}
         for id in ids:
             words = by_words.get(id, 0)
-            meaning = (cosines[id] - lowest) / spread if id in cosines else words  # It is not embedded yet.
+            meaning = (cosines[id] - lowest) / spread if id in cosines else words  # It has no vector.
             # Scores stay above 0, so that those of the hits after the candidates can fall further.
             scores[id] = 0.01 + MEANING_SHARE * meaning + (1 - MEANING_SHARE) * words
         return scores

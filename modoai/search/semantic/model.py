@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -13,6 +14,7 @@ from tokenizers import Tokenizer
 
 from modoai.exceptions import ModoaiError
 from modoai.search.semantic import model_files
+from modoai.search.semantic.scripts import KnownScripts
 
 Vector = NDArray[np.float32]
 
@@ -22,6 +24,7 @@ _POOLING: dict[str, Callable[[Vector], Vector]] = {
     "cls": lambda tokens: tokens[0],
     "lasttoken": lambda tokens: tokens[-1],
 }
+_MAX_REASON_LENGTH = 500
 _UNRELATED_TEXTS = (
     "how to bake bread with rye flour",
     "The court dismissed the appeal of the tenant.",
@@ -44,6 +47,7 @@ class Model:
             cut = {"direction": "Right", "strategy": "LongestFirst", "stride": 0}
             tokenizer = json.loads(files.tokenizer.read_bytes())
             tokenizer |= {"padding": None, "truncation": {**cut, "max_length": files.settings.max_tokens}}
+            self._scripts = KnownScripts(tokenizer)
             self._tokenizer = Tokenizer.from_str(json.dumps(tokenizer)).compile()
             options = onnxruntime.SessionOptions()
             options.intra_op_num_threads = 1  # One thread for each text is faster, and is safe across a fork.
@@ -52,6 +56,10 @@ class Model:
             self._inputs = [each.name for each in self._session.get_inputs()]
             with files.weights.open("rb") as weights:
                 self.fingerprint = f"{hashlib.file_digest(weights, 'sha256').hexdigest()} {tuple(files.settings)}"
+
+    def can_read(self, text: str) -> bool:
+        """Whether the text's vector would say something about its meaning."""
+        return self._scripts.cover(text)
 
     def embed_query(self, text: str) -> Vector:
         return self._embed(self._settings.query_prefix + text)
@@ -77,8 +85,10 @@ class Model:
     def _translating_errors(self) -> Iterator[None]:
         try:
             yield
+        except ModoaiError:
+            raise
         except Exception as error:  # The errors of the three libraries have no other base class in common.
-            reason = str(error).strip().partition("\n")[0][:200]
+            reason = textwrap.shorten(str(error).strip().partition("\n")[0], _MAX_REASON_LENGTH, placeholder=" …")
             raise ModoaiError(
                 f"the model {self.name} cannot be used ({reason}): give --semantic-model a model in ONNX format,"
                 " by its name on Hugging Face or by its folder"

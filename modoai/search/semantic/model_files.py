@@ -4,9 +4,11 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from huggingface_hub import snapshot_download
+from huggingface_hub import constants, snapshot_download
 from huggingface_hub.errors import LocalEntryNotFoundError
 from huggingface_hub.utils.tqdm import disable_progress_bars
+
+from modoai.exceptions import ModoaiError
 
 DEFAULT_MAX_TOKENS = 256
 _WEIGHTS = ("onnx/model_quantized.onnx", "onnx/model.onnx", "model_quantized.onnx", "model.onnx")
@@ -53,6 +55,11 @@ def _cached(name: str) -> Path | None:
 
 
 def _download(name: str) -> Path:
+    if constants.HF_HUB_OFFLINE:
+        raise ModoaiError(
+            f"the model {name} is not in Hugging Face's cache, and HF_HUB_OFFLINE forbids a download:"
+            " unset that variable, or give --semantic-model the model's folder"
+        )
     disable_progress_bars()
     # The weights come last, so that a folder which has them is complete.
     folder = Path(snapshot_download(name, allow_patterns=[_TOKENIZER, _POOLING, _PROMPTS, _LENGTH]))

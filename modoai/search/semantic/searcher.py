@@ -22,25 +22,36 @@ class SemanticSearcher:
         with vector_file.opened(semantic.folder_in(store_folder)) as file:
             self._state = file.state
             self._vectors = file.read(public_only=public_only)
+        if not self._state.model:
+            raise vector_file.missing(store_folder)
         self._model = model.load(model_name)
         if self._model.fingerprint != self._state.model:
             raise ModoaiError(f"the vectors in {store_folder} are not from today's {model_name}: run `modoai reindex`")
 
-    def for_text(self, text: str, query: Query, required: Query = EVERYTHING) -> HybridRanking:
-        """`query` searches for the words of `text`. A hit by meaning has to match only `required`."""
+    @property
+    def change(self) -> int:
+        """The last change of the store that has been embedded."""
+        return self._state.change
+
+    def for_text(self, text: str, query: Query, required: Query = EVERYTHING) -> HybridRanking | None:
+        """`query` searches for the words of `text`. A hit by meaning has to match only `required`.
+
+        Returns None if the model cannot read the text.
+        """
+        if not self._model.can_read(text):
+            return None
         vector = self._model.embed_query(text)
         return HybridRanking(self._corpus, self._vectors, self._state.unrelated, query, vector, required)
 
     def for_tree(
         self, tree: Group, query: Query, builder: QueryBuilder, filters: Query = EVERYTHING
     ) -> HybridRanking | None:
-        """Returns the ranking of a typed query, or None if it has no words. `query` includes `filters`.
+        """Returns the ranking of a typed query, or None if the model cannot read it. `query` includes `filters`.
 
         Meaning can take the place of plain words only. If the query asks for more, such as a phrase or a word in the
         title, then meaning changes the order of the hits and adds none.
         """
-        if not (text := " ".join(term.text for term in query_tree.searched_terms(tree))):
-            return None
+        text = " ".join(term.text for term in query_tree.searched_terms(tree))
         if tree.required or not all(map(query_tree.is_plain_word, tree.optional)):
             return self.for_text(text, query, query)
         typed_filters = query_parser.to_query(Group(filters=tree.filters, excluded=tree.excluded), builder)

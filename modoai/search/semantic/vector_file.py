@@ -87,13 +87,17 @@ class VectorFile:
         return Vectors(np.array([id for id, _ in rows], np.int64), matrix.reshape(len(rows), -1 if rows else 0))
 
 
+def missing(store_folder: Path) -> ModoaiError:
+    return ModoaiError(f"{store_folder} has no vectors yet: run `modoai reindex --semantic --store {store_folder}`")
+
+
 @contextmanager
 def opened(folder: Path, *, writing: bool = False) -> Iterator[VectorFile]:
     path = folder / FILE_NAME
     if writing:
         folder.mkdir(exist_ok=True)
     elif not path.exists():
-        raise ModoaiError(f"{folder.parent} has no vectors yet: run `modoai reindex --semantic`")
+        raise missing(folder.parent)
     try:
         is_read_only = not writing and database.is_read_only(path)
         db = database.connect_read_only(path, FORMAT) if is_read_only else database.connect(path, _SCHEMA, FORMAT)
