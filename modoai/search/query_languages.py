@@ -1,6 +1,6 @@
 """Finds the languages in which a query is searched. The user does not say which one it is in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from modoai.extractors.analysis import stem
@@ -70,13 +70,21 @@ def of(words: Sequence[str], corpus: Corpus) -> list[QueryLanguage]:
     distinct = list(dict.fromkeys(words))
     found = [QueryLanguage()]
     if len(corpus.languages) > 1:
-        known = _known_words(distinct, corpus)
+        known = _known_words(distinct, corpus, analysis.spellings)
+        guessed = _known_words(distinct, corpus, analysis.guessed_terms)
+        # A guess often fits a related language too, so it tells the language only of a word that none has.
+        unknown = set(distinct).difference(*known.values())
+        known = {code: listed | (guessed[code] & unknown) for code, listed in known.items()}
         ranked = sorted(known, key=lambda code: (-len(known[code]), -corpus.languages[code], code))
         in_best = known[ranked[0]]
         most = max(1, len(in_best))
         least = 1 if len(distinct) <= _ALWAYS_SEARCHED_WORDS else _LEAST_SHARE * most
         searched = [code for code in ranked if len(known[code]) >= least or known[code] - in_best or code == ENGLISH]
         found = [QueryLanguage(code, (max(1, len(known[code])) / most) ** 2) for code in searched]
+        if len(distinct) <= _ALWAYS_SEARCHED_WORDS:
+            found += [
+                QueryLanguage(code, GUESS_WEIGHT / most**2) for code in ranked if guessed[code] and code not in searched
+            ]
     return found + _stemmed(distinct, corpus)
 
 
@@ -91,12 +99,11 @@ def _stemmed(words: Sequence[str], corpus: Corpus) -> list[QueryLanguage]:
     return [each for each in stemmed if all(terms := each.terms(words)) and terms != usual]
 
 
-def _known_words(words: Sequence[str], corpus: Corpus) -> dict[str, set[str]]:
-    """Returns for each language the words that its records have."""
-    spellings = {
-        code: {word: {*analysis.spellings(word, code), *analysis.guessed_terms(word, code)} for word in words}
-        for code in corpus.languages
-    }
+def _known_words(
+    words: Sequence[str], corpus: Corpus, terms_of: Callable[[str, str], Collection[str]]
+) -> dict[str, set[str]]:
+    """Returns for each language the words that its records have. `terms_of` takes a word and a language."""
+    spellings = {code: {word: terms_of(word, code) for word in words} for code in corpus.languages}
     found = corpus.frequencies({term for listed in spellings.values() for terms in listed.values() for term in terms})
     return {
         code: {word for word, terms in listed.items() if any(map(found.__getitem__, terms))}

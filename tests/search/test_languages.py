@@ -112,6 +112,11 @@ def test_a_word_without_accents_ranks_above_the_forms_that_have_them(host, harve
     assert found("informação")[0] == "b"
 
 
+def test_guessed_accents_count_for_less_than_a_word_of_another_language(host, harvest, found):
+    harvest_titles(host, harvest, {"a": ("pt", "informações"), "b": ("en", "The folder informacao")})
+    assert found("informacao") == ["b", "a"]
+
+
 def test_arabic_loses_most_clitics_and_hebrew_is_not_stemmed(host, harvest, found):
     matching = ["الكتاب", "بالكتاب", "للكتاب", "وكتاب", "كتابها"]
     arabic = {number: ("ar", word) for number, word in enumerate([*matching, "والكتاب", "لكتاب", "كتب"])}
