@@ -32,6 +32,11 @@ class Caller:
     scheme: str = "http"
     _tried: dict[str, bool] = field(default_factory=dict, repr=False)
 
+    def anonymous(self) -> "Caller":
+        """Returns a member of the public at the same site."""
+        host = {"host": self.headers["host"]} if "host" in self.headers else {}
+        return Caller(headers={**Caller().headers, **host}, scheme=self.scheme)
+
     def variable(self, name: str, address: Address) -> str:
         """The value of one of Apache's variables for this caller. A header is named like `HTTP:user-agent`."""
         if name == "REMOTE_ADDR":

@@ -21,6 +21,7 @@ COMMANDS = {
     "restamp": "give every record a new datestamp, after a restore",
     "move-catalog": "copy a site's catalog from SQLite into PostgreSQL",
     "audit": "show what a caller would be given, and why the rest is hidden",
+    "notify": "tell search engines by IndexNow which URLs of a site have changed",
     "harvest": "bring what changed at repositories into a store, and index it",
     "changes": "print the changes that the harvests have found, in order",
     "inspect": "show what a repository offers",

@@ -11,6 +11,13 @@ LOGIN = "Modoai-Login"
 LOGIN_ACCEPTED = "accepted"
 LOGIN_REFUSED = "refused"
 
+VIEW = "Modoai-View"
+"""With `public`, a request asks for a Sitemap of only those of the caller's URLs that the public may fetch too.
+
+A response that is narrowed in this way has the same header.
+"""
+VIEW_PUBLIC = "public"
+
 LAST_SEEN = "If-Modoai-Last-Seen"
 """A request header. It has the latest `responseDate` of a response whose records the harvester has stored.
 

@@ -10,6 +10,7 @@ from modoai.filters.app_client import AppClient
 from modoai.filters.caller import Caller
 from modoai.provider.access.app_check import AppCheck
 from modoai.provider.access.logins import LoginCheck
+from modoai.provider.access.public_view import PublicView
 from modoai.provider.access.recheck import Recheck
 from modoai.provider.access.rules import CallerRules
 from modoai.provider.access.visibility import Visibility
@@ -67,10 +68,13 @@ class Endpoint:
             self.refresher = SharedRefresher(settings, folders, settings.shared_catalog, release, before_fresh)
 
     @contextmanager
-    def open(self, caller: Caller, client: AppClient | None, site_url: str) -> Iterator[CallerView]:
+    def open(
+        self, caller: Caller, client: AppClient | None, site_url: str, *, public_sitemap: bool = False
+    ) -> Iterator[CallerView]:
         """Opens the catalog for one request. Build the whole response inside the `with` block.
 
-        `client` asks the wrapped app as the caller. It is None if no app is wrapped.
+        `client` asks the wrapped app as the caller. It is None if no app is wrapped. With `public_sitemap`, the
+        Sitemap leaves out what the public may not fetch.
 
         Raises:
             Unavailable: No true answer can be given now. This can also be raised as the block ends.
@@ -94,6 +98,9 @@ class Endpoint:
                 reopen = partial(self._open_recheck, caller, client, site_url)
                 recheck = Recheck(catalog, app, None if settings.app_timeout is None else reopen)
             visibility = Visibility(catalog, tree, rules, app)
+            public_view = None
+            if public_sitemap:
+                public_view = PublicView(visibility, self._public_visibility(caller, client, catalog, tree, addresses))
             freshness = Freshness(
                 settings, folders, self.refresher, self._record_versions, catalog, visibility, recheck
             )
@@ -101,7 +108,7 @@ class Endpoint:
             try:
                 yield CallerView(
                     SiteRepository(settings, self._formats, site_url, catalog, freshness, visibility, reader),
-                    Sitemaps(site_url, endpoint_url, catalog, freshness, visibility, reader, indexability),
+                    Sitemaps(site_url, endpoint_url, catalog, freshness, visibility, reader, indexability, public_view),
                     LoginCheck(caller, catalog, tree.accounts, app.login if app else None),
                     visibility,
                 )
@@ -110,6 +117,15 @@ class Endpoint:
                     with writing(catalog) as writer:
                         writer.retry_later(visibility.left_out)
             freshness.check_rules_unchanged()
+
+    def _public_visibility(
+        self, caller: Caller, client: AppClient | None, catalog: Catalog, tree: FileTree, addresses: PublicAddresses
+    ) -> Visibility:
+        rules = CallerRules(catalog, caller.anonymous(), has_app=client is not None)
+        app = None
+        if client:
+            app = AppCheck(self._settings, catalog, tree, rules, client.anonymous(), addresses, APP_SECONDS)
+        return Visibility(catalog, tree, rules, app)
 
     @contextmanager
     def _open_recheck(self, caller: Caller, client: AppClient, site_url: str) -> Iterator[Recheck]:

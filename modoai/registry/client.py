@@ -53,7 +53,7 @@ def sync_with_peer(chain: Chain, peer: str, contacts: Contacts, allow_private: b
 def _send(peer: str, message: bytes, allow_private: bool) -> Message:
     with (
         closing(Connection(peer, limits(allow_private))) as connection,
-        connection.post(f"{peer}/gossip", message) as response,
+        connection.post(f"{peer}/gossip", message, "application/xml") as response,
     ):
         content = response.read(gossip.MAX_BYTES + 1, decode_content=False)
     if response.status != 200:

@@ -111,14 +111,15 @@ class Connection:
         headers = {"Accept-Encoding": "zstd, gzip", **headers}
         return self._open(url, None, headers, same_host_only=False, timeouts=PAGE_TIMEOUTS, checks_login=True)
 
-    def post(self, url: str, xml: bytes) -> AbstractContextManager[BaseHTTPResponse]:
-        return self._open(url, xml, _UNENCODED, same_host_only=True, timeouts=PAGE_TIMEOUTS)
+    def post(self, url: str, body: bytes, content_type: str) -> AbstractContextManager[BaseHTTPResponse]:
+        headers = {**_UNENCODED, "Content-Type": content_type}
+        return self._open(url, body, headers, same_host_only=True, timeouts=PAGE_TIMEOUTS)
 
     @contextmanager
     def _open(
         self,
         url: str,
-        xml: bytes | None,
+        body: bytes | None,
         headers: Mapping[str, str],
         *,
         same_host_only: bool,
@@ -135,7 +136,7 @@ class Connection:
                 for _ in range(MAX_REDIRECTS + 1):
                     if same_host_only and not (self._is_at_source(url) or has_origin(url, self._repository_origin)):
                         raise HarvestError(f"{url} is not on the source's own host")
-                    response = self._request(url, xml, headers)
+                    response = self._request(url, body, headers)
                     try:
                         if not (location := follows_redirects and response.get_redirect_location()):
                             response.url = self.last_url = url
@@ -206,18 +207,16 @@ class Connection:
                 problem = "the site refused the login; check the credentials in the source's headers"
             raise LoginError(f"{problem}. If the login is only meant for a proxy, set check_login to false")
 
-    def _request(self, url: str, xml: bytes | None, own_headers: Mapping[str, str]) -> BaseHTTPResponse:
+    def _request(self, url: str, body: bytes | None, own_headers: Mapping[str, str]) -> BaseHTTPResponse:
         headers = urllib3.HTTPHeaderDict({**self._common_headers, **own_headers})
         if self._is_at_source(url):
             headers.update(self._source_headers)
         if cookies := self._cookies.header(url, headers.get("Cookie", "")):
             headers["Cookie"] = cookies
-        if xml:
-            headers["Content-Type"] = "application/xml"
         response = self._pools.for_url(url).request(
-            "POST" if xml else "GET",
+            "POST" if body else "GET",
             url,
-            body=xml,
+            body=body,
             headers=headers,
             preload_content=False,
             redirect=False,

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 PATH = "/robots.txt"
 MAX_BYTES = 512_000
+ANY_AGENT = "*"
 _AGENT = "modoai"
 _SITEMAP = re.compile(r"^\s*site-?map\s*:[ \t]*([^#\r\n]+)", re.IGNORECASE | re.MULTILINE)
 _HAS_RULES = re.compile(r"^\s*(?!(?:user-agent|sitemap|allow)\s*:)[a-z][^:\n]*:[ \t]*[^\s#]", re.I | re.MULTILINE)
@@ -34,8 +35,8 @@ class Robots:
     def crawl_delay(self) -> float:
         return (self._rules and self._rules.crawl_delay(_AGENT)) or 0
 
-    def allows(self, url: str) -> bool:
-        return self._rules is None or bool(self._rules.can_fetch(url, _AGENT))
+    def allows(self, url: str, agent: str = _AGENT) -> bool:
+        return self._rules is None or bool(self._rules.can_fetch(url, agent))
 
     @cached_property
     def _rules(self) -> "Protego | None":

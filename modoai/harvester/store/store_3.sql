@@ -49,4 +49,13 @@ CREATE TABLE changes (
 CREATE INDEX changes_by_record ON changes (record);
 
 -- The index format of the list that wrote the variant, or 'archive'. NULL if an earlier format of the store had it.
-ALTER TABLE versions ADD COLUMN written_for TEXT
+ALTER TABLE versions ADD COLUMN written_for TEXT;
+
+-- The URLs of a site that an IndexNow endpoint has accepted, until it has been told that they are gone. See notified.py.
+CREATE TABLE notified (
+    site TEXT NOT NULL,
+    endpoint TEXT NOT NULL,
+    url TEXT NOT NULL,
+    lastmod TEXT NOT NULL,
+    PRIMARY KEY (site, endpoint, url)
+) WITHOUT ROWID

@@ -29,7 +29,7 @@ def find(site: Site) -> tuple[str, str]:
             return site.url, site.url
     folder = _folder_of(address)
     for url in _candidates(site, folder, exists=content is not None):
-        if url.endswith(robots.PATH) or _is_list(site, url):
+        if url.endswith(robots.PATH) or is_list(site, url):
             is_as_given = folder.rstrip("/") == site.url.rstrip("/")
             return site.url if is_as_given else folder, url
     raise NotAList("it has no ResourceSync description or sitemap either")
@@ -52,11 +52,11 @@ def _candidates(site: Site, folder: str, *, exists: bool) -> Iterator[str]:
             yield urljoin(top, robots.PATH)
         if each != top:
             yield each + USUAL_NAME
-        elif _is_list(site, top + USUAL_NAME):
+        elif is_list(site, top + USUAL_NAME):
             yield urljoin(top, robots.PATH)  # It may come to name other sitemaps.
 
 
-def _is_list(site: Site, url: str) -> bool:
+def is_list(site: Site, url: str) -> bool:
     """A guess is not retried, since some servers fail on every address that they do not know."""
     is_description = url.endswith(_RESOURCESYNC)
     try:

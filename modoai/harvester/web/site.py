@@ -14,6 +14,7 @@ from modoai.harvester.http.robots import Robots, RobotsCache
 from modoai.harvester.web import sitemap
 from modoai.harvester.web.origins import OwnOrigins
 from modoai.harvester.web.sitemap import NotAList, Sitemap
+from modoai.protocol.headers import INCOMPLETE
 
 MAX_REDIRECTS = 5
 
@@ -98,7 +99,10 @@ class Site:
                     raise (HarvestError if response.status == 401 else NotAList)(str(status_error(response)))
                 content = response.read(sitemap.MAX_BYTES + 1, decode_content=True)
                 response.read(1, decode_content=True)  # Only this notices a body that ends before its stated length.
-            return sitemap.read(content), response.url or url
+            document = sitemap.read(content)
+            if INCOMPLETE in response.headers:
+                document.problem = "the site cannot judge some of its files just now"
+            return document, response.url or url
 
         return self._connections[0].with_retries(attempt) if retries else attempt()
 

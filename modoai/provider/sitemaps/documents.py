@@ -1,7 +1,7 @@
 """Writes the Sitemap, and the lists of ResourceSync 1.1, which are Sitemaps with further attributes."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from modoai.exceptions import Busy, Unavailable
 from modoai.logs import log_once
@@ -10,6 +10,7 @@ from modoai.protocol.repository import Position, Selection
 from modoai.protocol.xmltext import escape
 from modoai.provider import routes
 from modoai.provider.access.app_health import OutOfTime
+from modoai.provider.access.public_view import PublicView
 from modoai.provider.access.rules import Access
 from modoai.provider.access.visibility import CheckedEntry, Visibility
 from modoai.provider.catalog.catalog import Catalog
@@ -43,7 +44,10 @@ class _AppTooSlow(Unavailable):
 
 
 class Sitemaps:
-    """Serves one request. With no `indexability`, the Sitemap has the identifier of every file."""
+    """Serves one request.
+
+    With no `indexability`, the Sitemap has the identifier of every file. A `public_view` is for the Sitemap only.
+    """
 
     def __init__(
         self,
@@ -54,6 +58,7 @@ class Sitemaps:
         visibility: Visibility,
         reader: ContentReader,
         indexability: Indexability | None,
+        public_view: PublicView | None,
     ) -> None:
         self._site_url = site_url
         self._endpoint = endpoint
@@ -62,6 +67,7 @@ class Sitemaps:
         self._visibility = visibility
         self._reader = reader
         self._indexability = indexability
+        self._public_view = public_view
         self._splitter = Splitter(catalog, visibility)
         self._addresses_written: set[str] = set()
 
@@ -152,8 +158,9 @@ class Sitemaps:
         with_tombstones = route == routes.CHANGE_LIST
         for batch in events.batches(part.after, part.upto, part.is_in_slice, with_tombstones=with_tombstones):
             self._reader.prefetch([each.entry.cache_key for each in batch if isinstance(each, CheckedEntry)])
+            chosen = self._narrowed(batch)
             check_time()
-            for event in batch:
+            for event in chosen:
                 before = time.monotonic()
                 try:
                     yield from ((position(event), url) for url in self._url(route, event))
@@ -162,6 +169,13 @@ class Sitemaps:
                         self._visibility.leave_out(event.entry)
                 reading_seconds += time.monotonic() - before
                 check_time()
+
+    def _narrowed(self, events: Sequence[Event]) -> Sequence[Event]:
+        if self._public_view is None:
+            return events
+        checked = [each for each in events if isinstance(each, CheckedEntry)]
+        paths = self._public_view.public_paths([each.entry for each in checked])
+        return [each for each in checked if each.entry.path in paths]
 
     def _url(self, route: str, event: Event) -> Iterator[str]:
         """Yields the event's element, unless the Sitemap leaves it out."""

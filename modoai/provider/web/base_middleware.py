@@ -207,10 +207,12 @@ class BaseMiddleware(Generic[App], metaclass=MiddlewareType):
         if route == routes.ROBOTS:
             return robots_response(connect, request, endpoint_url)
         client = connect(settings.base_url) if self._asks_app else None
+        caller = wsgi_request.caller(environ, settings.proxies)
+        public_sitemap = route == routes.SITEMAP and request.headers.get(headers.VIEW) == headers.VIEW_PUBLIC
         with (
             self._slots.take(workers, self._folders.state()),
             self._throttle.paced(may_wait=workers.threads > 1),
-            self._endpoint.open(wsgi_request.caller(environ, settings.proxies), client, site_url) as view,
+            self._endpoint.open(caller, client, site_url, public_sitemap=public_sitemap) as view,
         ):
             was_restored = view.repository.was_restored(request.headers.get(headers.LAST_SEEN))
             if route in routes.SITEMAPS:
@@ -228,6 +230,8 @@ class BaseMiddleware(Generic[App], metaclass=MiddlewareType):
                 response.headers[headers.LOGIN] = verdict
             if view.is_incomplete:
                 response.headers[headers.INCOMPLETE] = "true"
+            if public_sitemap:
+                response.headers[headers.VIEW] = headers.VIEW_PUBLIC
             if was_restored:
                 response.headers[headers.RESTORED] = "true"
             return response

@@ -1,0 +1,1 @@
+"""Tells search engines by IndexNow which URLs of a site have changed."""
