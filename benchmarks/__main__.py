@@ -25,6 +25,8 @@ NAMES = (
         "languages",
         "semantic",
         "django_pages",
+        "sitemap_mirror",
+        "polling",
     ),
 )
 PAGE = Path(__file__).parents[1] / "docs/benchmarks.md"
