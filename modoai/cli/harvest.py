@@ -5,12 +5,15 @@ import sqlite3
 import sys
 import time
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from modoai.cli import archive_options, harvest_sources, semantic_options, store_options, terminal, values
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester import schedule
-from modoai.harvester.archive.kinds import KINDS
+from modoai.harvester.archive.archive import Archive
+from modoai.harvester.archive.kinds import archive_at
 from modoai.harvester.records import NO_METADATA
 from modoai.harvester.source import Source
 from modoai.harvester.source_run import Report, Setup
@@ -56,36 +59,60 @@ def run(arguments: Namespace) -> int:
 
 def _harvest(arguments: Namespace) -> int:
     sources = archive_options.apply(harvest_sources.read(arguments), arguments)
-    archives = {(kind, path): KINDS[kind](path) for source in sources for kind, path in source.archives.items()}
-    complete = True
-    lost_output = None
-    retired = 0
-    with Store(arguments.store, create=True) as store, store_options.exclusive_lock(store):
-        is_model_usable = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
-        store.engine = arguments.engine or store.engine
-        with ExitStack() as stack, terminal.ProgressBar("Harvesting", "records") as bar:
-            for archive in archives.values():
-                stack.enter_context(archive.opened(store))
-            setup = Setup(store.folder, archives, sys.stdout if arguments.urls else None, bar.advance)
-            for report in schedule.harvest_all(setup, sources, arguments.hosts):
-                try:
-                    _print(report, arguments)
-                except BrokenPipeError as error:
-                    lost_output = error  # The other sources and the index do not depend on this summary.
-                complete = complete and not report.errors
-                retired += report.retired
-        has_words = not arguments.urls and any(map(_brings_words, sources))
-        if has_words or arguments.semantic or arguments.semantic_model or retired:
-            from modoai.harvester.index import sync
+    reports: list[Report] = []
+    errors: list[str] = []
+    try:
+        with Store(arguments.store, create=True) as store, store_options.exclusive_lock(store):
+            if not _harvest_and_index(store, sources, reports, arguments):
+                errors.append("the model for search by meaning cannot be used")
+    except BaseException as error:
+        errors.append(str(error) or "interrupted")
+        raise
+    finally:
+        # These lines wait for the end, since finishing an archive or the index may still fail.
+        for report in reports if arguments.json else ():
+            _print_json(report, errors)
+    return 1 if errors or any(report.errors for report in reports) else 0
 
-            with terminal.ProgressBar("Indexing", "records") as bar:
-                sync.open_index(store, store.engine, progress=bar.advance)
-            sync.drop_other_indexes(store, store.engine)
-            if is_model_usable:
-                semantic_options.embed(store)
+
+def _harvest_and_index(store: Store, sources: list[Source], reports: list[Report], arguments: Namespace) -> bool:
+    """Appends to `reports`. Returns False if the model for search by meaning cannot be used."""
+    is_model_usable = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
+    store.engine = arguments.engine or store.engine
+    sources = archive_options.refuse_lost_archives(store, sources, arguments)
+    lost_output = None
+    with _opened(store, sources) as archives, terminal.ProgressBar("Harvesting", "records") as bar:
+        setup = Setup(store.folder, archives, sys.stdout if arguments.urls else None, bar.advance)
+        for report in schedule.harvest_all(setup, sources, arguments.hosts):
+            reports.append(report)
+            try:
+                _print(report, arguments)
+            except BrokenPipeError as error:
+                lost_output = error  # The other sources and the index do not depend on this summary.
+    for notice in () if arguments.urls else archive_options.left_behind(store, sources):
+        terminal.print_error(notice)
+    has_words = not arguments.urls and any(map(_brings_words, sources))
+    if has_words or arguments.semantic or arguments.semantic_model or any(report.retired for report in reports):
+        from modoai.harvester.index import sync
+
+        with terminal.ProgressBar("Indexing", "records") as bar:
+            sync.open_index(store, store.engine, progress=bar.advance)
+        sync.drop_other_indexes(store, store.engine)
+        if is_model_usable:
+            semantic_options.embed(store)
     if lost_output:
         raise lost_output
-    return 0 if complete and is_model_usable else 1
+    return is_model_usable
+
+
+@contextmanager
+def _opened(store: Store, sources: list[Source]) -> Iterator[dict[tuple[str, Path], Archive]]:
+    places = dict.fromkeys(each for source in sources for each in source.archives.items())
+    archives = {place: archive_at(*place) for place in places}
+    with ExitStack() as stack:
+        for archive in archives.values():
+            stack.enter_context(archive.opened(store))
+        yield archives
 
 
 def _brings_words(source: Source) -> bool:
@@ -95,7 +122,7 @@ def _brings_words(source: Source) -> bool:
 
 
 def _print(report: Report, arguments: Namespace) -> None:
-    counts = {outcome: report.counts[outcome] for outcome in ("added", "updated", "deleted")}
+    counts = _counts(report)
     if report.repairs:
         repaired = ", ".join(f"{kind} ({count})" for kind, count in report.repairs.items())
         terminal.print_error(f"{report.source}: repaired {repaired}")
@@ -105,10 +132,17 @@ def _print(report: Report, arguments: Namespace) -> None:
         terminal.print_notice(
             f"{report.source}: records from a login or a set that its entry no longer has are now private"
         )
-    if arguments.json:
-        outcome = {"complete": not report.errors, "repairs": report.repairs.total(), "errors": report.errors}
-        print(json.dumps({"source": report.source, **counts, **outcome}), flush=True)
-    elif not arguments.urls and (any(counts.values()) or not report.errors):
+    if not arguments.json and not arguments.urls and (any(counts.values()) or not report.errors):
         summary = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items())
         note = " (incomplete)" if report.errors else ""
         print(f"{report.source}: {summary}{note}", flush=True)
+
+
+def _print_json(report: Report, errors_of_run: list[str]) -> None:
+    errors = [*report.errors, *errors_of_run]
+    outcome = {"complete": not errors, "repairs": report.repairs.total(), "errors": errors}
+    print(json.dumps({"source": report.source, **_counts(report), **outcome}), flush=True)
+
+
+def _counts(report: Report) -> dict[str, int]:
+    return {outcome: report.counts[outcome] for outcome in ("added", "updated", "deleted")}

@@ -91,14 +91,20 @@ def _named_sources(arguments: Namespace, defaults: Defaults, listed: list[Source
     known = _sources_in_store(arguments.store, Defaults())
     # A URL names the same known source with or without a final slash.
     spellings = {source.url.rstrip("/"): source.url for source in (*known, *listed)}
-    remembered = {source.url: source.settings for source in known if source.options.user == arguments.user}
+    remembered = {source.url: source for source in known if source.options.user == arguments.user}
     entries: dict[str, list[Source]] = {}
     for source in listed:
         entries.setdefault(source.url, []).append(source)
     urls = dict.fromkeys(
         spellings.setdefault(url.rstrip("/"), url) for url in map(sources_file.base_url, arguments.url)
     )
-    return [each for url in urls for each in entries.get(url) or [defaults.source(url, remembered.get(url, {}))]]
+    return [each for url in urls for each in entries.get(url) or [_unlisted_source(url, defaults, remembered.get(url))]]
+
+
+def _unlisted_source(url: str, defaults: Defaults, known: Source | None) -> Source:
+    source = defaults.source(url, known.settings if known else {})
+    # A source with an archive gets only its packages by default. A remembered archive must not stop its other lists.
+    return replace(source, jobs=known.jobs) if known and known.archives else source
 
 
 def _with_credentials(source: Source, arguments: Namespace) -> Source:

@@ -10,7 +10,8 @@ from typing import TextIO
 
 from modoai.exceptions import ModoaiError
 from modoai.harvester import basis, deletions, discovery, oai_harvest
-from modoai.harvester.archive.archive import Archive
+from modoai.harvester.archive import robots_txt
+from modoai.harvester.archive.archive import Archive, ArchivedSource
 from modoai.harvester.deletion_limit import DeletionLimit
 from modoai.harvester.discovery import Website
 from modoai.harvester.errors import CatalogRestored
@@ -41,6 +42,9 @@ class Setup:
     url_stream: TextIO | None
     """If it is given, the changed URLs are printed there, and nothing else is done."""
     progress: Progress
+
+    def archives_of(self, source: Source) -> list[Archive]:
+        return [self.archives[each] for each in source.archives.items()]
 
 
 @dataclass
@@ -93,6 +97,8 @@ def harvest_source(setup: Setup, sources: Sequence[Source]) -> Report:
         finally:
             for entry in entries:
                 report.counts.update(entry.counts)
+    for archive in {each for source in sources for each in setup.archives_of(source)}:
+        archive.end_source(report.source, is_complete=not report.errors)
     return report
 
 
@@ -159,7 +165,10 @@ def _harvest_entry(
             entry.run = entry.run or store.start_run(source_id, private=private)
             if not known:
                 report.retired += _apply_settings(store, source_id, source)
-            archives = [setup.archives[each] for each in source.archives.items()]
+            archives = setup.archives_of(source)
+            archived_source = ArchivedSource(source_id, report.source, source.options.login)
+            for archive in archives:
+                archive.begin_source(archive.manifest(store), archived_source)
             if any(limit.is_percentage for limit in limits):
                 pending.save_sizes(store, source_id, [archive.manifest(store) for archive in archives])
             identity = None if isinstance(found, Website) else found
@@ -170,9 +179,11 @@ def _harvest_entry(
             run.harvests, run.errors = entry.harvests, entry.errors
             plan = _plan(source, archives, setup.url_stream)
             if isinstance(found, Website):
-                _harvest_website(run, found, robots, plan)
+                with collecting_errors(run.errors):
+                    _harvest_website(run, found, robots, plan)
             else:
                 _harvest_repository(run, session, found, plan)
+            robots_txt.capture(store, archived_source, session.connection, archives)
         finally:
             report.repairs.update(session.repairs)
 

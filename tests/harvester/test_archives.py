@@ -147,7 +147,8 @@ def warc_records(file):
     checked = subprocess.run([Path(sys.executable).with_name("warcio"), "check", "-v", file], capture_output=True)
     assert checked.returncode == 0 and b"digest pass" in checked.stdout and b"no digest" not in checked.stdout
     with file.open("rb") as stream:
-        return [(each.rec_headers, each.http_headers, each.content_stream().read()) for each in ArchiveIterator(stream)]
+        found = (each for each in ArchiveIterator(stream) if each.rec_type != "revisit")
+        return [(each.rec_headers, each.http_headers, each.content_stream().read()) for each in found]
 
 
 @pytest.mark.parametrize("name", ["site.warc", "site.warc.gz"])

@@ -11,4 +11,4 @@ def test_only_the_store_package_uses_the_database():
     users = {
         file.parent for file in files if re.search(r"\.db\b|\.execute(many)?\(|\.select_records\(", file.read_text())
     }
-    assert users == {package / "harvester/store"}
+    assert users == {package / "harvester/store", package / "harvester/archive/versioned"}  # That has its own database.

@@ -1,4 +1,4 @@
-"""The base class of a mirror, a bag and a WARC file."""
+"""The base class of all kinds of archive."""
 
 import shutil
 import threading
@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from modoai.exceptions import ModoaiError
 from modoai.harvester.archive.didl import DidlFile
@@ -14,10 +15,21 @@ from modoai.harvester.store.manifest import ArchivedFile, Manifest
 from modoai.harvester.store.store import Store
 
 
+class ArchivedSource(NamedTuple):
+    id: int
+    url: str
+    login: str
+
+
 class Archive(ABC):
-    """A place where files are saved. All threads of a run share it, and must hold `lock` for `put` and `remove`."""
+    """A place where files are saved. All threads of a run share it, and must hold `lock` for `put` and `remove`.
+
+    When one of these two returns, its work is on the disk, so that a checkpoint may pass it.
+    """
 
     kind: str
+    is_replayed = False
+    """Whether it is for replay in a browser. Then it also gets each site's `robots.txt`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
@@ -42,6 +54,16 @@ class Archive(ABC):
         finally:
             shutil.rmtree(staging, ignore_errors=True)
         self._end(manifest)
+
+    def is_lost(self, store: Store) -> bool:
+        """Whether earlier harvests wrote something here that is gone, and that no harvest can bring back."""
+        return False
+
+    def begin_source(self, manifest: Manifest, source: ArchivedSource) -> None:  # noqa: B027
+        """Is called before a source is harvested with one of its logins."""
+
+    def end_source(self, url: str, *, is_complete: bool) -> None:  # noqa: B027
+        """Is called after a source has been harvested, or has failed."""
 
     @abstractmethod
     def staging(self, store: Store) -> Path:

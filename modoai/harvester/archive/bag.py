@@ -9,6 +9,7 @@ from pathlib import Path
 
 from modoai import __version__
 from modoai.exceptions import ModoaiError, printable
+from modoai.harvester.archive import flushing
 from modoai.harvester.archive.mirror import Mirror
 from modoai.harvester.store.manifest import Manifest
 
@@ -52,6 +53,7 @@ class Bag(Mirror):
             "urls.txt": (f"{printable(each.url)}\tdata/{each.path}" for each in manifest),
         }
         self._write("tagmanifest-sha256.txt", [f"{self._write(*each)}  {each[0]}" for each in tag_files.items()])
+        flushing.flush([self.path])
         if (unexpected := next(self.unexpected_paths(manifest), None)) is not None:
             raise ModoaiError(
                 f"the bag is not valid, since {printable(f'{self.root}/{unexpected}')} is not a site's: move it out"
@@ -66,5 +68,6 @@ class Bag(Mirror):
             file.writelines(f"{line}\n".encode() for line in lines)
             file.seek(0)
             digest = hashlib.file_digest(file, "sha256").hexdigest()
+        flushing.flush([draft])
         os.replace(draft, self.path / name)
         return digest

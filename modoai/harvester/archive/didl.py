@@ -13,11 +13,12 @@ from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.responses import http_time
 from modoai.harvester.oai.parser import LOCAL_NAMES, text_of
 from modoai.harvester.records import Record
-from modoai.protocol.namespaces import DIDL, DII, FIXITY, HEADERS
+from modoai.protocol.namespaces import DC, DIDL, DII, FIXITY, HEADERS
 
 _is_size = re.compile("[0-9]{1,18}").fullmatch
 _END_OF_TIME = 1 << 38
 _FIELD, _FIXITY, _IDENTIFIER = f"{{{HEADERS.namespace}}}field", f"{{{FIXITY.namespace}}}fixity", f"{{{DII}}}Identifier"
+_ADDRESS = f"{{{DC}}}identifier"
 
 
 class DidlFile(NamedTuple):
@@ -31,6 +32,8 @@ class DidlFile(NamedTuple):
     sha256: str | None
     """None if the package has no fixity element. Empty if the repository could not compute a stable digest."""
     base64: str | None
+    address: str = ""
+    """Its public address, if that differs from its URL."""
 
 
 def unpack(record: Record) -> tuple[Record, list[DidlFile]]:
@@ -66,7 +69,8 @@ def _files(root: Element, record: Record) -> Iterator[DidlFile]:
         value = next((each for each in values if each and not each.isspace()), None)
         if value is None and values and (reference is None or size == 0):
             value = ""  # If there is also a reference, empty content means an empty file only if the stated size is 0.
-        yield DidlFile(url, resources[0].get("mimeType", ""), headers, _date(headers, record), size, sha256, value)
+        mime, address = resources[0].get("mimeType", ""), _address(url, stated)
+        yield DidlFile(url, mime, headers, _date(headers, record), size, sha256, value, address)
 
 
 def _statements(component: Element) -> dict[object, list[Element]]:
@@ -78,11 +82,17 @@ def _statements(component: Element) -> dict[object, list[Element]]:
     is_first = next(component.itersiblings("{*}Component", preceding=True), None) is None
     if not descriptors and is_first:
         descriptors = list(component.itersiblings("{*}Descriptor", preceding=True))
-    stated: dict[object, list[Element]] = {_FIELD: [], _FIXITY: [], _IDENTIFIER: []}
+    stated: dict[object, list[Element]] = {_FIELD: [], _FIXITY: [], _IDENTIFIER: [], _ADDRESS: []}
     for descriptor in descriptors:
-        for each in descriptor.iter(_FIELD, _FIXITY, _IDENTIFIER):
+        for each in descriptor.iter(_FIELD, _FIXITY, _IDENTIFIER, _ADDRESS):
             stated[each.tag].append(each)
     return stated
+
+
+def _address(url: str, stated: dict[object, list[Element]]) -> str:
+    """Only in modoai's packages, which have a fixity element, is a `dc:identifier` the file's public address."""
+    address = text_of(stated[_ADDRESS][0]) if stated[_ADDRESS] and stated[_FIXITY] else ""
+    return address if address != url and address.split("/")[:3] == url.split("/")[:3] else ""
 
 
 def _is_by_value(resource: Element) -> bool:

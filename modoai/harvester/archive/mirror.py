@@ -1,7 +1,8 @@
 """A mirror: a folder that holds a current copy of the sites' files.
 
 A file is added to the manifest before it is written, and removed from the manifest after it is deleted. So a crash
-never leaves an unlisted file. A listed file that is missing is noticed and fetched again.
+never leaves an unlisted file. A listed file that is missing is noticed and fetched again. A file's bytes are
+flushed before it gets its name, so a power cut never leaves a listed file with other bytes.
 """
 
 import errno
@@ -12,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from modoai.exceptions import UsageError, printable
-from modoai.harvester.archive import names
+from modoai.harvester.archive import flushing, names
 from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.archive.staging import Staged
@@ -49,6 +50,7 @@ class Mirror(Archive):
 
     def put(self, manifest: Manifest, files: Sequence[tuple[ArchivedFile, Staged]]) -> None:
         placed = []
+        flushing.flush([staged.path for _, staged in files if staged.path])
         before = [manifest.get(archived.source, archived.url) for archived, _ in files]
         with manifest.store.transaction():
             for (archived, staged), old in zip(files, before, strict=True):
@@ -62,6 +64,7 @@ class Mirror(Archive):
                 os.utime(f"{self.root}/{archived.path}", (archived.modified, archived.modified))
             else:
                 self._move_into_place(manifest, archived, staged.path)
+        self._flush_folders([archived.path for archived, _ in placed])
 
     def remove(self, manifest: Manifest, removed: Sequence[ArchivedFile]) -> None:
         for archived in removed:
@@ -69,6 +72,7 @@ class Mirror(Archive):
                 with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
                     os.unlink(f"{self.root}/{archived.path}")
                 self._remove_empty_parents(archived.path)
+        self._flush_folders([archived.path for archived in removed])
         with manifest.store.transaction():
             for archived in removed:
                 manifest.drop(archived)
@@ -113,7 +117,7 @@ class Mirror(Archive):
             raise UsageError(f"{self.root} is the store's own folder: give the {self.kind} another")
         if self.path.exists() and not self.path.is_dir():
             raise UsageError(f"{self.path} is a file: name a folder for the {self.kind}")
-        os.makedirs(self.root, exist_ok=True)
+        flushing.make_folder(Path(self.root))
         self._folders.clear()
         self._real_folders.clear()
 
@@ -128,6 +132,15 @@ class Mirror(Archive):
                 os.replace(f"{self.root}/{archived.path}", f"{self.root}/{moved.path}")
                 manifest.put(moved)
                 self._remove_empty_parents(archived.path)
+                self._flush_folders([archived.path, moved.path])
+
+    def _flush_folders(self, paths: Sequence[str]) -> None:
+        """Flushes all folders above these files, as far as they still exist."""
+        folders = {""}
+        for path in paths:
+            while (path := path.rpartition("/")[0]) not in folders:
+                folders.add(path)
+        flushing.flush(list(filter(os.path.isdir, (f"{self.root}/{each}" for each in folders))))
 
     def _allows(self, name: str) -> bool:
         return names.is_valid_name(name) and not name.startswith(".modoai-")

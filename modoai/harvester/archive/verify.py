@@ -1,58 +1,101 @@
-"""Checks a mirror or a bag against the digests in the store."""
+"""Finds out what kind of archive is to be checked, and checks it."""
 
-import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from modoai.exceptions import ModoaiError
-from modoai.harvester.archive.bag import Bag
+from modoai.exceptions import ModoaiError, UsageError
+from modoai.harvester.archive import kinds, verify_mirror, verify_warc
+from modoai.harvester.archive.checks import FileCheck
 from modoai.harvester.archive.mirror import Mirror
-from modoai.harvester.store.manifest import ArchivedFile, Manifest, archives
+from modoai.harvester.archive.warc import Warc
+from modoai.harvester.store.manifest import Manifest, archives, last_updates
 from modoai.harvester.store.store import Store
-
-_KINDS = {kind.kind: kind for kind in (Mirror, Bag)}
-INTACT = "intact"
+from modoai.protocol import datestamps
 
 
-class FileCheck(NamedTuple):
-    path: str
-    status: str
-    url: str | None = None
+class Target(NamedTuple):
+    kind: str
+    path: Path
+    known_path: Path | None
+    """The path under which the store has it. That differs from `path` for a copy."""
 
 
-def verify(store: Store, folder: Path | None) -> Iterator[FileCheck]:
-    """Checks the files of one mirror or bag, or of all that the store knows.
+def targets(store: Store | None, path: Path | None) -> list[Target]:
+    """Returns the archive at `path`, or all that the store knows.
 
-    If the store knows only one, an unknown `folder` is checked as a copy of it.
+    If the store knows only one mirror or bag, an unknown folder is taken for a copy of it.
     """
-    known = archives(store, *_KINDS)
-    if not known:
+    known = [Target(kind, each, each) for kind, each in archives(store, *kinds.KINDS)] if store else []
+    if path is None:
+        if not store:
+            raise UsageError("name an archive, or give --store DIR to check all of a store's archives")
+        # A finished WARC file is moved away to start a new one.
+        if known := [each for each in known if each.kind != Warc.kind or each.path.exists()]:
+            return known
         raise ModoaiError(f"{store.folder} has no mirror yet: make one with `modoai harvest --mirror DIR`")
-    chosen = [(kind, path) for kind, path in known if folder is None or path == folder.resolve()]
-    if not chosen and len(known) > 1:
-        names = ", ".join(str(path) for _, path in known)
-        raise ModoaiError(f"verify checks this store's mirrors and bags ({names}), and {folder} is not one")
-    if folder and not chosen and not folder.is_dir():
-        raise ModoaiError(f"{folder} is not a folder: name a mirror or a bag, or use `warcio check` for a WARC file")
-    for kind, path in chosen or known:
-        yield from _compare(_KINDS[kind](folder or path), Manifest(store, kind, path))
+    if named := [each for each in known if each.path == path.resolve()]:
+        return named
+    if path.is_file():
+        return [Target(Warc.kind, path, None)]
+    if not path.is_dir():
+        raise ModoaiError(f"{path} is not a folder or a WARC file")
+    if any(name == "index.cdxj" or name.endswith((".warc.gz", ".warc.gz.open")) for name in os.listdir(path)):
+        return [Target(kinds.VERSIONED, path, None)]
+    if not store:
+        raise UsageError(f"{path} has no WARC files. If it is a mirror or a bag, give its store with --store DIR")
+    mirrors = [each for each in known if each.kind not in (Warc.kind, kinds.VERSIONED)]
+    if len(mirrors) != 1:
+        listed = ", ".join(str(each.path) for each in mirrors) or "it has none"
+        raise ModoaiError(f"verify checks this store's mirrors and bags ({listed}), and {path} is not one")
+    return [mirrors[0]._replace(path=path)]
 
 
-def _compare(mirror: Mirror, manifest: Manifest) -> Iterator[FileCheck]:
-    for archived in manifest:
-        yield FileCheck(f"{mirror.root}/{archived.path}", _check(mirror, archived), archived.url)
-    for path in mirror.unexpected_paths(manifest):
-        yield FileCheck(f"{mirror.root}/{path}", "unreadable" if f"/{path}".endswith("/") else "unexpected")
+def verify(store: Store | None, target: Target, progress: Callable[[int], None]) -> Iterator[FileCheck]:
+    if target.kind == kinds.VERSIONED:
+        yield from _verify_versioned(target.path, progress)
+        return
+    archive = kinds.archive_at(target.kind, target.path)
+    manifest = Manifest(store, target.kind, target.known_path) if store and target.known_path else None
+    if isinstance(archive, Mirror) and manifest:
+        checks = verify_mirror.verify(archive, manifest)
+    else:
+        checks = verify_warc.verify(target.path, Warc.complete_bytes(manifest) if manifest else 0)
+    for check in checks:
+        progress(1)
+        yield check
 
 
-def _check(mirror: Mirror, archived: ArchivedFile) -> str:
-    file = f"{mirror.root}/{archived.path}"
-    if not os.path.isfile(file) or os.path.islink(file) or not mirror.has_no_symlink_parent(archived.path):
-        return "missing"
+def freshness(store: Store | None, target: Target) -> list[str]:
+    """Returns sentences that say when the archive was last brought up to date."""
+    if store and target.known_path and (updates := last_updates(store, target.kind, target.known_path)):
+        return [
+            f"{target.known_path} was last brought up to date from {url} at {time}"
+            if time
+            else f"{target.known_path} has no complete harvest of {url}"
+            for url, time in updates.items()
+        ]
+    if target.kind != kinds.VERSIONED or not target.path.is_dir():
+        return []
+    from modoai.harvester.archive.versioned import captures, history
+    from modoai.harvester.archive.versioned.folder import Folder
+
     try:
-        with open(file, "rb") as stream:
-            return INTACT if hashlib.file_digest(stream, "sha256").hexdigest() == archived.sha256 else "changed"
-    except OSError:
-        return "unreadable"
+        found = history.all_captures(Folder(target.path))
+    except ModoaiError:  # The damaged index has been reported.
+        return []
+    if not found:
+        return [f"{target.path} has no finished capture"]
+    last = f"{target.path} was last brought up to date by its capture of {datestamps.write(found[-1].time)}"
+    return [last, *(f"The harvest of {url} was incomplete then" for url in captures.incomplete_sources(found))]
+
+
+def _verify_versioned(path: Path, progress: Callable[[int], None]) -> Iterator[FileCheck]:
+    from modoai.harvester.archive.versioned import verify as versioned  # It needs an extra.
+    from modoai.harvester.archive.versioned.folder import Folder
+
+    if path.is_dir():
+        yield from versioned.verify(Folder.existing(path), progress)
+    else:
+        yield FileCheck(str(path), "missing")

@@ -33,8 +33,10 @@ class ArchiveWriter:
         self._staging = archive.staging(self._store)
         self._waiting: list[tuple[ArchivedFile, Staged]] = []
         """Files that are staged, and will be put into the archive together."""
+        self._removed: list[ArchivedFile] = []
+        """Files that will be removed from the archive together."""
         self._waiting_keys: set[str] = set()
-        """The URLs of those files, and the identifiers of their records."""
+        """The URLs of all those files, and the identifiers of their records."""
         self._datestamps_on_page: dict[str, str] = {}
         self._has_warned = False
 
@@ -99,24 +101,24 @@ class ArchiveWriter:
         return self._store.has_newer_variant(key, self._run, record.identifier, record.datestamp)
 
     def _write_one(self, record: Record, skip_tombstones: bool) -> Record:
-        if record.identifier in self._waiting_keys or record.deleted or len(self._waiting) >= _BATCH:
+        if record.identifier in self._waiting_keys or len(self._waiting) + len(self._removed) >= _BATCH:
             self._flush()
         record, files = self._stage_with_retries(record)
         if record.deleted and skip_tombstones:
             return record
         before = self._manifest.of_record(self._key.source, record.identifier)
         urls = {each.file.url for each in files}
-        if any(each.url not in urls for each in before):
+        references = self._manifest.references_of(self._key.source, record.identifier)
+        if references or any(each.url in self._waiting_keys for each in before):
             self._flush()  # A waiting record may become the owner of one of these files.
             before = self._manifest.of_record(self._key.source, record.identifier)
         self._update_references(record, urls)
         dropped = [each for each in before if each.url not in urls and each.user == self._key.user]
-        if removed := [each for each in dropped if not self._reassign(each)]:
-            with self._archive.lock:
-                self._archive.remove(self._manifest, removed)
+        removed = [each for each in dropped if not self._reassign(each)]
+        self._removed += removed
         after = [self._archived_file(record, each) for each in files]
         self._waiting += zip(after, files, strict=True)
-        self._waiting_keys |= {record.identifier, *urls}
+        self._waiting_keys |= {record.identifier, *urls, *(each.url for each in removed)}
         if files and (any(each.path for each in files) or _contents(before) != _contents(after)):
             self.counts["updated" if before else "added"] += 1
         elif removed:
@@ -196,9 +198,12 @@ class ArchiveWriter:
         )
 
     def _flush(self) -> None:
-        if self._waiting:
-            with self._archive.lock:
+        with self._archive.lock:
+            if self._removed:
+                self._archive.remove(self._manifest, self._removed)
+            if self._waiting:
                 self._archive.put(self._manifest, self._waiting)
+        self._removed = []
         self._waiting = []
         self._waiting_keys = set()
 

@@ -8,6 +8,8 @@ from urllib.parse import quote, unquote
 
 from modoai.harvester.store.store import CheckpointKey, Store
 
+NO_SOURCE = 0
+"""The `source` of a file that no source lists, such as a `robots.txt`."""
 _CACHE_SIZE = 5000
 _OUTPUT = "archive "
 
@@ -23,7 +25,7 @@ class ArchivedFile(NamedTuple):
     sha256: str
     modified: int
     quoted_path: str = ""
-    """The path in the archive, percent-encoded because a name need not be UTF-8. It is empty for a WARC file."""
+    """The path in the archive, percent-encoded because a name need not be UTF-8. It is empty in WARC files."""
     displaced: bool = False
     """Whether the file has a substitute path, because another file or folder has its own."""
 
@@ -70,6 +72,17 @@ def archives(store: Store, *kinds: str) -> list[tuple[str, Path]]:
     """Returns the kind and the path of the store's archives of these kinds."""
     rows = store.db.execute("SELECT kind, path FROM archives ORDER BY id")
     return [(kind, Path(unquote(path, errors="surrogateescape"))) for kind, path in rows if kind in kinds]
+
+
+def last_updates(store: Store, kind: str, path: Path) -> dict[str, str | None]:
+    """Returns for each source of an archive when it was last brought up to date there, by the source's own clock."""
+    rows = store.db.execute(
+        "SELECT url, iif(count(since) = count(*), min(since), NULL) FROM archives a"
+        " JOIN checkpoints c ON output = ? || a.id JOIN sources s ON s.id = c.source"
+        " WHERE kind = ? AND path = ? GROUP BY s.id",
+        (_OUTPUT, kind, _quoted(str(path))),
+    )
+    return dict(rows)
 
 
 def archive_id(key: CheckpointKey) -> int | None:
@@ -129,6 +142,16 @@ class Manifest:
             *self.references_of(source, identifier),
         ]
         return any(each.user == user for each in files)
+
+    def is_held_by_another_source(self, archived: ArchivedFile) -> bool:
+        sql = (
+            "SELECT 1 FROM holdings WHERE archive = ? AND url = ? AND source IN (SELECT id FROM sources WHERE id != ?)"
+        )
+        return self._db.execute(sql, (self.id, archived.url, archived.source)).fetchone() is not None
+
+    def has_checkpoint(self, source: int, user: str) -> bool:
+        sql = "SELECT 1 FROM checkpoints WHERE (source, user, output) = (?, ?, ?)"
+        return self._db.execute(sql, (source, user, self.output)).fetchone() is not None
 
     def count_records(self, source: int) -> int:
         sql = (

@@ -71,9 +71,11 @@ class Pages:
             self._db.executemany(sql, urls)
 
     def add_unlisted(self) -> None:
-        """Appends the known pages that the run's list lacks, and the records that another login has left."""
+        """Appends what the run's list lacks: known pages, archived files, and records that another login has left."""
         insert = "INSERT OR IGNORE INTO listed SELECT {}, NULL, 0, 0, '', 0 FROM "
         self._db.execute(insert.format("url") + "pages WHERE source = ? AND user = ?", self._key)
+        archived = "holdings WHERE archive IN (SELECT id FROM archives) AND source = ? AND user = ?"
+        self._db.execute(insert.format("url") + archived, self._key)
         retired = "versions CROSS JOIN records r ON r.id = record WHERE user = char(10) AND source = ?"
         self._db.execute(insert.format("identifier") + retired, self._key[:1])
 

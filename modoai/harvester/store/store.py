@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import astuple, dataclass, fields
 from functools import cache
 from itertools import groupby
@@ -97,6 +97,16 @@ class Store:
 
     def transaction(self) -> AbstractContextManager[None]:
         return database.transaction(self.db)
+
+    @contextmanager
+    def flushed_transaction(self) -> Iterator[None]:
+        """A transaction that a power cut cannot undo. Others may be undone, from the last one backwards."""
+        self.db.execute("PRAGMA synchronous = FULL")
+        try:
+            with self.transaction():
+                yield
+        finally:
+            self.db.execute("PRAGMA synchronous = NORMAL")
 
     @property
     def id(self) -> str:

@@ -1,0 +1,58 @@
+"""Captures a site's `robots.txt` for the archives that are replayed, even if the site does not list it."""
+
+import time
+from collections.abc import Sequence
+from urllib.parse import urljoin
+
+from modoai.harvester.archive import staging
+from modoai.harvester.archive.archive import Archive, ArchivedSource
+from modoai.harvester.archive.didl import DidlFile
+from modoai.harvester.archive.staging import Staged
+from modoai.harvester.errors import HarvestError
+from modoai.harvester.http import robots
+from modoai.harvester.http.connection import Connection
+from modoai.harvester.store.manifest import NO_SOURCE, ArchivedFile
+from modoai.harvester.store.store import Store
+from modoai.logs import log
+
+_ABSENT = (401, 403, 404, 410)
+
+
+def capture(store: Store, source: ArchivedSource, connection: Connection, archives: Sequence[Archive]) -> None:
+    url = urljoin(source.url, robots.PATH)
+    archives = [each for each in archives if each.is_replayed and not each.manifest(store).get(source.id, url)]
+    if not archives:
+        return
+    try:
+        download = _download(url, connection, staging.new_path(archives[0].staging(store)))
+    except HarvestError as error:
+        log.warning("%s is not captured this time: %s", url, error)
+        return
+    for archive in archives:
+        with archive.lock:
+            _update(archive, store, url, download)
+
+
+def _download(url: str, connection: Connection, path: str) -> Staged | None:
+    """Returns None if the site has no such file. Many sites then answer with a web page."""
+    with connection.get_file(url) as response:
+        mime = response.headers.get("Content-Type", "").partition(";")[0].strip().lower()
+        if response.status in _ABSENT or (response.status == 200 and mime != "text/plain"):
+            return None
+        if response.status != 200:
+            raise HarvestError(f"its status is {response.status}")
+        headers = tuple(each for each in response.headers.items() if each[0].lower() != "set-cookie")
+        file = DidlFile(url, mime, headers, int(time.time()), size=None, sha256=None, base64=None)
+        return staging.receive(file, response, path, connection)
+
+
+def _update(archive: Archive, store: Store, url: str, download: Staged | None) -> None:
+    manifest = archive.manifest(store)
+    existing = manifest.get(NO_SOURCE, url)
+    if download is None:
+        if existing:
+            archive.remove(manifest, [existing])
+    elif not (existing and existing.sha256 == download.file.sha256):
+        file = download.file
+        archived = ArchivedFile(NO_SOURCE, url, url, "", 0, file.size or 0, file.sha256 or "", file.modified)
+        archive.put(manifest, [(archived, staging.copy(download, archive.staging(store)))])

@@ -1,0 +1,132 @@
+"""Writes an archive, up to one of its captures, as a WACZ 1.1.1 file."""
+
+import gzip
+import hashlib
+import html
+import io
+import json
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+from zipfile import ZipFile, ZipInfo
+
+from modoai import __version__
+from modoai.exceptions import UsageError
+from modoai.extractors import encoding, page_head
+from modoai.extractors.document import Unreadable
+from modoai.harvester.archive import flushing, warc_writing
+from modoai.harvester.archive.versioned import scanning
+from modoai.harvester.archive.versioned.entries import Entry
+from modoai.harvester.archive.versioned.snapshot import Snapshot
+from modoai.protocol import datestamps
+
+_LINES_IN_BLOCK = 1000
+_CHUNK_BYTES = 1 << 20
+
+
+class Written(NamedTuple):
+    pages: int
+    lost: list[str]
+    """The URLs that have a damaged record."""
+
+
+def write(snapshot: Snapshot, path: Path, progress: Callable[[int], None]) -> Written:
+    """The WARC files are checked, and then copied unchanged. The pages list has the pages of the snapshot."""
+    if path.exists():
+        raise UsageError(f"{path} exists already: name a new file")
+    if not path.parent.is_dir():
+        raise UsageError(f"{path.parent} is not a folder")
+    warcs = [snapshot.folder.path / name for name in snapshot.index.filenames() if name <= snapshot.capture.filename]
+    lost = [each.entry.url for warc in warcs for each in scanning.scan(snapshot.index, warc, progress).damage]
+    pages = list(_pages(snapshot))
+    draft = path.with_name(f".{path.name[:100]}.modoai-draft")
+    try:
+        with ZipFile(draft, "w") as package:
+            _fill(_Package(package), snapshot, [warc for warc in warcs if warc.exists()], pages)
+        flushing.flush([draft])
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    flushing.flush([path.parent])
+    return Written(len(pages), list(dict.fromkeys(lost)))
+
+
+class _Package:
+    """Nothing in the ZIP file is compressed again, so that a viewer can read any part of it by its offset."""
+
+    def __init__(self, package: ZipFile) -> None:
+        self.resources: list[dict[str, Any]] = []
+        self._package = package
+
+    def add(self, path: str, chunks: Iterable[bytes], size: int = 0) -> None:
+        info, digest = ZipInfo(path, time.gmtime()[:6]), hashlib.sha256()
+        info.file_size = size  # The ZIP file needs wider fields for a large file.
+        with self._package.open(info, "w") as output:
+            for chunk in chunks:
+                digest.update(chunk)
+                output.write(chunk)
+        name = path.rpartition("/")[2]
+        self.resources.append(
+            {"name": name, "path": path, "hash": f"sha256:{digest.hexdigest()}", "bytes": info.file_size}
+        )
+
+
+def _fill(package: _Package, snapshot: Snapshot, warcs: Iterable[Path], pages: Iterable[dict[str, str]]) -> None:
+    for warc in warcs:
+        with warc.open("rb") as file:
+            package.add(f"archive/{warc.name}", iter(partial(file.read, _CHUNK_BYTES), b""), warc.stat().st_size)
+    directory = [f"!meta 0 {json.dumps({'format': 'cdxj-gzip-1.0', 'filename': 'index.cdx.gz'})}\n"]
+    package.add("indexes/index.cdx.gz", _blocks(snapshot.index.lines(snapshot.capture.filename), directory))
+    package.add("indexes/index.idx", map(str.encode, directory))
+    header = {"format": "json-pages-1.0", "id": "pages", "title": "All Pages"}
+    package.add("pages/pages.jsonl", (f"{json.dumps(each)}\n".encode() for each in (header, *pages)))
+    description = {
+        "profile": "data-package",
+        "wacz_version": "1.1.1",
+        "title": f"{', '.join(snapshot.capture.sources)} as of {datestamps.write(snapshot.capture.time)}",
+        "created": datestamps.write(int(time.time())),
+        "software": f"modoai {__version__}",
+        "resources": package.resources,
+    }
+    package.add("datapackage.json", [json.dumps(description, indent=2).encode()])
+    digest = {"path": "datapackage.json", "hash": package.resources[-1]["hash"]}
+    package.add("datapackage-digest.json", [json.dumps(digest).encode()])
+
+
+def _blocks(lines: Iterator[str], directory: list[str]) -> Iterator[bytes]:
+    """Yields the index in compressed blocks, and appends a line for each to `directory`."""
+    offset = 0
+    while block := list(islice(lines, _LINES_IN_BLOCK)):
+        compressed = gzip.compress("".join(block).encode(), 6)
+        key, timestamp, _ = block[0].split(" ", 2)
+        place = {
+            "offset": offset,
+            "length": len(compressed),
+            "digest": f"sha256:{hashlib.sha256(compressed).hexdigest()}",
+        }
+        directory.append(f"{key} {timestamp} {json.dumps(place)}\n")
+        offset += len(compressed)
+        yield compressed
+
+
+def _pages(snapshot: Snapshot) -> Iterator[dict[str, str]]:
+    """Each page has the time of the capture, so that its links lead to the versions of that time."""
+    for entry in snapshot.files():
+        if entry.details.mime in page_head.HTML_TYPES:
+            url = warc_writing.target_uri(entry.details.address or entry.url)
+            page = {"id": hashlib.sha256(entry.url.encode()).hexdigest()[:24], "url": url}
+            yield page | {"ts": datestamps.write(snapshot.capture.time), "title": _title(snapshot, entry) or url}
+
+
+def _title(snapshot: Snapshot, entry: Entry) -> str:
+    content = io.BytesIO()
+    if entry.details.size > 20 * page_head.MAX_BYTES or not snapshot.copy_payload(entry, content):
+        return ""
+    try:
+        markup = encoding.markup_of(content.getvalue()[: page_head.MAX_BYTES])
+    except Unreadable:
+        return ""
+    return html.unescape(page_head.read(markup.encode()).title)
