@@ -25,6 +25,7 @@ NAMES = (
         "languages",
         "semantic",
         "django_pages",
+        "archiving",
         "sitemap_mirror",
         "polling",
     ),

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import statistics
 import time
 from collections.abc import Iterator
@@ -39,7 +38,7 @@ def run(scratch: Path) -> Iterator[Row]:
     yield Row(f"A redeploy with {edited} files edited", f"{sent:,} records", "", "", "only those files", is_exact)
     ours = statistics.median(each.harvest_seconds for each in rounds)
     theirs = statistics.median(each.crawl_seconds for each in rounds)
-    yield faster("`--mirror` after that redeploy", ours, "wget", theirs, None)
+    yield faster("`--mirror` after that redeploy", ours, "wget", theirs, 4)
     yield from compare_databases(scratch)
 
 
@@ -54,21 +53,14 @@ def redeploy(folder: Path) -> Redeploy:
         for work in (mirror, crawl, urls):
             work()
         earlier = set(sites.contents(site).values())
-        build = Path(shutil.copytree(site, folder / "build", copy_function=shutil.copyfile))
-        edited = sites.files_in(build)[::100]
-        for file in edited:
-            sites.edit(file)
-        os.sync()
-        site.rename(folder / "previous")
-        build.rename(site)
+        edited = sites.redeploy(site)
         time.sleep(STALE_SECONDS)  # If sweeps are slow, a list may be answered from a catalog of this age.
         harvest_seconds = seconds(mirror)
         os.sync()
         crawl_seconds = seconds(crawl)
         sent = urls().split()
     assert sites.mirror_equals_site(folder / "mirror", site, earlier)
-    wanted = [f"{endpoint.removesuffix('modoai')}{file.relative_to(build)}" for file in edited]
-    shutil.rmtree(folder / "previous")
+    wanted = [f"{endpoint.removesuffix('modoai')}{file}" for file in edited]
     return Redeploy(len(edited), len(sent), sorted(sent) == sorted(wanted), harvest_seconds, crawl_seconds)
 
 

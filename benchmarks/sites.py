@@ -2,10 +2,12 @@
 
 import gzip
 import hashlib
+import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
@@ -45,12 +47,40 @@ def edit(file: Path) -> None:
         stream.write(b"\n")
 
 
+def redeploy(site: Path) -> list[Path]:
+    """Writes every file afresh, edits each hundredth, and swaps the new folder in. Returns the edited paths."""
+    build = Path(shutil.copytree(site, site.with_name("build"), copy_function=shutil.copyfile))
+    edited = files_in(build)[::100]
+    for file in edited:
+        edit(file)
+    previous = site.rename(site.with_name("previous"))
+    build.rename(site)
+    shutil.rmtree(previous)
+    os.sync()
+    return [file.relative_to(build) for file in edited]
+
+
 def version_of(file: Path) -> Version:
     return Version(hashlib.sha256(file.read_bytes()).digest(), int(file.stat().st_mtime))
 
 
 def contents(folder: Path) -> dict[Path, Version]:
     return {file.relative_to(folder): version_of(file) for file in files_in(folder)}
+
+
+def digests(folder: Path) -> dict[Path, bytes]:
+    return {name: version.digest for name, version in contents(folder).items()}
+
+
+def is_verified(archive: Path) -> bool:
+    return subprocess.run([*MODOAI, "verify", archive], stderr=subprocess.DEVNULL).returncode == 0
+
+
+def restored(archive: Path, *flags: str) -> dict[Path, bytes]:
+    """Restores an archive of one site, and returns the digests of the files."""
+    with tempfile.TemporaryDirectory() as out:
+        run("restore", out, "--archive", archive, *flags)
+        return digests(mirrored_site(Path(out)))
 
 
 def mirrored_site(mirror: Path) -> Path:

@@ -1,7 +1,9 @@
-"""Changes files, makes the app fail and kills processes at random. Then checks every mirror and index."""
+"""Changes files, makes the app fail and kills processes at random. Then checks every mirror, archive and index."""
 
+import json
 import os
 import random
+import resource
 import signal
 import subprocess
 import time
@@ -18,6 +20,7 @@ from modoai.harvester.store.store import Store
 from modoai.search.query import EVERYTHING
 
 KILLS, FILES, STEADY_FILES, HARVESTERS = 240, 600, 100, 3
+CAPTURES = 60
 CONFIG = "page_bytes = 60_000\ninline_limit = 20_000\n"
 
 
@@ -28,6 +31,7 @@ def run(scratch: Path) -> Iterator[Row]:
     yield soak("`modoai serve`", alone, sites.served(alone / "site", alone / "state", *flags))
     arguments = tuple(str(with_app / name) for name in ("site", "state", "misbehave"))
     yield soak("A misbehaving app", with_app, wrapped.served(f"misbehaving_site{arguments}", 4, scratch / "log"))
+    yield interrupted_captures(scratch / "captures", scratch / "modoai.toml")
 
 
 def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int]]) -> Row:
@@ -41,6 +45,7 @@ def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int
         folders = [scratch / f"harvester{number}" for number in range(HARVESTERS)]
         commands = [
             ["harvest", url, "--store", each / "store", "--mirror", each / "mirror", "--format", "oai_dc"]
+            + ["--archive", each / "archive"]
             for each in folders
         ]
 
@@ -75,14 +80,49 @@ def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int
             sites.run(*command)
     log, files = (scratch / "log").read_text(), len(sites.files_in(site))
     assert "Traceback" not in log, log
+    assert all(sites.is_verified(each / "archive") for each in folders)
     mirrors = sum(sites.mirror_equals_site(each / "mirror", site, earlier) for each in folders)
     indexes = sum(index_equals_store(each / "store", files) for each in folders)
     work = f"{name}: {changes:,} changes, {kills['workers']} workers and {kills['harvesters']} harvesters killed"
     during = f"{len([line for line in log.splitlines() if line.endswith(' deleted')])} whole harvests meanwhile"
-    outcome = f"{mirrors} mirrors equal the site, and {indexes} indexes their stores"
+    archives = sum(sites.restored(each / "archive") == sites.digests(site) for each in folders)
+    outcome = f"{mirrors} mirrors and {archives} archives equal the site, and {indexes} indexes their stores"
     outcome += f"; {len(wrongly_deleted)} false deletions"
-    is_met = mirrors == indexes == HARVESTERS and bool(steady) and not wrongly_deleted
+    is_met = mirrors == archives == indexes == HARVESTERS and bool(steady) and not wrongly_deleted
     return Row(work, during, "", outcome, f"all {HARVESTERS}; none", is_met)
+
+
+def interrupted_captures(scratch: Path, config: Path) -> Row:
+    """The site stands still during each harvest, so it is known what each complete capture must restore."""
+    rng, site, archive = random.Random(os.environ.get("SEED", "1")), scratch / "site", scratch / "archive"
+    for _ in range(FILES):
+        write(site, rng)
+    expected, endings, longest = {}, Counter[str](), 1.0
+    with sites.served(site, scratch / "state", "--config", config) as (url, _):
+        command = [*sites.MODOAI, "harvest", url, "--store", scratch / "store", "--archive", archive]
+        for number in range(CAPTURES):
+            for _ in range(rng.randrange(1, 60)):
+                change(site, rng, set())
+            fault = rng.choice(["none", "kill", "full disk"]) if number < CAPTURES - 1 else "none"
+            started = time.monotonic()
+            with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as harvester:
+                if fault == "full disk":  # No file can grow past this size.
+                    resource.prlimit(harvester.pid, resource.RLIMIT_FSIZE, (rng.randrange(40_000, 400_000),) * 2)
+                elif fault == "kill":
+                    time.sleep(rng.uniform(0.5, 1) * longest)
+                    harvester.kill()
+                assert "Traceback" not in (log := harvester.stderr.read()), log
+            assert fault != "none" or harvester.returncode == 0, log
+            longest = time.monotonic() - started if fault == "none" else longest
+            endings[fault if harvester.returncode else "complete"] += 1
+            if harvester.returncode == 0:
+                last = json.loads(sites.run("history", "--archive", archive, "--json").splitlines()[-1])
+                expected[last["time"]] = sites.digests(site)
+    assert sites.is_verified(archive)
+    exact = sum(sites.restored(archive, "--as-of", at) == files for at, files in expected.items())
+    work = f"`--archive`: {endings['kill']} harvests killed, {endings['full disk']} stopped by a full disk"
+    outcome = f"{exact} of {len(expected)} complete captures restore byte for byte"
+    return Row(work, f"{endings['complete']} whole harvests meanwhile", "", outcome, "all", exact == len(expected))
 
 
 def new_path(site: Path, rng: random.Random) -> Path:

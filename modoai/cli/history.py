@@ -7,7 +7,7 @@ from modoai.cli import values
 from modoai.exceptions import ModoaiError, printable
 from modoai.harvester.archive.versioned import history
 from modoai.harvester.archive.versioned.captures import Capture
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.archive.versioned.history import Version
 from modoai.protocol import datestamps
 
@@ -19,7 +19,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    folder = Folder.existing(arguments.archive)
+    folder = ArchiveFolder.existing(arguments.archive)
     if arguments.url is None:
         for capture in history.all_captures(folder):
             _print_capture(capture, as_json=arguments.json)

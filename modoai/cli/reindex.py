@@ -23,9 +23,9 @@ def run(arguments: Namespace) -> int:
 
 
 def _reindex_archive(path: Path) -> int:
-    from modoai.harvester.archive.versioned.folder import Folder  # It needs an extra.
+    from modoai.harvester.archive.versioned.folder import ArchiveFolder  # It needs an extra.
 
-    print(f"{terminal.counted(Folder.existing(path).rebuild_index(), 'record')} in the index")
+    print(f"{terminal.counted(ArchiveFolder.existing(path).rebuild_index(), 'record')} in the index")
     return 0
 
 

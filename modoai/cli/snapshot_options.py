@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from datetime import UTC, date, datetime
 
 from modoai.cli import terminal, values
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.archive.versioned.snapshot import Snapshot
 from modoai.protocol import datestamps
 
@@ -32,7 +32,7 @@ def _time(text: str) -> int:
 
 @contextmanager
 def snapshot(arguments: Namespace) -> Iterator[Snapshot]:
-    folder = Folder.existing(arguments.archive)
+    folder = ArchiveFolder.existing(arguments.archive)
     with folder.current_index() as index:
         yield Snapshot(folder, index, arguments.as_of)
 

@@ -12,7 +12,7 @@ from modoai.harvester.http.options import Options
 from modoai.harvester.http.robots import RobotsCache
 from modoai.harvester.oai.client import Client
 from modoai.harvester.oai.session import Identity, Session
-from modoai.harvester.web.listing import Listing
+from modoai.harvester.web.listing import SiteLists
 from modoai.harvester.web.site import Site
 from modoai.protocol.errors import ProtocolError
 
@@ -34,7 +34,7 @@ def inspect(url: str, options: Options) -> dict[str, Any]:
 
 
 def _describe_website(website: Website, site: Site) -> dict[str, Any]:
-    listing = Listing(site, website.listing)
+    listing = SiteLists(site, website.listing)
     versions = {each.url: each.version for urls in listing.urls() for each in urls}
     listed = [url for url, version in versions.items() if version is not None]
     first_kind = next(iter(listing.documents.values()), "")

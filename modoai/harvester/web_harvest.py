@@ -16,9 +16,9 @@ from modoai.harvester.http.robots import RobotsCache
 from modoai.harvester.records import ListedUrl
 from modoai.harvester.store.pages import KnownPage, Pages
 from modoai.harvester.web import freshness, page_state
-from modoai.harvester.web.extraction import Content, Extraction
-from modoai.harvester.web.fetching import Failed, Fetched, Fetcher, Gone, Outcome, Request
-from modoai.harvester.web.listing import Listing
+from modoai.harvester.web.extraction import Content, PageExtractor
+from modoai.harvester.web.fetching import Failed, Fetched, Fetcher, Outcome, PageGone, PageRequest
+from modoai.harvester.web.listing import SiteLists
 from modoai.harvester.web.site import MAX_REDIRECTS, Site
 from modoai.harvester.web_output import Update, WebHarvest, open_harvest
 from modoai.logs import log
@@ -39,9 +39,9 @@ def harvest(run: SourceRun, website: Website, robots: RobotsCache, plan: Plan) -
         own_folder = run.store.folder / f"downloads-{run.source_id}"
         folder = archive.staging(run.store) if archive else stack.enter_context(_emptied(own_folder))
         fetcher = Fetcher(site, folder, trusts_login=any(job.trusts_login for job, _ in plan))
-        extraction = stack.enter_context(closing(Extraction()))
+        extraction = stack.enter_context(closing(PageExtractor()))
         site.robots(website.url)
-        listing = Listing(site, website.listing)
+        listing = SiteLists(site, website.listing)
         _Pass(run, site, listing, pages, harvests, fetcher, extraction, packages).run()
 
 
@@ -58,7 +58,7 @@ def _emptied(folder: Path) -> Iterator[Path]:
 class _Due(NamedTuple):
     """A page that has to be requested."""
 
-    request: Request
+    request: PageRequest
     page: KnownPage | None
 
 
@@ -69,11 +69,11 @@ class _Pass:
         self,
         run: SourceRun,
         site: Site,
-        listing: Listing,
+        listing: SiteLists,
         pages: Pages,
         harvests: Sequence[WebHarvest],
         fetcher: Fetcher,
-        extraction: Extraction,
+        extraction: PageExtractor,
         packages: Packages,
     ) -> None:
         self._run = run
@@ -127,12 +127,12 @@ class _Pass:
         for listed, page in batch:
             url = listed.url
             if page is None:
-                due.append(_Due(Request(listed, {}), None))
+                due.append(_Due(PageRequest(listed, {}), None))
             elif any(each.needs_request(url, page) for each in self._harvests) or self._is_rechecked(listed, page):
-                due.append(_Due(Request(listed, {}), page))
+                due.append(_Due(PageRequest(listed, {}), page))
             elif freshness.is_due(listed, page, now) or not (page.is_gone or self._site.robots(url).allows(url)):
                 validators = {"If-None-Match": page.etag, "If-Modified-Since": page.last_modified}
-                due.append(_Due(Request(listed, {name: each for name, each in validators.items() if each}), page))
+                due.append(_Due(PageRequest(listed, {name: each for name, each in validators.items() if each}), page))
             else:
                 known.append(Update(listed, page))
         return due, known
@@ -179,7 +179,7 @@ class _Pass:
         return self._extraction.submit(outcome) if is_needed else Content
 
     def _explain(self, listed: ListedUrl, outcome: Outcome, content: Content) -> None:
-        if isinstance(outcome, Gone) and listed.version is not None and not outcome.target:
+        if isinstance(outcome, PageGone) and listed.version is not None and not outcome.target:
             self._warn(f"{listed.url} is listed, but left out: {outcome.reason}")
         elif content.extracted.problem:
             self._warn(f"{listed.url} has no words in its record: {content.extracted.problem}")

@@ -18,7 +18,7 @@ from werkzeug import Response
 
 from modoai.harvester.archive import flushing, warc_writing
 from modoai.harvester.archive.versioned import appending, archive, scanning
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.store.manifest import Manifest
 from modoai.harvester.store.store import Store
 from tests.harvester.test_archives import FILES, Packages
@@ -248,8 +248,8 @@ def test_a_damaged_record_loses_only_itself_and_its_revisits(site, harvest, modo
 def test_damage_that_changes_no_time_is_repaired_after_verify(site, harvest, modoai, folder, store, restored):
     damage(folder, "/guide/index.html")
     with Store(store) as opened:  # As if the disk had changed the byte by itself.
-        state = archive.State.load(manifest := Manifest(opened, "archive", folder))
-        state.fingerprints = archive.recovery.fingerprints(Folder(folder))
+        state = archive.FolderState.load(manifest := Manifest(opened, "archive", folder))
+        state.fingerprints = archive.recovery.fingerprints(ArchiveFolder(folder))
         state.save(manifest)
     time.sleep(0.02)
     assert faults(modoai, folder) == [("damaged", "guide/"), ("damaged", "guide/index.html")]
@@ -483,7 +483,7 @@ def test_mistakes_get_one_message_and_touch_nothing(site, modoai, folder, store,
         outcome = modoai(*arguments)
         assert outcome.status and message in outcome.err and outcome.err.count("\n") == 1
     assert not (tmp_path / "out").exists() and (tmp_path / "other/index.cdxj").read_text() == "precious"
-    with Folder(folder).locked():
+    with ArchiveFolder(folder).locked():
         assert "another harvest is writing" in modoai("harvest", "--store", store).err
 
 

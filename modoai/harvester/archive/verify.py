@@ -15,19 +15,19 @@ from modoai.harvester.store.store import Store
 from modoai.protocol import datestamps
 
 
-class Target(NamedTuple):
+class NamedArchive(NamedTuple):
     kind: str
     path: Path
     known_path: Path | None
     """The path under which the store has it. That differs from `path` for a copy."""
 
 
-def targets(store: Store | None, path: Path | None) -> list[Target]:
+def targets(store: Store | None, path: Path | None) -> list[NamedArchive]:
     """Returns the archive at `path`, or all that the store knows.
 
     If the store knows only one mirror or bag, an unknown folder is taken for a copy of it.
     """
-    known = [Target(kind, each, each) for kind, each in archives(store, *kinds.KINDS)] if store else []
+    known = [NamedArchive(kind, each, each) for kind, each in archives(store, *kinds.KINDS)] if store else []
     if path is None:
         if not store:
             raise UsageError("name an archive, or give --store DIR to check all of a store's archives")
@@ -38,11 +38,11 @@ def targets(store: Store | None, path: Path | None) -> list[Target]:
     if named := [each for each in known if each.path == path.resolve()]:
         return named
     if path.is_file():
-        return [Target(Warc.kind, path, None)]
+        return [NamedArchive(Warc.kind, path, None)]
     if not path.is_dir():
         raise ModoaiError(f"{path} is not a folder or a WARC file")
     if any(name == "index.cdxj" or name.endswith((".warc.gz", ".warc.gz.open")) for name in os.listdir(path)):
-        return [Target(kinds.VERSIONED, path, None)]
+        return [NamedArchive(kinds.VERSIONED, path, None)]
     if not store:
         raise UsageError(f"{path} has no WARC files. If it is a mirror or a bag, give its store with --store DIR")
     mirrors = [each for each in known if each.kind not in (Warc.kind, kinds.VERSIONED)]
@@ -52,7 +52,7 @@ def targets(store: Store | None, path: Path | None) -> list[Target]:
     return [mirrors[0]._replace(path=path)]
 
 
-def verify(store: Store | None, target: Target, progress: Callable[[int], None]) -> Iterator[FileCheck]:
+def verify(store: Store | None, target: NamedArchive, progress: Callable[[int], None]) -> Iterator[FileCheck]:
     if target.kind == kinds.VERSIONED:
         yield from _verify_versioned(target.path, progress)
         return
@@ -67,7 +67,7 @@ def verify(store: Store | None, target: Target, progress: Callable[[int], None])
         yield check
 
 
-def freshness(store: Store | None, target: Target) -> list[str]:
+def freshness(store: Store | None, target: NamedArchive) -> list[str]:
     """Returns sentences that say when the archive was last brought up to date."""
     if store and target.known_path and (updates := last_updates(store, target.kind, target.known_path)):
         return [
@@ -79,10 +79,10 @@ def freshness(store: Store | None, target: Target) -> list[str]:
     if target.kind != kinds.VERSIONED or not target.path.is_dir():
         return []
     from modoai.harvester.archive.versioned import captures, history
-    from modoai.harvester.archive.versioned.folder import Folder
+    from modoai.harvester.archive.versioned.folder import ArchiveFolder
 
     try:
-        found = history.all_captures(Folder(target.path))
+        found = history.all_captures(ArchiveFolder(target.path))
     except ModoaiError:  # The damaged index has been reported.
         return []
     if not found:
@@ -93,9 +93,9 @@ def freshness(store: Store | None, target: Target) -> list[str]:
 
 def _verify_versioned(path: Path, progress: Callable[[int], None]) -> Iterator[FileCheck]:
     from modoai.harvester.archive.versioned import verify as versioned  # It needs an extra.
-    from modoai.harvester.archive.versioned.folder import Folder
+    from modoai.harvester.archive.versioned.folder import ArchiveFolder
 
     if path.is_dir():
-        yield from versioned.verify(Folder.existing(path), progress)
+        yield from versioned.verify(ArchiveFolder.existing(path), progress)
     else:
         yield FileCheck(str(path), "missing")

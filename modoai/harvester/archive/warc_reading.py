@@ -53,7 +53,7 @@ def read(
 ) -> ReadRecord:
     """Reads one record, and gives its payload to `take_payload` in pieces."""
     file.seek(offset)
-    member = _Member(file)
+    member = _MemberReader(file)
     stream = io.BufferedReader(member) if is_compressed else file
     fields: dict[str, str] = {}
     try:
@@ -65,7 +65,7 @@ def read(
         if is_compressed and not fields:  # The damage may be after the header, within the bytes that were read ahead.
             file.seek(offset)
             with suppress(_Damaged):
-                fields = _read_header(io.BufferedReader(_Member(file), buffer_size=2))
+                fields = _read_header(io.BufferedReader(_MemberReader(file), buffer_size=2))
         return ReadRecord(offset, 0, fields, b"", str(error))
     return ReadRecord(offset, file.tell() - member.unused - offset, fields, head, "")
 
@@ -132,7 +132,7 @@ class _Digest:
         return self._stated in (base32, base32.rstrip("="), self._hash.hexdigest())
 
 
-class _Member(io.RawIOBase):
+class _MemberReader(io.RawIOBase):
     """The content of the gzip member that starts at a file's current position."""
 
     def __init__(self, file: BinaryIO) -> None:

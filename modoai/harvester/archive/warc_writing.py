@@ -88,7 +88,7 @@ def write(output: BinaryIO, record: NewRecord, time: int, *, is_compressed: bool
     """A compressed record is a gzip member of its own, so that a reader can start at any record."""
     with open(record.payload, "rb", buffering=0) if record.payload else io.BytesIO() as payload:
         digest = hashlib.sha256(record.head)
-        while chunk := payload.read(_Block.CHUNK_BYTES):
+        while chunk := payload.read(_BlockStream.CHUNK_BYTES):
             digest.update(chunk)
         length = len(record.head) + payload.tell()
         payload.seek(0)
@@ -103,17 +103,17 @@ def write(output: BinaryIO, record: NewRecord, time: int, *, is_compressed: bool
         if record.type == "metadata":  # Its payload is its block. warcio would add a SHA-1 of it.
             fields["WARC-Payload-Digest"] = fields["WARC-Block-Digest"]
         header = StatusAndHeaders("", list(fields.items()), protocol="WARC/1.1")
-        block = _Block(record.head, payload)
+        block = _BlockStream(record.head, payload)
         # warcio writes a revisit's block only from parsed headers. Under another type, it takes our bytes.
         treated_as = "resource" if record.type == "revisit" else record.type
         # warcio's own compression is zlib's highest level, which takes twenty times as long.
-        with _Member(output) if is_compressed else nullcontext(output) as member:
+        with _MemberWriter(output) if is_compressed else nullcontext(output) as member:
             WARCWriter(member, gzip=False).write_record(
                 ArcWarcRecord("warc", treated_as, header, block, None, record.content_type, length)
             )
 
 
-class _Block:
+class _BlockStream:
     """Gives warcio the head and then the payload, in larger pieces than it asks for."""
 
     CHUNK_BYTES = 1 << 17
@@ -127,14 +127,14 @@ class _Block:
         return head or self._payload.read(self.CHUNK_BYTES) or b""
 
 
-class _Member:
+class _MemberWriter:
     """Compresses what is written into one gzip member."""
 
     def __init__(self, output: BinaryIO) -> None:
         self._output = output
         self._compressor = isal_zlib.compressobj(_COMPRESSION_LEVEL, wbits=31)
 
-    def __enter__(self) -> "_Member":
+    def __enter__(self) -> "_MemberWriter":
         return self
 
     def __exit__(self, *exception: object) -> None:

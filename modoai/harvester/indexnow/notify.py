@@ -17,7 +17,7 @@ from modoai.harvester.indexnow.key import KeyFile
 from modoai.harvester.indexnow.public_site import PublicSite
 from modoai.harvester.store.notified import NotifiedUrls, UrlChange
 from modoai.harvester.store.store import Store
-from modoai.harvester.web.listing import Listing
+from modoai.harvester.web.listing import SiteLists
 from modoai.harvester.web.origins import OwnOrigins
 from modoai.logs import log
 
@@ -44,7 +44,7 @@ def notify(store: Store, site_url: str, site_key: str, endpoint_url: str, dry_ru
         site = PublicSite(url, connection, robots.RobotsCache(connection))
         key_file = key.find_file(site_key, site.folder, _OPTIONS)
         notified = NotifiedUrls(store, url.rstrip("/"), endpoint_url)
-        listing = Listing(site, site.find_sitemap())
+        listing = SiteLists(site, site.find_sitemap())
         for urls in listing.urls():
             notified.add_listed(urls)
         report.errors += [f"{failure}. No URL is reported as gone" for failure in listing.failures]

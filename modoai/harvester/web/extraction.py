@@ -37,7 +37,7 @@ class _Task(NamedTuple):
     is_html: bool
 
 
-class Extraction:
+class PageExtractor:
     """Use it from one thread, and close it afterwards."""
 
     def __init__(self) -> None:

@@ -35,7 +35,7 @@ _PLAUSIBLE_TIMES = range(631_152_000, 1 << 33)
 """From 1990 on. Reproducible builds give all files an earlier date, which never changes."""
 
 
-class Request(NamedTuple):
+class PageRequest(NamedTuple):
     listed: ListedUrl
     validators: Mapping[str, str]
     """The headers that make the request conditional."""
@@ -53,7 +53,7 @@ class Unchanged(NamedTuple):
     pass
 
 
-class Gone(NamedTuple):
+class PageGone(NamedTuple):
     reason: str
     target: str = ""
     """The URL on this site to which it has moved."""
@@ -63,7 +63,7 @@ class Failed(NamedTuple):
     reason: str
 
 
-Outcome = Fetched | Unchanged | Gone | Failed
+Outcome = Fetched | Unchanged | PageGone | Failed
 
 
 class Fetcher:
@@ -79,10 +79,10 @@ class Fetcher:
         self._failures = 0
         self._unanswered = 0
 
-    def fetch(self, requests: Sequence[Request]) -> list[Outcome]:
+    def fetch(self, requests: Sequence[PageRequest]) -> list[Outcome]:
         return self._site.map(self._fetch, requests)
 
-    def _fetch(self, connection: Connection, request: Request) -> Outcome:
+    def _fetch(self, connection: Connection, request: PageRequest) -> Outcome:
         if self.stop_reason:
             return Failed(self.stop_reason)
         errors: list[TransientError] = []
@@ -109,7 +109,7 @@ class Fetcher:
         if self._unanswered >= MAX_UNANSWERED or (cause and cause.retry_after is not None):
             self.stop_reason = str(error)
 
-    def _checked_against_list(self, connection: Connection, request: Request) -> Outcome:
+    def _checked_against_list(self, connection: Connection, request: PageRequest) -> Outcome:
         """Fetches a page once more if it does not match the digest in its list."""
         first = self._follow(connection, request)
         if not isinstance(first, Fetched) or _matches(first.download, request.listed.hashes):
@@ -124,12 +124,12 @@ class Fetcher:
         _discard(second.download)
         raise HarvestError("its bytes do not match the digest in its list")
 
-    def _follow(self, connection: Connection, request: Request) -> Outcome:
+    def _follow(self, connection: Connection, request: PageRequest) -> Outcome:
         """Follows temporary redirects. What they lead to counts as the content of the listed URL."""
         site, url, headers = self._site, request.listed.url, request.validators
         for hop in range(1 + MAX_REDIRECTS):
             if not site.robots(url).allows(url):
-                return Gone(BANNED)
+                return PageGone(BANNED)
             with site.get(connection, url, headers) as response:
                 if not (location := response.get_redirect_location()):
                     if response.status == 304 and headers:
@@ -138,7 +138,7 @@ class Fetcher:
             target = redirect_target(url, location)
             own = site.origins.resolve(target, url)
             if response.status in _PERMANENT and hop == 0 and own != url:
-                return Gone(f"it has moved to {target:.200}", own or "")
+                return PageGone(f"it has moved to {target:.200}", own or "")
             if own is None:
                 raise HarvestError(f"it redirects to {target:.200}, which is not on the source's own origin")
             url, headers = own, {}
@@ -152,15 +152,15 @@ class Fetcher:
         if response.status not in (200, 203):
             answer = str(status_error(response)).partition(";")[0]
             if response.status in _GONE:
-                return Gone(answer)
+                return PageGone(answer)
             raise HarvestError(answer)
         headers = response.headers
         if any(map(page_head.says_noindex, headers.getlist("X-Robots-Tag"))):
-            return Gone("its X-Robots-Tag header says noindex")
+            return PageGone("its X-Robots-Tag header says noindex")
         download = self._receive(connection, response, listed)
         if download.file.mime in page_head.HTML_TYPES and page_head.read(_start_of(download)).noindex:
             _discard(download)
-            return Gone("its robots tag says noindex")
+            return PageGone("its robots tag says noindex")
         validators = ("", "") if is_redirected else _validators(response)
         return Fetched(download, headers.get("Content-Type", ""), *validators)
 

@@ -27,7 +27,7 @@ class _TooMany(HarvestError):
     pass
 
 
-class Listing:
+class SiteLists:
     """Call `urls` once.
 
     Args:

@@ -2,17 +2,22 @@
 
 from modoai.harvester.records import ListedUrl
 from modoai.harvester.store.pages import KnownPage
-from modoai.harvester.web.fetching import BANNED, Fetched, Gone, Unchanged
+from modoai.harvester.web.fetching import BANNED, Fetched, PageGone, Unchanged
 from modoai.protocol import datestamps
 
 
 def after(
-    outcome: Fetched | Unchanged | Gone, content: str, listed: ListedUrl, before: KnownPage | None, now: float, run: int
+    outcome: Fetched | Unchanged | PageGone,
+    content: str,
+    listed: ListedUrl,
+    before: KnownPage | None,
+    now: float,
+    run: int,
 ) -> KnownPage:
     """`content` is the digest of a fetched web page's main content, or "" if it was not read."""
     old = before or KnownPage(None, now, now, "", run)
     page = old._replace(version=listed.version, checked=now)
-    if isinstance(outcome, Gone):
+    if isinstance(outcome, PageGone):
         # A version that no list has makes the page due in every run, which costs no request while the ban lasts.
         version = BANNED if outcome.reason == BANNED else listed.version
         page = KnownPage(version, now, old.since, old.datestamp, old.run, mime=old.mime, target=outcome.target)

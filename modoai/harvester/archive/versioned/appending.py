@@ -11,8 +11,8 @@ from typing import BinaryIO
 from modoai.exceptions import ModoaiError
 from modoai.harvester.archive import flushing, warc_writing
 from modoai.harvester.archive.versioned import captures, entries, names, scanning
-from modoai.harvester.archive.versioned.entries import Details, Entry
-from modoai.harvester.archive.versioned.folder import FORMAT, Folder
+from modoai.harvester.archive.versioned.entries import Details, IndexEntry
+from modoai.harvester.archive.versioned.folder import FORMAT, ArchiveFolder
 from modoai.harvester.archive.versioned.index import Index
 from modoai.harvester.archive.warc_writing import NewRecord
 from modoai.protocol import datestamps
@@ -24,7 +24,7 @@ MAX_WARC_BYTES = 1_000_000_000
 class Appender:
     """Call `append` within `batch`, and end with `finish`."""
 
-    def __init__(self, folder: Folder, index: Index) -> None:
+    def __init__(self, folder: ArchiveFolder, index: Index) -> None:
         self.filename = ""
         """The name that the open WARC file will have when it is closed. It is empty if none is open."""
         self.length = 0
@@ -69,7 +69,7 @@ class Appender:
                 flushing.flush([self._folder.path])
             self.length = self._output.tell()
 
-    def append(self, record: NewRecord, details: Details, moment: int) -> Entry:
+    def append(self, record: NewRecord, details: Details, moment: int) -> IndexEntry:
         if self._output.tell() == 0:
             own = {"WARC-Record-ID": scanning.warcinfo_id(self.filename), "WARC-Filename": self.filename}
             warcinfo = warc_writing.warcinfo("A part of an archive that keeps every version of its sites", own)
@@ -108,16 +108,16 @@ class Appender:
             )
         self._close()
 
-    def _records(self) -> Iterator[Entry]:
+    def _records(self) -> Iterator[IndexEntry]:
         return self._index.after_file(self.previous.filename if self.previous else "")
 
-    def _write(self, record: NewRecord, details: Details, moment: int) -> Entry:
+    def _write(self, record: NewRecord, details: Details, moment: int) -> IndexEntry:
         offset = self._output.tell()
         record = record._replace(fields={**record.fields, entries.DETAILS_FIELD: json.dumps(details.given())})
         warc_writing.write(self._output, record, moment, is_compressed=True)
         place = self.filename, offset, self._output.tell() - offset
         digest = record.fields.get("WARC-Payload-Digest", "")
-        entry = Entry(record.url or entries.url_of(details.role), moment, *place, record.type, digest, details)
+        entry = IndexEntry(record.url or entries.url_of(details.role), moment, *place, record.type, digest, details)
         self._index.add(entry)
         return entry
 

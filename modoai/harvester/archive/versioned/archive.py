@@ -17,10 +17,10 @@ from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.archive.staging import Staged
 from modoai.harvester.archive.versioned import captures, entries, recovery
 from modoai.harvester.archive.versioned.appending import Appender
-from modoai.harvester.archive.versioned.entries import Details, Entry
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.entries import Details, IndexEntry
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.archive.versioned.index import Index
-from modoai.harvester.archive.versioned.state import State, fingerprint
+from modoai.harvester.archive.versioned.state import FolderState, fingerprint
 from modoai.harvester.archive.versioned.versions import Versions
 from modoai.harvester.store.manifest import NO_SOURCE, ArchivedFile, Manifest
 from modoai.harvester.store.store import Store
@@ -32,8 +32,8 @@ class VersionedArchive(Archive):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._folder = Folder(self.path)
-        self._state = State()
+        self._folder = ArchiveFolder(self.path)
+        self._state = FolderState()
         self._resources = ExitStack()
         self._source_urls: dict[int, str] = {}
         self._is_complete: dict[str, bool] = {}
@@ -56,7 +56,7 @@ class VersionedArchive(Archive):
         return self.path / ".modoai-downloads"
 
     def is_lost(self, store: Store) -> bool:
-        return bool(State.load(self.manifest(store)).fingerprints) and not self._folder.warcs()
+        return bool(FolderState.load(self.manifest(store)).fingerprints) and not self._folder.warcs()
 
     def is_intact(self, archived: ArchivedFile) -> bool:
         return bool(archived.sha256)
@@ -99,7 +99,7 @@ class VersionedArchive(Archive):
             self._state.save(manifest)
 
     def _begin(self, manifest: Manifest) -> None:
-        self._state = State.load(manifest)
+        self._state = FolderState.load(manifest)
         if recovery.is_as_left(self._folder, self._state):
             return
         if self._folder.index_file.exists() and not (self._index.filenames() or self._folder.warcs()):
@@ -173,7 +173,7 @@ class VersionedArchive(Archive):
         if not is_sound:
             manifest.put(archived._replace(sha256=""))
 
-    def _is_whole(self, entry: Entry) -> bool:
+    def _is_whole(self, entry: IndexEntry) -> bool:
         """Whether a file's record and that of its public address are intact."""
         found = [entry, self._index.latest(entry.details.address)] if entry.details.address else [entry]
         return all(each and self._index.is_intact(each) for each in found)

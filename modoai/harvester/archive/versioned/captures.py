@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from modoai.exceptions import ModoaiError
-from modoai.harvester.archive.versioned.entries import Entry
+from modoai.harvester.archive.versioned.entries import IndexEntry
 from modoai.protocol import datestamps
 
 
@@ -21,7 +21,7 @@ class Capture(NamedTuple):
     """Whether each source was harvested completely."""
 
 
-def from_entries(found: Iterable[Entry]) -> list[Capture]:
+def from_entries(found: Iterable[IndexEntry]) -> list[Capture]:
     captures = (Capture(each.time, each.filename, **each.details.capture) for each in found if each.details.capture)
     return sorted(captures, key=lambda capture: capture.filename)
 

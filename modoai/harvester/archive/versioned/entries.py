@@ -52,7 +52,7 @@ class Details(NamedTuple):
         return cls(**{name: given[name] for name in cls._fields if name in given})
 
 
-class Entry(NamedTuple):
+class IndexEntry(NamedTuple):
     url: str
     time: int
     filename: str
@@ -88,7 +88,7 @@ class Entry(NamedTuple):
         return f"{key(self.url)} {timestamp(self.time)} {json.dumps({**fields, 'modoai': own})}\n"
 
 
-def from_line(line: str | bytes) -> Entry:
+def from_line(line: str | bytes) -> IndexEntry:
     """Raises ValueError if the line is not one of ours."""
     try:
         _, moment, text = (line if isinstance(line, str) else line.decode()).split(" ", 2)
@@ -96,12 +96,12 @@ def from_line(line: str | bytes) -> Entry:
         details = Details.read(fields["modoai"])
         place = fields["filename"], int(fields["offset"]), int(fields["length"])
         url, digest = details.exact_url or fields["url"], _checked(fields.get("digest", ""))
-        return Entry(url, _seconds(moment), *place, fields["modoai"]["type"], digest, details)
+        return IndexEntry(url, _seconds(moment), *place, fields["modoai"]["type"], digest, details)
     except (KeyError, TypeError) as error:
         raise ValueError(error) from None
 
 
-def from_header(fields: Mapping[str, str], filename: str, offset: int, length: int) -> Entry:
+def from_header(fields: Mapping[str, str], filename: str, offset: int, length: int) -> IndexEntry:
     """Raises ValueError if the header is not one of ours."""
     try:
         details = Details.read(json.loads(fields[DETAILS_FIELD.lower()]))
@@ -110,7 +110,7 @@ def from_header(fields: Mapping[str, str], filename: str, offset: int, length: i
         digest = _checked(fields["warc-payload-digest"]) if kind in ("response", "revisit") else ""
     except (KeyError, TypeError) as error:
         raise ValueError(error) from None
-    return Entry(url, time, filename, offset, length, kind, digest, details)
+    return IndexEntry(url, time, filename, offset, length, kind, digest, details)
 
 
 def _checked(digest: str) -> str:

@@ -12,7 +12,7 @@ from typing import BinaryIO
 from modoai.exceptions import ModoaiError
 from modoai.harvester.archive import flushing
 from modoai.harvester.archive.versioned import entries, names, scanning
-from modoai.harvester.archive.versioned.entries import Entry
+from modoai.harvester.archive.versioned.entries import IndexEntry
 from modoai.harvester.archive.versioned.index import Index
 from modoai.logs import log
 
@@ -20,13 +20,13 @@ FORMAT = 1
 _DRAFT = ".modoai-index"
 
 
-class Folder:
+class ArchiveFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.index_file = path / names.INDEX
 
     @classmethod
-    def existing(cls, path: Path) -> "Folder":
+    def existing(cls, path: Path) -> "ArchiveFolder":
         folder = cls(path)
         if not (folder.warcs() or folder.index_file.exists() or folder.open_warcs()):
             raise ModoaiError(f"there is no archive in {path}: make one with `modoai harvest --archive {path}`")
@@ -85,7 +85,7 @@ class Folder:
             draft.unlink(missing_ok=True)
         flushing.flush([self.path])
 
-    def check_format(self, warcinfos: Iterable[Entry]) -> None:
+    def check_format(self, warcinfos: Iterable[IndexEntry]) -> None:
         if (found := max((each.details.format for each in warcinfos), default=0)) > FORMAT:
             raise ModoaiError(f"{self.path} has format {found}, and this modoai reads up to {FORMAT}: upgrade modoai")
 
@@ -116,7 +116,7 @@ class Folder:
             scanning.scan(index, self.path / name)
         self.check_format(index.of_url(entries.url_of("warcinfo")))
 
-    def look_up(self, url: str) -> list[Entry]:
+    def look_up(self, url: str) -> list[IndexEntry]:
         """Returns the entries that have the key of this URL, without reading the whole index if that is current."""
         if self._is_index_current():
             return self.search_index_file(url)
@@ -124,7 +124,7 @@ class Folder:
             prefix = f"{entries.key(url)} "
             return [entries.from_line(line) for line in index.lines() if line.startswith(prefix)]
 
-    def search_index_file(self, url: str) -> list[Entry]:
+    def search_index_file(self, url: str) -> list[IndexEntry]:
         prefix = f"{entries.key(url)} ".encode()
         with self.index_file.open("rb") as file:
             size = file.seek(0, os.SEEK_END)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from modoai.harvester.archive import warc_writing
 from modoai.harvester.archive.versioned import captures, entries
 from modoai.harvester.archive.versioned.captures import Capture
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.protocol import datestamps
 
 
@@ -18,11 +18,11 @@ class Version(NamedTuple):
     type: str | None
 
 
-def all_captures(folder: Folder) -> list[Capture]:
+def all_captures(folder: ArchiveFolder) -> list[Capture]:
     return captures.from_entries(folder.look_up(entries.url_of("capture")))
 
 
-def versions(folder: Folder, url: str) -> list[Version]:
+def versions(folder: ArchiveFolder, url: str) -> list[Version]:
     """If the archive lacks this very URL, returns the versions of those that differ only as in case or scheme."""
     found = [each for each in folder.look_up(url) if each.details.change not in ("", "repaired")]
     uri = warc_writing.target_uri(url.partition("#")[0])

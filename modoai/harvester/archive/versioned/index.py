@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from modoai.harvester.archive.versioned import entries
-from modoai.harvester.archive.versioned.entries import Entry
+from modoai.harvester.archive.versioned.entries import IndexEntry
 
 _SCHEMA = """
 PRAGMA journal_mode = MEMORY;
@@ -33,7 +33,7 @@ class Index:
         with self._db:
             yield
 
-    def add(self, entry: Entry, line: str | None = None) -> None:
+    def add(self, entry: IndexEntry, line: str | None = None) -> None:
         payload = entry.digest if entry.type == "response" else None
         values = *entry.place, entry.time, entry.url, entry.details.role, payload, line or entry.line()
         self._db.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, 0)", values)
@@ -45,30 +45,30 @@ class Index:
         sql = "UPDATE entries SET is_damaged = 1 WHERE filename = ? AND offset = ?"
         self._db.executemany(sql, ((filename, offset) for offset in offsets))
 
-    def is_damaged(self, entry: Entry) -> bool:
+    def is_damaged(self, entry: IndexEntry) -> bool:
         return any(self._select("filename = ? AND offset = ? AND is_damaged", *entry.place))
 
-    def is_intact(self, entry: Entry) -> bool:
+    def is_intact(self, entry: IndexEntry) -> bool:
         """Whether a version's own record is undamaged, and some undamaged record has its bytes."""
         return not self.is_damaged(entry) and any(self.with_payload(entry.digest))
 
     def filenames(self) -> list[str]:
         return [name for (name,) in self._db.execute("SELECT DISTINCT filename FROM entries ORDER BY 1")]
 
-    def in_file(self, filename: str) -> Iterator[Entry]:
+    def in_file(self, filename: str) -> Iterator[IndexEntry]:
         return self._select("filename = ? ORDER BY offset", filename)
 
-    def after_file(self, filename: str) -> Iterator[Entry]:
+    def after_file(self, filename: str) -> Iterator[IndexEntry]:
         return self._select("filename > ? ORDER BY filename, offset", filename)
 
-    def of_url(self, url: str) -> list[Entry]:
+    def of_url(self, url: str) -> list[IndexEntry]:
         return list(self._select("url = ? ORDER BY filename, offset", url))
 
-    def latest(self, url: str) -> Entry | None:
+    def latest(self, url: str) -> IndexEntry | None:
         """Returns a URL's latest version or deletion."""
         return next(self._select(f"url = ? AND {_IS_VERSION} ORDER BY filename DESC, offset DESC LIMIT 1", url), None)
 
-    def live(self, time: int = END_OF_TIME) -> Iterator[Entry]:
+    def live(self, time: int = END_OF_TIME) -> Iterator[IndexEntry]:
         """Yields the version that each URL had at a time. It leaves out the URLs that were deleted then."""
         # SQLite takes `line` from the row that has the maximum.
         order = "printf('%s %020d', filename, offset)"
@@ -76,7 +76,7 @@ class Index:
         found = (entries.from_line(line) for line, _ in self._db.execute(sql, (time,)))
         return (entry for entry in found if not entry.is_deletion)
 
-    def with_payload(self, digest: str) -> Iterator[Entry]:
+    def with_payload(self, digest: str) -> Iterator[IndexEntry]:
         """Yields the responses that have these bytes, and are not known to be damaged."""
         return self._select("payload = ? AND NOT is_damaged ORDER BY filename, offset", digest)
 
@@ -85,6 +85,6 @@ class Index:
         sql = "SELECT line FROM entries WHERE +filename <= ? ORDER BY line"
         return (line for (line,) in self._db.execute(sql, (last_filename,)))
 
-    def _select(self, where: str, *values: object) -> Iterator[Entry]:
+    def _select(self, where: str, *values: object) -> Iterator[IndexEntry]:
         rows = self._db.execute(f"SELECT line FROM entries WHERE {where}", values)
         return (entries.from_line(line) for (line,) in rows)

@@ -4,22 +4,22 @@ import os
 
 from modoai.harvester.archive.versioned import entries, names, scanning
 from modoai.harvester.archive.versioned.appending import Appender
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.archive.versioned.index import Index
-from modoai.harvester.archive.versioned.state import State, fingerprint
+from modoai.harvester.archive.versioned.state import FolderState, fingerprint
 from modoai.logs import log
 
 
-def is_as_left(folder: Folder, state: State) -> bool:
+def is_as_left(folder: ArchiveFolder, state: FolderState) -> bool:
     return not folder.open_warcs() and fingerprints(folder) == state.fingerprints
 
 
-def fingerprints(folder: Folder) -> dict[str, str]:
+def fingerprints(folder: ArchiveFolder) -> dict[str, str]:
     own = (name for name in folder.names() if name == names.INDEX or names.is_warc(name))
     return {name: fingerprint(folder.path / name) for name in own}
 
 
-def recover(folder: Folder, index: Index, state: State) -> None:
+def recover(folder: ArchiveFolder, index: Index, state: FolderState) -> None:
     """Reads each WARC file that is not as we left it, and closes the open one. Updates `index` and `state`."""
     now = fingerprints(folder)
     trusts_index = now.get(names.INDEX) == state.fingerprints.get(names.INDEX)
@@ -35,7 +35,7 @@ def recover(folder: Folder, index: Index, state: State) -> None:
     state.fingerprints, state.open_lengths, state.compared = fingerprints(folder), {}, []
 
 
-def _scan(folder: Folder, index: Index, state: State, name: str) -> None:
+def _scan(folder: ArchiveFolder, index: Index, state: FolderState, name: str) -> None:
     offsets = [each.entry.offset for each in scanning.scan(index, folder.path / name).damage]
     if offsets and offsets != state.damaged.get(name):
         log.warning("%s has damaged or missing records: %d", folder.path / name, len(offsets))
@@ -44,7 +44,7 @@ def _scan(folder: Folder, index: Index, state: State, name: str) -> None:
         state.damaged[name] = offsets
 
 
-def _close_interrupted(folder: Folder, index: Index, state: State, open_name: str) -> None:
+def _close_interrupted(folder: ArchiveFolder, index: Index, state: FolderState, open_name: str) -> None:
     """Keeps the records that the manifest has. Of another store's file, it keeps those before the first broken one."""
     path, name = folder.path / open_name, names.closed(open_name)
     if name in state.open_lengths:

@@ -12,7 +12,7 @@ from modoai.harvester.archive import staging
 from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.archive.mirror import Mirror
 from modoai.harvester.archive.staging import Staged
-from modoai.harvester.archive.versioned.entries import Entry
+from modoai.harvester.archive.versioned.entries import IndexEntry
 from modoai.harvester.archive.versioned.snapshot import Snapshot
 from modoai.harvester.store.manifest import NO_SOURCE, ArchivedFile
 from modoai.harvester.store.store import Store
@@ -44,7 +44,7 @@ def restore(snapshot: Snapshot, mirror: Mirror, progress: Callable[[int], None])
     return Restored(restored, lost)
 
 
-def _stage(snapshot: Snapshot, entry: Entry, folder: Path) -> str | None:
+def _stage(snapshot: Snapshot, entry: IndexEntry, folder: Path) -> str | None:
     with open(path := staging.new_path(folder), "wb") as output:
         if not snapshot.copy_payload(entry, output):
             return None
@@ -52,7 +52,7 @@ def _stage(snapshot: Snapshot, entry: Entry, folder: Path) -> str | None:
     return path
 
 
-def _for_mirror(entry: Entry, path: str) -> tuple[ArchivedFile, Staged]:
+def _for_mirror(entry: IndexEntry, path: str) -> tuple[ArchivedFile, Staged]:
     url, details = entry.url, entry.details
     file = DidlFile(url, details.mime, (), details.modified, details.size, entry.sha256, None)
     return ArchivedFile(NO_SOURCE, url, url, "", 0, details.size, entry.sha256, details.modified), Staged(file, path)

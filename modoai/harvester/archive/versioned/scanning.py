@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from modoai.harvester.archive import warc_reading
 from modoai.harvester.archive.versioned import entries, names
-from modoai.harvester.archive.versioned.entries import Details, Entry
+from modoai.harvester.archive.versioned.entries import Details, IndexEntry
 from modoai.harvester.archive.versioned.index import Index
 
 
 class Damage(NamedTuple):
-    entry: Entry
+    entry: IndexEntry
     reason: str
 
 
@@ -30,7 +30,7 @@ def scan(index: Index, path: Path, progress: Callable[[int], None] = lambda coun
     """Replaces the file's entries. A damaged record keeps the entry that it had, since that says what is lost."""
     filename = names.closed(path.name)
     known = {entry.offset: entry for entry in index.in_file(filename)}
-    intact: list[Entry] = []
+    intact: list[IndexEntry] = []
     broken: list[Damage] = []
     for entry, reason in _read(path, filename, progress):
         if reason:
@@ -53,7 +53,7 @@ def scan(index: Index, path: Path, progress: Callable[[int], None] = lambda coun
     return Scan(sorted(damage, key=lambda each: each.entry.offset), misindexed)
 
 
-def _read(path: Path, filename: str, progress: Callable[[int], None]) -> Iterator[tuple[Entry, str]]:
+def _read(path: Path, filename: str, progress: Callable[[int], None]) -> Iterator[tuple[IndexEntry, str]]:
     """Yields an entry for each record, with what is wrong with the record."""
     own_id, time = warcinfo_id(filename), names.time_of(filename)
     for record in warc_reading.records(path, progress) if path.exists() else ():
@@ -66,5 +66,5 @@ def _read(path: Path, filename: str, progress: Callable[[int], None]) -> Iterato
             yield entry, record.damage
         except ValueError:
             place = filename, record.offset, record.length
-            unknown = Entry(entries.url_of("unknown"), time, *place, "", "", Details("unknown"))
+            unknown = IndexEntry(entries.url_of("unknown"), time, *place, "", "", Details("unknown"))
             yield unknown, record.damage or "it is not a record of this file"

@@ -5,8 +5,8 @@ from typing import BinaryIO
 
 from modoai.harvester.archive import warc_reading
 from modoai.harvester.archive.versioned import captures, entries, names
-from modoai.harvester.archive.versioned.entries import Entry
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.entries import IndexEntry
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.archive.versioned.index import Index
 from modoai.protocol import datestamps
 
@@ -14,14 +14,14 @@ from modoai.protocol import datestamps
 class Snapshot:
     """Stands for the last capture that had started by `time`, or for the last of all."""
 
-    def __init__(self, folder: Folder, index: Index, time: int | None) -> None:
+    def __init__(self, folder: ArchiveFolder, index: Index, time: int | None) -> None:
         self.folder = folder
         self.index = index
         self._captures = captures.up_to(captures.from_entries(index.of_url(entries.url_of("capture"))), time)
         self.capture = self._captures[-1]
         self._time = time
 
-    def files(self) -> Iterator[Entry]:
+    def files(self) -> Iterator[IndexEntry]:
         return (entry for entry in self.index.live(self.capture.time) if entry.details.role == "file")
 
     def gaps(self) -> list[str]:
@@ -35,7 +35,7 @@ class Snapshot:
         damaged = dict.fromkeys(each.filename for each in unknown if self._time is None or each.time <= self._time)
         return gaps + [f"{name} has damaged records whose URLs are not known" for name in damaged]
 
-    def copy_payload(self, entry: Entry, output: BinaryIO) -> bool:
+    def copy_payload(self, entry: IndexEntry, output: BinaryIO) -> bool:
         """Writes a version's bytes from any intact record that has them. Returns False if there is none."""
         for original in list(self.index.with_payload(entry.digest)):
             output.truncate(output.seek(0))

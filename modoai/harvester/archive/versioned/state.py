@@ -7,7 +7,7 @@ from modoai.harvester.store.manifest import Manifest
 
 
 @dataclass
-class State:
+class FolderState:
     fingerprints: dict[str, str] = field(default_factory=dict)
     """Of the index file and each closed WARC file, as they were when we last wrote or read them."""
     damaged: dict[str, list[int]] = field(default_factory=dict)
@@ -18,7 +18,7 @@ class State:
     """The sources and logins whose part of the manifest is known to agree with the archive."""
 
     @classmethod
-    def load(cls, manifest: Manifest) -> "State":
+    def load(cls, manifest: Manifest) -> "FolderState":
         return cls(**manifest.state or {})
 
     def save(self, manifest: Manifest) -> None:

@@ -8,13 +8,13 @@ from pathlib import Path
 from modoai.harvester.archive.checks import INTACT, FileCheck
 from modoai.harvester.archive.verify_warc import LOST_TARGET
 from modoai.harvester.archive.versioned import names, scanning
-from modoai.harvester.archive.versioned.entries import Entry
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.entries import IndexEntry
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.archive.versioned.index import Index
 from modoai.protocol import datestamps
 
 
-def verify(folder: Folder, progress: Callable[[int], None]) -> Iterator[FileCheck]:
+def verify(folder: ArchiveFolder, progress: Callable[[int], None]) -> Iterator[FileCheck]:
     with folder.current_index() as index:
         is_index_sound = _has_lines(folder, index)
         filenames = index.filenames()
@@ -36,7 +36,7 @@ def verify(folder: Folder, progress: Callable[[int], None]) -> Iterator[FileChec
             yield FileCheck(str(folder.path / name), "unexpected")
 
 
-def _has_lines(folder: Folder, index: Index) -> bool:
+def _has_lines(folder: ArchiveFolder, index: Index) -> bool:
     """Whether the index file has just the lines that could be read from it, in their right order."""
     if not folder.index_file.exists():
         return True
@@ -44,7 +44,7 @@ def _has_lines(folder: Folder, index: Index) -> bool:
         return all(line.encode() == file.readline() for line in index.lines()) and not file.readline()
 
 
-def _check(folder: Folder, index: Index, entry: Entry, reason: str | None) -> FileCheck:
+def _check(folder: ArchiveFolder, index: Index, entry: IndexEntry, reason: str | None) -> FileCheck:
     """The files before this entry's must have been scanned."""
     path = folder.path / entry.filename
     if not reason and entry.type == "revisit":

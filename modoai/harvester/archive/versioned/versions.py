@@ -3,15 +3,15 @@
 from modoai.harvester.archive import warc_reading, warc_writing
 from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.archive.versioned.appending import Appender
-from modoai.harvester.archive.versioned.entries import Change, Details, Entry
-from modoai.harvester.archive.versioned.folder import Folder
+from modoai.harvester.archive.versioned.entries import Change, Details, IndexEntry
+from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.archive.versioned.index import Index
 
 
 class Versions:
     """Use it within a batch of the appender."""
 
-    def __init__(self, folder: Folder, index: Index, appender: Appender) -> None:
+    def __init__(self, folder: ArchiveFolder, index: Index, appender: Appender) -> None:
         self._folder = folder
         self._index = index
         self._appender = appender
@@ -38,7 +38,7 @@ class Versions:
             self._delete(before, origin)
             self._delete_address(before)
 
-    def _put(self, file: DidlFile, path: str | None, details: Details, before: Entry | None) -> None:
+    def _put(self, file: DidlFile, path: str | None, details: Details, before: IndexEntry | None) -> None:
         digest = warc_writing.digest_field(file.sha256 or "")
         change: Change = "updated" if before and not before.is_deletion else "added"
         if before and (before.digest, *_compared(before.details)) == (digest, *_compared(details)):
@@ -55,27 +55,27 @@ class Versions:
             record = warc_writing.response(file, path)
         self._appender.append(record, details._replace(change=change), now)
 
-    def _has_lost_original(self, entry: Entry) -> bool:
+    def _has_lost_original(self, entry: IndexEntry) -> bool:
         """Whether a revisit's bytes were stored again after it. It then refers to a damaged record."""
         return next(self._index.with_payload(entry.digest)).place > entry.place
 
-    def _is_free(self, at_address: Entry | None) -> bool:
+    def _is_free(self, at_address: IndexEntry | None) -> bool:
         """A file that has an address as its own URL keeps it."""
         return at_address is None or at_address.is_deletion or at_address.details.role == "address"
 
-    def _delete_address(self, file: Entry) -> None:
+    def _delete_address(self, file: IndexEntry) -> None:
         """Deletes a file's public address, unless another file has taken it over."""
         entry = self._index.latest(file.details.address) if file.details.address else None
         if entry and entry.details.role == "address" and entry.details.identifier == file.url:
             self._delete(entry, Details("address"))
 
-    def _delete(self, before: Entry, details: Details) -> None:
+    def _delete(self, before: IndexEntry, details: Details) -> None:
         now = self._appender.now()
         self._confirm(before, now)
         # A replay program shows this record in place of the page, and a browser can show plain text.
         self._appender.append(warc_writing.deletion(before.url, "text/plain"), details._replace(change="deleted"), now)
 
-    def _confirm(self, old: Entry, now: int) -> None:
+    def _confirm(self, old: IndexEntry, now: int) -> None:
         """Notes that a version which is about to be replaced still held at the previous capture.
 
         A replay program shows the record that is closest in time, even if that is later. So without this, a page that

@@ -19,7 +19,7 @@ from modoai.extractors import encoding, page_head
 from modoai.extractors.document import Unreadable
 from modoai.harvester.archive import flushing, warc_writing
 from modoai.harvester.archive.versioned import scanning
-from modoai.harvester.archive.versioned.entries import Entry
+from modoai.harvester.archive.versioned.entries import IndexEntry
 from modoai.harvester.archive.versioned.snapshot import Snapshot
 from modoai.protocol import datestamps
 
@@ -45,7 +45,7 @@ def write(snapshot: Snapshot, path: Path, progress: Callable[[int], None]) -> Wr
     draft = path.with_name(f".{path.name[:100]}.modoai-draft")
     try:
         with ZipFile(draft, "w") as package:
-            _fill(_Package(package), snapshot, [warc for warc in warcs if warc.exists()], pages)
+            _fill(_WaczWriter(package), snapshot, [warc for warc in warcs if warc.exists()], pages)
         flushing.flush([draft])
         draft.replace(path)
     finally:
@@ -54,7 +54,7 @@ def write(snapshot: Snapshot, path: Path, progress: Callable[[int], None]) -> Wr
     return Written(len(pages), list(dict.fromkeys(lost)))
 
 
-class _Package:
+class _WaczWriter:
     """Nothing in the ZIP file is compressed again, so that a viewer can read any part of it by its offset."""
 
     def __init__(self, package: ZipFile) -> None:
@@ -74,7 +74,7 @@ class _Package:
         )
 
 
-def _fill(package: _Package, snapshot: Snapshot, warcs: Iterable[Path], pages: Iterable[dict[str, str]]) -> None:
+def _fill(package: _WaczWriter, snapshot: Snapshot, warcs: Iterable[Path], pages: Iterable[dict[str, str]]) -> None:
     for warc in warcs:
         with warc.open("rb") as file:
             package.add(f"archive/{warc.name}", iter(partial(file.read, _CHUNK_BYTES), b""), warc.stat().st_size)
@@ -121,7 +121,7 @@ def _pages(snapshot: Snapshot) -> Iterator[dict[str, str]]:
             yield page | {"ts": datestamps.write(snapshot.capture.time), "title": _title(snapshot, entry) or url}
 
 
-def _title(snapshot: Snapshot, entry: Entry) -> str:
+def _title(snapshot: Snapshot, entry: IndexEntry) -> str:
     content = io.BytesIO()
     if entry.details.size > 20 * page_head.MAX_BYTES or not snapshot.copy_payload(entry, content):
         return ""
