@@ -43,10 +43,10 @@ def soak(name: str, scratch: Path, server: AbstractContextManager[tuple[str, int
     (scratch / "misbehave").touch()
     with server as (url, master):
         folders = [scratch / f"harvester{number}" for number in range(HARVESTERS)]
+        outputs = [("--mirror", each / "mirror", "--archive", each / "archive") for each in folders]
         commands = [
-            ["harvest", url, "--store", each / "store", "--mirror", each / "mirror", "--format", "oai_dc"]
-            + ["--archive", each / "archive"]
-            for each in folders
+            ["harvest", url, "--store", each / "store", *flags, "--format", "oai_dc"]
+            for each, flags in zip(folders, outputs, strict=True)
         ]
 
         def start(number: int) -> subprocess.Popen[bytes]:
