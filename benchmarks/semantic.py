@@ -60,7 +60,8 @@ def made_up_index(folder: Path, questions: list[str]) -> IndexSnapshot:
     keys = [DuplicateKeys(address=chance.getrandbits(60)) for _ in range(RECORDS)]
     ids = [each.id for each in keys]
     engine = engines.open_engine("tantivy", folder / "index")
-    engine.apply(made_up_document(each, chance.choices(chance.choice(abstracts), k=30)) for each in keys)
+    documents = (made_up_document(each, chance.choices(chance.choice(abstracts), k=30)) for each in keys)
+    engine.apply(map(engine.encode, documents))
     centres = np.array([embedder.embed_query(text) for text in questions])
     noise = np.random.default_rng(0).standard_normal((RECORDS, centres.shape[1]), np.float32)
     vectors = centres[np.arange(RECORDS) % len(centres)] + 0.05 * noise

@@ -4,6 +4,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import chain, filterfalse, groupby
 from operator import add
 
 import regex
@@ -27,7 +28,12 @@ _ASCII_WORDS = bytes(
 
 def split(text: str) -> list[str]:
     """Returns the words in their order."""
-    return [word for piece in simplify(text).decode().split() for word in _words(piece)]
+    words: list[str] = []
+    for is_ascii, pieces in groupby(simplify(text).decode().split(), str.isascii):
+        words += pieces if is_ascii else chain.from_iterable(map(_unicode_words, pieces))  # noqa: B031
+    if max(map(len, words), default=0) > MAX_WORD_LENGTH:
+        return [word for word in words if len(word) <= MAX_WORD_LENGTH]
+    return words
 
 
 def count(text: str) -> dict[str, int]:
@@ -53,9 +59,7 @@ def count_simplified(text: bytes) -> dict[str, int]:
     return counts
 
 
-def _words(piece: str) -> Sequence[str]:
-    if piece.isascii():
-        return (piece,) if len(piece) <= MAX_WORD_LENGTH else ()
+def _unicode_words(piece: str) -> Sequence[str]:
     return _split_unicode_cached(piece) if len(piece) < 20 else _split_unicode(piece)
 
 
@@ -83,9 +87,12 @@ _split_unicode_cached = lru_cache(maxsize=10_000)(_split_unicode)
 
 def characters_in_pairs(counts: Mapping[str, int]) -> dict[str, int]:
     """Counts the Chinese characters and Korean syllables in the pairs, since each may be a word by itself."""
-    as_first, as_second = Counter[str](), Counter[str]()
-    for word, times in counts.items():
+    as_first: dict[str, int] = {}
+    as_second: dict[str, int] = {}
+    for word in filterfalse(str.isascii, counts):
         if len(word) == 2 and word >= "\u2e80":
-            as_first[word[0]] += times
-            as_second[word[1]] += times
-    return {char: times for char, times in (as_first | as_second).items() if _MAY_BE_A_WORD.match(char)}
+            first, second, times = word[0], word[1], counts[word]
+            as_first[first] = as_first.get(first, 0) + times
+            as_second[second] = as_second.get(second, 0) + times
+    characters = filter(_MAY_BE_A_WORD.match, as_first | as_second)
+    return {char: times for char in characters if (times := max(as_first.get(char, 0), as_second.get(char, 0))) > 0}

@@ -96,7 +96,7 @@ def _harvest_and_index(store: Store, sources: list[Source], reports: list[Report
         from modoai.harvester.index import sync
 
         with terminal.ProgressBar("Indexing", "records") as bar:
-            sync.open_index(store, store.engine, progress=bar.advance)
+            sync.open_index(store, store.engine, may_fork=True, progress=bar.advance)
         sync.drop_other_indexes(store, store.engine)
         if is_model_usable:
             semantic_options.embed(store)

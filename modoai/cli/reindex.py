@@ -34,7 +34,7 @@ def _reindex_store(arguments: Namespace) -> int:
         is_model_usable = semantic_options.remember(store, semantic_options.chosen_model(store, arguments))
         store.engine = arguments.engine or store.engine
         with terminal.ProgressBar("Indexing", "records") as bar:
-            engine = sync.open_index(store, store.engine, rebuild=True, progress=bar.advance)
+            engine = sync.open_index(store, store.engine, rebuild=True, may_fork=True, progress=bar.advance)
         sync.drop_other_indexes(store, store.engine)
         if is_model_usable:
             semantic_options.embed(store, rebuild=True)

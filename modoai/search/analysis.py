@@ -10,13 +10,14 @@ for the stem of its folded form, and one for its folded stem. Only a query that 
 import threading
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
-from itertools import repeat
+from itertools import compress
 
 import Stemmer
 
 from modoai.extractors.analysis import stop_lists
 from modoai.search import accents, languages, letters
 from modoai.search.languages import ENGLISH
+from modoai.search.word_tables import WordTables
 
 _STOP = "="
 """Starts the term of a stop word. That keeps the common "will" apart from the stem of "willing"."""
@@ -25,9 +26,13 @@ _STEMMER_LOCK = threading.Lock()
 _BORROWS_ENGLISH = frozenset(["he", "ja", "km", "ko", "lo", "my", "th", "zh"])
 
 
-@lru_cache(maxsize=60_000)
 def term(word: str, language: str = ENGLISH) -> str:
     """Returns the term for a word or a name. It is empty only for an empty word."""
+    return _term(word, language)
+
+
+@WordTables
+def _term(word: str, language: str) -> str:
     if not word or is_name(word):
         return word
     if word in stop_words(language):
@@ -36,7 +41,7 @@ def term(word: str, language: str = ENGLISH) -> str:
     return _in_language(_stem(prepared, language), language)
 
 
-@lru_cache(maxsize=30_000)
+@WordTables
 def _folded_term(word: str, language: str) -> str:
     found = term(letters.fold(word), language)
     if not is_content_term(found) and is_content_word(word, language):
@@ -46,7 +51,7 @@ def _folded_term(word: str, language: str) -> str:
 
 def folded_terms(words: Iterable[str], language: str) -> list[str]:
     """Returns terms that are the same whether or not the words have their accents. Phrases are made of these."""
-    return list(map(term if language == ENGLISH else _folded_term, words, repeat(language)))
+    return list((_term if language == ENGLISH else _folded_term).map(words, language))
 
 
 def second_term(word: str, language: str) -> str:
@@ -56,12 +61,14 @@ def second_term(word: str, language: str) -> str:
     return _as_second(_folded_term(word, language))
 
 
-@lru_cache(maxsize=30_000)
+@WordTables
 def _second_terms(word: str, language: str) -> tuple[str, ...]:
     """Returns those that a record with this word needs."""
     if language == ENGLISH or is_name(word):
         return ()
     own = term(word, language)
+    if letters.is_plain(word):
+        return () if (folded := letters.fold(own)) == own else (_as_second(folded),)
     return tuple(_as_second(each) for each in {_folded_term(word, language): 0, letters.fold(own): 0} if each != own)
 
 
@@ -87,7 +94,7 @@ def spellings(word: str, language: str) -> set[str]:
 
 
 def terms(words: Iterable[str], language: str = ENGLISH) -> list[str]:
-    return list(map(term, words, repeat(language)))
+    return list(_term.map(words, language))
 
 
 def stems(words: Iterable[str], language: str = ENGLISH) -> list[str]:
@@ -107,8 +114,9 @@ def second_term_counts(counts: Mapping[str, int], language: str) -> dict[str, in
     if language == ENGLISH:
         return {}
     merged: dict[str, int] = {}
-    for word, count in counts.items():
-        for found in _second_terms(word, language):
+    needed = list(_second_terms.map(counts, language))
+    for second_terms, count in compress(zip(needed, counts.values(), strict=True), needed):
+        for found in second_terms:
             merged[found] = merged.get(found, 0) + count
     return merged
 

@@ -6,8 +6,8 @@
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain, compress, repeat
+from functools import cached_property, lru_cache
+from itertools import chain, repeat
 from operator import add, mul
 from typing import Any, NamedTuple, Protocol
 
@@ -111,16 +111,16 @@ class IndexDocument:
         return " ".join([*runs, *(f"{scope}:{word}" for scope, word in tags)])
 
     def numbers(self) -> dict[str, int]:
-        is_content = list(map(analysis.is_content_term, self._terms))
-        length = sum(compress(self.words.values(), is_content))
-        postings = len(set(compress(self._terms, is_content)))
+        stop_words = self.words.keys() & analysis.stop_words(self.language)
+        length = sum(self.words.values()) - sum(map(self.words.__getitem__, stop_words))
+        postings = len(set(self._terms)) - len(stop_words)  # Each stop word has a term of its own.
         keys = (*self.duplicate_keys, self.duplicate_keys.id, *self.copy_marks)
         ranges = (self.ranges.get(name, 0) for name in RANGES)
         return dict(zip(NUMBERS, (*ranges, length, postings, *keys), strict=True))
 
     def stored(self) -> dict[str, str]:
         """Returns the fields that the engine must store and give back through `Hit.load`."""
-        words = f"{' '.join(self.words)}\n{' '.join(map(str, self.words.values()))}"
+        words = f"{' '.join(self.words)}\n{' '.join(map(_as_text, self.words.values()))}"
         sections = "".join(
             f"{SECTION_START}{_fragment(each)}{FIELD_END}{each.heading}{FIELD_END}{each.text}" for each in self.sections
         )
@@ -131,6 +131,17 @@ class IndexDocument:
 
 def _fragment(section: Section) -> str:
     return f"page={section.page}" if section.page else section.anchor
+
+
+_as_text = lru_cache(maxsize=2000)(str)
+"""Looking up a count is faster than formatting it."""
+
+
+class EncodedDocument(NamedTuple):
+    """A document in the form that one engine takes. It is plain data, so another process can make it."""
+
+    key: str
+    content: Any
 
 
 class Removal(NamedTuple):
@@ -200,7 +211,11 @@ class Order(NamedTuple):
 
 
 class Engine(Protocol):
-    def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
+    @staticmethod
+    def encode(document: IndexDocument) -> EncodedDocument:
+        """Does all the work on a document that needs no index."""
+
+    def apply(self, changes: Iterable[EncodedDocument | Removal]) -> None:
         """Adds, replaces and removes documents by key.
 
         No key occurs twice in a batch. A batch that fails may be applied again.

@@ -31,12 +31,19 @@ UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u2e80-\U0010ffff"
 _UNSPACED = re.compile(f"[{UNSPACED}]")
 _BIDI_CONTROLS = re.compile(rb"\xe2(?:\x80[\xaa-\xae]|\x81[\xa6-\xa9])")
 """U+202A to U+202E and U+2066 to U+2069. A page is searched four times as fast in UTF-8 as it is as a string."""
+_PLAIN = re.compile("[\0-\x7f·\u4e00-\u9fff]*")
+"""ASCII, the dot that follows the language in a term, and the usual Chinese characters."""
 _SHORT_I, _DECOMPOSED_SHORT_I = "\u0439", "\u0438\u0306"
 
 
 def without_vowel_marks(word: str) -> str:
     """Removes the marks that only some texts have, and that no stemmer needs."""
     return word if word.isascii() else _NEVER_TYPED.sub("", word) or word
+
+
+def is_plain(word: str) -> bool:
+    """A quick test for the many words that have nothing to fold."""
+    return word.isascii() or _PLAIN.fullmatch(word) is not None
 
 
 def is_unspaced(word: str) -> bool:
@@ -62,7 +69,7 @@ def without_bidi_controls(text: str) -> str:
 
 def fold(word: str) -> str:
     """Returns a word in lower case as somebody with a plain keyboard might type it."""
-    if word.isascii():
+    if is_plain(word):
         return word
     decomposed = unicodedata.normalize("NFD", without_vowel_marks(word)).replace(_DECOMPOSED_SHORT_I, _SHORT_I)
     return unicodedata.normalize("NFC", _ACCENTS.sub("", decomposed)).translate(_OTHER_FORMS) or word

@@ -47,7 +47,7 @@ def reopen(request, tmp_path):
 @pytest.fixture
 def engine(reopen):
     engine = reopen()
-    engine.apply(DOCUMENTS)
+    engine.apply(map(engine.encode, DOCUMENTS))
     return engine
 
 
@@ -144,7 +144,7 @@ def test_a_bonus_adds_its_weight(engine):
 
 def test_names_and_sections_are_kept_as_they_are(engine):
     sections = [Section("a\nb é", "Über", 1, "top"), Section("c", page=2)]
-    engine.apply([replace(document("d", {"os.path": 2, "osxpath": 1, "c++": 1}), sections=sections)])
+    engine.apply([engine.encode(replace(document("d", {"os.path": 2, "osxpath": 1, "c++": 1}), sections=sections))])
     (hit,) = engine.match(Boolean((Word("os.path"), Mask(ANYWHERE, "c+*"))), 9).hits
     assert hit.sections == "\x1etop\x1fÜber\x1fa\nb é\x1epage=2\x1f\x1fc"
     assert engine.words_with_prefix(ANYWHERE, "os.", 5, EVERYTHING) == [("os.path", 1)]
@@ -174,7 +174,7 @@ def test_statistics_keep_within_their_bounds(engine):
 
 def test_replacing_and_removing_last_and_can_be_repeated(engine, reopen):
     for _ in range(2):
-        engine.apply([document("a", {"bird": 1}, source="three"), Removal("c"), Removal("never there")])
+        engine.apply([engine.encode(document("a", {"bird": 1}, source="three")), Removal("c"), Removal("never there")])
     engine = reopen()
     assert (keys(engine, Word("moon")), sorted(keys(engine, Word("bird")))) == ("", ["a", "b"])
     assert engine.totals(EVERYTHING) == (2, 7, 3)

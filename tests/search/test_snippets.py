@@ -20,7 +20,7 @@ LINK = "https://example.org/guide.html"
 @pytest.fixture(scope="module")
 def snippet(tmp_path_factory):
     engine = engines.open_engine("tantivy", tmp_path_factory.mktemp("index"))
-    engine.apply([IndexDocument("a", {"--force": 1, "c++": 1, "pg_dump": 1, "vacuum": 1})])
+    engine.apply([engine.encode(IndexDocument("a", {"--force": 1, "c++": 1, "pg_dump": 1, "vacuum": 1}))])
     builder = QueryBuilder(Corpus(engine))
 
     def make(query, *sections, title="Manual", description=()):

@@ -1,6 +1,5 @@
 """Computes the numbers by which `search/copies.py` finds the copies and the translations of a record."""
 
-import heapq
 import re
 import zlib
 from collections.abc import Mapping
@@ -84,7 +83,7 @@ def _without_language(url: str, language: str) -> str:
 
 
 def _sketch(counts: Mapping[str, int]) -> int:
-    candidates = heapq.nlargest(5 * _SKETCH_WORDS, counts, key=counts.__getitem__)
+    candidates = sorted(counts, key=counts.__getitem__, reverse=True)[: 5 * _SKETCH_WORDS]
     frequent = sorted(filter(analysis.is_content_word, candidates), key=lambda word: (-counts[word], word))
     return sum({1 << zlib.crc32(word.encode()) % _SKETCH_BITS for word in frequent[:_SKETCH_WORDS]}) or 1
 

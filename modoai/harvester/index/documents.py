@@ -115,7 +115,7 @@ def _plain_counts(content: Body, texts: Mapping[str, list[str]], title: str, own
             counts.update(words.split(" ".join([own_title, *values[1:]] if field == "title" else values)))
     if content.counts:  # They have the title already.
         counts.subtract(words.split(title))
-    return counts if all(count > 0 for count in counts.values()) else +counts
+    return counts if min(counts.values(), default=1) > 0 else +counts
 
 
 def _weighted(code: str, *parts: Mapping[str, int]) -> dict[str, int]:

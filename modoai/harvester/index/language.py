@@ -1,9 +1,8 @@
 """Decides which language a record is in."""
 
-import heapq
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import filterfalse
 from typing import TYPE_CHECKING
 
@@ -94,8 +93,8 @@ def _by_alphabet(counts: Mapping[str, int], order: Sequence[str]) -> str:
     """Tells the language of a text that is mostly in another alphabet than the Latin one, however short it is."""
     found: Counter[str] = Counter()
     for word in filter(_is_a_word, filterfalse(str.isascii, counts)):
-        if match := _ALPHABETS.match(word):
-            found[match.lastgroup or ""] += counts[word]
+        if code := _language_of_letter(_ALPHABETS, word[0]):
+            found[code] += counts[word]
     if not found or found.total() <= sum(counts[word] for word in filter(_is_a_word, counts)) / 2:
         return ""
     usual = found.most_common(1)[0][0]
@@ -113,16 +112,21 @@ def _by_script(counts: Mapping[str, int], total: int) -> str:
     """Tells the languages that are indexed in pairs of characters. The pairs would mislead the detector."""
     found: Counter[str] = Counter()
     for word in filterfalse(str.isascii, counts):
-        if match := _SCRIPTS.match(word):
-            found[match.lastgroup or ""] += counts[word]
+        if code := _language_of_letter(_SCRIPTS, word[0]):
+            found[code] += counts[word]
     if found.total() <= _LEAST_SCRIPT_SHARE * total:
         return ""
     code = found.most_common(1)[0][0]
     return "ja" if code == "zh" and found["ja"] > found["zh"] / 10 else code
 
 
+@lru_cache(maxsize=20_000)
+def _language_of_letter(scripts: "regex.Pattern[str]", letter: str) -> str | None:
+    return match.lastgroup if (match := scripts.match(letter)) else None
+
+
 def _sample(counts: Mapping[str, int], order: Sequence[str]) -> list[str]:
-    sample = order[:_SAMPLE_WORDS] or heapq.nlargest(_SAMPLE_WORDS, counts, key=counts.__getitem__)
+    sample = order[:_SAMPLE_WORDS] or sorted(counts, key=counts.__getitem__, reverse=True)[:_SAMPLE_WORDS]
     return [word for word in sample if not word.isascii() or word.isalpha()]
 
 

@@ -8,19 +8,21 @@ import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
 from modoai.exceptions import ModoaiError
-from modoai.harvester.index import site_names
+from modoai.harvester.index import site_names, workers
 from modoai.harvester.index.documents import to_document
+from modoai.harvester.index.workers import Workers
 from modoai.harvester.store.store import Store
 from modoai.harvester.store.stored_record import StoredRecord
 from modoai.locks import lock
 from modoai.logs import log
 from modoai.search import engines
-from modoai.search.engine import Engine, IndexDocument, Removal
+from modoai.search.engine import EncodedDocument, Engine, IndexDocument, Removal
 
 FORMAT = 4
 """The version of the index's fields and of the analysis of words. An older index is built again."""
@@ -49,11 +51,13 @@ def open_index(
     *,
     rebuild: bool = False,
     wait: bool = True,
+    may_fork: bool = False,
     progress: Callable[[int], object] = lambda count: None,
 ) -> Engine:
     """Opens the index in the engine `name`, and first updates it if it is behind the store.
 
     Without `wait`, an index that is behind is returned as it is, because a harvest is probably updating it.
+    With `may_fork`, a large update uses worker processes. That is safe only if no other thread is at work.
     """
     if store.is_read_only:
         return engines.open_shared(name) if engines.is_shared(name) else _open_temporary_index(store, name, progress)
@@ -73,12 +77,13 @@ def open_index(
         engine = shared or engines.open_engine(name, folder)
         position = position or 0
         _write_position(folder, IndexPosition(FORMAT, store.id, place, position))
-        names = _update_site_names(store, engine, folder, position)
-        while position < store.change:
-            batch_end = min(position + BATCH, store.change)
-            engine.apply(_changes(store.changed_records(position, batch_end), store.id, names, progress))
-            position = batch_end
-            _write_position(folder, IndexPosition(FORMAT, store.id, place, position))
+        with workers.started(store.change - position if may_fork else 0) as pool:
+            names = _update_site_names(store, engine, pool, folder, position)
+            while position < store.change:
+                batch_end = min(position + BATCH, store.change)
+                _apply(engine, pool, store.changed_records(position, batch_end), store.id, names, progress)
+                position = batch_end
+                _write_position(folder, IndexPosition(FORMAT, store.id, place, position))
         return engine
 
 
@@ -104,8 +109,8 @@ def _open_temporary_index(store: Store, name: str, progress: Callable[[int], obj
                 " To save that time, run `modoai reindex` as the store's owner",
                 store.folder,
             )
-            names = _update_site_names(store, engine, temporary, position or 0)
-            engine.apply(_changes(store.changed_records(position or 0, store.change), store.id, names, progress))
+            names = _update_site_names(store, engine, Workers(), temporary, position or 0)
+            _apply(engine, Workers(), store.changed_records(position or 0, store.change), store.id, names, progress)
     except BaseException:
         shutil.rmtree(temporary, ignore_errors=True)
         raise
@@ -127,7 +132,7 @@ def update_in_subprocess(store: Store, name: str) -> None:
 
 def _update(folder: Path, name: str) -> None:
     with Store(folder) as store:
-        open_index(store, name)
+        open_index(store, name, may_fork=True)
 
 
 def version(store_folder: Path, name: str) -> object:
@@ -140,7 +145,7 @@ def version(store_folder: Path, name: str) -> object:
     return status.st_ino, status.st_mtime_ns
 
 
-def _update_site_names(store: Store, engine: Engine, folder: Path, position: int) -> SiteNames:
+def _update_site_names(store: Store, engine: Engine, pool: Workers, folder: Path, position: int) -> SiteNames:
     """Finds the names of the sources that have changed after `position`, and returns those of all sources.
 
     If a source's names are not the ones that its records were indexed with, those records are indexed again.
@@ -154,7 +159,7 @@ def _update_site_names(store: Store, engine: Engine, folder: Path, position: int
     for url in store.changed_sources(position):
         names[url] = site_names.find(store.live_records(url, site_names.SAMPLE_RECORDS))
         if position and url in known and names[url] != known[url]:
-            engine.apply(_changes(store.live_records(url), store.id, names, lambda count: None))
+            _apply(engine, pool, store.live_records(url), store.id, names, lambda count: None)
     if names != known:
         draft = file.with_suffix(".new")
         draft.write_text(json.dumps(names))
@@ -162,12 +167,27 @@ def _update_site_names(store: Store, engine: Engine, folder: Path, position: int
     return names
 
 
-def _changes(
-    records: Iterator[StoredRecord], store_id: str, names: SiteNames, progress: Callable[[int], object]
-) -> Iterator[IndexDocument | Removal]:
-    for record in records:
-        yield to_document(record, store_id, names.get(record.source.url, ()))
-        progress(1)
+def _apply(
+    engine: Engine,
+    pool: Workers,
+    records: Iterator[StoredRecord],
+    store_id: str,
+    names: SiteNames,
+    progress: Callable[[int], object],
+) -> None:
+    def changes() -> Iterator[EncodedDocument | Removal]:
+        for change in pool.map(partial(_to_change, engine.encode, store_id, names), records):
+            yield change
+            progress(1)
+
+    engine.apply(changes())
+
+
+def _to_change(
+    encode: Callable[[IndexDocument], EncodedDocument], store_id: str, names: SiteNames, record: StoredRecord
+) -> EncodedDocument | Removal:
+    document = to_document(record, store_id, names.get(record.source.url, ()))
+    return document if isinstance(document, Removal) else encode(document)
 
 
 def drop_other_indexes(store: Store, name: str) -> None:

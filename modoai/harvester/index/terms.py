@@ -31,10 +31,11 @@ class Terms(NamedTuple):
 def read(xml: str | None) -> Terms:
     counts: dict[str, int] = {}
     by_position: dict[int, str] = {}
+    may_have_positions = ' at="' in (xml or "")  # The harvester stores every attribute in this form.
     root = None
     for root in _batches(xml or ""):
         _add_counts(counts, root)
-        if root.xpath("boolean(*/@at)"):
+        if may_have_positions:
             _add_positions(by_position, root)
         if len(counts) > MAX_WORDS:
             break

@@ -1,5 +1,6 @@
 """The engine for many machines: one OpenSearch index, which any number of stores write to."""
 
+import json
 import logging
 import os
 import secrets
@@ -17,6 +18,7 @@ from modoai.search.engine import (
     NUMBERS,
     SUMS,
     DuplicateKeys,
+    EncodedDocument,
     Hit,
     IndexDocument,
     Matches,
@@ -94,9 +96,13 @@ class OpenSearchEngine:
         info = self._index_info()
         return info["settings"]["index"]["uuid"], info["mappings"]["_meta"].get("changed")
 
-    def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
+    @staticmethod
+    def encode(document: IndexDocument) -> EncodedDocument:
+        return EncodedDocument(document.key, _lines({"index": {"_id": document.key}}, _source(document)))
+
+    def apply(self, changes: Iterable[EncodedDocument | Removal]) -> None:
         refused: dict[str, object] = {}
-        for bulk in _bulks(changes, self._client.transport.serializer.dumps):
+        for bulk in _bulks(changes):
             refused |= self._send_bulk(bulk)
         self._publish()
         if refused:
@@ -180,14 +186,14 @@ class OpenSearchEngine:
         options = "search_type=dfs_query_then_fetch&preference=modoai&allow_partial_search_results=false"
         return self._request("POST", f"/_search?{options}", {"query": _query(query), **body})
 
-    def _send_bulk(self, waiting: dict[str, str]) -> dict[str, object]:
+    def _send_bulk(self, waiting: dict[str, bytes]) -> dict[str, object]:
         """Sends a bulk request, and retries the items that failed for a transient reason.
 
         Returns the error for each item that was refused permanently, or too often.
         """
         refused: dict[str, object] = {}
         for pause in (*PAUSES, None):
-            items = self._request_with_retries("POST", "/_bulk", "".join(waiting.values()))["items"]
+            items = self._request_with_retries("POST", "/_bulk", b"".join(waiting.values()))["items"]
             failed = [each for item in items for each in item.values() if "error" in each]
             waiting = {each["_id"]: waiting[each["_id"]] for each in failed if pause and _is_transient(each["status"])}
             refused |= {each["_id"]: each["error"] for each in failed if each["_id"] not in waiting}
@@ -239,18 +245,21 @@ def _load(found: Sequence[Any], stored: Callable[[str, int], list[str]], at: int
     return stored(part, block)[position]
 
 
-def _bulks(changes: Iterable[IndexDocument | Removal], dumps: Callable[[Any], str]) -> Iterator[dict[str, str]]:
+def _bulks(changes: Iterable[EncodedDocument | Removal]) -> Iterator[dict[str, bytes]]:
     """Splits the changes into bulk requests. Each request maps the key of an item to its lines of JSON."""
     bulk, size = {}, 0
     for change in changes:
-        target = {"_id": change.key}
-        lines = [{"index": target}, _source(change)] if isinstance(change, IndexDocument) else [{"delete": target}]
-        bulk[change.key] = "".join(f"{dumps(line)}\n" for line in lines)
+        bulk[change.key] = _lines({"delete": {"_id": change.key}}) if isinstance(change, Removal) else change.content
         if (size := size + len(bulk[change.key])) > BULK_BYTES:
             yield bulk
             bulk, size = {}, 0
     if bulk:
         yield bulk
+
+
+def _lines(*values: object) -> bytes:
+    lines = [json.dumps(value, ensure_ascii=False, separators=(",", ":")) for value in values]
+    return "\n".join([*lines, ""]).encode(errors="surrogatepass")
 
 
 def _source(document: IndexDocument) -> dict[str, object]:

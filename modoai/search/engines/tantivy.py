@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tantivy
 from tantivy import Occur
@@ -17,6 +17,7 @@ from modoai.search.engine import (
     STORED,
     SUMS,
     DuplicateKeys,
+    EncodedDocument,
     Hit,
     IndexDocument,
     Matches,
@@ -54,7 +55,11 @@ class TantivyEngine:
             self._index.config_reader("Manual")
             self._stored = _StoredFields(self._index.searcher())
 
-    def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
+    @staticmethod
+    def encode(document: IndexDocument) -> EncodedDocument:
+        return EncodedDocument(document.key, _fields(document))
+
+    def apply(self, changes: Iterable[EncodedDocument | Removal]) -> None:
         with self._translating_errors():
             writer = self._index.writer(WRITER_BYTES, 1)
             is_new = not self._index.searcher().num_docs
@@ -62,8 +67,8 @@ class TantivyEngine:
                 for change in changes:
                     if not is_new:
                         writer.delete_documents_by_term("key", change.key)
-                    if isinstance(change, IndexDocument):
-                        writer.add_document(_document(change))
+                    if isinstance(change, EncodedDocument):
+                        writer.add_document(_document(change.content))
                 writer.commit()
             finally:
                 writer.wait_merging_threads()
@@ -184,17 +189,29 @@ class _StoredFields:
         return str(parts[part], "utf-8")
 
 
-def _document(document: IndexDocument) -> tantivy.Document:
+class _Fields(NamedTuple):
+    texts: list[tuple[str, str]]
+    numbers: dict[str, int]
+    stored: dict[str, bytes]
+
+
+def _fields(document: IndexDocument) -> _Fields:
+    texts = [
+        ("key", document.key),
+        ("text", document.repeated_terms()),
+        ("ordered", document.ordered_terms()),
+        ("tokens", document.tokens()),
+        *((name, value) for name, values in document.facets.items() for value in values),
+    ]
+    return _Fields(texts, document.numbers(), {name: text.encode() for name, text in document.stored().items()})
+
+
+def _document(fields: _Fields) -> tantivy.Document:
     made = tantivy.Document()
-    made.add_text("key", document.key)
-    made.add_text("text", document.repeated_terms())
-    made.add_text("ordered", document.ordered_terms())
-    made.add_text("tokens", document.tokens())
-    for name, values in document.facets.items():
-        for value in values:
-            made.add_text(name, value)
-    for name, number in document.numbers().items():
+    for name, text in fields.texts:
+        made.add_text(name, text)
+    for name, number in fields.numbers.items():
         made.add_unsigned(name, number)
-    for name, stored in document.stored().items():
-        made.add_bytes(name, stored.encode())
+    for name, stored in fields.stored.items():
+        made.add_bytes(name, stored)
     return made

@@ -17,6 +17,7 @@ from modoai.search.engine import (
     RANGES,
     SUMS,
     DuplicateKeys,
+    EncodedDocument,
     Hit,
     IndexDocument,
     Matches,
@@ -57,12 +58,16 @@ class WhooshEngine:
     def __init__(self, folder: Path) -> None:
         self._index = index.open_dir(folder) if index.exists_in(folder) else index.create_in(folder, _schema())
 
-    def apply(self, changes: Iterable[IndexDocument | Removal]) -> None:
+    @staticmethod
+    def encode(document: IndexDocument) -> EncodedDocument:
+        return EncodedDocument(document.key, _fields(document))
+
+    def apply(self, changes: Iterable[EncodedDocument | Removal]) -> None:
         with self._index.searcher() as before, self._index.writer(limitmb=WRITER_MEGABYTES) as writer:
             for change in changes:
                 writer.delete_by_term("key", change.key, before)
-                if isinstance(change, IndexDocument):
-                    writer.add_document(**_fields(change))
+                if isinstance(change, EncodedDocument):
+                    writer.add_document(**change.content)
 
     def match(self, query: Query, limit: int, order: Order | None = None) -> Matches:
         with self._index.searcher(weighting=_Bm25()) as searcher:
