@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from modoai.harvester import basis
+from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.packages import Packages
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.harvest import Harvest, Plan, SourceRun, collecting_errors, raise_if_any
@@ -26,6 +27,8 @@ def harvest(run: SourceRun, session: Session, identity: Identity, plan: Plan) ->
     for job, destinations in plan:
         with collecting_errors(run.errors):
             arguments = run.list_arguments(job, destinations[0] is None, identity.index_prefixes)
+            is_for_archives = isinstance(destinations[0], Archive)
+            session.accepts_attachments = is_for_archives and identity.catalog_id is not None
             source = OaiSource(session, identity, arguments)
             packages = run.packages(source.url, source.get_record, destinations)
             outputs = [run.open_output(job, arguments, each, packages) for each in destinations]
@@ -40,6 +43,7 @@ def harvest(run: SourceRun, session: Session, identity: Identity, plan: Plan) ->
 
 def _copy_changes(run: SourceRun, source: OaiSource, harvests: Sequence["_OaiHarvest"], packages: Packages) -> None:
     for number, page in enumerate(_changes(source, harvests)):
+        packages.attached = page.attached
         for each in harvests:
             each.take(page)
         packages.clear()

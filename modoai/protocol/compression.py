@@ -24,11 +24,11 @@ def choose(accepted: Iterable[tuple[str, float]]) -> str | None:
 
 
 def pack(body: bytes, coding: str) -> bytes:
-    """Compresses a response: quickly if it holds files in base64, which are large, and otherwise thoroughly."""
-    has_base64 = body.find(b'encoding="base64"', 0, 100_000) >= 0
+    """Compresses a response: quickly if it holds whole files, which are large, and otherwise thoroughly."""
+    has_files = body.startswith(b"PK") or body.find(b'encoding="base64"', 0, 100_000) >= 0
     if coding == "gzip":
         # Measured on PostgreSQL's manual: isal compresses the DIDL pages 10 times as fast as zlib does,
         # but even its best level leaves the tf_basic pages 18% larger.
-        return igzip.compress(body, 1, mtime=0) if has_base64 else gzip.compress(body, 6, mtime=0)
+        return igzip.compress(body, 1, mtime=0) if has_files else gzip.compress(body, 6, mtime=0)
     setting = zstd.CompressionParameter
-    return zstd.compress(body, options={setting.compression_level: 1 if has_base64 else 3, setting.checksum_flag: 1})
+    return zstd.compress(body, options={setting.compression_level: 1 if has_files else 3, setting.checksum_flag: 1})

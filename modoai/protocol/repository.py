@@ -44,6 +44,8 @@ class OutgoingRecord(NamedTuple):
     terms: str = ""
     """The XML of the record's index part, if the request has an `indexPrefix`."""
     about: str = ""
+    files: Mapping[str, bytes] = {}
+    """The files to attach to the page, by their digests. See attachments.py."""
 
 
 class Repository(Protocol):

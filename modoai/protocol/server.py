@@ -1,10 +1,10 @@
 """Answers OAI-PMH requests with the data of a Repository."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import monotonic
 
 from modoai.exceptions import Unavailable
-from modoai.protocol import responses, tokens
+from modoai.protocol import attachments, responses, tokens
 from modoai.protocol.arguments import Arguments, selection
 from modoai.protocol.errors import (
     BadResumptionToken,
@@ -26,6 +26,8 @@ class Server:
     repository: Repository
     base_url: str
     page_bytes: int
+    attached: dict[str, bytes] = field(default_factory=dict)
+    """After `answer`, it has the files that the page's records want attached."""
 
     def answer(self, arguments: Arguments, *, newest_first: bool = False) -> bytes:
         """Returns the response to arguments that have passed `arguments.check`.
@@ -114,10 +116,14 @@ class Server:
             for record in self.repository.records(selected, state.after):
                 xml = write(record).encode()
                 room -= 1 + len(xml)
+                if record.files:
+                    room -= attachments.page_bytes_of(record.files)
                 if parts and (room < 0 or monotonic() > deadline):
                     has_more = True
                     break
                 parts.append(xml)
+                if record.files:
+                    self.attached.update(record.files)
                 last = record.position
         except Unavailable:
             if not parts:

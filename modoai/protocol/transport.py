@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl
 from werkzeug import Request, Response
 from werkzeug.exceptions import ClientDisconnected, MethodNotAllowed
 
-from modoai.protocol import arguments, browsing, compression
+from modoai.protocol import arguments, attachments, browsing, compression
 from modoai.protocol.errors import BadArgument, BadVerb
 from modoai.protocol.page_query import PageQuery
 from modoai.protocol.routes import BROWSE, SCHEMAS
@@ -18,6 +18,10 @@ MAX_ARGUMENT_BYTES = 65_536
 
 def prefers_html(request: Request) -> bool:
     return request.method != "POST" and request.accept_mimetypes["text/html"] > request.accept_mimetypes["text/xml"]
+
+
+def accepts_attachments(request: Request) -> bool:
+    return any(name == attachments.MEDIA_TYPE and quality for name, quality in request.accept_mimetypes)
 
 
 def respond(
@@ -36,7 +40,10 @@ def respond(
         checked = arguments.check(pairs(request))
     except (BadVerb, BadArgument) as error:
         return send(request, server.refuse(error, {}), "text/xml")
-    return send(request, server.answer(checked), "text/xml")
+    xml = server.answer(checked)
+    if server.attached:
+        return send(request, attachments.write(xml, server.attached), attachments.MEDIA_TYPE)
+    return send(request, xml, "text/xml")
 
 
 def _page_for_a_person(request: Request, server: Server, login: Callable[[], browsing.Login] | None) -> Response:

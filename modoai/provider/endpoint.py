@@ -69,12 +69,19 @@ class Endpoint:
 
     @contextmanager
     def open(
-        self, caller: Caller, client: AppClient | None, site_url: str, *, public_sitemap: bool = False
+        self,
+        caller: Caller,
+        client: AppClient | None,
+        site_url: str,
+        *,
+        public_sitemap: bool = False,
+        attaches: bool = False,
     ) -> Iterator[CallerView]:
         """Opens the catalog for one request. Build the whole response inside the `with` block.
 
         `client` asks the wrapped app as the caller. It is None if no app is wrapped. With `public_sitemap`, the
-        Sitemap leaves out what the public may not fetch.
+        Sitemap leaves out what the public may not fetch. With `attaches`, the files of a DIDL list are attached to
+        its pages.
 
         Raises:
             Unavailable: No true answer can be given now. This can also be raised as the block ends.
@@ -107,7 +114,7 @@ class Endpoint:
             endpoint_url = site_url + settings.mount_url_path
             try:
                 yield CallerView(
-                    SiteRepository(settings, self._formats, site_url, catalog, freshness, visibility, reader),
+                    SiteRepository(settings, self._formats, site_url, catalog, freshness, visibility, reader, attaches),
                     Sitemaps(site_url, endpoint_url, catalog, freshness, visibility, reader, indexability, public_view),
                     LoginCheck(caller, catalog, tree.accounts, app.login if app else None),
                     visibility,

@@ -42,8 +42,10 @@ def unpack(record: Record) -> tuple[Record, list[DidlFile]]:
     if LOCAL_NAMES[root.tag] != "DIDL":
         raise HarvestError(f"its metadata is not a package in {DIDL.namespace}")
     files = {each.url: each for each in _files(root, record)}
-    _remove_values(root)
-    return record._replace(metadata=etree.tostring(root, encoding="unicode")), list(files.values())
+    if "base64" in (record.metadata or ""):
+        _remove_values(root)
+        record = record._replace(metadata=etree.tostring(root, encoding="unicode"))
+    return record, list(files.values())
 
 
 def _remove_values(root: Element) -> None:

@@ -10,6 +10,7 @@ from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.archive.staging import Staged
 from modoai.harvester.http.connection import Connection
 from modoai.harvester.records import Record
+from modoai.protocol.attachments import AttachedFiles
 
 
 class Packages:
@@ -26,6 +27,8 @@ class Packages:
         self.url = url
         self.connection = connection
         self.get_record = get_record
+        self.attached: AttachedFiles | None = None
+        """The files that came with the current page of records."""
         self._folders = folders
         self._downloads: dict[tuple[str, str | None], Staged] = {}
         """The files that are already on our disk, by their URL and the digest that their package states."""
@@ -43,6 +46,8 @@ class Packages:
 
     def stage(self, file: DidlFile, folder: Path) -> Staged:
         """Gives an archive a file of its own, in its temporary folder."""
+        if file.base64 is None and self.attached and file.sha256 in self.attached:
+            return staging.stage_attached(file, folder, self.attached)
         key = file.url, file.sha256
         if len(self._folders) == 1 or file.base64 is not None:
             return self._downloads.pop(key, None) or staging.stage(file, folder, self.connection)
@@ -54,5 +59,6 @@ class Packages:
         for download in self._downloads.values():
             with suppress(FileNotFoundError):
                 os.unlink(download.path or "")
+        self.attached = None
         self._downloads = {}
         self._by_identifier = {}

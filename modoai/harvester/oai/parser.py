@@ -18,6 +18,7 @@ from modoai.harvester.http.options import MAX_RECORD_BYTES
 from modoai.harvester.oai import record_size, repair
 from modoai.harvester.records import Record
 from modoai.harvester.spill_list import SpillList
+from modoai.protocol.attachments import AttachedFiles
 from modoai.protocol.errors import BY_CODE, NoRecordsMatch, ProtocolError
 from modoai.protocol.namespaces import OAI
 from modoai.protocol.xmltext import escape
@@ -50,6 +51,7 @@ class ResponsePage:
     """Whether a later run may continue from this page's token."""
     failures: list[str] = field(default_factory=list)
     """A message for each record that was left out because it is too large."""
+    attached: AttachedFiles | None = None
     error: ProtocolError | None = None
     repairs: Counter[str] = field(default_factory=Counter)
 

@@ -17,7 +17,7 @@ from modoai.harvester.oai.parser import LOCAL_NAMES, NotOAIPMH, ResponsePage, To
 from modoai.harvester.oai.prefetch import Prefetcher
 from modoai.harvester.records import Record
 from modoai.logs import log
-from modoai.protocol import datestamps
+from modoai.protocol import attachments, datestamps
 from modoai.protocol.errors import (
     BadArgument,
     BadResumptionToken,
@@ -52,6 +52,8 @@ class Session:
         self.repairs: Counter[str] = Counter()
         self.prefetches = False
         """Whether to fetch the next pages of a list early. Set it only if the repository's tokens can be used twice."""
+        self.accepts_attachments = False
+        """Whether a page of DIDL records may come with its files attached, in place of their base64."""
         self.last_seen = LastSeen()
         self._prefetcher: Prefetcher | None = None
         self._has_sent_oai_pmh = False
@@ -191,14 +193,27 @@ class Session:
             pass
         return HarvestError(message)
 
+    def _read(self, download: Download) -> ResponsePage:
+        max_record_bytes = self.connection.options.max_record_bytes
+        if not (self.accepts_attachments and download.response.headers.get("Content-Type") == attachments.MEDIA_TYPE):
+            return read_page(download.chunks, max_record_bytes)
+        try:
+            attached = attachments.AttachedFiles(download.take_body())
+            page = read_page(attached.response, max_record_bytes)
+        except attachments.DamagedZip as error:
+            raise TransientError(f"the page with its attached files is damaged ({error})") from None
+        page.attached = attached
+        return page
+
     def _fetch(self, url: str, verb: str) -> ResponsePage:
         headers = self.last_seen.headers
-        download = Download(self.connection, url, headers)
+        accept = {"Accept": f"{attachments.MEDIA_TYPE}, text/xml"} if self.accepts_attachments else {}
+        download = Download(self.connection, url, {**headers, **accept})
         response = download.response
         if download.is_truncated:
             raise self._too_long(download)
         try:
-            page = read_page(download.chunks, self.connection.options.max_record_bytes)
+            page = self._read(download)
         except TransientError as error:
             if response.status in (400, 403, 404, 405, 410) and not self._has_sent_oai_pmh:
                 raise NotARepository(str(status_error(response))) from None

@@ -94,6 +94,8 @@ class SiteResource:
         self.analysis = reader.analysis
         self.others = others
         """The other manifestations of the same work."""
+        self.attached: dict[str, bytes] | None = None
+        """If it is set, the DIDL format puts the bytes of the files here, by their digests, and not into its XML."""
 
     def headers(self) -> Headers:
         reply = self._checked.reply

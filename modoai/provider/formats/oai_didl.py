@@ -17,15 +17,15 @@ _OPEN, _CLOSE = '<didl:Descriptor><didl:Statement mimeType="application/xml">', 
 
 def write(resource: SiteResource) -> str:
     """Returns a DIDL Item with one Component for each manifestation. The Item has the descriptors of the first."""
-    descriptors, resources = _parts(resource)
+    descriptors, resources = _parts(resource, resource.attached)
     pieces = [f"<didl:DIDL {DIDL.declare(resource.endpoint, 'didl')}><didl:Item>{descriptors}<didl:Component>"]
     pieces += resources
-    for its_descriptors, its_resources in map(_parts, resource.others):
+    for its_descriptors, its_resources in (_parts(other, resource.attached) for other in resource.others):
         pieces += ["</didl:Component><didl:Component>", its_descriptors, *its_resources]
     return "".join([*pieces, "</didl:Component></didl:Item></didl:DIDL>"])
 
 
-def _parts(resource: SiteResource) -> tuple[str, list[str]]:
+def _parts(resource: SiteResource, attached: dict[str, bytes] | None) -> tuple[str, list[str]]:
     """Returns the Descriptor elements and the Resource elements. The latter are in pieces, to copy the base64 once."""
     package = resource.didl_content()
     url = escape(resource.url)
@@ -38,7 +38,9 @@ def _parts(resource: SiteResource) -> tuple[str, list[str]]:
     if (address := _public_url(resource)) != resource.url:
         statements.append(f'<dc:identifier xmlns:dc="{DC}">{escape(address)}</dc:identifier>')
     resources = [f'<didl:Resource mimeType="{resource.mime}" ref="{url}"/>']
-    if package.content is not None:
+    if package.content is not None and package.sha256 and attached is not None:
+        attached[package.sha256] = package.content
+    elif package.content is not None:
         start = f'<didl:Resource mimeType="{resource.mime}" encoding="base64">'
         resources += [start, b64encode_as_string(package.content), "</didl:Resource>"]
     return f"{_OPEN}{(_CLOSE + _OPEN).join(statements)}{_CLOSE}", resources

@@ -10,7 +10,7 @@ from modoai import mime
 from modoai.exceptions import Unavailable
 from modoai.extractors.document import Unreadable
 from modoai.logs import log_once
-from modoai.protocol import datestamps
+from modoai.protocol import attachments, datestamps
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
 from modoai.protocol.namespaces import Vocabulary
 from modoai.protocol.repository import OutgoingRecord, Position, RepositoryInfo, Selection
@@ -48,6 +48,7 @@ class SiteRepository:
         freshness: Freshness,
         visibility: Visibility,
         reader: ContentReader,
+        attaches_files: bool = False,
     ) -> None:
         self._settings = settings
         self._formats = formats
@@ -56,6 +57,7 @@ class SiteRepository:
         self._freshness = freshness
         self._visibility = visibility
         self._reader = reader
+        self._attaches_files = attaches_files
         # Section 2.5.1 of OAI-PMH forbids tombstones in a repository that says it keeps none.
         self._shows_tombstones = settings.deleted_record != "no"
 
@@ -129,8 +131,10 @@ class SiteRepository:
             return (self._settings.page_bytes - bytes_sent) * taken / (bytes_sent + 1)
 
         for item in self._items(selection, after, still_wanted):
-            if (covers_all or _covers(form, item)) and (record := self._write(item, selection)):
+            if (covers_all or _covers(form, item)) and (record := self._write(item, selection, self._attaches_files)):
                 bytes_sent += _HEADER_BYTES + len(record.identifier) + len(record.metadata) + len(record.terms)
+                if record.files:
+                    bytes_sent += attachments.page_bytes_of(record.files)
                 yield record
 
     def count(self, selection: Selection) -> int | None:
@@ -199,7 +203,7 @@ class SiteRepository:
             return next((item for item in items if position(item.subject)[1] == path), None)
         return ListItem(position(checked), checked)
 
-    def _write(self, item: ListItem, selection: Selection) -> OutgoingRecord | None:
+    def _write(self, item: ListItem, selection: Selection, attaches_files: bool = False) -> OutgoingRecord | None:
         """Returns the item's record, or None if it cannot be written now."""
         at, subject, others = item
         if isinstance(subject, Tombstone):
@@ -208,11 +212,13 @@ class SiteRepository:
             return OutgoingRecord(self._site_url + subject.path, at, _sets(item), deleted=True)
         path = subject.entry.path
         metadata = index = ""
+        files: dict[str, bytes] = {}
         if not selection.headers_only:
             other_resources = [SiteResource(other, self._site_url, self._reader) for other in others]
             prefixes = filter(None, (selection.prefix, selection.index_prefix))
             with_sections = any(self._formats[prefix].has_sections for prefix in prefixes)
             resource = SiteResource(subject, self._site_url, self._reader, other_resources, with_sections=with_sections)
+            resource.attached = files if attaches_files else None
             try:
                 metadata = self._formats[selection.prefix].write(resource)
                 if selection.index_prefix:
@@ -225,7 +231,7 @@ class SiteRepository:
                     self._visibility.leave_out(subject.entry)
                 return None
         sets = _sets(item) if others else _sets_of_type(subject.entry.mime)
-        return OutgoingRecord(self._site_url + path, at, sets, False, metadata, index)
+        return OutgoingRecord(self._site_url + path, at, sets, False, metadata, index, "", files)
 
     def _move_to_end(self, item: ListItem, subject: CheckedEntry) -> bool:
         """Has a file that changed while it was read come up later in this list. Returns False if it will not."""
