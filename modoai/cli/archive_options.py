@@ -2,11 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 from modoai.cli import values
-from modoai.exceptions import UsageError
+from modoai.exceptions import ModoaiError, UsageError
+from modoai.harvester.archive.archive import Archive
 from modoai.harvester.archive.kinds import KINDS, VERSIONED, archive_at
 from modoai.harvester.source import Source
 from modoai.harvester.store import manifest
@@ -55,6 +57,30 @@ def refuse_lost_archives(store: Store, sources: Sequence[Source], arguments: Nam
         else each
         for each in sources
     ]
+
+
+def open_all(
+    stack: ExitStack, store: Store, sources: list[Source], arguments: Namespace
+) -> tuple[dict[tuple[str, Path], Archive], list[Source]]:
+    """Returns the open archives and the sources.
+
+    If an archive cannot be opened, only its own sources fail. One that a flag names stops the whole run.
+    """
+    archives = {}
+    for kind, path in dict.fromkeys(each for source in sources for each in source.archives.items()):
+        try:
+            archive = archive_at(kind, path)
+            stack.enter_context(archive.opened(store))
+            archives[kind, path] = archive
+        except (ModoaiError, OSError) as error:
+            if getattr(arguments, kind):
+                raise
+            refusal = f"its archive cannot be opened: {error}"
+            sources = [
+                replace(each, archives={}, refusal=refusal) if each.archives.get(kind) == path else each
+                for each in sources
+            ]
+    return archives, sources
 
 
 def left_behind(store: Store, sources: Sequence[Source]) -> Iterator[str]:

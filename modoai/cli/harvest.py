@@ -5,18 +5,15 @@ import sqlite3
 import sys
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from contextlib import ExitStack
 
 from modoai.cli import archive_options, harvest_sources, semantic_options, store_options, terminal, values
 from modoai.exceptions import ModoaiError, UsageError
 from modoai.harvester import schedule
-from modoai.harvester.archive.archive import Archive
-from modoai.harvester.archive.kinds import archive_at
 from modoai.harvester.records import NO_METADATA
 from modoai.harvester.source import Source
 from modoai.harvester.source_run import Report, Setup
+from modoai.harvester.store import history
 from modoai.harvester.store.store import Store
 
 
@@ -63,7 +60,9 @@ def _harvest(arguments: Namespace) -> int:
     errors: list[str] = []
     try:
         with Store(arguments.store, create=True) as store, store_options.exclusive_lock(store):
-            if not _harvest_and_index(store, sources, reports, arguments):
+            with history.noting_failure(store):
+                is_model_usable = _harvest_and_index(store, sources, reports, arguments)
+            if not is_model_usable:
                 errors.append("the model for search by meaning cannot be used")
     except BaseException as error:
         errors.append(str(error) or "interrupted")
@@ -81,7 +80,9 @@ def _harvest_and_index(store: Store, sources: list[Source], reports: list[Report
     store.engine = arguments.engine or store.engine
     sources = archive_options.refuse_lost_archives(store, sources, arguments)
     lost_output = None
-    with _opened(store, sources) as archives, terminal.ProgressBar("Harvesting", "records") as bar:
+    with ExitStack() as stack:
+        archives, sources = archive_options.open_all(stack, store, sources, arguments)
+        bar = stack.enter_context(terminal.ProgressBar("Harvesting", "records"))
         setup = Setup(store.folder, archives, sys.stdout if arguments.urls else None, bar.advance)
         for report in schedule.harvest_all(setup, sources, arguments.hosts):
             reports.append(report)
@@ -103,16 +104,6 @@ def _harvest_and_index(store: Store, sources: list[Source], reports: list[Report
     if lost_output:
         raise lost_output
     return is_model_usable
-
-
-@contextmanager
-def _opened(store: Store, sources: list[Source]) -> Iterator[dict[tuple[str, Path], Archive]]:
-    places = dict.fromkeys(each for source in sources for each in source.archives.items())
-    archives = {place: archive_at(*place) for place in places}
-    with ExitStack() as stack:
-        for archive in archives.values():
-            stack.enter_context(archive.opened(store))
-        yield archives
 
 
 def _brings_words(source: Source) -> bool:

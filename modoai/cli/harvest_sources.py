@@ -7,12 +7,13 @@ from pathlib import Path
 from modoai.cli import logins, sources_file, terminal
 from modoai.cli.sources_file import Defaults
 from modoai.exceptions import ModoaiError, UsageError
+from modoai.harvester.archive.kinds import KINDS
 from modoai.harvester.deletion_limit import DeletionLimit
 from modoai.harvester.http.options import BY_HEADERS
-from modoai.harvester.job import HarvestJob
+from modoai.harvester.job import DEFAULT_PREFIX, HarvestJob
 from modoai.harvester.source import Source
-from modoai.harvester.store import settings
-from modoai.harvester.store.store import FILE_NAME, Store
+from modoai.harvester.store import manifest, settings
+from modoai.harvester.store.store import FILE_NAME, CheckpointKey, Store
 from modoai.harvester.store.views import View
 
 
@@ -76,6 +77,7 @@ def read(arguments: Namespace) -> list[Source]:
         replace(
             _with_credentials(source, arguments),
             jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.jobs)),
+            archive_jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.archive_jobs)),
             max_deletions=arguments.max_deletions or source.max_deletions,
             language=source.language if arguments.language is None else arguments.language,
         )
@@ -98,13 +100,24 @@ def _named_sources(arguments: Namespace, defaults: Defaults, listed: list[Source
     urls = dict.fromkeys(
         spellings.setdefault(url.rstrip("/"), url) for url in map(sources_file.base_url, arguments.url)
     )
-    return [each for url in urls for each in entries.get(url) or [_unlisted_source(url, defaults, remembered.get(url))]]
+    names_archive = any(getattr(arguments, kind) for kind in KINDS)
+    return [
+        each
+        for url in urls
+        for each in entries.get(url)
+        or [_unlisted_source(url, defaults, remembered.get(url), names_archive=names_archive)]
+    ]
 
 
-def _unlisted_source(url: str, defaults: Defaults, known: Source | None) -> Source:
+def _unlisted_source(url: str, defaults: Defaults, known: Source | None, *, names_archive: bool) -> Source:
+    """A source with an archive gets only its packages by default. A remembered archive must not have that effect."""
     source = defaults.source(url, known.settings if known else {})
-    # A source with an archive gets only its packages by default. A remembered archive must not stop its other lists.
-    return replace(source, jobs=known.jobs) if known and known.archives else source
+    if not (known and known.archives):
+        return source
+    if names_archive:
+        return replace(source, jobs=known.jobs)
+    jobs = tuple(replace(job, prefix=job.prefix or DEFAULT_PREFIX) for job in source.jobs)
+    return replace(source, jobs=jobs, archive_jobs=known.archive_jobs)
 
 
 def _with_credentials(source: Source, arguments: Namespace) -> Source:
@@ -160,13 +173,13 @@ def _sources_in_store(folder: Path, defaults: Defaults) -> list[Source]:
             store_keys = [key for key in keys if not key.output]
             for user in dict.fromkeys(key.user for key in store_keys or keys) or [""]:
                 source = defaults.source(url, remembered.get((url, user), {}))
-                reconcile = source.jobs[0].reconcile
-                jobs = [
-                    replace(HarvestJob.from_key(key), reconcile=reconcile) for key in store_keys if key.user == user
+                archive_keys = [
+                    key for each in source.archives.items() for key in manifest.checkpoint_keys(store, url, *each)
                 ]
                 source = replace(
                     source,
-                    jobs=tuple(jobs) or source.jobs,
+                    jobs=_jobs(source, user, store_keys) or source.jobs,
+                    archive_jobs=_jobs(source, user, archive_keys),
                     options=replace(source.options, user=user or None),
                     from_registry=store.from_registry(url),
                 )
@@ -175,6 +188,11 @@ def _sources_in_store(folder: Path, defaults: Defaults) -> list[Source]:
                     source = replace(source, refusal=reason)
                 sources.append(source)
     return sources
+
+
+def _jobs(source: Source, user: str, keys: list[CheckpointKey]) -> tuple[HarvestJob, ...]:
+    reconcile = source.jobs[0].reconcile
+    return tuple(replace(HarvestJob.from_key(key), reconcile=reconcile) for key in keys if key.user == user)
 
 
 def _with_flags(job: HarvestJob, arguments: Namespace) -> HarvestJob:

@@ -13,7 +13,7 @@ from modoai.cli.config import DATE, FLAG, LIMIT, NUMBER, TABLE, TEXT, TEXTS
 from modoai.exceptions import UsageError
 from modoai.harvester.archive.kinds import KINDS
 from modoai.harvester.deletion_limit import DeletionLimit
-from modoai.harvester.http.options import Options
+from modoai.harvester.http.options import HEADER_NAME, Options
 from modoai.harvester.http.origins import origin
 from modoai.harvester.job import HarvestJob
 from modoai.harvester.source import Source
@@ -51,7 +51,6 @@ _HAS_SECRET_PROXY = "has_secret_proxy"
 """Is remembered in place of a proxy whose URL has a login."""
 _MAX_LANGUAGE_LENGTH = 50
 _MAX_CONNECTIONS = 32
-_HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 _HEADER_VALUE = re.compile(r"[\t\x20-\x7e\xa0-\xff]*")
 
 
@@ -158,7 +157,7 @@ def _options(given: Mapping[str, Any], where: str) -> Options:
     if variable := given.get("password_env"):
         options["password"] = os.environ.get(variable)
     for name, value in {"User-Agent": given.get("contact", ""), **given.get("headers", {})}.items():
-        if not (_HEADER_NAME.fullmatch(name) and isinstance(value, str) and _HEADER_VALUE.fullmatch(value)):
+        if not (HEADER_NAME.fullmatch(name) and isinstance(value, str) and _HEADER_VALUE.fullmatch(value)):
             raise UsageError(f"{where}: the header {name} has a name or a value that HTTP cannot carry")
     if options.get("timeout") == 0:
         raise UsageError(f"{where}: timeout must be above 0")

@@ -183,7 +183,8 @@ def _harvest_entry(
                     _harvest_website(run, found, robots, plan)
             else:
                 _harvest_repository(run, session, found, plan)
-            robots_txt.capture(store, archived_source, session.connection, archives)
+            if any(harvest.has_ended for harvest in run.harvests):  # Otherwise the site may have asked us to stop.
+                robots_txt.capture(store, archived_source, session.connection, archives)
         finally:
             report.repairs.update(session.repairs)
 
@@ -270,5 +271,7 @@ def _plan(source: Source, archives: Sequence[Destination], url_stream: TextIO | 
         return [(job, [None]) for job in jobs]
     named = [job for job in jobs if "didl" in (job.prefix or "").lower()]
     for_store = [job for job in jobs if job not in named and (job.prefix or job.index_prefix)]
-    packages = named or dict.fromkeys(replace(job, prefix="oai_didl", index_prefix=None) for job in jobs)
+    packages = named or dict.fromkeys(
+        replace(job, prefix="oai_didl", index_prefix=None) for job in source.archive_jobs or jobs
+    )
     return [*((job, [None]) for job in for_store), *((job, archives) for job in packages)]

@@ -38,7 +38,7 @@ def harvest(run: SourceRun, website: Website, robots: RobotsCache, plan: Plan) -
         site = stack.enter_context(closing(Site(website.url, run.connection, robots)))
         own_folder = run.store.folder / f"downloads-{run.source_id}"
         folder = archive.staging(run.store) if archive else stack.enter_context(_emptied(own_folder))
-        fetcher = Fetcher(site, folder, trusts_login=any(job.trusts_login for job, _ in plan))
+        fetcher = Fetcher(site, folder, accepts_doubtful_deletions=any(job.trusts_login for job, _ in plan))
         extraction = stack.enter_context(closing(PageExtractor()))
         site.robots(website.url)
         listing = SiteLists(site, website.listing)
@@ -97,7 +97,9 @@ class _Pass:
             self._pages.add_unlisted()
             self._go_through_list()
         if self._warnings > MAX_WARNINGS:
-            log.warning("%s: %d more such messages need --verbose", self._site.url, self._warnings - MAX_WARNINGS)
+            log.warning(
+                "%s: %d more warnings are hidden; --verbose shows them", self._site.url, self._warnings - MAX_WARNINGS
+            )
         failures = [*self._listing.failures, *self._failures]
         if stop_reason := self._fetcher.stop_reason:
             failures = [f"the harvest has stopped early: {stop_reason}"]
@@ -128,31 +130,29 @@ class _Pass:
             url = listed.url
             if page is None:
                 due.append(_Due(PageRequest(listed, {}), None))
-            elif any(each.needs_request(url, page) for each in self._harvests) or self._is_rechecked(listed, page):
-                due.append(_Due(PageRequest(listed, {}), page))
+            elif self._checks_all or any(each.needs_request(url, page) for each in self._harvests):
+                due.append(_Due(PageRequest(listed, {}, not page.is_gone), page))
             elif freshness.is_due(listed, page, now) or not (page.is_gone or self._site.robots(url).allows(url)):
                 validators = {"If-None-Match": page.etag, "If-Modified-Since": page.last_modified}
-                due.append(_Due(PageRequest(listed, {name: each for name, each in validators.items() if each}), page))
+                headers = {name: each for name, each in validators.items() if each}
+                due.append(_Due(PageRequest(listed, headers, not page.is_gone), page))
             else:
                 known.append(Update(listed, page))
         return due, known
-
-    def _is_rechecked(self, listed: ListedUrl, page: KnownPage) -> bool:
-        return self._checks_all and not (page.is_gone and listed.version is None)
 
     def _request(self, due: Sequence[_Due]) -> None:
         now = time.time()
         outcomes = self._fetcher.fetch([each.request for each in due])
         contents = [self._start_extraction(each.page, outcome) for each, outcome in zip(due, outcomes, strict=True)]
         updates = []
-        for ((listed, _), before), outcome, wait in zip(due, outcomes, contents, strict=True):
+        for ((listed, *_), before), outcome, wait in zip(due, outcomes, contents, strict=True):
             if isinstance(outcome, Failed):
                 self._failures.append(f"{listed.url} cannot be fetched: {outcome.reason}")
                 if not self._fetcher.stop_reason:
                     self._warn(self._failures[-1])
                 continue
             content = wait()
-            page = page_state.after(outcome, content.digest, listed, before, now, self._run.id)
+            page = page_state.updated_page(outcome, content.digest, listed, before, now, self._run.id)
             if page.run == self._run.id:
                 self._explain(listed, outcome, content)
             if isinstance(outcome, Fetched):
@@ -179,8 +179,10 @@ class _Pass:
         return self._extraction.submit(outcome) if is_needed else Content
 
     def _explain(self, listed: ListedUrl, outcome: Outcome, content: Content) -> None:
-        if isinstance(outcome, PageGone) and listed.version is not None and not outcome.target:
-            self._warn(f"{listed.url} is listed, but left out: {outcome.reason}")
+        if isinstance(outcome, PageGone):
+            is_replaced = bool(outcome.target) and self._listing.covers(outcome.target)
+            if listed.version is not None and not is_replaced:
+                self._warn(f"{listed.url} is listed, but left out: {outcome.reason}")
         elif content.extracted.problem:
             self._warn(f"{listed.url} has no words in its record: {content.extracted.problem}")
 

@@ -12,8 +12,7 @@ from typing import IO
 from zipfile import ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 MEDIA_TYPE = "application/vnd.modoai.page+zip"
-_BYTES_PER_PAGE_BYTE = 8
-"""This many attached bytes count as one toward a page's size. They cost both ends much less than XML does."""
+_MAX_GROWTH, _MAX_GROWN_BYTES = 8, 8_000_000
 _RESPONSE = "response.xml"
 _CHUNK_BYTES = 1 << 18
 
@@ -22,8 +21,13 @@ class DamagedZip(Exception):
     pass
 
 
-def page_bytes_of(files: Mapping[str, bytes]) -> int:
-    return sum(map(len, files.values())) // _BYTES_PER_PAGE_BYTE
+def counted_size(files: Mapping[str, bytes], page_bytes: int) -> int:
+    """Returns how much the files count toward `page_bytes`.
+
+    They cost both ends much less work than XML does. So they may make a page 8 times as large, up to 8 MB.
+    """
+    growth = min(max(_MAX_GROWN_BYTES // page_bytes, 1), _MAX_GROWTH)
+    return sum(map(len, files.values())) // growth
 
 
 def write(response: bytes, files: Mapping[str, bytes]) -> bytes:

@@ -117,7 +117,7 @@ class Server:
                 xml = write(record).encode()
                 room -= 1 + len(xml)
                 if record.files:
-                    room -= attachments.page_bytes_of(record.files)
+                    room -= attachments.counted_size(record.files, self.page_bytes)
                 if parts and (room < 0 or monotonic() > deadline):
                     has_more = True
                     break

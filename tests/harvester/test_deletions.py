@@ -24,6 +24,7 @@ class WithholdingProxy:
 
     def __call__(self, environ, start_response):
         environ.pop("HTTP_ACCEPT_ENCODING", None)
+        environ.pop("HTTP_ACCEPT", None)
         asked, response = Request(environ).args, Response.from_app(self.site.app, environ, buffered=True)
         if asked.get("identifier", "").rpartition("/")[2] in self.withheld and self.says_so:
             response = Response("busy", 503)

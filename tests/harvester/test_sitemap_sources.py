@@ -120,6 +120,49 @@ def test_a_token_or_a_clock_outside_the_main_text_is_no_change(site, harvest, mo
     assert modoai("changes", "--store", store, "--since", 2).out == f"{site.url}/a.html\n"
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "updated"),
+    [
+        ("/report-20260101.pdf", "/report-20260201.pdf", 1),
+        ("/the-annual-report-of-2025", "/the-annual-report-of-2026", 1),
+        ("/item?id=1", "/item?id=2", 1),
+        ("/item?id=1&amp;PHPSESSID=a1", "/item?id=1&amp;PHPSESSID=b2", 0),
+        ("/item;jsessionid=a1", "/item;jsessionid=b2", 0),
+        ("/logo.3f2a9c1b.png?1798227903", "/logo.77d0e4aa.png?1798227999", 0),
+    ],
+)
+def test_a_link_counts_without_its_tokens(site, harvest, first, second, updated):
+    site.put("/a.html", page(f"tides <a href='{first}'>more</a>"), None)
+    harvest(site.url)
+    site.put("/a.html", page(f"tides <a href='{second}'>more</a>"), None)
+    assert harvest() == (0, updated, 0)
+
+
+@pytest.mark.parametrize("answer", [403, 404, "<meta name=robots content=noindex>closed"])
+def test_a_temporary_redirect_deletes_a_page_only_on_request(site, harvest, modoai, store, found, answer):
+    harvest(site.url)
+    site.files["/closed.html"] = answer
+    site.put("/a.html", redirect("/closed.html", 302), None)
+    outcome = modoai("harvest", "--store", store)
+    assert (outcome.status, "--reconcile" in outcome.err, found("tides")) == (1, True, ["a.html"])
+    assert (harvest("--reconcile"), harvest()) == ((0, 0, 1), (0, 0, 0))
+
+
+def test_reconcile_finds_a_page_that_has_come_back_unlisted(site, harvest):
+    harvest(site.url)
+    del site.listed["/a.html"]
+    text = site.files.pop("/a.html")
+    harvest()
+    site.files["/a.html"] = text
+    assert (harvest(), harvest("--reconcile")) == ((0, 0, 0), (1, 0, 0))
+
+
+@pytest.mark.parametrize("newline", ["\r", "\r\n"])
+def test_robots_txt_may_have_any_line_ends(site, harvest, newline):
+    site.files["/robots.txt"] = newline.join(["User-agent: *", "Disallow: /a.html", ""])
+    assert harvest(site.url) == (1, 0, 0)
+
+
 GONE = {
     "401": 401,
     "403": 403,

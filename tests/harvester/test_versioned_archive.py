@@ -400,6 +400,27 @@ def test_the_store_remembers_the_archive_beside_its_other_lists(site, harvest, m
         assert outcome.status == 0 and f"add --archive {folder}" in outcome.err and len(history()) == 2
 
 
+def test_the_store_remembers_the_set_of_an_archive(make_site, host, harvest, folder, restored, found):
+    endpoint = f"{host(make_site(SITE))}/modoai"
+    assert harvest(endpoint, "--archive", folder, "--set", "mime:text") == (2, 0, 0)
+    assert harvest() == (0, 0, 0)
+    harvest(endpoint)
+    harvest()
+    assert (sorted(map(str, restored())), found("tides")) == (
+        ["guide", "guide/index.html", "index.html"],
+        ["index.html"],
+    )
+
+
+def test_an_archive_that_cannot_be_opened_fails_only_its_own_source(site, host, harvest, modoai, store, folder):
+    other = Website(host, a="moon")
+    harvest(other.url)
+    (folder / "index.cdxj").unlink()
+    (folder / "index.cdxj").mkdir()
+    outcome = modoai("harvest", "--store", store, "--json")
+    assert (outcome.status, [line["complete"] for line in outcome.lines]) == (1, [False, True])
+
+
 def test_a_remembered_archive_that_is_gone_is_not_started_afresh(
     site, harvest, modoai, store, folder, restored, tmp_path
 ):
@@ -436,6 +457,7 @@ def test_json_does_not_say_complete_if_an_archive_cannot_be_finished(site, harve
     (tmp_path / "b/data/stray").touch()
     outcome = modoai("harvest", "--store", store, "--bag", tmp_path / "b", "--json")
     assert outcome.status == 1 and [line["complete"] for line in outcome.lines] == [False]
+    assert [line["problem"] for line in modoai("sources", "--store", store, "--check", "--json").lines] == ["failed"]
 
 
 def test_a_bag_is_restored(site, modoai, folder, tmp_path):

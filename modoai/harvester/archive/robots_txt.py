@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from urllib.parse import urljoin
 
+from modoai import mime
 from modoai.harvester.archive import staging
 from modoai.harvester.archive.archive import Archive, ArchivedSource
 from modoai.harvester.archive.didl import DidlFile
@@ -11,11 +12,10 @@ from modoai.harvester.archive.staging import Staged
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http import robots
 from modoai.harvester.http.connection import Connection
+from modoai.harvester.http.responses import GONE_STATUSES, headers_to_keep
 from modoai.harvester.store.manifest import NO_SOURCE, ArchivedFile
 from modoai.harvester.store.store import Store
 from modoai.logs import log
-
-_ABSENT = (401, 403, 404, 410)
 
 
 def capture(store: Store, source: ArchivedSource, connection: Connection, archives: Sequence[Archive]) -> None:
@@ -36,13 +36,12 @@ def capture(store: Store, source: ArchivedSource, connection: Connection, archiv
 def _download(url: str, connection: Connection, path: str) -> Staged | None:
     """Returns None if the site has no such file. Many sites then answer with a web page."""
     with connection.get_file(url) as response:
-        mime = response.headers.get("Content-Type", "").partition(";")[0].strip().lower()
-        if response.status in _ABSENT or (response.status == 200 and mime != "text/plain"):
+        kind = mime.clean(response.headers.get("Content-Type", ""))
+        if response.status in GONE_STATUSES or (response.status == 200 and kind != "text/plain"):
             return None
         if response.status != 200:
             raise HarvestError(f"its status is {response.status}")
-        headers = tuple(each for each in response.headers.items() if each[0].lower() != "set-cookie")
-        file = DidlFile(url, mime, headers, int(time.time()), size=None, sha256=None, base64=None)
+        file = DidlFile(url, kind, headers_to_keep(response), int(time.time()), size=None, sha256=None, base64=None)
         return staging.receive(file, response, path, connection)
 
 

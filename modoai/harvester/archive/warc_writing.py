@@ -16,11 +16,11 @@ from warcio.recordloader import ArcWarcRecord
 
 from modoai import __version__
 from modoai.harvester.archive.didl import DidlFile
+from modoai.harvester.http.options import HEADER_NAME
 from modoai.protocol import datestamps
 
 FIELDS_TYPE = "application/warc-fields"
 _HTTP_TYPE = "application/http;msgtype=response"
-_HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 _LINE_BREAK = re.compile(r"[\r\n]")
 _COMPRESSION_LEVEL = 2
 
@@ -66,7 +66,7 @@ def http_head(file: DidlFile) -> bytes:
     headers = [
         (name, str(file.size) if name.lower() == "content-length" else value)
         for name, value in file.headers or [("Content-Type", file.mime), ("Content-Length", "")]
-        if _HEADER_NAME.fullmatch(name) and name.lower() not in ("transfer-encoding", "content-encoding")
+        if HEADER_NAME.fullmatch(name) and name.lower() not in ("transfer-encoding", "content-encoding")
     ]
     return b"HTTP/1.1 200 OK\r\n" + fields_block(headers) + b"\r\n"
 

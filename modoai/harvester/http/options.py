@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 MAX_RECORD_BYTES = 128_000_000
 """The default limit. It leaves room for the positions of all words in the longest text that a modoai site reads."""
+HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 BY_HEADERS = "\t"
 """Takes the place of the user name when the credentials are in headers."""
 _CREDENTIAL = re.compile("auth|cookie|key|token|secret|pass|session", re.IGNORECASE)

@@ -1,4 +1,4 @@
-"""Reads the status and the dates of an HTTP response."""
+"""Reads the status, the dates and the headers of an HTTP response."""
 
 from email.utils import mktime_tz, parsedate_tz
 from functools import lru_cache
@@ -6,6 +6,13 @@ from functools import lru_cache
 from urllib3 import BaseHTTPResponse
 
 from modoai.harvester.errors import HarvestError
+
+GONE_STATUSES = (401, 403, 404, 410)
+
+
+def headers_to_keep(response: BaseHTTPResponse) -> tuple[tuple[str, str], ...]:
+    """Returns the headers that an archive stores. A cookie is left out, since it may be a secret."""
+    return tuple(each for each in response.headers.items() if each[0].lower() != "set-cookie")
 
 
 def status_error(response: BaseHTTPResponse) -> HarvestError:

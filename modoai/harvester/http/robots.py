@@ -24,7 +24,7 @@ class Robots:
 
     def __init__(self, url: str, text: str) -> None:
         self.url = url
-        self.text = text
+        self.text = text.replace("\r\n", "\n").replace("\r", "\n")
 
     @property
     def sitemaps(self) -> list[str]:

@@ -62,13 +62,13 @@ def _allowed(changes: Iterator[UrlChange], site: PublicSite, key_file: KeyFile) 
     left_out = Counter[str]()
     for change in changes:
         if not own.resolve(change.url, site.url):
-            left_out["are on another host"] += 1
+            left_out["they are on another host"] += 1
         elif not site.robots(change.url).allows(change.url, robots.ANY_AGENT):
-            left_out["robots.txt forbids"] += 1
+            left_out["robots.txt forbids them"] += 1
         elif not change.url.endswith(f"/{key_file.key}.txt"):
             yield change
     for reason, count in left_out.items():
-        log.warning("%s: URLs that %s are not sent: %d", site.url, reason, count)
+        log.warning("%s: some URLs (%d) are not sent, because %s", site.url, count, reason)
 
 
 def _send(

@@ -210,6 +210,9 @@ class Session:
         accept = {"Accept": f"{attachments.MEDIA_TYPE}, text/xml"} if self.accepts_attachments else {}
         download = Download(self.connection, url, {**headers, **accept})
         response = download.response
+        if download.is_truncated and self.accepts_attachments:
+            self.accepts_attachments = False  # A page without attachments is smaller.
+            return self._fetch(url, verb)
         if download.is_truncated:
             raise self._too_long(download)
         try:

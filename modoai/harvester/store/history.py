@@ -1,10 +1,14 @@
-"""Queries about past harvest runs, for monitoring and for the portal's status page.
+"""The record of past harvest runs, for monitoring and for the portal's status page.
 
 A run is public if it used no credentials, or if its source is marked public.
 """
 
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+from modoai.exceptions import ModoaiError
 from modoai.harvester.store.store import Store
 
 _PUBLIC_RUNS = "runs JOIN sources s ON s.id = source WHERE finished NOT NULL AND (s.public OR NOT private)"
@@ -18,6 +22,21 @@ class SourceHealth(NamedTuple):
     error: str | None
     """The error of the last harvest that has ended."""
     has_answered: bool = True
+
+
+@contextmanager
+def noting_failure(store: Store) -> Iterator[None]:
+    """If the block fails, all runs that it has made fail too. Their archives or the index may lack their records."""
+    (earlier,) = store.db.execute("SELECT coalesce(max(id), 0) FROM runs").fetchone()
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (ModoaiError, OSError, sqlite3.Error) as error:
+        with suppress(sqlite3.Error):  # The store may be what has failed.
+            sql = "UPDATE runs SET error = ? WHERE id > ? AND finished NOT NULL AND error IS NULL"
+            store.db.execute(sql, (str(error), earlier))
+        raise
 
 
 def public_sources(store: Store) -> list[tuple[int, str, str, int, int, int | None]]:

@@ -85,6 +85,13 @@ def last_updates(store: Store, kind: str, path: Path) -> dict[str, str | None]:
     return dict(rows)
 
 
+def checkpoint_keys(store: Store, url: str, kind: str, path: Path) -> list[CheckpointKey]:
+    """Returns the lists of a source that have gone to one archive."""
+    rows = store.db.execute("SELECT id FROM archives WHERE kind = ? AND path = ?", (kind, _quoted(str(path))))
+    ids = [id for (id,) in rows]
+    return [key for key in store.checkpoint_keys_of_url(url) if archive_id(key) in ids]
+
+
 def archive_id(key: CheckpointKey) -> int | None:
     """Returns the id of the archive that a list goes to, if any."""
     return int(key.output.removeprefix(_OUTPUT)) if key.output.startswith(_OUTPUT) else None

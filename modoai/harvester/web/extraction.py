@@ -20,9 +20,14 @@ ANALYSIS = Analysis()
 
 _MAIN = re.compile(rb"<main[\s>]", re.IGNORECASE)
 _LINK = re.compile(
-    rb"""<(?:a|img|iframe|video|audio|source)\s[^<>]{0,500}?(?:href|src)\s?=\s?["']?([^"'\s?#;<>]*)""", re.IGNORECASE
+    rb"""<(?:a|img|iframe|video|audio|source)\s[^<>]{0,500}?(?:href|src)\s?=\s?["']?([^"'\s#<>]*)""", re.IGNORECASE
 )
-_TOKEN = re.compile(rb"[\w-]{20,}|[0-9a-f]{8,}")
+_TOKEN_PARAMETER = re.compile(
+    rb"(?<=[?&;])(?:[\w-]*(?:sess|token|csrf|nonce|sig|expir|rand|cache)[\w-]*|_|cb|sid|t|ts|time|v|ver)=[^&; ]*",
+    re.IGNORECASE,
+)
+_TOKEN_IN_QUERY = re.compile(rb"(?<==)(?:[\w%-]{20,}|\d{10,})|(?<=\?)\d+")
+_RANDOM_PART = re.compile(rb"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9A-Za-z]{20,}|[0-9a-f]{8,}")
 
 
 class Content(NamedTuple):
@@ -84,9 +89,15 @@ def _extract(task: _Task, content: bytes) -> Content:
 
 
 def _digest(extracted: Extracted, page: bytes) -> str:
-    """Leaves out what may be new in every response: a date in the head, and queries and tokens in the links."""
+    """Leaves out what may be new in every response: a date in the head, and tokens in the links."""
     if main := _MAIN.search(page):
         page = page[main.start() :].rpartition(b"</main")[0] or page
-    links = _TOKEN.sub(lambda found: b"" if re.search(rb"\d", found[0]) else found[0], b" ".join(_LINK.findall(page)))
+    links = _without_tokens(b" ".join(_LINK.findall(page)))
     metadata = repr(extracted.summary._replace(date="", length="")).encode(errors="replace")
     return hashlib.sha256(b"\0".join([metadata, extracted.sections, links])).hexdigest()[:32]
+
+
+def _without_tokens(links: bytes) -> bytes:
+    """Removes sessions, signatures and clocks. `/report-20260101.pdf` and `?id=1` stay as they are."""
+    links = _TOKEN_IN_QUERY.sub(b"", _TOKEN_PARAMETER.sub(b"", links))
+    return _RANDOM_PART.sub(lambda found: found[0] if found[0].isdigit() or found[0].isalpha() else b"", links)

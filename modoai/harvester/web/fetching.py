@@ -18,7 +18,7 @@ from modoai.harvester.archive.staging import Staged
 from modoai.harvester.errors import HarvestError, TransientError
 from modoai.harvester.http import retry
 from modoai.harvester.http.connection import Connection, redirect_target
-from modoai.harvester.http.responses import http_time, sent_at, status_error
+from modoai.harvester.http.responses import GONE_STATUSES, headers_to_keep, http_time, sent_at, status_error
 from modoai.harvester.records import ListedUrl
 from modoai.harvester.web.site import MAX_REDIRECTS, Site
 
@@ -28,7 +28,6 @@ RETRY_SECONDS = 3
 MAX_RETRIED_FAILURES = 5
 MAX_UNANSWERED = 10
 """After this many requests in a row without a whole answer, the site is taken to be down."""
-_GONE = (401, 403, 404, 410)
 _PERMANENT = (301, 308)
 _HASHES = {"sha-256": "sha256", "sha-1": "sha1", "md5": "md5"}
 _PLAUSIBLE_TIMES = range(631_152_000, 1 << 33)
@@ -39,6 +38,8 @@ class PageRequest(NamedTuple):
     listed: ListedUrl
     validators: Mapping[str, str]
     """The headers that make the request conditional."""
+    is_held: bool = False
+    """Whether we have the page, so that it would be deleted if it were gone."""
 
 
 class Fetched(NamedTuple):
@@ -67,14 +68,19 @@ Outcome = Fetched | Unchanged | PageGone | Failed
 
 
 class Fetcher:
-    """Downloads go to `folder`. With `trusts_login`, status 401 means that a page is gone even if we sent a login."""
+    """Downloads go to `folder`.
 
-    def __init__(self, site: Site, folder: Path, *, trusts_login: bool) -> None:
+    Two answers may or may not mean that a page is gone: status 401 although we sent a login, and a temporary redirect
+    to a page that is gone. They are failures, unless `accepts_doubtful_deletions` is true.
+    """
+
+    def __init__(self, site: Site, folder: Path, *, accepts_doubtful_deletions: bool) -> None:
         self.stop_reason = ""
         """Why no more requests are sent, if the site is down or has asked us to go away."""
         self._site = site
         self._folder = folder
-        self._doubts_401 = bool(site.options.login) and not trusts_login
+        self._doubts_401 = bool(site.options.login) and not accepts_doubtful_deletions
+        self._doubts_redirects = not accepts_doubtful_deletions
         self._retrying = replace(site.options, retry_for=min(site.options.retry_for, RETRY_SECONDS))
         self._failures = 0
         self._unanswered = 0
@@ -129,12 +135,13 @@ class Fetcher:
         site, url, headers = self._site, request.listed.url, request.validators
         for hop in range(1 + MAX_REDIRECTS):
             if not site.robots(url).allows(url):
-                return PageGone(BANNED)
+                return self._after_redirect(request, url, PageGone(BANNED)) if hop else PageGone(BANNED)
             with site.get(connection, url, headers) as response:
                 if not (location := response.get_redirect_location()):
                     if response.status == 304 and headers:
                         return Unchanged()
-                    return self._read(connection, response, request.listed, is_redirected=hop > 0)
+                    outcome = self._read(connection, response, request.listed, is_redirected=hop > 0)
+                    return self._after_redirect(request, url, outcome) if hop else outcome
             target = redirect_target(url, location)
             own = site.origins.resolve(target, url)
             if response.status in _PERMANENT and hop == 0 and own != url:
@@ -144,6 +151,15 @@ class Fetcher:
             url, headers = own, {}
         raise HarvestError(f"more than {MAX_REDIRECTS} redirects")
 
+    def _after_redirect(self, request: PageRequest, target: str, outcome: Outcome) -> Outcome:
+        """During maintenance, a whole site may redirect to one `noindex` page. That must delete nothing."""
+        if not isinstance(outcome, PageGone):
+            return outcome
+        reason = f"it redirects for now to {target:.200}, and there {outcome.reason}"
+        if request.is_held and self._doubts_redirects:
+            raise HarvestError(f"{reason}. To delete the page, run once with --reconcile")
+        return PageGone(reason)
+
     def _read(
         self, connection: Connection, response: BaseHTTPResponse, listed: ListedUrl, *, is_redirected: bool
     ) -> Outcome:
@@ -151,7 +167,7 @@ class Fetcher:
             raise HarvestError(f"{status_error(response)}. If they are right, run once with --reconcile")
         if response.status not in (200, 203):
             answer = str(status_error(response)).partition(";")[0]
-            if response.status in _GONE:
+            if response.status in GONE_STATUSES:
                 return PageGone(answer)
             raise HarvestError(answer)
         headers = response.headers
@@ -173,10 +189,9 @@ class Fetcher:
             kind = mime.by_name(listed.url.partition("?")[0].rpartition("/")[2]) or kind
         stated = (http_time(response.headers.get("Last-Modified", "")) or 0, listed.modified)
         modified = next((each for each in stated if 0 < each < _PLAUSIBLE_TIMES.stop), int(time.time()))
-        headers = tuple(each for each in response.headers.items() if each[0].lower() != "set-cookie")
         path = staging.new_path(self._folder)
         try:
-            file = DidlFile(listed.url, kind, headers, modified, size=None, sha256=None, base64=None)
+            file = DidlFile(listed.url, kind, headers_to_keep(response), modified, size=None, sha256=None, base64=None)
             return staging.receive(file, response, path, connection)
         except BaseException:
             Path(path).unlink(missing_ok=True)

@@ -6,7 +6,7 @@ from modoai.harvester.web.fetching import BANNED, Fetched, PageGone, Unchanged
 from modoai.protocol import datestamps
 
 
-def after(
+def updated_page(
     outcome: Fetched | Unchanged | PageGone,
     content: str,
     listed: ListedUrl,

@@ -134,7 +134,7 @@ class SiteRepository:
             if (covers_all or _covers(form, item)) and (record := self._write(item, selection, self._attaches_files)):
                 bytes_sent += _HEADER_BYTES + len(record.identifier) + len(record.metadata) + len(record.terms)
                 if record.files:
-                    bytes_sent += attachments.page_bytes_of(record.files)
+                    bytes_sent += attachments.counted_size(record.files, self._settings.page_bytes)
                 yield record
 
     def count(self, selection: Selection) -> int | None:
