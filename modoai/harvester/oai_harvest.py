@@ -17,6 +17,7 @@ from modoai.harvester.records import Record
 from modoai.harvester.store import catalogs
 from modoai.harvester.store.store import Checkpoint
 from modoai.logs import log
+from modoai.protocol.repository import CompactForms
 
 MAX_REFETCHED = 200
 """If more records than this are damaged in an output, the list is harvested in full."""
@@ -27,8 +28,9 @@ def harvest(run: SourceRun, session: Session, identity: Identity, plan: Plan) ->
     for job, destinations in plan:
         with collecting_errors(run.errors):
             arguments = run.list_arguments(job, destinations[0] is None, identity.index_prefixes)
-            is_for_archives = isinstance(destinations[0], Archive)
-            session.accepts_attachments = is_for_archives and identity.catalog_id is not None
+            if identity.catalog_id:
+                is_for_archives = isinstance(destinations[0], Archive)
+                session.compact = CompactForms(is_for_archives, counts_as_lines=bool(arguments.index_prefix))
             source = OaiSource(session, identity, arguments)
             packages = run.packages(source.url, source.get_record, destinations)
             outputs = [run.open_output(job, arguments, each, packages) for each in destinations]

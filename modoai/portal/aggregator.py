@@ -133,14 +133,14 @@ class Aggregator:
         variants = record.public_variants
         xml = next((each.terms for each in variants if each.stored_terms), None) or ""
         if (found := text.read(xml)) is None:
-            return xml
+            return terms.in_usual_form(xml)
         sections, noindex = found
         title = dublin_core.title_of(variants)
         body = "\n".join(f"{section.heading}\n{section.text}" for section in sections)
         analysis = Analysis(stemmer=text.stemmer(xml) or None)
         counted = summary.count_words(Document(body, title, noindex=noindex), analysis)
         return terms.write(
-            terms.lines_of(counted.counts),
+            terms.elements_of_counts(counted.counts),
             int(counted.summary.length),
             analysis.declaration,
             self._endpoint,

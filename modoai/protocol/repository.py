@@ -33,6 +33,13 @@ class Selection:
     """True only for the HTML page of recent changes. OAI-PMH cannot ask for this, and such a list has one page."""
 
 
+class CompactForms(NamedTuple):
+    """The forms that a harvester accepts in place of the usual XML. See attachments.py and terms.py."""
+
+    attached_files: bool = False
+    counts_as_lines: bool = False
+
+
 class OutgoingRecord(NamedTuple):
     """A record to be sent. `metadata`, `terms` and `about` are finished XML."""
 

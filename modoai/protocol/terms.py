@@ -1,18 +1,44 @@
-"""Writes the `terms` element of the index formats.
+"""Writes the `terms` element of the index formats, and converts between its two forms.
+
+The usual form has a `term` element for each word. A harvester may ask for the counts *as lines* instead, each with a
+word, a space and its count. They take a quarter of the space, and need no XML parser.
 
 A word holds only letters, digits and marks, so it needs no escaping.
 """
 
+import re
+
 from modoai.protocol.namespaces import TERMS
 
+AS_LINES = "text/xml; counts=lines"
+"""A harvester asks for lines by naming this in `Accept`."""
 
-def write(lines: str, length: int, analysis: str, endpoint: str, *, noindex: bool) -> str:
-    """Each line has the text between the first and the last quotation mark of one term, such as `tide" freq="2`."""
-    terms = '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="')) if lines else ""
+_WITH_LINES = re.compile(r'(<terms [^<>]*+>)((?:[^ \n<>&"]++ [0-9]{1,9}+(?:\n(?!<)|(?=<)))++)</terms>')
+
+
+def write(content: str, length: int, analysis: str, endpoint: str, *, noindex: bool) -> str:
+    """`content` is either lines of counts, or the result of `elements` or `elements_of_counts`."""
     attributes = f'length="{length}" analysis="{analysis}"' + (' noindex="true"' if noindex else "")
-    return f"<terms {TERMS.declare(endpoint)} {attributes}>{terms}</terms>"
+    return f"<terms {TERMS.declare(endpoint)} {attributes}>{content}</terms>"
 
 
-def lines_of(counts: str) -> str:
-    """Returns the lines for `write`. `counts` has one line for each word, with a space and its count."""
-    return counts.replace(" ", '" freq="')
+def elements(lines: str) -> str:
+    """Each line has the text between the first and the last quotation mark of one term, such as `tide" freq="2`."""
+    return '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="')) if lines else ""
+
+
+def elements_of_counts(counts: str) -> str:
+    """`counts` has one line for each word, with a space and its count."""
+    return elements(counts.replace(" ", '" freq="'))
+
+
+def split_off_lines(xml: str) -> tuple[str, str] | None:
+    """Returns the start tag and the lines of a `terms` element that has its counts as lines, or else None."""
+    found = _WITH_LINES.fullmatch(xml)
+    return (found[1], found[2]) if found else None
+
+
+def in_usual_form(xml: str) -> str:
+    """Turns lines of counts into elements. Any other XML is returned as it is."""
+    parts = split_off_lines(xml)
+    return f"{parts[0]}{elements_of_counts(parts[1])}</terms>" if parts else xml

@@ -7,9 +7,10 @@ from urllib.parse import parse_qsl
 from werkzeug import Request, Response
 from werkzeug.exceptions import ClientDisconnected, MethodNotAllowed
 
-from modoai.protocol import arguments, attachments, browsing, compression
+from modoai.protocol import arguments, attachments, browsing, compression, terms
 from modoai.protocol.errors import BadArgument, BadVerb
 from modoai.protocol.page_query import PageQuery
+from modoai.protocol.repository import CompactForms
 from modoai.protocol.routes import BROWSE, SCHEMAS
 from modoai.protocol.server import Server
 
@@ -20,8 +21,10 @@ def prefers_html(request: Request) -> bool:
     return request.method != "POST" and request.accept_mimetypes["text/html"] > request.accept_mimetypes["text/xml"]
 
 
-def accepts_attachments(request: Request) -> bool:
-    return any(name == attachments.MEDIA_TYPE and quality for name, quality in request.accept_mimetypes)
+def compact_forms(request: Request) -> CompactForms:
+    """A harvester must name them. `*/*` does not count."""
+    named = {name for name, quality in request.accept_mimetypes if quality}
+    return CompactForms(attachments.MEDIA_TYPE in named, terms.AS_LINES in named)
 
 
 def respond(

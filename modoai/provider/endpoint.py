@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from modoai.filters.app_client import AppClient
 from modoai.filters.caller import Caller
+from modoai.protocol.repository import CompactForms
 from modoai.provider.access.app_check import AppCheck
 from modoai.provider.access.logins import LoginCheck
 from modoai.provider.access.public_view import PublicView
@@ -32,6 +33,7 @@ from modoai.provider.sitemaps.documents import Sitemaps
 from modoai.provider.sitemaps.indexable import Indexability
 from modoai.provider.sitemaps.robots_txt import RobotsTxt
 
+_USUAL_FORMS = CompactForms()
 APP_SECONDS = 18.0
 """How long after its start a request may still ask the wrapped app. gunicorn kills a worker after 30 seconds."""
 
@@ -75,13 +77,12 @@ class Endpoint:
         site_url: str,
         *,
         public_sitemap: bool = False,
-        attaches: bool = False,
+        compact: CompactForms = _USUAL_FORMS,
     ) -> Iterator[CallerView]:
         """Opens the catalog for one request. Build the whole response inside the `with` block.
 
         `client` asks the wrapped app as the caller. It is None if no app is wrapped. With `public_sitemap`, the
-        Sitemap leaves out what the public may not fetch. With `attaches`, the files of a DIDL list are attached to
-        its pages.
+        Sitemap leaves out what the public may not fetch.
 
         Raises:
             Unavailable: No true answer can be given now. This can also be raised as the block ends.
@@ -114,7 +115,7 @@ class Endpoint:
             endpoint_url = site_url + settings.mount_url_path
             try:
                 yield CallerView(
-                    SiteRepository(settings, self._formats, site_url, catalog, freshness, visibility, reader, attaches),
+                    SiteRepository(settings, self._formats, site_url, catalog, freshness, visibility, reader, compact),
                     Sitemaps(site_url, endpoint_url, catalog, freshness, visibility, reader, indexability, public_view),
                     LoginCheck(caller, catalog, tree.accounts, app.login if app else None),
                     visibility,

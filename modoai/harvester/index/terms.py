@@ -12,12 +12,14 @@ from lxml.etree import _Element as Element
 from modoai import safe_xml
 from modoai.extractors import words
 from modoai.extractors.analysis import STEMMED, stemmers
+from modoai.protocol.terms import split_off_lines
 
 MAX_POSITION = 2_000_000
 MAX_WORDS = 2_000_000
 MAX_NAME_LENGTH = 1000
 _SLICE_LENGTH = 1 << 18
 _PLAIN = (string.ascii_lowercase + string.digits).encode() + bytes(range(128, 256))
+_IS_CHINESE_WORD = re.compile("[\u4e00-\u9fff]{1,2}").fullmatch
 
 
 class Terms(NamedTuple):
@@ -29,11 +31,22 @@ class Terms(NamedTuple):
 
 
 def read(xml: str | None) -> Terms:
+    parts = split_off_lines(xml or "")
+    return _read_lines(*parts) if parts else _read_elements(xml or "")
+
+
+def _read_lines(start_tag: str, lines: str) -> Terms:
+    fields = lines.replace("\n", " ").split(" ", 2 * MAX_WORDS)
+    counts = dict(zip(fields[::2], map(int, fields[1::2]), strict=False))
+    return _terms(safe_xml.parse(f"{start_tag}</terms>", huge_tree=True), counts, [])
+
+
+def _read_elements(xml: str) -> Terms:
     counts: dict[str, int] = {}
     by_position: dict[int, str] = {}
-    may_have_positions = ' at="' in (xml or "")  # The harvester stores every attribute in this form.
+    may_have_positions = ' at="' in xml  # The harvester stores every attribute in this form.
     root = None
-    for root in _batches(xml or ""):
+    for root in _batches(xml):
         _add_counts(counts, root)
         if may_have_positions:
             _add_positions(by_position, root)
@@ -43,10 +56,13 @@ def read(xml: str | None) -> Terms:
         return Terms({}, [])
     # A pull parser and its tree refer to each other, so only the garbage collector would free these, and much later.
     del root[:]
+    length = min(max(by_position, default=-1) + 1, 100 + 20 * len(by_position))
+    return _terms(root, counts, [by_position.get(position, "") for position in range(length)])
+
+
+def _terms(root: Element, counts: dict[str, int], sequence: list[str]) -> Terms:
     stemmer = re.search(rf"(?:^| ){STEMMED}(\w+)", root.get("analysis", ""))
     known = stemmer[1] if stemmer and stemmer[1] in stemmers() else ""
-    length = min(max(by_position, default=-1) + 1, 100 + 20 * len(by_position))
-    sequence = [by_position.get(position, "") for position in range(length)]
     return Terms(_as_words(counts), sequence, known, root.get("noindex") in ("true", "1"))
 
 
@@ -109,9 +125,9 @@ def _is_word(name: str) -> bool:
 
 
 def _non_words(names: Collection[str]) -> list[str]:
-    """Returns the names that are not single words. For speed, ASCII names are first checked all together."""
+    """Returns the names that are not single words. For speed, ASCII names are checked all together."""
     joined, longest = "".join(names), max(map(len, names), default=0)
     suspects: Iterable[str] = names
     if "" not in names and longest <= words.MAX_WORD_LENGTH and not joined.encode().translate(None, _PLAIN):
-        suspects = () if joined.isascii() else filterfalse(str.isascii, names)
+        suspects = () if joined.isascii() else filterfalse(_IS_CHINESE_WORD, filterfalse(str.isascii, names))
     return [name for name in suspects if len(name) > MAX_NAME_LENGTH or not _is_word(name)]

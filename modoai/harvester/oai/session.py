@@ -17,7 +17,7 @@ from modoai.harvester.oai.parser import LOCAL_NAMES, NotOAIPMH, ResponsePage, To
 from modoai.harvester.oai.prefetch import Prefetcher
 from modoai.harvester.records import Record
 from modoai.logs import log
-from modoai.protocol import attachments, datestamps
+from modoai.protocol import attachments, datestamps, terms
 from modoai.protocol.errors import (
     BadArgument,
     BadResumptionToken,
@@ -27,6 +27,7 @@ from modoai.protocol.errors import (
 )
 from modoai.protocol.headers import INCOMPLETE, RESTORED
 from modoai.protocol.namespaces import EXTENSION
+from modoai.protocol.repository import CompactForms
 
 
 class NotARepository(HarvestError):
@@ -52,8 +53,8 @@ class Session:
         self.repairs: Counter[str] = Counter()
         self.prefetches = False
         """Whether to fetch the next pages of a list early. Set it only if the repository's tokens can be used twice."""
-        self.accepts_attachments = False
-        """Whether a page of DIDL records may come with its files attached, in place of their base64."""
+        self.compact = CompactForms()
+        """The forms to ask for in place of the usual XML. Only a modoai site knows them."""
         self.last_seen = LastSeen()
         self._prefetcher: Prefetcher | None = None
         self._has_sent_oai_pmh = False
@@ -195,7 +196,9 @@ class Session:
 
     def _read(self, download: Download) -> ResponsePage:
         max_record_bytes = self.connection.options.max_record_bytes
-        if not (self.accepts_attachments and download.response.headers.get("Content-Type") == attachments.MEDIA_TYPE):
+        if not (
+            self.compact.attached_files and download.response.headers.get("Content-Type") == attachments.MEDIA_TYPE
+        ):
             return read_page(download.chunks, max_record_bytes)
         try:
             attached = attachments.AttachedFiles(download.take_body())
@@ -207,11 +210,10 @@ class Session:
 
     def _fetch(self, url: str, verb: str) -> ResponsePage:
         headers = self.last_seen.headers
-        accept = {"Accept": f"{attachments.MEDIA_TYPE}, text/xml"} if self.accepts_attachments else {}
-        download = Download(self.connection, url, {**headers, **accept})
+        download = Download(self.connection, url, {**headers, **_accept_header(self.compact)})
         response = download.response
-        if download.is_truncated and self.accepts_attachments:
-            self.accepts_attachments = False  # A page without attachments is smaller.
+        if download.is_truncated and self.compact.attached_files:
+            self.compact = self.compact._replace(attached_files=False)  # A page without attachments is smaller.
             return self._fetch(url, verb)
         if download.is_truncated:
             raise self._too_long(download)
@@ -237,6 +239,11 @@ class Session:
             page.response_date = datestamps.write(sent)
         self.last_seen.note_received(page)
         return page
+
+
+def _accept_header(compact: CompactForms) -> dict[str, str]:
+    named = [attachments.MEDIA_TYPE] * compact.attached_files + [terms.AS_LINES] * compact.counts_as_lines
+    return {"Accept": ", ".join([*named, "text/xml", "*/*;q=0.1"])} if named else {}
 
 
 def _extra_arguments(first: Mapping[str, str | None]) -> list[Mapping[str, str | None]]:

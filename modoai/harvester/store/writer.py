@@ -13,6 +13,7 @@ from modoai.harvester.store import addresses, catalogs, changes
 from modoai.harvester.store.published import PublishedRecords
 from modoai.harvester.store.store import RETIRED, CheckpointKey, Store
 from modoai.harvester.store.stored_record import compress, decompress
+from modoai.protocol.terms import in_usual_form
 
 _BATCH = 1000
 _ARCHIVE = "archive"
@@ -261,5 +262,5 @@ def _is_same_xml(one: str | bytes | None, other: str | bytes | None) -> bool:
     """Compares stored XML without its namespace declarations, since some come from the response around the record."""
     if one == other:
         return True
-    first, second = (_NAMESPACE_DECLARATION.sub("", decompress(each) or "") for each in (one, other))
+    first, second = (_NAMESPACE_DECLARATION.sub("", in_usual_form(decompress(each) or "")) for each in (one, other))
     return first == second

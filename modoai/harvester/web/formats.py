@@ -26,9 +26,7 @@ def dublin_core(record: Record, file: DidlFile, extracted: Extracted, index_pref
     if index_prefix == "text":
         index = text.write(sections.load(extracted.sections.decode()), "")
     elif index_prefix:
-        index = terms.write(
-            terms.lines_of(extracted.counts), int(summary.length), ANALYSIS.declaration, "", noindex=False
-        )
+        index = terms.write(extracted.counts, int(summary.length), ANALYSIS.declaration, "", noindex=False)
     return record._replace(metadata=metadata, terms=index)
 
 

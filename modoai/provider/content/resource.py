@@ -96,6 +96,7 @@ class SiteResource:
         """The other manifestations of the same work."""
         self.attached: dict[str, bytes] | None = None
         """If it is set, the DIDL format puts the bytes of the files here, by their digests, and not into its XML."""
+        self.counts_as_lines = False
 
     def headers(self) -> Headers:
         reply = self._checked.reply

@@ -5,11 +5,12 @@ from modoai.provider.content.resource import SiteResource
 
 
 def write_counts(resource: SiteResource) -> str:
-    return _terms(resource, terms.lines_of(resource.counts()))
+    counts = resource.counts()
+    return _terms(resource, counts if resource.counts_as_lines else terms.elements_of_counts(counts))
 
 
 def write_names(resource: SiteResource) -> str:
-    return _terms(resource, "\n".join(resource.counts().split()[::2]))
+    return _terms(resource, terms.elements("\n".join(resource.counts().split()[::2])))
 
 
 def write_positions(resource: SiteResource) -> str:
@@ -20,9 +21,9 @@ def write_positions(resource: SiteResource) -> str:
         if word:
             positions.setdefault(word, []).append(str(position))
     lines = (f'{word}" freq="{len(at)}" at="{" ".join(at)}' for word, at in sorted(positions.items()))
-    return _terms(resource, "\n".join(lines))
+    return _terms(resource, terms.elements("\n".join(lines)))
 
 
-def _terms(resource: SiteResource, lines: str) -> str:
+def _terms(resource: SiteResource, content: str) -> str:
     summary, analysis = resource.summary(), resource.analysis.declaration
-    return terms.write(lines, int(summary.length), analysis, resource.endpoint, noindex=bool(summary.noindex))
+    return terms.write(content, int(summary.length), analysis, resource.endpoint, noindex=bool(summary.noindex))

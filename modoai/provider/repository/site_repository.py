@@ -13,7 +13,7 @@ from modoai.logs import log_once
 from modoai.protocol import attachments, datestamps
 from modoai.protocol.errors import CannotDisseminateFormat, IdDoesNotExist
 from modoai.protocol.namespaces import Vocabulary
-from modoai.protocol.repository import OutgoingRecord, Position, RepositoryInfo, Selection
+from modoai.protocol.repository import CompactForms, OutgoingRecord, Position, RepositoryInfo, Selection
 from modoai.provider import urls
 from modoai.provider.access.batch_size import BatchSize
 from modoai.provider.access.rules import Access
@@ -48,7 +48,7 @@ class SiteRepository:
         freshness: Freshness,
         visibility: Visibility,
         reader: ContentReader,
-        attaches_files: bool = False,
+        compact: CompactForms,
     ) -> None:
         self._settings = settings
         self._formats = formats
@@ -57,7 +57,7 @@ class SiteRepository:
         self._freshness = freshness
         self._visibility = visibility
         self._reader = reader
-        self._attaches_files = attaches_files
+        self._compact = compact
         # Section 2.5.1 of OAI-PMH forbids tombstones in a repository that says it keeps none.
         self._shows_tombstones = settings.deleted_record != "no"
 
@@ -114,7 +114,8 @@ class SiteRepository:
     def record(self, identifier: str, selection: Selection) -> OutgoingRecord:
         path, checked = self._look_up(identifier)
         item = self._item(path, checked, self._needed_access(selection))
-        if item and _covers(self._formats[selection.prefix], item) and (record := self._write(item, selection)):
+        single = self._compact._replace(attached_files=False)  # Only a page of a list has attachments.
+        if item and _covers(self._formats[selection.prefix], item) and (record := self._write(item, selection, single)):
             return record
         if path in self._visibility.left_out:
             raise Unavailable(f"the record of {path} cannot be written just now")
@@ -131,7 +132,7 @@ class SiteRepository:
             return (self._settings.page_bytes - bytes_sent) * taken / (bytes_sent + 1)
 
         for item in self._items(selection, after, still_wanted):
-            if (covers_all or _covers(form, item)) and (record := self._write(item, selection, self._attaches_files)):
+            if (covers_all or _covers(form, item)) and (record := self._write(item, selection, self._compact)):
                 bytes_sent += _HEADER_BYTES + len(record.identifier) + len(record.metadata) + len(record.terms)
                 if record.files:
                     bytes_sent += attachments.counted_size(record.files, self._settings.page_bytes)
@@ -203,7 +204,7 @@ class SiteRepository:
             return next((item for item in items if position(item.subject)[1] == path), None)
         return ListItem(position(checked), checked)
 
-    def _write(self, item: ListItem, selection: Selection, attaches_files: bool = False) -> OutgoingRecord | None:
+    def _write(self, item: ListItem, selection: Selection, compact: CompactForms) -> OutgoingRecord | None:
         """Returns the item's record, or None if it cannot be written now."""
         at, subject, others = item
         if isinstance(subject, Tombstone):
@@ -218,10 +219,11 @@ class SiteRepository:
             prefixes = filter(None, (selection.prefix, selection.index_prefix))
             with_sections = any(self._formats[prefix].has_sections for prefix in prefixes)
             resource = SiteResource(subject, self._site_url, self._reader, other_resources, with_sections=with_sections)
-            resource.attached = files if attaches_files else None
+            resource.attached = files if compact.attached_files else None
             try:
                 metadata = self._formats[selection.prefix].write(resource)
                 if selection.index_prefix:
+                    resource.counts_as_lines = compact.counts_as_lines
                     index = self._formats[selection.index_prefix].write(resource)
             except (disk.Gone, Unreadable, OSError) as fault:
                 cause = f"its record in {selection.prefix} could not be written ({fault})"

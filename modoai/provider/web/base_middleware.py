@@ -16,6 +16,7 @@ from modoai.exceptions import Busy, ModoaiError, UsageError
 from modoai.extractors.extractor import Extractor
 from modoai.logs import log, log_once
 from modoai.protocol import headers, transport
+from modoai.protocol.repository import CompactForms
 from modoai.protocol.routes import BROWSE, SCHEMAS
 from modoai.protocol.server import Server
 from modoai.provider import options, routes
@@ -209,11 +210,11 @@ class BaseMiddleware(Generic[App], metaclass=MiddlewareType):
         client = connect(settings.base_url) if self._asks_app else None
         caller = wsgi_request.caller(environ, settings.proxies)
         public_sitemap = route == routes.SITEMAP and request.headers.get(headers.VIEW) == headers.VIEW_PUBLIC
-        attaches = route != BROWSE and transport.accepts_attachments(request)
+        compact = CompactForms() if route == BROWSE else transport.compact_forms(request)
         with (
             self._slots.take(workers, self._folders.state()),
             self._throttle.paced(may_wait=workers.threads > 1),
-            self._endpoint.open(caller, client, site_url, public_sitemap=public_sitemap, attaches=attaches) as view,
+            self._endpoint.open(caller, client, site_url, public_sitemap=public_sitemap, compact=compact) as view,
         ):
             was_restored = view.repository.was_restored(request.headers.get(headers.LAST_SEEN))
             if route in routes.SITEMAPS:
