@@ -28,6 +28,8 @@ NAMES = (
         "archiving",
         "sitemap_mirror",
         "polling",
+        "indexing",
+        "one_folder",
     ),
 )
 PAGE = Path(__file__).parents[1] / "docs/benchmarks.md"

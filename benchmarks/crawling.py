@@ -4,7 +4,6 @@ import gzip
 import os
 import shutil
 import statistics
-import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -16,13 +15,13 @@ from benchmarks.measure import Row, duration, faster, seconds, smaller
 
 FIRST, EDITED, UNCHANGED = "First `--mirror`", "`--mirror`, a quarter edited", "`--mirror`, nothing changed"
 URLS, INDEX = "`--urls`", "A searchable index"
-TARGETS = {FIRST: 1.5, EDITED: 3, UNCHANGED: 10, URLS: 10, INDEX: 10}
+TARGETS = {FIRST: 1.5, EDITED: 3, UNCHANGED: 15, URLS: 15, INDEX: 10}
 ROUNDS, ROUND_TRIP = 5, 0.02
 
 
 def run(scratch: Path) -> Iterator[Row]:
     site, state = sites.copy_of(sites.linux_doc(), scratch / "site"), scratch / "state"
-    sites.run("scan", site, "--state", state)
+    scan(site, state)
     with sites.served(site, state) as (endpoint, _), crawler.nginx(site, scratch) as home:
         rounds = [one_round(site, state, endpoint, home, scratch / f"round{number}") for number in range(ROUNDS)]
         ours, theirs = (
@@ -39,7 +38,7 @@ def run(scratch: Path) -> Iterator[Row]:
                 taken = harvest(job, cold, scratch / f"from-cold{number}")
             yield faster(f"{job}, with no catalog yet", taken, peer_of(job), theirs[job], None)
 
-        far, far_peer = remote_harvests(site, state, endpoint, scratch / "far"), remote_crawls(site, home, scratch)
+        far, far_peer = remote_harvests(site, endpoint, scratch / "far"), remote_crawls(site, home, scratch)
     far_peer |= {URLS: far_peer[FIRST], INDEX: (far_peer[FIRST][0] + indexing, *far_peer[FIRST][1:])}
     for job in TARGETS:
         (own, *traffic), (other, *peers_traffic) = far[job], far_peer[job]
@@ -54,6 +53,10 @@ def run(scratch: Path) -> Iterator[Row]:
     yield smaller("The bytes for that index", far[INDEX][2], "what wget fetched, gzipped", packed, 0.25)
 
 
+def scan(site: Path, state: Path) -> None:
+    sites.run("scan", site, "--state", state)
+
+
 def peer_of(job: str) -> str:
     return "wget, lxml and Whoosh" if job == INDEX else "wget"
 
@@ -63,39 +66,34 @@ def harvest(job: str, endpoint: str, folder: Path) -> float:
     return seconds(partial(sites.run, "harvest", endpoint, "--store", folder / "store", *flags))
 
 
-def edit_a_quarter(site: Path, state: Path | None) -> None:
-    """Edits every fourth file, and scans the site again.
-
-    It makes each ten seconds newer, since wget compares whole seconds.
-    """
+def edit_a_quarter(site: Path) -> None:
+    """Edits every fourth file. It makes each ten seconds newer, since wget compares whole seconds."""
     for file in sites.files_in(site)[::4]:
         later = file.stat().st_mtime + 10
         sites.edit(file)
         os.utime(file, (later, later))
-    if state:
-        sites.run("scan", site, "--state", state)
-        time.sleep(1)
 
 
 def one_round(site: Path, state: Path, endpoint: str, home: str, folder: Path) -> tuple[dict[str, float], ...]:
     ours, theirs = {}, {}
     for job in (FIRST, UNCHANGED, EDITED):
         if job == EDITED:
-            edit_a_quarter(site, state)
+            edit_a_quarter(site)
         os.sync()
         ours[job] = harvest(job, endpoint, folder)
         os.sync()
         theirs[job] = seconds(partial(crawler.wget, home, folder / "wget"))
     assert sites.mirror_equals_site(folder / "mirror", site)
+    scan(site, state)
     return ours | {job: harvest(job, endpoint, folder / job) for job in (URLS, INDEX)}, theirs
 
 
-def remote_harvests(site: Path, state: Path, endpoint: str, folder: Path) -> dict[str, tuple[float, int, int]]:
+def remote_harvests(site: Path, endpoint: str, folder: Path) -> dict[str, tuple[float, int, int]]:
     found = {}
     with relay.relayed(endpoint, ROUND_TRIP) as far:
         for job in (URLS, INDEX, FIRST, UNCHANGED, EDITED):
             if job == EDITED:
-                edit_a_quarter(site, state)
+                edit_a_quarter(site)
             found[job] = harvest(job, far.url, folder / job if job in (URLS, INDEX) else folder), *far.take_counts()
     return found
 
@@ -103,7 +101,7 @@ def remote_harvests(site: Path, state: Path, endpoint: str, folder: Path) -> dic
 def remote_crawls(site: Path, home: str, scratch: Path) -> dict[str, tuple[float, int, int]]:
     """Times the crawls over a slow link. They run at once, since each takes minutes and mostly waits."""
     crawler.wget(home, scratch / EDITED)
-    edit_a_quarter(site, None)
+    edit_a_quarter(site)
     crawler.wget(home, shutil.copytree(scratch / EDITED, scratch / UNCHANGED))
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
         relays = {job: stack.enter_context(relay.relayed(home, ROUND_TRIP)) for job in (FIRST, EDITED, UNCHANGED)}

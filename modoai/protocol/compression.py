@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 from isal import igzip
 
+from modoai.protocol import attachments
+
 if sys.version_info >= (3, 14):
     from compression import zstd
 else:
@@ -25,7 +27,7 @@ def choose(accepted: Iterable[tuple[str, float]]) -> str | None:
 
 def pack(body: bytes, coding: str) -> bytes:
     """Compresses a response: quickly if it holds whole files, which are large, and otherwise thoroughly."""
-    has_files = body.startswith(b"PK") or body.find(b'encoding="base64"', 0, 100_000) >= 0
+    has_files = body.startswith(attachments.RESPONSE.encode()) or body.find(b'encoding="base64"', 0, 100_000) >= 0
     if coding == "gzip":
         # Measured on PostgreSQL's manual: isal compresses the DIDL pages 10 times as fast as zlib does,
         # but even its best level leaves the tf_basic pages 18% larger.

@@ -3,11 +3,11 @@
 import hashlib
 import io
 import os
-import zipfile
 
 import pytest
 from werkzeug import Request, Response
 
+from modoai.protocol import attachments
 from modoai.protocol.attachments import MEDIA_TYPE
 from tests.support.site import tree
 
@@ -16,16 +16,11 @@ FILES = {"a.txt": b"tides", "copy.txt": b"tides", "empty": b"", "b.bin": os.uran
 
 
 def members(body):
-    with zipfile.ZipFile(io.BytesIO(body)) as package:
-        return {name: package.read(name) for name in package.namelist()}
-
-
-def zipped(files, compression=zipfile.ZIP_STORED):
-    output = io.BytesIO()
-    with zipfile.ZipFile(output, "w", compression) as package:
-        for name, content in files.items():
-            package.writestr(name, content)
-    return output.getvalue()
+    stream, found = io.BytesIO(body), {}
+    while line := stream.readline():
+        name, size = line.decode().split()
+        found[name] = stream.read(int(size))
+    return found
 
 
 def proxy(site, spoil=lambda body: body, paths=None):
@@ -51,7 +46,7 @@ def site(make_site):
 
 def test_each_small_file_is_attached_once_under_its_digest(site):
     found = members(site.get(LIST, headers={"Accept": MEDIA_TYPE}).data)
-    xml = found.pop("response.xml")
+    xml = found.pop("response")
     assert found == {hashlib.sha256(each).hexdigest(): each for each in FILES.values() if len(each) <= 1000}
     assert (xml.count(b"<record>"), b"base64" in xml) == (len(FILES), False)
 
@@ -72,7 +67,7 @@ def test_nothing_is_attached_that_the_caller_may_not_fetch(make_site):
     }
     site = make_site(files, index_only=["i.txt"])
     found = members(site.get(LIST, headers={"Accept": MEDIA_TYPE}).data)
-    assert [content for name, content in found.items() if name != "response.xml"] == [b"open"]
+    assert [content for name, content in found.items() if name != "response"] == [b"open"]
 
 
 def test_only_a_large_file_needs_a_request_of_its_own(site, host, harvest, tmp_path):
@@ -82,11 +77,8 @@ def test_only_a_large_file_needs_a_request_of_its_own(site, host, harvest, tmp_p
 
 
 SPOILERS = {
-    "other bytes": lambda body: zipped(
-        {name: each.replace(b"tides", b"sides") for name, each in members(body).items()}
-    ),
-    "a wrong checksum": lambda body: body.replace(b"tides", b"sides"),
-    "no files": lambda body: zipped({"response.xml": members(body)["response.xml"]}),
+    "other bytes": lambda body: body.replace(b"tides", b"sides"),
+    "no files": lambda body: attachments.write(members(body)["response"], {}),
 }
 
 
@@ -96,10 +88,7 @@ def test_a_damaged_attachment_is_fetched_in_another_way(site, host, harvest, tmp
     assert tree(next((tmp_path / "m").iterdir())) == tree(site.root)
 
 
-@pytest.mark.parametrize(
-    "spoil",
-    [lambda body: body[:-30], lambda body: zipped(members(body), zipfile.ZIP_DEFLATED), lambda body: zipped({})],
-)
+@pytest.mark.parametrize("spoil", [lambda body: body[:-3], lambda body: body + b"junk", lambda body: b""])
 def test_a_page_that_cannot_be_read_fails_the_harvest(site, host, modoai, store, tmp_path, spoil):
     (config := tmp_path / "sources.toml").write_text("retry_for = 0")
     url = f"{host(proxy(site, spoil))}/modoai"

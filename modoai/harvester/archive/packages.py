@@ -46,8 +46,8 @@ class Packages:
 
     def stage(self, file: DidlFile, folder: Path) -> Staged:
         """Gives an archive a file of its own, in its temporary folder."""
-        if file.base64 is None and self.attached and file.sha256 in self.attached:
-            return staging.stage_attached(file, folder, self.attached)
+        if file.base64 is None and self.attached and file.sha256 and file.sha256 in self.attached:
+            return staging.stage_attached(file, folder, self.attached.chunks(file.sha256))
         key = file.url, file.sha256
         if len(self._folders) == 1 or file.base64 is not None:
             return self._downloads.pop(key, None) or staging.stage(file, folder, self.connection)

@@ -18,7 +18,6 @@ from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.connection import Connection
 from modoai.harvester.http.responses import status_error
-from modoai.protocol.attachments import AttachedFiles, DamagedZip
 
 _numbers = count()
 
@@ -62,12 +61,9 @@ def stage(file: DidlFile, folder: Path, connection: Connection) -> Staged:
         raise
 
 
-def stage_attached(file: DidlFile, folder: Path, attached: AttachedFiles) -> Staged:
+def stage_attached(file: DidlFile, folder: Path, chunks: Iterable[bytes]) -> Staged:
     path = new_path(folder)
-    try:
-        return _checked(file, path, _write(path, attached.chunks(file.sha256 or "")))
-    except DamagedZip as error:
-        raise Mismatch(f"its attached bytes are damaged ({error})") from None
+    return _checked(file, path, _write(path, chunks))
 
 
 def _decode(text: str) -> bytes:

@@ -202,9 +202,9 @@ class Session:
             return read_page(download.chunks, max_record_bytes)
         try:
             attached = attachments.AttachedFiles(download.take_body())
-            page = read_page(attached.response, max_record_bytes)
-        except attachments.DamagedZip as error:
+        except attachments.MalformedParts as error:
             raise TransientError(f"the page with its attached files is damaged ({error})") from None
+        page = read_page(partial(attached.chunks, attachments.RESPONSE), max_record_bytes)
         page.attached = attached
         return page
 
