@@ -67,6 +67,14 @@ def text_of(markup: str) -> str:
     return content.text(separator=" ")
 
 
+def links(content: bytes) -> list[str]:
+    """Returns the targets of the links and pictures in the main content, as they are written."""
+    markup = _SELF_CLOSED.sub(r"<\1></\1>", encoding.markup_of(content))
+    main, _ = _main_content(LexborHTMLParser(markup), markup)
+    found = (node.attributes for node in main.css("a[href], [src]")) if main else ()
+    return [each.get("href") or each.get("src") or "" for each in found]
+
+
 def _read_content(page: LexborHTMLParser, markup: str, title: str) -> tuple[str, str, tuple[Section, ...]]:
     """Returns the main content's text, the title and the sections. Without a `title`, the first heading is one."""
     content, tags_to_join = _main_content(page, markup)

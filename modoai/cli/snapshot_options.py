@@ -39,7 +39,10 @@ def snapshot(arguments: Namespace) -> Iterator[Snapshot]:
 
 def report(snapshot: Snapshot, summary: str, lost: Sequence[str]) -> int:
     """Prints the result, and returns the exit status."""
-    problems = [*(f"{url} is damaged in the archive" for url in lost), *snapshot.gaps()]
+    problems = [
+        *(f"{url} is damaged or missing in the archive; `modoai verify` says where" for url in lost),
+        *snapshot.gaps(),
+    ]
     for problem in problems:
         terminal.print_error(problem)
     print(f"{summary}, as of {datestamps.write(snapshot.capture.time)}{' (incomplete)' if problems else ''}")

@@ -4,7 +4,7 @@ import json
 import time
 from typing import NamedTuple
 
-from modoai.exceptions import printable
+from modoai.exceptions import ModoaiError, printable
 from modoai.harvester.store import history
 from modoai.harvester.store.history import SourceHealth
 from modoai.harvester.store.store import Store
@@ -21,7 +21,9 @@ class SourceProblem(NamedTuple):
 def run(store: Store, max_age: float | None, *, as_json: bool) -> int:
     """Prints a line for each source with a problem, and returns the exit status."""
     oldest = time.time() - max_age if max_age else 0
-    problems = [problem for source in history.health(store) if (problem := _problem(source, oldest))]
+    if not (sources := history.health(store)):
+        raise ModoaiError(f"{store.folder} has no sources, so there is nothing to check")
+    problems = [problem for source in sources if (problem := _problem(source, oldest))]
     for problem in problems:
         print(json.dumps(problem._asdict()) if as_json else printable(_describe(problem)))
     return 1 if problems else 0

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 from modoai.extractors.page_head import HTML_TYPES
 from modoai.harvester.archive.archive import Archive
@@ -38,7 +37,7 @@ def harvest(run: SourceRun, website: Website, robots: RobotsCache, plan: Plan) -
         site = stack.enter_context(closing(Site(website.url, run.connection, robots)))
         own_folder = run.store.folder / f"downloads-{run.source_id}"
         folder = archive.staging(run.store) if archive else stack.enter_context(_emptied(own_folder))
-        fetcher = Fetcher(site, folder, accepts_doubtful_deletions=any(job.trusts_login for job, _ in plan))
+        fetcher = Fetcher(site, folder, accepts_doubtful=any(job.trusts_login for job, _ in plan))
         extraction = stack.enter_context(closing(PageExtractor()))
         site.robots(website.url)
         listing = SiteLists(site, website.listing)
@@ -53,13 +52,6 @@ def _emptied(folder: Path) -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-
-
-class _Due(NamedTuple):
-    """A page that has to be requested."""
-
-    request: PageRequest
-    page: KnownPage | None
 
 
 class _Pass:
@@ -122,30 +114,30 @@ class _Pass:
                 if self._fetcher.stop_reason:
                     return
 
-    def _split(self, batch: Sequence[tuple[ListedUrl, KnownPage | None]]) -> tuple[list[_Due], list[Update]]:
+    def _split(self, batch: Sequence[tuple[ListedUrl, KnownPage | None]]) -> tuple[list[PageRequest], list[Update]]:
         """Returns the pages that need a request, and those that do not."""
         due, known = [], []
         now = time.time()
         for listed, page in batch:
             url = listed.url
             if page is None:
-                due.append(_Due(PageRequest(listed, {}), None))
+                due.append(PageRequest(listed, {}))
             elif self._checks_all or any(each.needs_request(url, page) for each in self._harvests):
-                due.append(_Due(PageRequest(listed, {}, not page.is_gone), page))
+                due.append(PageRequest(listed, {}, page))
             elif freshness.is_due(listed, page, now) or not (page.is_gone or self._site.robots(url).allows(url)):
                 validators = {"If-None-Match": page.etag, "If-Modified-Since": page.last_modified}
                 headers = {name: each for name, each in validators.items() if each}
-                due.append(_Due(PageRequest(listed, headers, not page.is_gone), page))
+                due.append(PageRequest(listed, headers, page))
             else:
                 known.append(Update(listed, page))
         return due, known
 
-    def _request(self, due: Sequence[_Due]) -> None:
+    def _request(self, due: Sequence[PageRequest]) -> None:
         now = time.time()
-        outcomes = self._fetcher.fetch([each.request for each in due])
-        contents = [self._start_extraction(each.page, outcome) for each, outcome in zip(due, outcomes, strict=True)]
+        outcomes = self._fetcher.fetch(due)
+        contents = [self._start_extraction(each.known, outcome) for each, outcome in zip(due, outcomes, strict=True)]
         updates = []
-        for ((listed, *_), before), outcome, wait in zip(due, outcomes, contents, strict=True):
+        for (listed, _, before), outcome, wait in zip(due, outcomes, contents, strict=True):
             if isinstance(outcome, Failed):
                 self._failures.append(f"{listed.url} cannot be fetched: {outcome.reason}")
                 if not self._fetcher.stop_reason:
@@ -191,7 +183,8 @@ class _Pass:
         (log.warning if self._warnings <= MAX_WARNINGS else log.info)("%s", message)
 
     def _write(self, updates: Sequence[Update]) -> None:
-        self._list_targets([each for each in updates if each.page.target and each.listed.version is not None])
+        moved = [each for each in updates if each.page.is_gone and each.page.target]
+        self._list_targets([each for each in moved if each.listed.version is not None])
         if self._listing.failures:
             updates = [each for each in updates if not each.page.is_gone]
         for each in self._harvests:

@@ -268,3 +268,11 @@ def test_a_modoai_site_must_confirm_the_public_view(make_site, host, notify, eng
 def test_a_resource_list_is_refused(make_site, host, notify, engine):
     outcome = notify(host(make_site({"a.txt": "a", f"{KEY}.txt": KEY})) + "/modoai/resourcelist.xml")
     assert (outcome.status, "ResourceSync" in outcome.err, engine.posts) == (1, True, [])
+
+
+def test_a_lastmod_that_cannot_show_a_second_change_today_is_named(site, engine, modoai, store):
+    arguments = ("notify", site.url, "--key", KEY, "--store", store, "--endpoint", engine.url)
+    assert "today" not in modoai(*arguments).err
+    site.listed["/a.html"] = time.strftime("%Y-%m-%d", time.gmtime())
+    assert "some URLs (1) have today as their lastmod" in modoai(*arguments).err
+    assert modoai("sources", "--store", store, "--check").status == 1

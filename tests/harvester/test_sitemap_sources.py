@@ -148,6 +148,28 @@ def test_a_temporary_redirect_deletes_a_page_only_on_request(site, harvest, modo
     assert (harvest("--reconcile"), harvest()) == ((0, 0, 1), (0, 0, 0))
 
 
+def test_a_notice_of_maintenance_does_not_replace_the_site(site, harvest, modoai, store, found):
+    harvest(site.url)
+    site.files["/closed.html"] = page("maintenance")
+    for name in "ab":
+        site.put(f"/{name}.html", redirect(f"/closed.html?from={name}", 302), "2021-01-01")
+    assert (modoai("harvest", "--store", store).status, found("maintenance")) == (1, [])
+    assert (harvest("--reconcile"), harvest()) == ((0, 2, 0), (0, 0, 0))
+    site.files["/a.html"] = page("tides")
+    assert (harvest(), found("tides")) == ((0, 1, 0), ["a.html"])
+
+
+@pytest.mark.parametrize(
+    "layout",
+    ["<div>{menu}</div><div role=main>{text}</div>", "<main><nav>{menu}</nav>{text}</main>", "<nav>{menu}</nav>{text}"],
+)
+def test_a_new_link_in_the_navigation_is_no_change(site, harvest, layout):
+    site.put("/a.html", layout.format(menu="", text="tides"), None)
+    harvest(site.url)
+    site.put("/a.html", layout.format(menu="<a href=/new>New</a>", text="tides"), None)
+    assert harvest() == (0, 0, 0)
+
+
 def test_reconcile_finds_a_page_that_has_come_back_unlisted(site, harvest):
     harvest(site.url)
     del site.listed["/a.html"]

@@ -1,5 +1,6 @@
 """`harvest --archive`, and the commands that read its folder."""
 
+import gzip
 import hashlib
 import json
 import os
@@ -479,6 +480,23 @@ def test_a_wacz_has_only_what_was_known_at_its_time(site, harvest, modoai, folde
     damage(folder, "/a.bin")
     outcome = modoai("wacz", tmp_path / "b.wacz", "--archive", folder)
     assert outcome.status == 1 and "a.bin is damaged" in outcome.err
+    with zipfile.ZipFile(tmp_path / "b.wacz") as package:
+        index = gzip.decompress(package.read("indexes/index.cdx.gz"))
+        indexed = [json.loads(line.split(b" ", 2)[2]) for line in index.splitlines()]
+        for line in indexed:
+            record = package.read(f"archive/{line['filename']}")[int(line["offset"]) :][: int(line["length"])]
+            assert line["url"].startswith("urn:") or line["url"].encode() in gzip.decompress(record)
+    assert len(indexed) == len(lines(folder)) - 1
+
+
+def test_the_store_knows_of_a_last_warc_that_was_lost_with_the_index(site, harvest, modoai, store, folder):
+    site.write("b.txt")
+    harvest()
+    (last := warcs(folder)[-1]).unlink()
+    (folder / "index.cdxj").unlink()
+    assert [line["path"] for line in modoai("verify", "--store", store, "--json").lines] == [str(last)]
+    harvest()
+    assert modoai("verify", "--store", store).status == 0
 
 
 @pytest.mark.parametrize("time", ["2023-11-14", "20231114221320", "2023-11-14 23:13:20+01:00", "2023-11-14t22:14z"])

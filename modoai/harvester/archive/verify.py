@@ -37,6 +37,8 @@ def targets(store: Store | None, path: Path | None) -> list[NamedArchive]:
         raise ModoaiError(f"{store.folder} has no mirror yet: make one with `modoai harvest --mirror DIR`")
     if named := [each for each in known if each.path == path.resolve()]:
         return named
+    if path.suffix.lower() == ".wacz":
+        raise UsageError(f"{path} is a WACZ file, which verify does not read: use `wacz validate -f {path}`")
     if path.is_file():
         return [NamedArchive(Warc.kind, path, None)]
     if not path.is_dir():
@@ -44,7 +46,10 @@ def targets(store: Store | None, path: Path | None) -> list[NamedArchive]:
     if any(name == "index.cdxj" or name.endswith((".warc.gz", ".warc.gz.open")) for name in os.listdir(path)):
         return [NamedArchive(kinds.VERSIONED, path, None)]
     if not store:
-        raise UsageError(f"{path} has no WARC files. If it is a mirror or a bag, give its store with --store DIR")
+        raise UsageError(
+            f"{path} has no WARC files. If a harvest wrote it, give its store with --store DIR."
+            " Any bag can also be checked with a BagIt tool"
+        )
     mirrors = [each for each in known if each.kind not in (Warc.kind, kinds.VERSIONED)]
     if len(mirrors) != 1:
         listed = ", ".join(str(each.path) for each in mirrors) or "it has none"
@@ -53,11 +58,11 @@ def targets(store: Store | None, path: Path | None) -> list[NamedArchive]:
 
 
 def verify(store: Store | None, target: NamedArchive, progress: Callable[[int], None]) -> Iterator[FileCheck]:
+    manifest = Manifest(store, target.kind, target.known_path) if store and target.known_path else None
     if target.kind == kinds.VERSIONED:
-        yield from _verify_versioned(target.path, progress)
+        yield from _verify_versioned(target.path, manifest, progress)
         return
     archive = kinds.archive_at(target.kind, target.path)
-    manifest = Manifest(store, target.kind, target.known_path) if store and target.known_path else None
     if isinstance(archive, Mirror) and manifest:
         checks = verify_mirror.verify(archive, manifest)
     else:
@@ -91,11 +96,11 @@ def freshness(store: Store | None, target: NamedArchive) -> list[str]:
     return [last, *(f"The harvest of {url} was incomplete then" for url in captures.incomplete_sources(found))]
 
 
-def _verify_versioned(path: Path, progress: Callable[[int], None]) -> Iterator[FileCheck]:
+def _verify_versioned(path: Path, manifest: Manifest | None, progress: Callable[[int], None]) -> Iterator[FileCheck]:
     from modoai.harvester.archive.versioned import verify as versioned  # It needs an extra.
     from modoai.harvester.archive.versioned.folder import ArchiveFolder
 
     if path.is_dir():
-        yield from versioned.verify(ArchiveFolder.existing(path), progress)
+        yield from versioned.verify(ArchiveFolder.existing(path), manifest, progress)
     else:
         yield FileCheck(str(path), "missing")

@@ -1,5 +1,6 @@
 """Compares a site's sitemap with what an endpoint has been told, and tells it the difference."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -21,6 +22,7 @@ from modoai.harvester.web.listing import SiteLists
 from modoai.harvester.web.origins import OwnOrigins
 from modoai.logs import log
 
+_SAME_DEPLOY_SECONDS = 120
 _OPTIONS = Options(retry_for=30, max_wait=120)
 """A deploy waits for the command, so it has less patience than a harvest."""
 
@@ -45,8 +47,15 @@ def notify(store: Store, site_url: str, site_key: str, endpoint_url: str, dry_ru
         key_file = key.find_file(site_key, site.folder, _OPTIONS)
         notified = NotifiedUrls(store, url.rstrip("/"), endpoint_url)
         listing = SiteLists(site, site.find_sitemap())
+        dated_today = 0
         for urls in listing.urls():
             notified.add_listed(urls)
+            dated_today += sum(each.settled > time.time() + _SAME_DEPLOY_SECONDS for each in urls)
+        if dated_today:
+            message = (
+                "%s: some URLs (%d) have today as their lastmod, with no time, so a second change today is not sent"
+            )
+            log.warning(message, url, dated_today)
         report.errors += [f"{failure}. No URL is reported as gone" for failure in listing.failures]
         changes = _allowed(notified.changes(with_gone=not listing.failures), site, key_file)
         if dry_run_to:

@@ -33,7 +33,7 @@ class KnownPage(NamedTuple):
     etag: str = ""
     last_modified: str = ""
     target: str = ""
-    """Where a page that is gone redirects to."""
+    """Where it redirects to: permanently if it is gone, and otherwise temporarily."""
 
     @property
     def is_gone(self) -> bool:

@@ -18,12 +18,8 @@ from modoai.harvester.web.fetching import Fetched
 TIMEOUT_SECONDS = 60
 ANALYSIS = Analysis()
 
-_MAIN = re.compile(rb"<main[\s>]", re.IGNORECASE)
-_LINK = re.compile(
-    rb"""<(?:a|img|iframe|video|audio|source)\s[^<>]{0,500}?(?:href|src)\s?=\s?["']?([^"'\s#<>]*)""", re.IGNORECASE
-)
 _TOKEN_PARAMETER = re.compile(
-    rb"(?<=[?&;])(?:[\w-]*(?:sess|token|csrf|nonce|sig|expir|rand|cache)[\w-]*|_|cb|sid|t|ts|time|v|ver)=[^&; ]*",
+    rb"(?<=[?&;])(?:[\w-]*(?:sess|token|csrf|nonce|sig|expir|rand|cache)[\w-]*|_|cb|sid|t|ts|time|v|ver)=[^&;# ]*",
     re.IGNORECASE,
 )
 _TOKEN_IN_QUERY = re.compile(rb"(?<==)(?:[\w%-]{20,}|\d{10,})|(?<=\?)\d+")
@@ -90,9 +86,9 @@ def _extract(task: _Task, content: bytes) -> Content:
 
 def _digest(extracted: Extracted, page: bytes) -> str:
     """Leaves out what may be new in every response: a date in the head, and tokens in the links."""
-    if main := _MAIN.search(page):
-        page = page[main.start() :].rpartition(b"</main")[0] or page
-    links = _without_tokens(b" ".join(_LINK.findall(page)))
+    from modoai.extractors import html  # Only the child process needs it.
+
+    links = _without_tokens(" ".join(link.partition("#")[0] for link in html.links(page)).encode(errors="replace"))
     metadata = repr(extracted.summary._replace(date="", length="")).encode(errors="replace")
     return hashlib.sha256(b"\0".join([metadata, extracted.sections, links])).hexdigest()[:32]
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from modoai.harvester.http import retry
 from modoai.harvester.http.connection import Connection, redirect_target
 from modoai.harvester.http.responses import GONE_STATUSES, headers_to_keep, http_time, sent_at, status_error
 from modoai.harvester.records import ListedUrl
+from modoai.harvester.store.pages import KnownPage
 from modoai.harvester.web.site import MAX_REDIRECTS, Site
 
 BANNED = "robots.txt forbids it"
@@ -38,8 +40,12 @@ class PageRequest(NamedTuple):
     listed: ListedUrl
     validators: Mapping[str, str]
     """The headers that make the request conditional."""
-    is_held: bool = False
-    """Whether we have the page, so that it would be deleted if it were gone."""
+    known: KnownPage | None = None
+
+    @property
+    def is_held(self) -> bool:
+        """Whether we have content of the page, which the answer could delete or replace."""
+        return self.known is not None and not self.known.is_gone
 
 
 class Fetched(NamedTuple):
@@ -48,6 +54,8 @@ class Fetched(NamedTuple):
     etag: str
     last_modified: str
     """This and `etag` are empty unless they can show later that the page has not changed."""
+    target: str = ""
+    """Where a temporary redirect has led."""
 
 
 class Unchanged(NamedTuple):
@@ -70,23 +78,41 @@ Outcome = Fetched | Unchanged | PageGone | Failed
 class Fetcher:
     """Downloads go to `folder`.
 
-    Two answers may or may not mean that a page is gone: status 401 although we sent a login, and a temporary redirect
-    to a page that is gone. They are failures, unless `accepts_doubtful_deletions` is true.
+    Some answers may be due to a wrong password or to maintenance. They are failures, unless `accepts_doubtful` is true:
+
+    - status 401, although we sent a login
+    - a temporary redirect to a page that is gone
+    - temporary redirects from several pages to the same one
     """
 
-    def __init__(self, site: Site, folder: Path, *, accepts_doubtful_deletions: bool) -> None:
+    def __init__(self, site: Site, folder: Path, *, accepts_doubtful: bool) -> None:
         self.stop_reason = ""
         """Why no more requests are sent, if the site is down or has asked us to go away."""
         self._site = site
         self._folder = folder
-        self._doubts_401 = bool(site.options.login) and not accepts_doubtful_deletions
-        self._doubts_redirects = not accepts_doubtful_deletions
+        self._doubts_401 = bool(site.options.login) and not accepts_doubtful
+        self._doubts_redirects = not accepts_doubtful
         self._retrying = replace(site.options, retry_for=min(site.options.retry_for, RETRY_SECONDS))
         self._failures = 0
         self._unanswered = 0
+        self._new_redirects = Counter[str]()
+        """For each target, how many pages have started to redirect to it in this run."""
 
     def fetch(self, requests: Sequence[PageRequest]) -> list[Outcome]:
-        return self._site.map(self._fetch, requests)
+        outcomes = self._site.map(self._fetch, requests)
+        return self._without_shared_redirects(requests, outcomes) if self._doubts_redirects else outcomes
+
+    def _without_shared_redirects(self, requests: Sequence[PageRequest], outcomes: list[Outcome]) -> list[Outcome]:
+        """A site that redirects its pages to a notice of maintenance must not have them replaced by that notice."""
+        targets = list(map(_new_target, requests, outcomes))
+        self._new_redirects.update(filter(None, targets))
+        advice = "To take that page as its content, run once with --reconcile"
+        return [
+            Failed(f"like other pages, it redirects for now to {target:.200}. {advice}")
+            if self._new_redirects[target] > 1
+            else outcome
+            for target, outcome in zip(targets, outcomes, strict=True)
+        ]
 
     def _fetch(self, connection: Connection, request: PageRequest) -> Outcome:
         if self.stop_reason:
@@ -154,7 +180,7 @@ class Fetcher:
     def _after_redirect(self, request: PageRequest, target: str, outcome: Outcome) -> Outcome:
         """During maintenance, a whole site may redirect to one `noindex` page. That must delete nothing."""
         if not isinstance(outcome, PageGone):
-            return outcome
+            return outcome._replace(target=target) if isinstance(outcome, Fetched) else outcome
         reason = f"it redirects for now to {target:.200}, and there {outcome.reason}"
         if request.is_held and self._doubts_redirects:
             raise HarvestError(f"{reason}. To delete the page, run once with --reconcile")
@@ -196,6 +222,12 @@ class Fetcher:
         except BaseException:
             Path(path).unlink(missing_ok=True)
             raise
+
+
+def _new_target(request: PageRequest, outcome: Outcome) -> str:
+    """Returns where a page that had content of its own now redirects to, without the query. Otherwise returns ""."""
+    had_own_content = request.known is not None and request.is_held and not request.known.target
+    return outcome.target.partition("?")[0] if had_own_content and isinstance(outcome, Fetched) else ""
 
 
 def _validators(response: BaseHTTPResponse) -> tuple[str, str]:

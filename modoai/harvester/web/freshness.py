@@ -15,6 +15,8 @@ def is_due(listed: ListedUrl, page: KnownPage, now: float) -> bool:
         return False
     if listed.version != page.version or listed.version == "" or page.checked < listed.settled:
         return True
+    if page.target and not page.is_gone:  # A temporary redirect may end without a new date in the list.
+        return True
     # Each URL has a wait of its own, so that the pages of one harvest do not all fall due on one day.
     wait = RECHECK_SECONDS * (1 - zlib.crc32(listed.url.encode()) / 2**33)
     if is_unlisted or page.is_gone:

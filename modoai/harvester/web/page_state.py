@@ -24,7 +24,7 @@ def updated_page(
     elif isinstance(outcome, Fetched):
         file = outcome.download.file
         content = content or (old.content if file.sha256 == old.sha256 else "")
-        page = page._replace(sha256=file.sha256 or "", content=content, mime=file.mime, target="")
+        page = page._replace(sha256=file.sha256 or "", content=content, mime=file.mime, target=outcome.target)
         page = page._replace(etag=outcome.etag, last_modified=outcome.last_modified)
     if (page.version, page.is_gone) != (old.version, old.is_gone):
         page = page._replace(since=now)

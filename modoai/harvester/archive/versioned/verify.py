@@ -11,10 +11,13 @@ from modoai.harvester.archive.versioned import names, scanning
 from modoai.harvester.archive.versioned.entries import IndexEntry
 from modoai.harvester.archive.versioned.folder import ArchiveFolder
 from modoai.harvester.archive.versioned.index import Index
+from modoai.harvester.archive.versioned.state import FolderState
+from modoai.harvester.store.manifest import Manifest
 from modoai.protocol import datestamps
 
 
-def verify(folder: ArchiveFolder, progress: Callable[[int], None]) -> Iterator[FileCheck]:
+def verify(folder: ArchiveFolder, manifest: Manifest | None, progress: Callable[[int], None]) -> Iterator[FileCheck]:
+    """If both the newest WARC file and the index are lost, only the store's `manifest` can show that."""
     with folder.current_index() as index:
         is_index_sound = _has_lines(folder, index)
         filenames = index.filenames()
@@ -26,7 +29,10 @@ def verify(folder: ArchiveFolder, progress: Callable[[int], None]) -> Iterator[F
             reasons = {each.entry.offset: each.reason for each in scan.damage}
             for entry in index.in_file(name):
                 yield _check(folder, index, entry, reasons.get(entry.offset))
-    for serial in folder.missing_serials(filenames):
+    written = FolderState.load(manifest).fingerprints if manifest else {}
+    lost = [name for name in written if names.is_warc(name) and name not in filenames]
+    yield from (FileCheck(str(folder.path / name), "missing") for name in lost)
+    for serial in folder.missing_serials([*filenames, *lost]):
         yield FileCheck(f"{folder.path}/{serial:08}-*.warc.gz", "missing")
     if not is_index_sound:
         reason = f"it does not match the WARC files: run `modoai reindex --archive {folder.path}`"
@@ -52,7 +58,9 @@ def _check(folder: ArchiveFolder, index: Index, entry: IndexEntry, reason: str |
         reason = None if original and original.place < entry.place else LOST_TARGET
     status = INTACT if not reason else "damaged" if path.exists() else "missing"
     url = None if entry.details.role == "unknown" else entry.url
-    return FileCheck(str(path), status, url, entry.offset, datestamps.write(entry.time), reason)
+    return FileCheck(
+        str(path), status, url, entry.offset, datestamps.write(entry.time), reason if path.exists() else None
+    )
 
 
 def _mark_for_next_harvest(path: Path) -> None:

@@ -6,8 +6,7 @@ import html
 import io
 import json
 import time
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from modoai.exceptions import UsageError
 from modoai.extractors import encoding, page_head
 from modoai.extractors.document import Unreadable
 from modoai.harvester.archive import flushing, warc_writing
-from modoai.harvester.archive.versioned import scanning
+from modoai.harvester.archive.versioned import entries, scanning
 from modoai.harvester.archive.versioned.entries import IndexEntry
 from modoai.harvester.archive.versioned.snapshot import Snapshot
 from modoai.protocol import datestamps
@@ -34,24 +33,24 @@ class Written(NamedTuple):
 
 
 def write(snapshot: Snapshot, path: Path, progress: Callable[[int], None]) -> Written:
-    """The WARC files are checked, and then copied unchanged. The pages list has the pages of the snapshot."""
+    """The WARC files are checked, and copied without their damaged records. The pages are those of the snapshot."""
     if path.exists():
         raise UsageError(f"{path} exists already: name a new file")
     if not path.parent.is_dir():
         raise UsageError(f"{path.parent} is not a folder")
     warcs = [snapshot.folder.path / name for name in snapshot.index.filenames() if name <= snapshot.capture.filename]
-    lost = [each.entry.url for warc in warcs for each in scanning.scan(snapshot.index, warc, progress).damage]
+    damaged = [each.entry for warc in warcs for each in scanning.scan(snapshot.index, warc, progress).damage]
     pages = list(_pages(snapshot))
     draft = path.with_name(f".{path.name[:100]}.modoai-draft")
     try:
         with ZipFile(draft, "w") as package:
-            _fill(_WaczWriter(package), snapshot, [warc for warc in warcs if warc.exists()], pages)
+            _fill(_WaczWriter(package), snapshot, [warc for warc in warcs if warc.exists()], pages, damaged)
         flushing.flush([draft])
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
     flushing.flush([path.parent])
-    return Written(len(pages), list(dict.fromkeys(lost)))
+    return Written(len(pages), list(dict.fromkeys(each.url for each in damaged)))
 
 
 class _WaczWriter:
@@ -74,12 +73,24 @@ class _WaczWriter:
         )
 
 
-def _fill(package: _WaczWriter, snapshot: Snapshot, warcs: Iterable[Path], pages: Iterable[dict[str, str]]) -> None:
+def _fill(
+    package: _WaczWriter,
+    snapshot: Snapshot,
+    warcs: Iterable[Path],
+    pages: Iterable[dict[str, str]],
+    damaged: Sequence[IndexEntry],
+) -> None:
+    left_out = {each.place for each in damaged}
+    new_offsets: dict[tuple[str, int], int] = {}
     for warc in warcs:
-        with warc.open("rb") as file:
-            package.add(f"archive/{warc.name}", iter(partial(file.read, _CHUNK_BYTES), b""), warc.stat().st_size)
+        intact = (each for each in snapshot.index.in_file(warc.name) if each.place not in left_out)
+        package.add(f"archive/{warc.name}", _copy_records(warc, intact, new_offsets), warc.stat().st_size)
+    lines = snapshot.index.lines(snapshot.capture.filename)
+    if left_out:
+        kept = (each for each in map(entries.from_line, lines) if each.place not in left_out)
+        lines = (each._replace(offset=new_offsets.get(each.place, each.offset)).line() for each in kept)
     directory = [f"!meta 0 {json.dumps({'format': 'cdxj-gzip-1.0', 'filename': 'index.cdx.gz'})}\n"]
-    package.add("indexes/index.cdx.gz", _blocks(snapshot.index.lines(snapshot.capture.filename), directory))
+    package.add("indexes/index.cdx.gz", _blocks(lines, directory))
     package.add("indexes/index.idx", map(str.encode, directory))
     header = {"format": "json-pages-1.0", "id": "pages", "title": "All Pages"}
     package.add("pages/pages.jsonl", (f"{json.dumps(each)}\n".encode() for each in (header, *pages)))
@@ -94,6 +105,21 @@ def _fill(package: _WaczWriter, snapshot: Snapshot, warcs: Iterable[Path], pages
     package.add("datapackage.json", [json.dumps(description, indent=2).encode()])
     digest = {"path": "datapackage.json", "hash": package.resources[-1]["hash"]}
     package.add("datapackage-digest.json", [json.dumps(digest).encode()])
+
+
+def _copy_records(
+    warc: Path, records: Iterable[IndexEntry], new_offsets: dict[tuple[str, int], int]
+) -> Iterator[bytes]:
+    """Yields the bytes of the records, and notes the offset of each one that has moved."""
+    offset = 0
+    with warc.open("rb") as file:
+        for record in records:
+            if record.offset != offset:
+                new_offsets[record.place] = offset
+            file.seek(record.offset)
+            for start in range(0, record.length, _CHUNK_BYTES):
+                yield file.read(min(record.length - start, _CHUNK_BYTES))
+            offset += record.length
 
 
 def _blocks(lines: Iterator[str], directory: list[str]) -> Iterator[bytes]:
