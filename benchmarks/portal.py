@@ -1,7 +1,6 @@
 """Compares the time for a whole page of results with that of a release which had no snippets."""
 
 import itertools
-import os
 import random
 import statistics
 import subprocess
@@ -13,7 +12,7 @@ from pathlib import Path
 
 from werkzeug.test import create_environ
 
-from benchmarks import sites, stub_repository
+from benchmarks import release, sites, stub_repository
 from benchmarks.measure import Row, duration, seconds, slower, within
 from modoai import Portal
 
@@ -23,21 +22,15 @@ QUERIES = (
     *("virtual machine", "device tree bindings", "tracing events", "huge pages", "security keys", "block layer"),
 )
 RECORDS = 100_000
-PROJECT = Path(__file__).parents[1]
-WITHOUT_SNIPPETS = "ab9fd70"
 _ENVIRON = create_environ()
 
 
 def run(scratch: Path) -> Iterator[Row]:
-    released = scratch / "released"
-    released.mkdir()
-    archive = ["git", "-C", PROJECT, "archive", WITHOUT_SNIPPETS, "modoai", "filters", "extractors"]
-    subprocess.run(["tar", "-x", "-C", released], input=subprocess.check_output(archive), check=True)
+    released = release.unpack(scratch / "released")
     with sites.served(sites.linux_doc(), scratch / "state") as (url, _):
         peak = sites.peak_megabytes("harvest", url, "--store", scratch / "store", "--index", "text")
-        harvest = [*sites.MODOAI, "harvest", url, "--store", scratch / "old store"]
-        subprocess.run(harvest, check=True, stdout=subprocess.DEVNULL, **running_code_in(released))
-    with page_timer(PROJECT, scratch / "store") as new, page_timer(released, scratch / "old store") as old:
+        release.run(released, "harvest", url, "--store", scratch / "old store")
+    with page_timer(release.PROJECT, scratch / "store") as new, page_timer(released, scratch / "old store") as old:
         ours, theirs = medians_of_times(new, old)
     yield slower("A page of ten hits with snippets, on linux-doc", ours, "The release without them", theirs, 3)
     yield within("Harvesting and indexing linux-doc's text", peak, 400)
@@ -50,15 +43,10 @@ def run(scratch: Path) -> Iterator[Row]:
 
     with stub_repository.answering(stub_repository.papers(RECORDS, describe)) as url:
         sites.run("harvest", url, "--store", scratch / "large")
-    with page_timer(PROJECT, scratch / "large") as timer:
+    with page_timer(release.PROJECT, scratch / "large") as timer:
         (large,) = medians_of_times(timer)
     work = f"A page of ten hits, on {RECORDS:,} made-up abstracts"
     yield Row(work, duration(large), "", f"{large / ours:.2f} times as long as on linux-doc")
-
-
-def running_code_in(folder: Path) -> dict[str, object]:
-    """Returns the options of a subprocess that imports modoai from this folder."""
-    return {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(folder)}}
 
 
 @contextmanager
@@ -66,7 +54,7 @@ def page_timer(code: Path, store: Path) -> Iterator[Callable[[str], float]]:
     # With -P, the script's folder is not searched for modules. Its files would hide those of the standard library.
     command = [sys.executable, "-P", Path(__file__).with_name("page_timer.py"), store]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, **pipes, **running_code_in(code)) as process:
+    with subprocess.Popen(command, text=True, **pipes, **release.running_code_in(code)) as process:
 
         def time_page(query: str) -> float:
             print(query, file=process.stdin, flush=True)

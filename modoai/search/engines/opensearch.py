@@ -5,7 +5,9 @@ import logging
 import os
 import secrets
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any
 
@@ -33,6 +35,7 @@ FORMAT = 2
 BULK_BYTES = 5_000_000
 PAUSES = (0.5, 1, 2, 4, 8, 15, 15, 15)
 """The seconds between retries of a write. A cluster needs some seconds to recover from the loss of a node."""
+_BULKS_AT_ONCE = 2
 _PAGE = 5000
 _STORED_AT_ONCE = {"words": 50, "sections": 10}
 _MAX_BUCKETS = 10_000
@@ -41,6 +44,7 @@ _GAP = "_"
 _INDEX: dict[str, Any] = {
     "settings": {
         "auto_expand_replicas": "0-1",
+        "refresh_interval": "60s",  # Each batch ends with a refresh of its own. More would only make small segments.
         "analysis": {
             "filter": {"gaps": {"type": "stop", "stopwords": [_GAP]}},
             "analyzer": {
@@ -102,8 +106,14 @@ class OpenSearchEngine:
 
     def apply(self, changes: Iterable[EncodedDocument | Removal]) -> None:
         refused: dict[str, object] = {}
-        for bulk in _bulks(changes):
-            refused |= self._send_bulk(bulk)
+        pending = deque[Future[dict[str, object]]]()
+        with ThreadPoolExecutor(_BULKS_AT_ONCE) as senders:
+            for bulk in _bulks(changes):
+                if len(pending) == _BULKS_AT_ONCE:
+                    refused |= pending.popleft().result()
+                pending.append(senders.submit(self._send_bulk, bulk))
+            for sent in pending:
+                refused |= sent.result()
         self._publish()
         if refused:
             key, reason = next(iter(refused.items()))
