@@ -25,7 +25,7 @@ def run(scratch: Path) -> Iterator[Row]:
     with sites.served(site, state) as (endpoint, _), crawler.nginx(site, scratch) as home:
         rounds = [one_round(endpoint, home, scratch / f"round{number}") for number in range(ROUNDS)]
         ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-        yield faster("The first capture", ours, "`wget -r --warc-file`", theirs, 1)
+        yield faster("A first `--archive`", ours, "`wget -r --warc-file`", theirs, 1)
 
         archive = scratch / "round0/archive"
         first, before = size_of(archive), sites.digests(site)

@@ -38,7 +38,7 @@ def run(scratch: Path) -> Iterator[Row]:
     yield Row(f"A redeploy with {edited} files edited", f"{sent:,} records", "", "", "only those files", is_exact)
     ours = statistics.median(each.harvest_seconds for each in rounds)
     theirs = statistics.median(each.crawl_seconds for each in rounds)
-    yield faster("`--mirror` after that redeploy", ours, "wget", theirs, 4)
+    yield faster("`--mirror` after a redeploy with 1% edited", ours, "wget", theirs, 4)
     yield from compare_databases(scratch)
 
 

@@ -21,6 +21,7 @@ QUERIES = (
     *("file system journal", "interrupt handler", "spinlock", "dma mapping api", "kernel module parameters"),
     *("virtual machine", "device tree bindings", "tracing events", "huge pages", "security keys", "block layer"),
 )
+WARM_UP_QUERIES = ("clock source", "sound card", "patch review", "graphics buffer", "serial console")
 RECORDS = 100_000
 _ENVIRON = create_environ()
 
@@ -31,8 +32,10 @@ def run(scratch: Path) -> Iterator[Row]:
         peak = sites.peak_megabytes("harvest", url, "--store", scratch / "store", "--index", "text")
         release.run(released, "harvest", url, "--store", scratch / "old store")
     with page_timer(release.PROJECT, scratch / "store") as new, page_timer(released, scratch / "old store") as old:
+        first_times = medians_of_new_queries(new, old)
         ours, theirs = medians_of_times(new, old)
     yield slower("A page of ten hits with snippets, on linux-doc", ours, "The release without them", theirs, 3)
+    yield slower("The same, for a query that is new", first_times[0], "The release without them", first_times[1], 3)
     yield within("Harvesting and indexing linux-doc's text", peak, 400)
 
     words = [*{word: None for query in QUERIES for word in query.split()}, *(f"word{n}" for n in range(50_000))]
@@ -76,3 +79,10 @@ def medians_of_times(*timers: Callable[[str], float]) -> list[float]:
     """The timers take turns, so that load on the machine affects all alike. The first round does not count."""
     rounds = [[list(map(timer, QUERIES)) for timer in timers] for _ in range(21)]
     return [statistics.median(itertools.chain(*column)) for column in zip(*rounds[1:], strict=True)]
+
+
+def medians_of_new_queries(*timers: Callable[[str], float]) -> list[float]:
+    for timer, query in itertools.product(timers, WARM_UP_QUERIES):
+        timer(query)
+    times = [[timer(query) for timer in timers] for query in QUERIES]
+    return list(map(statistics.median, zip(*times, strict=True)))
