@@ -9,6 +9,7 @@ from modoai.extractors.document import Document, Section, one_line
 from modoai.extractors.labels import Labels
 from modoai.extractors.page_head import says_noindex
 
+_MAIN = "main, [role=main]"
 _NEVER_CONTENT = ("script", "style", "noscript", "template", "iframe", "nav")
 # These hold reading aids over a word, and deleted text. The text around them may be one word.
 _NOT_READ = ("rt", "rp", "rtc", "del")
@@ -68,11 +69,15 @@ def text_of(markup: str) -> str:
 
 
 def links(content: bytes) -> list[str]:
-    """Returns the targets of the links and pictures in the main content, as they are written."""
+    """Returns the targets of the links, pictures and frames in the main content, as they are written."""
     markup = _SELF_CLOSED.sub(r"<\1></\1>", encoding.markup_of(content))
-    main, _ = _main_content(LexborHTMLParser(markup), markup)
-    found = (node.attributes for node in main.css("a[href], [src]")) if main else ()
-    return [each.get("href") or each.get("src") or "" for each in found]
+    page = LexborHTMLParser(markup)
+    frames = [
+        node.attributes for node in (page.css_first(_MAIN) or page).css("iframe[src]")
+    ]  # The next step drops them.
+    main, _ = _main_content(page, markup)
+    others = [node.attributes for node in main.css("a[href], [src]")] if main else []
+    return [each.get("href") or each.get("src") or "" for each in (*frames, *others)]
 
 
 def _read_content(page: LexborHTMLParser, markup: str, title: str) -> tuple[str, str, tuple[Section, ...]]:
@@ -101,7 +106,7 @@ def _text_in(node: LexborNode | None) -> str:
 
 def _main_content(page: LexborHTMLParser, markup: str) -> tuple[LexborNode | None, set[str]]:
     """Returns the content without boilerplate and annotations, and the names of the elements inside its words."""
-    content = page.css_first("main, [role=main]") or page.body
+    content = page.css_first(_MAIN) or page.body
     if content is None:
         return None, set()
     tags_to_join = html_words.tags_inside_words(markup)

@@ -64,7 +64,7 @@ def open_all(
 ) -> tuple[dict[tuple[str, Path], Archive], list[Source]]:
     """Returns the open archives and the sources.
 
-    If an archive cannot be opened, only its own sources fail. One that a flag names stops the whole run.
+    If a remembered archive cannot be opened, its sources get a refusal. For one that a flag names, the error is raised.
     """
     archives = {}
     for kind, path in dict.fromkeys(each for source in sources for each in source.archives.items()):

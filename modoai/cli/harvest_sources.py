@@ -76,8 +76,8 @@ def read(arguments: Namespace) -> list[Source]:
     sources = [
         replace(
             _with_credentials(source, arguments),
-            jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.jobs)),
-            archive_jobs=tuple(dict.fromkeys(_with_flags(job, arguments) for job in source.archive_jobs)),
+            jobs=_all_with_flags(source.jobs, arguments),
+            archive_jobs={path: _all_with_flags(jobs, arguments) for path, jobs in source.archive_jobs.items()},
             max_deletions=arguments.max_deletions or source.max_deletions,
             language=source.language if arguments.language is None else arguments.language,
         )
@@ -100,24 +100,25 @@ def _named_sources(arguments: Namespace, defaults: Defaults, listed: list[Source
     urls = dict.fromkeys(
         spellings.setdefault(url.rstrip("/"), url) for url in map(sources_file.base_url, arguments.url)
     )
-    names_archive = any(getattr(arguments, kind) for kind in KINDS)
     return [
         each
         for url in urls
-        for each in entries.get(url)
-        or [_unlisted_source(url, defaults, remembered.get(url), names_archive=names_archive)]
+        for each in entries.get(url) or [_unlisted_source(url, defaults, remembered.get(url), arguments)]
     ]
 
 
-def _unlisted_source(url: str, defaults: Defaults, known: Source | None, *, names_archive: bool) -> Source:
-    """A source with an archive gets only its packages by default. A remembered archive must not have that effect."""
+def _unlisted_source(url: str, defaults: Defaults, known: Source | None, arguments: Namespace) -> Source:
+    """Returns the source for a URL that the sources file lacks.
+
+    The flag of an archive adds no list for the store. An archive that the store only remembers does not prevent one.
+    """
     source = defaults.source(url, known.settings if known else {})
     if not (known and known.archives):
         return source
-    if names_archive:
-        return replace(source, jobs=known.jobs)
-    jobs = tuple(replace(job, prefix=job.prefix or DEFAULT_PREFIX) for job in source.jobs)
-    return replace(source, jobs=jobs, archive_jobs=known.archive_jobs)
+    named = {path.resolve() for kind in KINDS if (path := getattr(arguments, kind))}
+    jobs = known.jobs if named else tuple(replace(job, prefix=job.prefix or DEFAULT_PREFIX) for job in source.jobs)
+    archive_jobs = {path: each for path, each in known.archive_jobs.items() if path not in named}
+    return replace(source, jobs=jobs, archive_jobs=archive_jobs)
 
 
 def _with_credentials(source: Source, arguments: Namespace) -> Source:
@@ -173,13 +174,14 @@ def _sources_in_store(folder: Path, defaults: Defaults) -> list[Source]:
             store_keys = [key for key in keys if not key.output]
             for user in dict.fromkeys(key.user for key in store_keys or keys) or [""]:
                 source = defaults.source(url, remembered.get((url, user), {}))
-                archive_keys = [
-                    key for each in source.archives.items() for key in manifest.checkpoint_keys(store, url, *each)
-                ]
+                archive_jobs = {
+                    path: _jobs(source, user, manifest.checkpoint_keys(store, url, kind, path))
+                    for kind, path in source.archives.items()
+                }
                 source = replace(
                     source,
                     jobs=_jobs(source, user, store_keys) or source.jobs,
-                    archive_jobs=_jobs(source, user, archive_keys),
+                    archive_jobs=archive_jobs,
                     options=replace(source.options, user=user or None),
                     from_registry=store.from_registry(url),
                 )
@@ -195,6 +197,10 @@ def _jobs(source: Source, user: str, keys: list[CheckpointKey]) -> tuple[Harvest
     return tuple(replace(HarvestJob.from_key(key), reconcile=reconcile) for key in keys if key.user == user)
 
 
+def _all_with_flags(jobs: tuple[HarvestJob, ...], arguments: Namespace) -> tuple[HarvestJob, ...]:
+    return tuple(dict.fromkeys(_with_flags(job, arguments) for job in jobs))
+
+
 def _with_flags(job: HarvestJob, arguments: Namespace) -> HarvestJob:
     if arguments.format and arguments.format != job.prefix:
         job = replace(job, prefix=arguments.format, index_prefix=None)
@@ -205,5 +211,5 @@ def _with_flags(job: HarvestJob, arguments: Namespace) -> HarvestJob:
         index_prefix=arguments.index or job.index_prefix,
         set_spec=arguments.set or job.set_spec,
         reconcile=arguments.reconcile or job.reconcile,
-        trusts_login=arguments.reconcile,
+        is_confirmed=arguments.reconcile,
     )

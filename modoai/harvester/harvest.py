@@ -56,7 +56,7 @@ class SourceRun:
         if destination is None and job.has_checkpoint:
             self.indexes.replace_other_formats(self.store, key)
         # An anonymous list cannot show what became of a record that needed a login.
-        deletes_retired = bool(login) or job.trusts_login
+        deletes_retired = bool(login) or job.is_confirmed
         return open_output(destination, self.store, key, self.id, packages, deletes_retired=deletes_retired)
 
     def packages(
@@ -95,7 +95,7 @@ class Harvest:
     @property
     def doubts_login(self) -> bool:
         """Whether the login is new and may be wrong. Many sites answer a wrong login with only their public records."""
-        return self._has_new_login and not (self._run.connection.login_accepted or self._job.trusts_login)
+        return self._has_new_login and not (self._run.connection.login_accepted or self._job.is_confirmed)
 
     def apply_deletions(self) -> None:
         """Applies the pending deletions. Then moves the checkpoint, if the list was complete."""

@@ -27,8 +27,8 @@ class HarvestJob:
     reconcile: bool = False
     is_recurring: bool = False
     """Whether every run uses these dates. A job with dates for one run only has no checkpoint."""
-    trusts_login: bool = False
-    """Whether the user has said that the login is right. Then even a new login may lead to deletions."""
+    is_confirmed: bool = False
+    """Whether the user gave --reconcile, and so accepts answers that may be due to a wrong login or to maintenance."""
 
     @classmethod
     def from_key(cls, key: CheckpointKey) -> "HarvestJob":

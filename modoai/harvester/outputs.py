@@ -78,7 +78,8 @@ class StoreOutput:
         self._pending = PendingDeletions(store, key)
 
     def write(self, records: Iterable[Record], resume_at: Checkpoint | None, *, defer_deletions: bool) -> list[str]:
-        # A reader of the change stream may save a cursor at once. No power cut may then give it to another change.
+        # Flushed, because a reader of the change stream may save a cursor at once. If a power cut undid the change,
+        # another change would get that cursor.
         with self._store.flushed_transaction():
             counts = self._writer.write(self._defer_deletions(records) if defer_deletions else records)
             if resume_at:

@@ -32,7 +32,7 @@ class Source:
     """The language of records that state none. With None, the store keeps the one that it has."""
     archives: Mapping[str, Path] = field(default_factory=dict)
     """The absolute path of each archive that its files go to, by the archive's kind."""
-    archive_jobs: tuple[HarvestJob, ...] = ()
-    """The sets and periods that its remembered archives have taken so far. If there are none, they follow `jobs`."""
+    archive_jobs: Mapping[Path, tuple[HarvestJob, ...]] = field(default_factory=dict)
+    """The sets and periods that each remembered archive has taken so far. Any other archive follows `jobs`."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """What the store is to remember, named as in the sources file."""

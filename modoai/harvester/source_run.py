@@ -18,7 +18,7 @@ from modoai.harvester.errors import CatalogRestored
 from modoai.harvester.harvest import Harvest, Plan, Progress, SourceRun, collecting_errors
 from modoai.harvester.http.robots import RobotsCache
 from modoai.harvester.index_choice import IndexChoice
-from modoai.harvester.job import NO_INDEX
+from modoai.harvester.job import NO_INDEX, HarvestJob
 from modoai.harvester.oai.last_seen import LastSeen
 from modoai.harvester.oai.session import Identity, Session
 from modoai.harvester.outputs import URLS, Destination
@@ -230,7 +230,7 @@ def _apply_settings(store: Store, source_id: int, source: Source) -> int:
     if not source.views:
         return 0
     # If a `user` was removed by mistake, the protected records must not be lost.
-    logins_too = any(view.login for view in source.views) or any(job.trusts_login for job in source.jobs)
+    logins_too = any(view.login for view in source.views) or any(job.is_confirmed for job in source.jobs)
     return views.retire_others(store, source_id, source.views, logins_too=logins_too)
 
 
@@ -258,7 +258,7 @@ def _save_runs(store: Store, entries: Sequence[_EntryResult]) -> None:
                 store.save_unanswered(entry.source.url, error, private=entry.is_private)
 
 
-def _plan(source: Source, archives: Sequence[Destination], url_stream: TextIO | None) -> Plan:
+def _plan(source: Source, archives: Sequence[Archive], url_stream: TextIO | None) -> Plan:
     """Returns each job with the places that it goes to.
 
     An archive takes DIDL packages, under the prefix that a job names or else `oai_didl`. Other formats go only to the
@@ -271,7 +271,13 @@ def _plan(source: Source, archives: Sequence[Destination], url_stream: TextIO | 
         return [(job, [None]) for job in jobs]
     named = [job for job in jobs if "didl" in (job.prefix or "").lower()]
     for_store = [job for job in jobs if job not in named and (job.prefix or job.index_prefix)]
-    packages = named or dict.fromkeys(
-        replace(job, prefix="oai_didl", index_prefix=None) for job in source.archive_jobs or jobs
-    )
-    return [*((job, [None]) for job in for_store), *((job, archives) for job in packages)]
+    packages: dict[HarvestJob, list[Destination]] = {}
+    for archive in archives:
+        for job in named or dict.fromkeys(map(_for_packages, source.archive_jobs.get(archive.path) or jobs)):
+            packages.setdefault(job, []).append(archive)
+    return [*((job, [None]) for job in for_store), *packages.items()]
+
+
+def _for_packages(job: HarvestJob) -> HarvestJob:
+    """Two jobs for the same list come out equal, so that their archives share one download."""
+    return replace(job, prefix="oai_didl", index_prefix=None, is_recurring=job.has_checkpoint)

@@ -37,7 +37,7 @@ def harvest(run: SourceRun, website: Website, robots: RobotsCache, plan: Plan) -
         site = stack.enter_context(closing(Site(website.url, run.connection, robots)))
         own_folder = run.store.folder / f"downloads-{run.source_id}"
         folder = archive.staging(run.store) if archive else stack.enter_context(_emptied(own_folder))
-        fetcher = Fetcher(site, folder, accepts_doubtful=any(job.trusts_login for job, _ in plan))
+        fetcher = Fetcher(site, folder, pages, is_confirmed=any(job.is_confirmed for job, _ in plan))
         extraction = stack.enter_context(closing(PageExtractor()))
         site.robots(website.url)
         listing = SiteLists(site, website.listing)

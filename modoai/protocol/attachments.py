@@ -41,7 +41,7 @@ def write(response: bytes, files: Mapping[str, bytes]) -> bytes:
     return b"".join(piece for name, part in parts.items() for piece in (f"{name} {len(part)}\n".encode(), part))
 
 
-class AttachedFiles:
+class PageParts:
     """Reads what `write` has written, and closes `body` when it is no longer needed."""
 
     def __init__(self, body: IO[bytes]) -> None:

@@ -27,7 +27,7 @@ class Server:
     base_url: str
     page_bytes: int
     attached: dict[str, bytes] = field(default_factory=dict)
-    """After `answer`, it has the files that the page's records want attached."""
+    """`answer` fills this with the files to attach, by their digests."""
 
     def answer(self, arguments: Arguments, *, newest_first: bool = False) -> bytes:
         """Returns the response to arguments that have passed `arguments.check`.

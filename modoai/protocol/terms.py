@@ -1,7 +1,7 @@
 """Writes the `terms` element of the index formats, and converts between its two forms.
 
 The usual form has a `term` element for each word. A harvester may ask for the counts *as lines* instead, each with a
-word, a space and its count. They take a quarter of the space, and need no XML parser.
+word, a space and its count. Before compression they take a quarter of the space, and they need no XML parser.
 
 A word holds only letters, digits and marks, so it needs no escaping.
 """
@@ -13,7 +13,8 @@ from modoai.protocol.namespaces import TERMS
 AS_LINES = "text/xml; counts=lines"
 """A harvester asks for lines by naming this in `Accept`."""
 
-_WITH_LINES = re.compile(r'(<terms [^<>]*+>)((?:[^ \n<>&"]++ [0-9]{1,9}+(?:\n(?!<)|(?=<)))++)</terms>')
+_LINE = r'[^ \n<>&"]++ [0-9]{1,9}+'
+_WITH_LINES = re.compile(rf"(<terms [^<>]*+>)\s*+({_LINE}(?:\n{_LINE})*+)\s*+</terms>")
 
 
 def write(content: str, length: int, analysis: str, endpoint: str, *, noindex: bool) -> str:
@@ -22,9 +23,9 @@ def write(content: str, length: int, analysis: str, endpoint: str, *, noindex: b
     return f"<terms {TERMS.declare(endpoint)} {attributes}>{content}</terms>"
 
 
-def elements(lines: str) -> str:
-    """Each line has the text between the first and the last quotation mark of one term, such as `tide" freq="2`."""
-    return '<term name="{}"/>'.format(lines.replace("\n", '"/><term name="')) if lines else ""
+def elements(attributes: str) -> str:
+    """`attributes` has one line for each term, with the text between its outer quotation marks: `tide" freq="2`."""
+    return '<term name="{}"/>'.format(attributes.replace("\n", '"/><term name="')) if attributes else ""
 
 
 def elements_of_counts(counts: str) -> str:

@@ -22,7 +22,7 @@ def prefers_html(request: Request) -> bool:
 
 
 def compact_forms(request: Request) -> CompactForms:
-    """A harvester must name them. `*/*` does not count."""
+    """Returns the compact forms that the Accept header names explicitly. `*/*` does not count."""
     named = {name for name, quality in request.accept_mimetypes if quality}
     return CompactForms(attachments.MEDIA_TYPE in named, terms.AS_LINES in named)
 

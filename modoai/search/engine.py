@@ -213,7 +213,7 @@ class Order(NamedTuple):
 class Engine(Protocol):
     @staticmethod
     def encode(document: IndexDocument) -> EncodedDocument:
-        """Does all the work on a document that needs no index."""
+        """Converts a document to this engine's form. It does not use the index, so a worker process can call it."""
 
     def apply(self, changes: Iterable[EncodedDocument | Removal]) -> None:
         """Adds, replaces and removes documents by key.

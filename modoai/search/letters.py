@@ -42,7 +42,7 @@ def without_vowel_marks(word: str) -> str:
 
 
 def is_plain(word: str) -> bool:
-    """A quick test for the many words that have nothing to fold."""
+    """Whether the word has only ASCII and common Chinese characters, which need no folding."""
     return word.isascii() or _PLAIN.fullmatch(word) is not None
 
 

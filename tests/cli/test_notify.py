@@ -272,7 +272,7 @@ def test_a_resource_list_is_refused(make_site, host, notify, engine):
 
 def test_a_lastmod_that_cannot_show_a_second_change_today_is_named(site, engine, modoai, store):
     arguments = ("notify", site.url, "--key", KEY, "--store", store, "--endpoint", engine.url)
-    assert "today" not in modoai(*arguments).err
+    assert "recent" not in modoai(*arguments).err
     site.listed["/a.html"] = time.strftime("%Y-%m-%d", time.gmtime())
-    assert "some URLs (1) have today as their lastmod" in modoai(*arguments).err
+    assert "some URLs (1) have a recent lastmod" in modoai(*arguments).err
     assert modoai("sources", "--store", store, "--check").status == 1

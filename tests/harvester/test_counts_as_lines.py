@@ -30,10 +30,14 @@ def test_counts_in_the_metadata_keep_their_elements(site):
     assert '<term name="tide" freq="2"/>' in response.text
 
 
-@pytest.mark.parametrize("lines", ['a"b 1', "a 1\n", "a -1", "a", "a 1 b 2", "a 1b 2", "&lt; 1", f"a {'9' * 5000}"])
+@pytest.mark.parametrize("lines", ['a"b 1', "a -1", "a", "a 1 b 2", "a 1b 2", "&lt; 1", f"a {'9' * 5000}"])
 def test_malformed_lines_give_no_words_and_no_markup(lines):
     xml = f'<terms length="1">{lines}</terms>'
     assert (terms.read(xml).counts, in_usual_form(xml)) == ({}, xml)
+
+
+def test_white_space_around_the_lines_is_ignored():
+    assert terms.read('<terms length="3">\n a 1\nb 2\n</terms>').counts == {"a": 1, "b": 2}
 
 
 def test_a_site_that_starts_to_send_lines_has_not_changed(site, host, harvest, modoai, store, found):

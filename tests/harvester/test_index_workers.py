@@ -58,7 +58,7 @@ from modoai.harvester.index import workers
 workers._cores = lambda: 2
 with open(sys.argv[1], "w") as file:
     fcntl.flock(file, fcntl.LOCK_EX)
-    with workers.started(workers.MIN_RECORDS):
+    with workers.started(workers.MIN_RECORDS, may_fork=True):
         os.kill(os.getpid(), 9)
 """
     # The workers have the pipe too, so it ends only when they do.

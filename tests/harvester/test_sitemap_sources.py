@@ -126,6 +126,12 @@ def test_a_token_or_a_clock_outside_the_main_text_is_no_change(site, harvest, mo
         ("/report-20260101.pdf", "/report-20260201.pdf", 1),
         ("/the-annual-report-of-2025", "/the-annual-report-of-2026", 1),
         ("/item?id=1", "/item?id=2", 1),
+        ("/shop?brand=acme", "/shop?brand=zeta", 1),
+        ("/watch?v=dQw4w9WgXcQ", "/watch?v=aqz4w9KgXcQ", 1),
+        ("/book?isbn=9780131103627", "/book?isbn=9780131103628", 1),
+        ("/AnnualReport2025Final.pdf", "/AnnualReport2026Final.pdf", 1),
+        ("/video'></a><iframe src='/1'></iframe><a href='", "/video'></a><iframe src='/2'></iframe><a href='", 1),
+        ("/file?X-Amz-Signature=ab", "/file?X-Amz-Signature=cd", 0),
         ("/item?id=1&amp;PHPSESSID=a1", "/item?id=1&amp;PHPSESSID=b2", 0),
         ("/item;jsessionid=a1", "/item;jsessionid=b2", 0),
         ("/logo.3f2a9c1b.png?1798227903", "/logo.77d0e4aa.png?1798227999", 0),
@@ -148,11 +154,21 @@ def test_a_temporary_redirect_deletes_a_page_only_on_request(site, harvest, modo
     assert (harvest("--reconcile"), harvest()) == ((0, 0, 1), (0, 0, 0))
 
 
-def test_a_notice_of_maintenance_does_not_replace_the_site(site, harvest, modoai, store, found):
+def test_pages_that_redirect_to_pages_of_their_own_follow_them(site, harvest, found):
+    harvest(site.url)
+    for name in "ab":
+        site.files[f"/view-{name}.html"] = page(f"storms {name}")
+        site.put(f"/{name}.html", redirect(f"/view-{name}.html", 302), "2021-01-01")
+    assert (harvest(), found("storms")) == ((0, 2, 0), ["a.html", "b.html"])
+
+
+@pytest.mark.parametrize("due", ["a", "b", "ab"])
+def test_a_notice_of_maintenance_does_not_replace_the_site(site, harvest, modoai, store, found, due):
     harvest(site.url)
     site.files["/closed.html"] = page("maintenance")
     for name in "ab":
-        site.put(f"/{name}.html", redirect(f"/closed.html?from={name}", 302), "2021-01-01")
+        site.files[f"/{name}.html"] = redirect(f"/closed.html?from={name}", 302)
+    site.listed |= {f"/{name}.html": "2021-01-01" for name in due}
     assert (modoai("harvest", "--store", store).status, found("maintenance")) == (1, [])
     assert (harvest("--reconcile"), harvest()) == ((0, 2, 0), (0, 0, 0))
     site.files["/a.html"] = page("tides")

@@ -405,6 +405,8 @@ def test_the_store_remembers_the_set_of_an_archive(make_site, host, harvest, fol
     endpoint = f"{host(make_site(SITE))}/modoai"
     assert harvest(endpoint, "--archive", folder, "--set", "mime:text") == (2, 0, 0)
     assert harvest() == (0, 0, 0)
+    assert harvest("--mirror", folder.with_name("mirror"))[0] == len(SITE)
+    harvest(endpoint, "--bag", folder.with_name("bag"))
     harvest(endpoint)
     harvest()
     assert (sorted(map(str, restored())), found("tides")) == (
@@ -458,7 +460,8 @@ def test_json_does_not_say_complete_if_an_archive_cannot_be_finished(site, harve
     (tmp_path / "b/data/stray").touch()
     outcome = modoai("harvest", "--store", store, "--bag", tmp_path / "b", "--json")
     assert outcome.status == 1 and [line["complete"] for line in outcome.lines] == [False]
-    assert [line["problem"] for line in modoai("sources", "--store", store, "--check", "--json").lines] == ["failed"]
+    (line,) = modoai("sources", "--store", store, "--check", "--json").lines
+    assert (line["problem"], str(tmp_path) in line["error"]) == ("failed", False)
 
 
 def test_a_bag_is_restored(site, modoai, folder, tmp_path):
@@ -487,6 +490,13 @@ def test_a_wacz_has_only_what_was_known_at_its_time(site, harvest, modoai, folde
             record = package.read(f"archive/{line['filename']}")[int(line["offset"]) :][: int(line["length"])]
             assert line["url"].startswith("urn:") or line["url"].encode() in gzip.decompress(record)
     assert len(indexed) == len(lines(folder)) - 1
+
+
+def test_a_wacz_has_no_page_or_revisit_whose_bytes_are_lost(site, modoai, folder, tmp_path):
+    damage(folder, "/guide/index.html")
+    assert modoai("wacz", tmp_path / "a.wacz", "--archive", folder).out.startswith("1 page packed")
+    with zipfile.ZipFile(tmp_path / "a.wacz") as package:
+        assert b"/guide" not in gzip.decompress(package.read("indexes/index.cdx.gz"))
 
 
 def test_the_store_knows_of_a_last_warc_that_was_lost_with_the_index(site, harvest, modoai, store, folder):

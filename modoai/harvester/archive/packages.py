@@ -10,7 +10,7 @@ from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.archive.staging import Staged
 from modoai.harvester.http.connection import Connection
 from modoai.harvester.records import Record
-from modoai.protocol.attachments import AttachedFiles
+from modoai.protocol.attachments import PageParts
 
 
 class Packages:
@@ -27,7 +27,7 @@ class Packages:
         self.url = url
         self.connection = connection
         self.get_record = get_record
-        self.attached: AttachedFiles | None = None
+        self.attached: PageParts | None = None
         """The files that came with the current page of records."""
         self._folders = folders
         self._downloads: dict[tuple[str, str | None], Staged] = {}
@@ -46,13 +46,11 @@ class Packages:
 
     def stage(self, file: DidlFile, folder: Path) -> Staged:
         """Gives an archive a file of its own, in its temporary folder."""
-        if file.base64 is None and self.attached and file.sha256 and file.sha256 in self.attached:
-            return staging.stage_attached(file, folder, self.attached.chunks(file.sha256))
         key = file.url, file.sha256
         if len(self._folders) == 1 or file.base64 is not None:
-            return self._downloads.pop(key, None) or staging.stage(file, folder, self.connection)
+            return self._downloads.pop(key, None) or staging.stage(file, folder, self.connection, self.attached)
         if key not in self._downloads:
-            self._downloads[key] = staging.stage(file, self._folders[0], self.connection)
+            self._downloads[key] = staging.stage(file, self._folders[0], self.connection, self.attached)
         return staging.copy(self._downloads[key], folder)
 
     def clear(self) -> None:

@@ -18,6 +18,7 @@ from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.connection import Connection
 from modoai.harvester.http.responses import status_error
+from modoai.protocol.attachments import PageParts
 
 _numbers = count()
 
@@ -47,23 +48,20 @@ def copy(staged: Staged, folder: Path) -> Staged:
     return staged._replace(path=shutil.copy2(staged.path, new_path(folder)))
 
 
-def stage(file: DidlFile, folder: Path, connection: Connection) -> Staged:
+def stage(file: DidlFile, folder: Path, connection: Connection, attached: PageParts | None) -> Staged:
+    """Takes the bytes from the package, from the parts that came with its page, or else from the file's URL."""
     if file.sha256 == "":
         raise Mismatch("its package has no digest: it kept changing, or the repository cannot read it")
     path = new_path(folder)
     try:
-        if file.base64 is None:
-            return connection.with_retries(partial(_download, file, path, connection))
-        content = _decode(file.base64)
-        return _checked(file, path, _write(path, [content]))
+        if file.base64 is not None:
+            return _checked(file, path, _write(path, [_decode(file.base64)]))
+        if attached and file.sha256 and file.sha256 in attached:
+            return _checked(file, path, _write(path, attached.chunks(file.sha256)))
+        return connection.with_retries(partial(_download, file, path, connection))
     except BaseException:
         Path(path).unlink(missing_ok=True)
         raise
-
-
-def stage_attached(file: DidlFile, folder: Path, chunks: Iterable[bytes]) -> Staged:
-    path = new_path(folder)
-    return _checked(file, path, _write(path, chunks))
 
 
 def _decode(text: str) -> bytes:

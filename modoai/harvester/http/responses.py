@@ -8,6 +8,7 @@ from urllib3 import BaseHTTPResponse
 from modoai.harvester.errors import HarvestError
 
 GONE_STATUSES = (401, 403, 404, 410)
+"""A page that we may no longer fetch counts as gone too, so that our copy of it does not stay public."""
 
 
 def headers_to_keep(response: BaseHTTPResponse) -> tuple[tuple[str, str], ...]:

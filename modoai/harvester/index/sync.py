@@ -77,7 +77,7 @@ def open_index(
         engine = shared or engines.open_engine(name, folder)
         position = position or 0
         _write_position(folder, IndexPosition(FORMAT, store.id, place, position))
-        with workers.started(store.change - position if may_fork else 0) as pool:
+        with workers.started(store.change - position, may_fork=may_fork) as pool:
             names = _update_site_names(store, engine, pool, folder, position)
             while position < store.change:
                 batch_end = min(position + BATCH, store.change)

@@ -30,7 +30,7 @@ Result = TypeVar("Result")
 
 
 class Workers:
-    """Without a pool, the calling process is the only worker."""
+    """Converts records in a pool of processes, or in the calling process if there is no pool."""
 
     def __init__(self, pool: ProcessPoolExecutor | None = None) -> None:
         self._pool = pool
@@ -50,10 +50,10 @@ class Workers:
 
 
 @contextmanager
-def started(records: int) -> Iterator[Workers]:
+def started(record_count: int, *, may_fork: bool) -> Iterator[Workers]:
     """Starts the workers for this many records. They are forked, so no other thread may be analysing words."""
     count = min(_cores(), MAX_WORKERS)
-    pool = _new_pool(count) if count > 1 and records >= MIN_RECORDS else None
+    pool = _new_pool(count) if may_fork and count > 1 and record_count >= MIN_RECORDS else None
     if pool is None:
         yield Workers()
         return

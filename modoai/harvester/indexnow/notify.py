@@ -47,15 +47,13 @@ def notify(store: Store, site_url: str, site_key: str, endpoint_url: str, dry_ru
         key_file = key.find_file(site_key, site.folder, _OPTIONS)
         notified = NotifiedUrls(store, url.rstrip("/"), endpoint_url)
         listing = SiteLists(site, site.find_sitemap())
-        dated_today = 0
+        without_time = 0
         for urls in listing.urls():
             notified.add_listed(urls)
-            dated_today += sum(each.settled > time.time() + _SAME_DEPLOY_SECONDS for each in urls)
-        if dated_today:
-            message = (
-                "%s: some URLs (%d) have today as their lastmod, with no time, so a second change today is not sent"
-            )
-            log.warning(message, url, dated_today)
+            without_time += sum(each.settled > time.time() + _SAME_DEPLOY_SECONDS for each in urls)
+        if without_time:
+            effect = "a further change is sent only once that date moves"
+            log.warning("%s: some URLs (%d) have a recent lastmod with no time, so %s", url, without_time, effect)
         report.errors += [f"{failure}. No URL is reported as gone" for failure in listing.failures]
         changes = _allowed(notified.changes(with_gone=not listing.failures), site, key_file)
         if dry_run_to:

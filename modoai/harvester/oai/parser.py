@@ -18,7 +18,7 @@ from modoai.harvester.http.options import MAX_RECORD_BYTES
 from modoai.harvester.oai import record_size, repair
 from modoai.harvester.records import Record
 from modoai.harvester.spill_list import SpillList
-from modoai.protocol.attachments import AttachedFiles
+from modoai.protocol.attachments import PageParts
 from modoai.protocol.errors import BY_CODE, NoRecordsMatch, ProtocolError
 from modoai.protocol.namespaces import OAI
 from modoai.protocol.xmltext import escape
@@ -51,7 +51,8 @@ class ResponsePage:
     """Whether a later run may continue from this page's token."""
     failures: list[str] = field(default_factory=list)
     """A message for each record that was left out because it is too large."""
-    attached: AttachedFiles | None = None
+    attached: PageParts | None = None
+    """The files that came beside the XML, if any did."""
     error: ProtocolError | None = None
     repairs: Counter[str] = field(default_factory=Counter)
 

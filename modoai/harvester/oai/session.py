@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
+from modoai import mime
 from modoai.harvester.errors import CatalogRestored, HarvestError, TransientError
 from modoai.harvester.http.connection import Connection
 from modoai.harvester.http.download import Download
@@ -194,14 +195,16 @@ class Session:
             pass
         return HarvestError(message)
 
+    def _has_attachments(self, download: Download) -> bool:
+        content_type = mime.clean(download.response.headers.get("Content-Type", ""))
+        return self.compact.attached_files and content_type == attachments.MEDIA_TYPE
+
     def _read(self, download: Download) -> ResponsePage:
         max_record_bytes = self.connection.options.max_record_bytes
-        if not (
-            self.compact.attached_files and download.response.headers.get("Content-Type") == attachments.MEDIA_TYPE
-        ):
+        if not self._has_attachments(download):
             return read_page(download.chunks, max_record_bytes)
         try:
-            attached = attachments.AttachedFiles(download.take_body())
+            attached = attachments.PageParts(download.take_body())
         except attachments.MalformedParts as error:
             raise TransientError(f"the page with its attached files is damaged ({error})") from None
         page = read_page(partial(attached.chunks, attachments.RESPONSE), max_record_bytes)
@@ -212,7 +215,7 @@ class Session:
         headers = self.last_seen.headers
         download = Download(self.connection, url, {**headers, **_accept_header(self.compact)})
         response = download.response
-        if download.is_truncated and self.compact.attached_files:
+        if download.is_truncated and self._has_attachments(download):
             self.compact = self.compact._replace(attached_files=False)  # A page without attachments is smaller.
             return self._fetch(url, verb)
         if download.is_truncated:
@@ -242,7 +245,8 @@ class Session:
 
 
 def _accept_header(compact: CompactForms) -> dict[str, str]:
-    named = [attachments.MEDIA_TYPE] * compact.attached_files + [terms.AS_LINES] * compact.counts_as_lines
+    is_wanted = {attachments.MEDIA_TYPE: compact.attached_files, terms.AS_LINES: compact.counts_as_lines}
+    named = [name for name in is_wanted if is_wanted[name]]
     return {"Accept": ", ".join([*named, "text/xml", "*/*;q=0.1"])} if named else {}
 
 

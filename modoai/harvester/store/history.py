@@ -11,6 +11,7 @@ from typing import NamedTuple
 from modoai.exceptions import ModoaiError
 from modoai.harvester.store.store import Store
 
+_UNFINISHED = "an archive or the index could not be finished; the output of that harvest says why"
 _PUBLIC_RUNS = "runs JOIN sources s ON s.id = source WHERE finished NOT NULL AND (s.public OR NOT private)"
 
 
@@ -26,16 +27,20 @@ class SourceHealth(NamedTuple):
 
 @contextmanager
 def noting_failure(store: Store) -> Iterator[None]:
-    """If the block fails, all runs that it has made fail too. Their archives or the index may lack their records."""
+    """If the block raises, marks each run that was started in it as failed.
+
+    An archive or the index may lack that run's records. The error's own text is not saved, because it may name a
+    private source or a local path, and the portal shows the errors of public runs.
+    """
     (earlier,) = store.db.execute("SELECT coalesce(max(id), 0) FROM runs").fetchone()
     try:
         yield
     except BrokenPipeError:
         raise
-    except (ModoaiError, OSError, sqlite3.Error) as error:
+    except (ModoaiError, OSError, sqlite3.Error):
         with suppress(sqlite3.Error):  # The store may be what has failed.
             sql = "UPDATE runs SET error = ? WHERE id > ? AND finished NOT NULL AND error IS NULL"
-            store.db.execute(sql, (str(error), earlier))
+            store.db.execute(sql, (_UNFINISHED, earlier))
         raise
 
 

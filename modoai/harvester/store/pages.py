@@ -33,7 +33,7 @@ class KnownPage(NamedTuple):
     etag: str = ""
     last_modified: str = ""
     target: str = ""
-    """Where it redirects to: permanently if it is gone, and otherwise temporarily."""
+    """The URL that the page redirects to. The redirect is permanent if the page is gone, and temporary otherwise."""
 
     @property
     def is_gone(self) -> bool:
@@ -100,6 +100,13 @@ class Pages:
                 f"INSERT OR REPLACE INTO pages (source, user, url, {_PAGE_COLUMNS}) VALUES ({places})",
                 ((*self._key, url, *page) for url, page in pages),
             )
+
+    def neighbour(self, url: str, *, but_not: str) -> str | None:
+        """Returns the URL of a page that is not gone. It is the next one in sorted order, or else the previous one."""
+        live = "FROM pages WHERE (source, user) = (?1, ?2) AND sha256 != '' AND url != ?4"
+        sql = f"SELECT coalesce((SELECT min(url) {live} AND url > ?3), (SELECT max(url) {live} AND url < ?3))"
+        found: str | None = self._db.execute(sql, (*self._key, url, but_not)).fetchone()[0]
+        return found
 
     def held_versions(self, key: CheckpointKey, first_run: int, urls: Sequence[str]) -> dict[str, HeldVersion]:
         """Returns what a list's output has of these pages. Records from before `first_run` must be written again."""

@@ -18,12 +18,15 @@ from modoai.harvester.web.fetching import Fetched
 TIMEOUT_SECONDS = 60
 ANALYSIS = Analysis()
 
-_TOKEN_PARAMETER = re.compile(
-    rb"(?<=[?&;])(?:[\w-]*(?:sess|token|csrf|nonce|sig|expir|rand|cache)[\w-]*|_|cb|sid|t|ts|time|v|ver)=[^&;# ]*",
-    re.IGNORECASE,
+_TOKEN_NAME = rb"(?:php|j)?sess(?:ion)?(?:id)?|sid|token|csrf\w*|nonce|sig|signature|expires|rand|cb"
+_TOKEN = re.compile(
+    rb"(?<=[?&;])(?i:(?:[a-z]++[_-])*(?:%b))=[^&; ]*" % _TOKEN_NAME
+    + rb"|(?<=[?=])(?:1[5-9]|2[0-9])[0-9]{8}(?:[0-9]{3})?(?![0-9])"  # a Unix time, in seconds or milliseconds
+    + rb"|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"  # a UUID
 )
-_TOKEN_IN_QUERY = re.compile(rb"(?<==)(?:[\w%-]{20,}|\d{10,})|(?<=\?)\d+")
-_RANDOM_PART = re.compile(rb"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9A-Za-z]{20,}|[0-9a-f]{8,}")
+_LONG_RUN = re.compile(rb"[0-9A-Za-z]{8,}")
+_IS_RANDOM = re.compile(rb"(?=.*[0-9])(?=.*[a-f])[0-9a-f]+|(?=.{20})(?:[A-Za-z]*+[0-9]++){3}.*").fullmatch
+"""Hexadecimal, or a long mix of letters with three or more groups of digits."""
 
 
 class Content(NamedTuple):
@@ -95,5 +98,4 @@ def _digest(extracted: Extracted, page: bytes) -> str:
 
 def _without_tokens(links: bytes) -> bytes:
     """Removes sessions, signatures and clocks. `/report-20260101.pdf` and `?id=1` stay as they are."""
-    links = _TOKEN_IN_QUERY.sub(b"", _TOKEN_PARAMETER.sub(b"", links))
-    return _RANDOM_PART.sub(lambda found: found[0] if found[0].isdigit() or found[0].isalpha() else b"", links)
+    return _LONG_RUN.sub(lambda run: b"" if _IS_RANDOM(run[0]) else run[0], _TOKEN.sub(b"", links))

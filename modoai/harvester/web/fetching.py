@@ -3,7 +3,6 @@
 import hashlib
 import os
 import time
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +20,7 @@ from modoai.harvester.http import retry
 from modoai.harvester.http.connection import Connection, redirect_target
 from modoai.harvester.http.responses import GONE_STATUSES, headers_to_keep, http_time, sent_at, status_error
 from modoai.harvester.records import ListedUrl
-from modoai.harvester.store.pages import KnownPage
+from modoai.harvester.store.pages import KnownPage, Pages
 from modoai.harvester.web.site import MAX_REDIRECTS, Site
 
 BANNED = "robots.txt forbids it"
@@ -43,7 +42,7 @@ class PageRequest(NamedTuple):
     known: KnownPage | None = None
 
     @property
-    def is_held(self) -> bool:
+    def has_stored_content(self) -> bool:
         """Whether we have content of the page, which the answer could delete or replace."""
         return self.known is not None and not self.known.is_gone
 
@@ -76,43 +75,54 @@ Outcome = Fetched | Unchanged | PageGone | Failed
 
 
 class Fetcher:
-    """Downloads go to `folder`.
+    """Requests a site's pages, and downloads them into `folder`.
 
-    Some answers may be due to a wrong password or to maintenance. They are failures, unless `accepts_doubtful` is true:
+    Some answers may be due to a wrong password or to maintenance. They are failures, unless `is_confirmed` is true:
 
     - status 401, although we sent a login
     - a temporary redirect to a page that is gone
-    - temporary redirects from several pages to the same one
+    - a new temporary redirect to a page to which another of the site's pages redirects too
     """
 
-    def __init__(self, site: Site, folder: Path, *, accepts_doubtful: bool) -> None:
+    def __init__(self, site: Site, folder: Path, pages: Pages, *, is_confirmed: bool) -> None:
         self.stop_reason = ""
         """Why no more requests are sent, if the site is down or has asked us to go away."""
         self._site = site
         self._folder = folder
-        self._doubts_401 = bool(site.options.login) and not accepts_doubtful
-        self._doubts_redirects = not accepts_doubtful
+        self._pages = pages
+        self._doubts_401 = bool(site.options.login) and not is_confirmed
+        self._doubts_redirects = not is_confirmed
         self._retrying = replace(site.options, retry_for=min(site.options.retry_for, RETRY_SECONDS))
         self._failures = 0
         self._unanswered = 0
-        self._new_redirects = Counter[str]()
-        """For each target, how many pages have started to redirect to it in this run."""
+        self._notices: set[str] = set()
+        """The URLs and the digests of the pages that have turned out to be the target of several redirects."""
 
     def fetch(self, requests: Sequence[PageRequest]) -> list[Outcome]:
         outcomes = self._site.map(self._fetch, requests)
-        return self._without_shared_redirects(requests, outcomes) if self._doubts_redirects else outcomes
+        return list(map(self._fail_if_notice, requests, outcomes)) if self._doubts_redirects else outcomes
 
-    def _without_shared_redirects(self, requests: Sequence[PageRequest], outcomes: list[Outcome]) -> list[Outcome]:
-        """A site that redirects its pages to a notice of maintenance must not have them replaced by that notice."""
-        targets = list(map(_new_target, requests, outcomes))
-        self._new_redirects.update(filter(None, targets))
-        advice = "To take that page as its content, run once with --reconcile"
-        return [
-            Failed(f"like other pages, it redirects for now to {target:.200}. {advice}")
-            if self._new_redirects[target] > 1
-            else outcome
-            for target, outcome in zip(targets, outcomes, strict=True)
-        ]
+    def _fail_if_notice(self, request: PageRequest, outcome: Outcome) -> Outcome:
+        """A site that redirects its pages to a maintenance notice must not have them replaced by that notice."""
+        if not (isinstance(outcome, Fetched) and outcome.target and request.known and request.has_stored_content):
+            return outcome
+        if outcome.target == request.known.target or not self._is_shared_target(request.listed.url, outcome):
+            return outcome
+        _discard(outcome.download)
+        return Failed(
+            f"it and other pages now redirect temporarily to {outcome.target:.200}, which may be a maintenance notice."
+            " To take that page as its content, run once with --reconcile"
+        )
+
+    def _is_shared_target(self, url: str, fetched: Fetched) -> bool:
+        """Requests a page near `url`, to see whether that one redirects to the same URL or to the same bytes."""
+        marks = _target_and_digest(fetched)
+        if self._notices.isdisjoint(marks) and (neighbour := self._pages.neighbour(url, but_not=fetched.target)):
+            (other,) = self._site.map(self._fetch, [PageRequest(ListedUrl(neighbour, ""), {})])
+            if isinstance(other, Fetched):
+                _discard(other.download)
+                self._notices |= marks & _target_and_digest(other) if other.target else set()
+        return not self._notices.isdisjoint(marks)
 
     def _fetch(self, connection: Connection, request: PageRequest) -> Outcome:
         if self.stop_reason:
@@ -181,8 +191,8 @@ class Fetcher:
         """During maintenance, a whole site may redirect to one `noindex` page. That must delete nothing."""
         if not isinstance(outcome, PageGone):
             return outcome._replace(target=target) if isinstance(outcome, Fetched) else outcome
-        reason = f"it redirects for now to {target:.200}, and there {outcome.reason}"
-        if request.is_held and self._doubts_redirects:
+        reason = f"it redirects temporarily to {target:.200}, which is left out because {outcome.reason}"
+        if request.has_stored_content and self._doubts_redirects:
             raise HarvestError(f"{reason}. To delete the page, run once with --reconcile")
         return PageGone(reason)
 
@@ -224,10 +234,8 @@ class Fetcher:
             raise
 
 
-def _new_target(request: PageRequest, outcome: Outcome) -> str:
-    """Returns where a page that had content of its own now redirects to, without the query. Otherwise returns ""."""
-    had_own_content = request.known is not None and request.is_held and not request.known.target
-    return outcome.target.partition("?")[0] if had_own_content and isinstance(outcome, Fetched) else ""
+def _target_and_digest(fetched: Fetched) -> set[str]:
+    return {fetched.target, fetched.download.file.sha256 or ""}
 
 
 def _validators(response: BaseHTTPResponse) -> tuple[str, str]:

@@ -97,6 +97,7 @@ class SiteResource:
         self.attached: dict[str, bytes] | None = None
         """If it is set, the DIDL format puts the bytes of the files here, by their digests, and not into its XML."""
         self.counts_as_lines = False
+        """Whether word counts are written as lines of text. See protocol/terms.py."""
 
     def headers(self) -> Headers:
         reply = self._checked.reply

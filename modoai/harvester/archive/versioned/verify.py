@@ -17,7 +17,10 @@ from modoai.protocol import datestamps
 
 
 def verify(folder: ArchiveFolder, manifest: Manifest | None, progress: Callable[[int], None]) -> Iterator[FileCheck]:
-    """If both the newest WARC file and the index are lost, only the store's `manifest` can show that."""
+    """Checks every record, the index and the list of WARC files.
+
+    If both the newest WARC file and the index are lost, only the store's `manifest` can show that.
+    """
     with folder.current_index() as index:
         is_index_sound = _has_lines(folder, index)
         filenames = index.filenames()

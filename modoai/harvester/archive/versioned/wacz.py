@@ -6,7 +6,7 @@ import html
 import io
 import json
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Set
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,24 +33,35 @@ class Written(NamedTuple):
 
 
 def write(snapshot: Snapshot, path: Path, progress: Callable[[int], None]) -> Written:
-    """The WARC files are checked, and copied without their damaged records. The pages are those of the snapshot."""
+    """Writes the snapshot as a WACZ file, without the damaged records. It lists the pages that existed then."""
     if path.exists():
         raise UsageError(f"{path} exists already: name a new file")
     if not path.parent.is_dir():
         raise UsageError(f"{path.parent} is not a folder")
     warcs = [snapshot.folder.path / name for name in snapshot.index.filenames() if name <= snapshot.capture.filename]
     damaged = [each.entry for warc in warcs for each in scanning.scan(snapshot.index, warc, progress).damage]
-    pages = list(_pages(snapshot))
+    if damaged:
+        damaged += (
+            each for warc in warcs for each in snapshot.index.in_file(warc.name) if _lacks_target(snapshot, each)
+        )
+    left_out = {each.place for each in damaged}
+    pages = list(_pages(snapshot, left_out))
     draft = path.with_name(f".{path.name[:100]}.modoai-draft")
     try:
         with ZipFile(draft, "w") as package:
-            _fill(_WaczWriter(package), snapshot, [warc for warc in warcs if warc.exists()], pages, damaged)
+            _fill(_WaczWriter(package), snapshot, [warc for warc in warcs if warc.exists()], pages, left_out)
         flushing.flush([draft])
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
     flushing.flush([path.parent])
     return Written(len(pages), list(dict.fromkeys(each.url for each in damaged)))
+
+
+def _lacks_target(snapshot: Snapshot, entry: IndexEntry) -> bool:
+    """Whether it is a revisit whose bytes no intact record has, up to the snapshot's capture."""
+    targets = snapshot.index.with_payload(entry.digest)
+    return entry.type == "revisit" and all(each.filename > snapshot.capture.filename for each in targets)
 
 
 class _WaczWriter:
@@ -78,9 +89,8 @@ def _fill(
     snapshot: Snapshot,
     warcs: Iterable[Path],
     pages: Iterable[dict[str, str]],
-    damaged: Sequence[IndexEntry],
+    left_out: Set[tuple[str, int]],
 ) -> None:
-    left_out = {each.place for each in damaged}
     new_offsets: dict[tuple[str, int], int] = {}
     for warc in warcs:
         intact = (each for each in snapshot.index.in_file(warc.name) if each.place not in left_out)
@@ -138,10 +148,10 @@ def _blocks(lines: Iterator[str], directory: list[str]) -> Iterator[bytes]:
         yield compressed
 
 
-def _pages(snapshot: Snapshot) -> Iterator[dict[str, str]]:
+def _pages(snapshot: Snapshot, left_out: Set[tuple[str, int]]) -> Iterator[dict[str, str]]:
     """Each page has the time of the capture, so that its links lead to the versions of that time."""
     for entry in snapshot.files():
-        if entry.details.mime in page_head.HTML_TYPES:
+        if entry.details.mime in page_head.HTML_TYPES and entry.place not in left_out:
             url = warc_writing.target_uri(entry.details.address or entry.url)
             page = {"id": hashlib.sha256(entry.url.encode()).hexdigest()[:24], "url": url}
             yield page | {"ts": datestamps.write(snapshot.capture.time), "title": _title(snapshot, entry) or url}
