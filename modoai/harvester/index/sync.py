@@ -16,7 +16,7 @@ from typing import NamedTuple
 from modoai.exceptions import ModoaiError
 from modoai.harvester.index import site_names, workers
 from modoai.harvester.index.documents import to_document
-from modoai.harvester.index.workers import Workers
+from modoai.harvester.index.workers import RecordConverter
 from modoai.harvester.store.store import Store
 from modoai.harvester.store.stored_record import StoredRecord
 from modoai.locks import lock
@@ -109,8 +109,10 @@ def _open_temporary_index(store: Store, name: str, progress: Callable[[int], obj
                 " To save that time, run `modoai reindex` as the store's owner",
                 store.folder,
             )
-            names = _update_site_names(store, engine, Workers(), temporary, position or 0)
-            _apply(engine, Workers(), store.changed_records(position or 0, store.change), store.id, names, progress)
+            names = _update_site_names(store, engine, RecordConverter(), temporary, position or 0)
+            _apply(
+                engine, RecordConverter(), store.changed_records(position or 0, store.change), store.id, names, progress
+            )
     except BaseException:
         shutil.rmtree(temporary, ignore_errors=True)
         raise
@@ -145,7 +147,7 @@ def version(store_folder: Path, name: str) -> object:
     return status.st_ino, status.st_mtime_ns
 
 
-def _update_site_names(store: Store, engine: Engine, pool: Workers, folder: Path, position: int) -> SiteNames:
+def _update_site_names(store: Store, engine: Engine, pool: RecordConverter, folder: Path, position: int) -> SiteNames:
     """Finds the names of the sources that have changed after `position`, and returns those of all sources.
 
     If a source's names are not the ones that its records were indexed with, those records are indexed again.
@@ -169,7 +171,7 @@ def _update_site_names(store: Store, engine: Engine, pool: Workers, folder: Path
 
 def _apply(
     engine: Engine,
-    pool: Workers,
+    pool: RecordConverter,
     records: Iterator[StoredRecord],
     store_id: str,
     names: SiteNames,

@@ -29,7 +29,7 @@ warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning, "multipro
 Result = TypeVar("Result")
 
 
-class Workers:
+class RecordConverter:
     """Converts records in a pool of processes, or in the calling process if there is no pool."""
 
     def __init__(self, pool: ProcessPoolExecutor | None = None) -> None:
@@ -50,16 +50,16 @@ class Workers:
 
 
 @contextmanager
-def started(record_count: int, *, may_fork: bool) -> Iterator[Workers]:
+def started(record_count: int, *, may_fork: bool) -> Iterator[RecordConverter]:
     """Starts the workers for this many records. They are forked, so no other thread may be analysing words."""
     count = min(_cores(), MAX_WORKERS)
     pool = _new_pool(count) if may_fork and count > 1 and record_count >= MIN_RECORDS else None
     if pool is None:
-        yield Workers()
+        yield RecordConverter()
         return
     try:
         pool.submit(int)  # Forks now, before the engine takes a lock that the workers would inherit.
-        yield Workers(pool)
+        yield RecordConverter(pool)
     except BrokenProcessPool:
         raise ModoaiError("an indexing process was killed, perhaps for lack of memory: run the command again") from None
     finally:
