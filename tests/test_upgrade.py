@@ -294,7 +294,9 @@ def test_a_command_prints_what_it_printed_before(name, old, new):
     after = new.reports[name]
     assert (before.status, after.status) == (0, 0), before.err + after.err
     if name == "verify":
-        assert "intact" in before.err and (after.out, after.err) == (before.out, before.err)
+        # A later version may check more of a store's archives.
+        then, now = (int(each.err.splitlines()[-1].removesuffix(" intact")) for each in (before, after))
+        assert after.out == before.out and now >= then > 0
     else:
         assert before.lines and len(after.lines) == len(before.lines)
         # A later version may add fields, and may rank hits differently.

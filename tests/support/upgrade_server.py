@@ -15,6 +15,12 @@ from werkzeug.serving import make_server
 from modoai import ModOAI
 
 
+def xml_of(body):
+    """Leaves out the files that are attached to a page."""
+    first_line, _, rest = body.partition(b"\n")
+    return rest[: int(first_line.split()[1])] if first_line.startswith(b"response ") else body
+
+
 def main(folder, port):
     not_found = Response(status=404)
     files = SharedDataMiddleware(not_found, {"/": str(folder / "wrapped/public")}, cache=False)
@@ -39,7 +45,7 @@ def main(folder, port):
         response = Response.from_app(both, request.environ, buffered=True)
         if is_oai:
             with (folder / "responses").open("ab") as log:
-                log.write(response.data + b"\0")
+                log.write(xml_of(response.data) + b"\0")
         return response
 
     make_server("127.0.0.1", port, recording, threaded=True).serve_forever()
