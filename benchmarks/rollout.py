@@ -193,9 +193,13 @@ def files_of(folder: Path) -> Release:
 
 
 def has_words_of(folder: Path, home: str, release: Release) -> bool:
+    """The index also has the words of each file's name, which are not compared."""
     with Store(folder) as store:
         records = [record for record in store.all_records() if not record.deleted]
-        words = {each.identifier.removeprefix(home): set(to_document(each, store.id).words) for each in records}
+        words = {
+            each.identifier.removeprefix(home): set(filter(soak.is_word, to_document(each, store.id).words))
+            for each in records
+        }
     texts = {name: set(content.decode().split()) for name, content in release.items() if name.endswith(".txt")}
     return all(words.get(name) == texts[name] for name in texts) and soak.index_equals_store(folder, len(release))
 

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import resource
 import signal
 import subprocess
@@ -132,6 +133,11 @@ def new_path(site: Path, rng: random.Random) -> Path:
 
 def text(rng: random.Random, words: int) -> str:
     return "".join(f"w{rng.randrange(1000):03} " for _ in range(words))
+
+
+def is_word(word: str) -> bool:
+    """Whether `text` could have made this word."""
+    return bool(re.fullmatch("w[0-9]{3}", word))
 
 
 def write(site: Path, rng: random.Random) -> Path:
