@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from modoai.exceptions import ModoaiError
@@ -58,6 +58,12 @@ def connect_read_only(path: Path, version: int) -> sqlite3.Connection:
         db.close()
         raise
     return db
+
+
+def format_of(path: Path, version: int) -> int:
+    """Returns a database's format without upgrading it. `version` is the latest one that we can read."""
+    with closing(connect_read_only(path, version)) as db:
+        return _format_of(db)
 
 
 def _checked_format(db: sqlite3.Connection, path: Path, version: int) -> int:

@@ -8,13 +8,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
+from modoai import database
 from modoai.cli import store_options, terminal
 from modoai.exceptions import UsageError
 from modoai.harvester.http.origins import origin
 from modoai.harvester.indexnow import endpoint, key
 from modoai.harvester.indexnow.notify import notify
 from modoai.harvester.store.notified import KINDS
-from modoai.harvester.store.store import FILE_NAME, Store
+from modoai.harvester.store.store import FILE_NAME, FORMAT, Store
 from modoai.locks import lock
 
 
@@ -62,10 +63,9 @@ def _store_for_writing(folder: Path) -> Iterator[Store]:
 @contextmanager
 def _store_for_reading(folder: Path) -> Iterator[Store]:
     """An empty store takes the place of one that does not exist, or is too old to know of notifications."""
-    if (folder / FILE_NAME).exists():
+    if (folder / FILE_NAME).exists() and database.format_of(folder / FILE_NAME, FORMAT) >= 3:
         with Store(folder, reading=True) as store:
-            if store.has_format_3:
-                yield store
-                return
-    with TemporaryDirectory(prefix="modoai-notify-") as empty, Store(Path(empty), create=True) as store:
-        yield store
+            yield store
+    else:
+        with TemporaryDirectory(prefix="modoai-notify-") as empty, Store(Path(empty), create=True) as store:
+            yield store

@@ -28,13 +28,15 @@ def harvest(run: SourceRun, session: Session, identity: Identity, plan: Plan) ->
     for job, destinations in plan:
         with collecting_errors(run.errors):
             arguments = run.list_arguments(job, destinations[0] is None, identity.index_prefixes)
+            is_for_archives = isinstance(destinations[0], Archive)
             if identity.catalog_id:
-                is_for_archives = isinstance(destinations[0], Archive)
                 session.compact = CompactForms(is_for_archives, counts_as_lines=bool(arguments.index_prefix))
             source = OaiSource(session, identity, arguments)
             packages = run.packages(source.url, source.get_record, destinations)
             outputs = [run.open_output(job, arguments, each, packages) for each in destinations]
             harvests = [_OaiHarvest(run, job, source, output) for output in outputs]
+            if is_for_archives and not any(each.checkpoint.token for each in harvests):
+                source.prefetch_records(_earliest(harvests))  # The site sweeps while the archives look for damage.
             harvests = [each for each in harvests if each.start()]
             if harvests:
                 _copy_changes(run, source, harvests, packages)
@@ -54,7 +56,7 @@ def _copy_changes(run: SourceRun, source: OaiSource, harvests: Sequence["_OaiHar
 
 def _changes(source: OaiSource, harvests: Sequence["_OaiHarvest"]) -> Iterator[ResponsePage]:
     """Yields the pages of one list that has the changes for all the harvests. It starts at the earliest checkpoint."""
-    since = min(each.checkpoint.since or "" for each in harvests) or None
+    since = _earliest(harvests)
     tokens = {each.checkpoint.token for each in harvests}
     token = tokens.pop() if len(tokens) == 1 else None
     if token is None:
@@ -72,18 +74,25 @@ def _changes(source: OaiSource, harvests: Sequence["_OaiHarvest"]) -> Iterator[R
         raise
 
 
+def _earliest(harvests: Sequence["_OaiHarvest"]) -> str | None:
+    return min(each.checkpoint.since or "" for each in harvests) or None
+
+
 class _OaiHarvest(Harvest):
     def __init__(self, run: SourceRun, job: HarvestJob, source: OaiSource, output: Output) -> None:
         super().__init__(run, job, output)
-        self.checkpoint = Checkpoint()
         self._source = source
         self._has_damage = False
+        self.checkpoint = self._stored_checkpoint()
 
     def start(self) -> bool:
         """Finds where the list has to start. Returns False if there is nothing to ask for."""
         damaged = self.output.damaged()
         self._has_damage = bool(damaged)
-        self.checkpoint = self._starting_point(len(damaged))
+        if damaged:
+            log.warning("%s: fetching files again that are missing or changed here: %d", self._source.url, len(damaged))
+        if len(damaged) > MAX_REFETCHED:
+            self.checkpoint = Checkpoint(self._run.basis)
         since, end = self.checkpoint.since, self._job.end
         self.has_ended = bool(since and end and since[: len(end)] > end)
         return not self.has_ended
@@ -116,19 +125,15 @@ class _OaiHarvest(Harvest):
         since = checkpoint.list_date or checkpoint.since
         self._succeed(Checkpoint(checkpoint.basis, since, reconciled=checkpoint.reconciled))
 
-    def _starting_point(self, damaged: int) -> Checkpoint:
+    def _stored_checkpoint(self) -> Checkpoint:
         """Returns the stored checkpoint, or an empty one if the list has to be harvested in full."""
         checkpoint = self._store.checkpoint(self.key) if self._job.has_checkpoint else Checkpoint()
-        is_valid = basis.is_unchanged(checkpoint.basis, self._run.basis)
-        url = self._source.url
-        if damaged:
-            log.warning("%s: fetching files again that are missing or changed here: %d", url, damaged)
-        elif not is_valid and checkpoint.since:
-            log.warning("%s: its catalog, its address or the password is new, so it is harvested in full", url)
-        if not is_valid or damaged > MAX_REFETCHED:
-            checkpoint = Checkpoint()
-        checkpoint.basis = self._run.basis
-        return checkpoint
+        if basis.is_unchanged(checkpoint.basis, self._run.basis):
+            return replace(checkpoint, basis=self._run.basis)
+        if checkpoint.since:
+            message = "%s: its catalog, its address or the password is new, so it is harvested in full"
+            log.warning(message, self._source.url)
+        return Checkpoint(self._run.basis)
 
     def _can_be_resumed(self) -> bool:
         """A run that resumed from here would not know of an earlier gap in the list, or that the password is new."""

@@ -1,12 +1,15 @@
 """`modoai notify`, against a mock of an IndexNow endpoint on loopback."""
 
+import sqlite3
 import time
+from contextlib import closing
 
 import pytest
 from werkzeug import Request, Response
 from werkzeug.utils import redirect
 
 from modoai.harvester.indexnow import endpoint
+from modoai.harvester.store.store import FILE_NAME
 from tests.support.apps import Scripted
 from tests.support.servers import free_port
 from tests.support.website import Website, index, page, urlset
@@ -224,6 +227,15 @@ def test_a_dry_run_prints_the_urls_and_changes_nothing(site, notify, engine, sto
     before = {file: file.read_bytes() for file in store.iterdir()}
     assert notify(site.url, "--dry-run").out == f"{site.url}/a.html\n"
     assert ({file: file.read_bytes() for file in store.iterdir()}, len(engine.posts)) == (before, 1)
+
+
+def test_a_dry_run_does_not_upgrade_a_store(site, notify, store):
+    store.mkdir()
+    with closing(sqlite3.connect(store / FILE_NAME)) as db:
+        db.execute("PRAGMA user_version = 2")
+    before = (store / FILE_NAME).read_bytes()
+    assert notify(site.url, "--dry-run") == (0, "".join(f"{site.url}/{name}.html\n" for name in "abc"), "")
+    assert (store / FILE_NAME).read_bytes() == before
 
 
 def test_a_notified_site_is_no_source_to_harvest(notified, modoai, store):

@@ -1,6 +1,8 @@
 """Indexing in worker processes."""
 
+import errno
 import fcntl
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -66,3 +68,21 @@ with open(sys.argv[1], "w") as file:
     assert done.returncode == -signal.SIGKILL
     with (tmp_path / "lock").open() as file:
         fcntl.flock(file, fcntl.LOCK_EX)
+
+
+@pytest.mark.usefixtures("with_workers")
+def test_a_system_that_allows_only_one_more_process_still_gets_its_index(
+    site, host, harvest, modoai, store, monkeypatch
+):
+    harvest(host(site) + "/modoai")
+    forks = [os.fork]
+
+    def fork_once():
+        if not forks:
+            raise BlockingIOError(errno.EAGAIN, "Resource temporarily unavailable")
+        return forks.pop()()
+
+    before = multiprocessing.active_children()
+    monkeypatch.setattr(os, "fork", fork_once)
+    assert modoai("reindex", "--store", store).out == "30 records in the index\n"
+    assert (forks, multiprocessing.active_children()) == ([], before)

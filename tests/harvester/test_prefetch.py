@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 from werkzeug.exceptions import Forbidden, InternalServerError, ServiceUnavailable
 
+from modoai.harvester.archive.writer import ArchiveWriter
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.options import Options
 from modoai.harvester.oai import prefetch
@@ -68,3 +69,29 @@ def test_a_busy_site_is_read_to_the_end(listed, waits):
     with closing(session):
         assert names(pages) == FILES
     assert len(asked) == len(FILES) + 19 and len(waits) == 19
+
+
+def test_a_mirror_asks_for_the_changes_while_it_looks_for_damage(make_site, host, harvest, tmp_path, monkeypatch):
+    site, lists, had_asked = make_site(FILES), [], []
+
+    def app(environ, start_response):
+        if "ListRecords" in environ["QUERY_STRING"]:
+            lists.append(environ["QUERY_STRING"])
+        return site.app(environ, start_response)
+
+    def damaged(writer):
+        had_asked.append(bool(eventually(lambda: len(lists) == 2)))
+        return []
+
+    url = f"{host(app)}/modoai"
+    harvest(url, "--mirror", tmp_path / "mirror")
+    monkeypatch.setattr(ArchiveWriter, "damaged", damaged)
+    harvest(url, "--mirror", tmp_path / "mirror")
+    assert (had_asked, len(lists)) == ([True], 2)
+
+
+def test_a_prefetched_list_that_is_not_wanted_is_dropped(listed):
+    session, pages, _ = listed()
+    with closing(session):
+        session.prefetch("ListIdentifiers", {"metadataPrefix": "oai_dc", "from": "2999-01-01"})
+        assert names(pages) == FILES

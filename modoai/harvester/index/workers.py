@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from multiprocessing import get_context, parent_process
+from multiprocessing import active_children, get_context, parent_process
 from typing import TypeVar
 
 from modoai.exceptions import ModoaiError
@@ -53,12 +53,11 @@ class RecordConverter:
 def started(record_count: int, *, may_fork: bool) -> Iterator[RecordConverter]:
     """Starts the workers for this many records. They are forked, so no other thread may be analysing words."""
     count = min(_cores(), MAX_WORKERS)
-    pool = _new_pool(count) if may_fork and count > 1 and record_count >= MIN_RECORDS else None
+    pool = _forked_pool(count) if may_fork and count > 1 and record_count >= MIN_RECORDS else None
     if pool is None:
         yield RecordConverter()
         return
     try:
-        pool.submit(int)  # Forks now, before the engine takes a lock that the workers would inherit.
         yield RecordConverter(pool)
     except BrokenProcessPool:
         raise ModoaiError("an indexing process was killed, perhaps for lack of memory: run the command again") from None
@@ -70,12 +69,18 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _new_pool(count: int) -> ProcessPoolExecutor | None:
-    """Returns None on a system that has no semaphores, such as a container without /dev/shm."""
+def _forked_pool(count: int) -> ProcessPoolExecutor | None:
+    """Returns None if the system allows no more processes, or has no semaphores, as without /dev/shm."""
+    others = set(active_children())
     try:
-        return ProcessPoolExecutor(count, get_context("fork"), _set_up_worker)
+        pool = ProcessPoolExecutor(count, get_context("fork"), _set_up_worker)
+        pool.submit(int)  # Forks now, before the engine takes a lock that the workers would inherit.
     except (OSError, NotImplementedError):
+        for worker in set(active_children()) - others:
+            worker.kill()
+            worker.join()
         return None
+    return pool
 
 
 def _set_up_worker() -> None:

@@ -11,15 +11,15 @@ PAGES = 8
 
 
 class Prefetcher:
-    """Follows resumption tokens from `token`, one request at a time, until the list ends or a request fails."""
+    """Fetches `url` and follows its resumption tokens, one request at a time, until the list ends or one fails."""
 
-    def __init__(self, token: str, url_of: Callable[[str], str], fetch: Callable[[str], ResponsePage]) -> None:
-        self.next_url: str | None = url_of(token)
+    def __init__(self, url: str, url_of: Callable[[str], str], fetch: Callable[[str], ResponsePage]) -> None:
+        self.next_url: str | None = url
         self._url_of = url_of
         self._fetch = fetch
         self._fetched = queue.Queue[ResponsePage | BaseException](PAGES)
         self._stopping = False
-        self._thread = threading.Thread(target=self._run, args=[token], name="modoai-download", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=[url], name="modoai-download", daemon=True)
         self._thread.start()
 
     def take(self) -> ResponsePage:
@@ -40,11 +40,11 @@ class Prefetcher:
             self._fetched.get()
         self._thread.join()
 
-    def _run(self, token: str | None) -> None:
+    def _run(self, url: str | None) -> None:
         try:
-            while token and not self._stopping:
-                page = self._fetch(self._url_of(token))
-                token = page.token
+            while url and not self._stopping:
+                page = self._fetch(url)
+                url = self._url_of(page.token) if page.token else None
                 self._fetched.put(page)
         except BaseException as error:
             self._fetched.put(error)

@@ -61,9 +61,22 @@ class Session:
         self._has_sent_oai_pmh = False
 
     def close(self) -> None:
+        self._stop_prefetching()
+        self.connection.close()
+
+    def prefetch(self, verb: str, arguments: Mapping[str, str | None]) -> None:
+        """Starts to fetch a list's pages in the background, if `prefetches` is set."""
+        if self.prefetches:
+            self._stop_prefetching()
+            self._prefetcher = Prefetcher(
+                self._url_of(verb, arguments),
+                lambda token: self._url_of(verb, {"resumptionToken": token}),
+                partial(self._fetch, verb=verb),
+            )
+
+    def _stop_prefetching(self) -> None:
         if self._prefetcher:
             self._prefetcher.stop()
-        self.connection.close()
 
     def identify(self) -> Identity:
         page = self.request("Identify", {})
@@ -99,6 +112,8 @@ class Session:
         token = arguments.get("resumptionToken")
         paging = Paging(token)
         extra_arguments = _extra_arguments(arguments)
+        if self._prefetcher and self._prefetcher.next_url != self._url_of(verb, arguments):
+            self._prefetcher.stop()
         while True:
             page = (
                 self._request_with_retries(verb, arguments)
@@ -170,14 +185,8 @@ class Session:
         if self._prefetcher and self._prefetcher.next_url == url:
             return self._prefetcher.take()
         page = self._fetch(url, verb)
-        if self.prefetches and page.token and not page.restored:
-            if self._prefetcher:
-                self._prefetcher.stop()
-            self._prefetcher = Prefetcher(
-                page.token,
-                lambda token: self._url_of(verb, {"resumptionToken": token}),
-                partial(self._fetch, verb=verb),
-            )
+        if page.token and not page.restored:
+            self.prefetch(verb, {"resumptionToken": page.token})
         return page
 
     def _too_long(self, download: Download) -> HarvestError:

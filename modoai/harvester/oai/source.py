@@ -47,7 +47,7 @@ class OaiSource:
         If a token has expired, the list starts again, because only its start is sure to skip nothing.
         """
         verb = "ListRecords" if self._has_metadata and not headers_only else "ListIdentifiers"
-        start = max(self._arguments.start or "", since or "") or None
+        start = self._start(since)
         restarts = 0
         while True:
             arguments = {"resumptionToken": token} if token else self._first_request(start)
@@ -69,6 +69,11 @@ class OaiSource:
                     raise HarvestError(f"the list was started {restarts} times and never ended ({error})") from None
                 log.info("%s: %s; starting the list again", self.url, error)
                 token = None
+
+    def prefetch_records(self, since: str | None) -> None:
+        """Has the repository start on the records that `changes` will probably be asked for."""
+        if not self._arguments.end:  # With an end, there may be nothing left to ask for.
+            self._session.prefetch("ListRecords", self._first_request(self._start(since)))
 
     def identifiers(self) -> Iterator[ResponsePage]:
         """Yields pages with the headers of all records, whenever they changed."""
@@ -120,6 +125,9 @@ class OaiSource:
         self.is_incomplete |= page.incomplete
         self._is_short |= page.short
         return page
+
+    def _start(self, since: str | None) -> str | None:
+        return max(self._arguments.start or "", since or "") or None
 
     def _first_request(self, start: str | None) -> dict[str, str | None]:
         arguments = self._arguments

@@ -130,7 +130,7 @@ class Visibility:
 
     def check_lost_roots(self) -> None:
         """Makes the response incomplete if the caller may hold records of a lost root, whose changes are unknown."""
-        if not self._has_checked_lost_roots:
+        if not self._has_checked_lost_roots and self._catalog.status().has_audiences:
             self._has_checked_lost_roots = True
             lost = (audience for audience in self._catalog.audiences() if audience.is_in_lost_root)
             self.is_incomplete |= any(map(self._may_hold_any, lost))

@@ -28,6 +28,8 @@ class CatalogStatus(NamedTuple):
     has_retries: bool
     has_pages: bool
     lacks_digests: bool
+    has_audiences: bool
+    """Whether there is an audience besides the one that admits everybody."""
 
 
 class Entry(NamedTuple):
@@ -115,7 +117,8 @@ STATUS_COLUMNS = (
     " UNION ALL SELECT max(datestamp) FROM tombstones) AS latest),"
     " EXISTS (SELECT 1 FROM retries),"
     " EXISTS (SELECT 1 FROM entries WHERE folder = ''),"
-    " EXISTS (SELECT 1 FROM entries INDEXED BY entries_to_hash WHERE digest = '' AND folder != '')"
+    " EXISTS (SELECT 1 FROM entries INDEXED BY entries_to_hash WHERE digest = '' AND folder != ''),"
+    " EXISTS (SELECT 1 FROM audiences)"
 )
 ENTRY_COLUMNS = (
     "path, datestamp, mime, audience, folder, fingerprint, size, modified, proof, created, opened, shown_to, digest,"

@@ -51,10 +51,10 @@ def leave(db: PostgresConnection, server: str, seconds: float) -> None:
 
 def ask_for_sweep(db: PostgresConnection, since: float, seconds: float) -> None:
     """Asks the leader for a sweep, and waits up to `seconds` until one that began after `since` has ended."""
-    db.execute(f"NOTIFY {db.channel}")
-    # The loop runs in the database, so that the wait costs one query.
+    # The loop runs in the database, so that asking and waiting cost one round trip.
     db.execute(
-        f"DO $$ BEGIN WHILE clock_timestamp() < statement_timestamp() + interval '{seconds:f} seconds' AND NOT EXISTS"
+        f"BEGIN; NOTIFY {db.channel}; COMMIT;"
+        f" DO $$ BEGIN WHILE clock_timestamp() < statement_timestamp() + interval '{seconds:f} seconds' AND NOT EXISTS"
         f" (SELECT FROM catalog WHERE fresh_at >= {since!r} AND rules != chr({ord(UNKNOWN_RULES)}))"
         " LOOP PERFORM pg_sleep(0.002); END LOOP; END $$"
     )
