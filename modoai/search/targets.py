@@ -18,8 +18,8 @@ from modoai.search.written_forms import WrittenForms
 
 Span = tuple[int, int]
 
-_LETTERS = re.compile(f"[^ {letters.UNSPACED}]*")
-_REST_OF_A_WORD = f"[^ {letters.UNSPACED}]{{0,100}}+"
+_LETTERS = re.compile(f"[{letters.SPACED}]*")
+_UP_TO_THE_NEXT_WORD = "[^ ]{0,100}+ ++"
 """Without a limit, one long word would be scanned again from each of its letters."""
 _MAX_CANDIDATES = 2000
 """One search gives up after this many words that only look like the target."""
@@ -106,7 +106,7 @@ class PhraseTarget:
     def __init__(self, terms: tuple[str, ...], weight: float) -> None:
         self.weight = weight
         self._terms = terms
-        pattern = " ++".join(re.escape(_common_start(term)) + _REST_OF_A_WORD for term in terms)
+        pattern = _UP_TO_THE_NEXT_WORD.join(re.escape(_common_start(term)) for term in terms)
         self._pattern = re.compile(pattern.replace("ss", "ss?"))
 
     def find(self, text: SimpleText, start: int, end: int) -> Span | None:

@@ -12,9 +12,9 @@ from operator import contains
 
 from modoai.search import analysis, letters, simple_text
 
-_WAS_FIRST_LETTER = f"(?<![^ {letters.UNSPACED}].)"
+_WAS_FIRST_LETTER = f"(?<![{letters.SPACED}].)"
 """It stands after a word's first letter, because `re` searches much faster for a pattern that starts with letters."""
-_NO_LETTER_AFTER = f"(?![^ {letters.UNSPACED}])"
+_NO_LETTER_AFTER = f"(?![{letters.SPACED}])"
 _ONE_OR_TWO_LETTERS = {
     "ss": "ss?",
     # The index has the vowel AM of Thai and Lao as two characters. A simple text has only the first.

@@ -1,12 +1,15 @@
 """The passage that a hit shows, its marks, and the link to its section."""
 
+import re
+import sys
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from modoai.extractors import words
 from modoai.extractors.document import Section
-from modoai.search import engines, query_parser
+from modoai.search import engines, letters, query_parser
 from modoai.search.corpus import Corpus
 from modoai.search.engine import MAX_STORED_TEXT, DuplicateKeys, Hit, IndexDocument
 from modoai.search.query import EVERYTHING
@@ -165,3 +168,8 @@ _TEXTS = st.lists(st.sampled_from([*'ab _.+-*"\nßİé東京<', "\u0301", "\ufb0
 def test_any_query_and_text_give_one_short_line(snippet, query, sections):
     text = snippet(query, *sections).text
     assert len(text) <= LENGTH + 4 and text.isprintable()
+
+
+def test_every_character_but_the_space_is_either_spaced_or_unspaced():
+    characters = "".join(map(chr, range(sys.maxunicode + 1)))
+    assert re.findall(f"[{letters.SPACED}]", characters) == re.findall(f"[^ {letters.UNSPACED}]", characters)
