@@ -44,7 +44,7 @@ def reason(parsed: ParsedQuery, filters: Query, builder: QueryBuilder, by_meanin
         return "No record passes the filters. Take a filter away."
     culprits = [node for node in tree.excluded if not finds(replace(tree, excluded=(node,)), filters)]
     excluded = " or ".join(map(describe, culprits[:1] or tree.excluded))
-    return f"Every record that matches has {excluded}, which the query excludes."
+    return f"Every record that matches is left out because of {excluded}, which the query excludes."
 
 
 def _finds(node: Node, builder: QueryBuilder, *filters: Query) -> bool:

@@ -30,6 +30,8 @@ def describe(node: Node) -> str:
 
 
 def _term(term: Term) -> str:
+    if (term.field, term.text) == ("days", "1"):
+        return "a first harvest in the last day"
     if term.field in FILTER_FIELDS:
         return _FILTERS[term.field].format(term.text)
     return _KINDS[term.kind].format(term.text) + (f" in the {term.field}" if term.field else "")

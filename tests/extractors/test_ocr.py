@@ -109,7 +109,8 @@ def test_a_page_that_was_not_read_comes_later(make_site, before_reading, modoai,
 
     before_reading("sleep 2.5")
     (site.folder / "modoai.toml").write_text('root = "public"\nstate = "state"\nocr = ["eng"]\nextract_timeout = 2')
-    assert modoai("scan", "--config", site.folder / "modoai.toml").status == 0
+    outcome = modoai("scan", "--config", site.folder / "modoai.toml")
+    assert outcome.status == 0 and outcome.out.endswith("read the text of 1\n")
     assert site.changes() == {"/a.pdf": True}
     assert site.record("/a.pdf", "tf_basic").terms == {"typed": 1, "harbour": 1}
     assert site.changes() == {}

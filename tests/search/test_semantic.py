@@ -1,11 +1,13 @@
 """Search by meaning, with the default model."""
 
 import json
+import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from werkzeug.exceptions import Forbidden
 from werkzeug.test import Client
 
 from modoai import Portal
@@ -13,7 +15,7 @@ from modoai.exceptions import ModoaiError
 from modoai.harvester.index import embedding
 from modoai.harvester.store.store import Store
 from modoai.search import semantic
-from modoai.search.semantic import model, model_files, passages, scripts, vectors
+from modoai.search.semantic import hybrid, model, model_files, passages, scripts, vectors
 from tests.support import needs
 
 PAGES = {
@@ -220,6 +222,22 @@ def test_a_missing_model_loses_no_harvest(harvest, search, tmp_path):
     assert outcome.status == 1 and outcome.err.count("\n") == 1 and "cannot be used" in outcome.err
     assert search("galaxies") == ["stars.html"]
     assert harvest().status == 0
+
+
+def test_a_download_that_is_refused_says_so(host, harvest, store, tmp_path):
+    harvest()
+    environment = os.environ | {"HF_ENDPOINT": host(Forbidden()), "HF_HOME": str(tmp_path), "HF_HUB_OFFLINE": "0"}
+    command = [sys.executable, "-m", "modoai", "reindex", "--store", store, "--semantic-model", "some/model"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "some/model cannot be downloaded from Hugging Face (status 403)" in done.stderr
+
+
+@pytest.mark.slow
+def test_the_only_hit_by_meaning_has_the_whole_share_of_meaning(embedded, harvest, modoai, store):
+    harvest("--semantic")
+    (line,) = modoai("search", "--store", store, "--json", "--semantic", f"{QUERY} -brakes").lines
+    assert line["score"] == pytest.approx(0.01 + hybrid.MEANING_SHARE)
 
 
 def test_the_nearest_records_are_found_among_many():

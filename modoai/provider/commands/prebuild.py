@@ -129,4 +129,4 @@ def _read_files(
                         step(resource)
             files += len(batch)
             progress(len(batch))
-        return ScanTotals(files, reader.runner.tasks_run)
+        return ScanTotals(files, reader.runner.files_read)

@@ -7,7 +7,7 @@ from typing import BinaryIO
 from modoai.extractors.sandbox import CannotFork, Died, Sandbox
 from modoai.extractors.summary import MAX_FILE_BYTES, Extracted
 from modoai.logs import log_once
-from modoai.provider.content.extraction import ExtractorTable, Task, TaskResult, to_result
+from modoai.provider.content.extraction import Extraction, ExtractorTable, Task, TaskResult, to_result
 
 
 class ExtractionRunner:
@@ -16,7 +16,8 @@ class ExtractionRunner:
     def __init__(self, extractors: ExtractorTable, timeout: float) -> None:
         self._perform = extractors.perform
         self._sandbox: Sandbox[Task, TaskResult] | None = Sandbox(self._perform, timeout, MAX_FILE_BYTES)
-        self.tasks_run = 0
+        self.files_read = 0
+        """How many files have gone to an extractor. The further tasks for OCR do not count."""
 
     def close(self) -> None:
         if self._sandbox:
@@ -24,7 +25,7 @@ class ExtractionRunner:
 
     def submit(self, task: Task, stream: BinaryIO) -> Callable[[], TaskResult]:
         """Reads the stream and starts the task. Returns a function that waits for the result."""
-        self.tasks_run += 1
+        self.files_read += isinstance(task, Extraction) and not task.scanned_texts
         if self._sandbox:
             try:
                 return partial(_wait, task, self._sandbox.submit(task, stream))

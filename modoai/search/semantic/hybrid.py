@@ -95,12 +95,12 @@ class HybridRanking:
     def _combined(
         self, ids: Iterable[int], by_words: Mapping[int, float], cosines: Mapping[int, float]
     ) -> dict[int, float]:
-        lowest = min(cosines.values(), default=0)
-        spread = max(max(cosines.values(), default=0) - lowest, self._min_spread)
+        highest = max(cosines.values(), default=0)
+        spread = max(highest - min(cosines.values(), default=0), self._min_spread)
         scores = {}
         for id in ids:
             words = by_words.get(id, 0)
-            meaning = (cosines[id] - lowest) / spread if id in cosines else words  # It has no vector.
+            meaning = 1 - (highest - cosines[id]) / spread if id in cosines else words  # It has no vector.
             # Scores stay above 0, so that those of the hits after the candidates can fall further.
             scores[id] = 0.01 + MEANING_SHARE * meaning + (1 - MEANING_SHARE) * words
         return scores

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from huggingface_hub import constants, snapshot_download
-from huggingface_hub.errors import LocalEntryNotFoundError
+from huggingface_hub import constants, logging, snapshot_download
+from huggingface_hub.errors import HfHubHTTPError, LocalEntryNotFoundError
 from huggingface_hub.utils.tqdm import disable_progress_bars
 
 from modoai.exceptions import ModoaiError
@@ -34,7 +34,7 @@ class ModelFiles(NamedTuple):
 
 def find(name: str) -> ModelFiles:
     """`name` is an absolute path, or a name on Hugging Face. A model that is in the cache causes no request."""
-    folder = Path(name) if Path(name).is_absolute() else _cached(name) or _download(name)
+    folder = Path(name) if Path(name).is_absolute() else _cached(name) or _download_or_explain(name)
     if not (weights := _weights_in(folder)):
         raise FileNotFoundError(f"it needs the files {_TOKENIZER} and onnx/model.onnx")
     return ModelFiles(weights, folder / _TOKENIZER, _settings(folder))
@@ -54,6 +54,18 @@ def _cached(name: str) -> Path | None:
     return folder if _weights_in(folder) else None
 
 
+def _download_or_explain(name: str) -> Path:
+    try:
+        return _download(name)
+    except (HfHubHTTPError, LocalEntryNotFoundError) as error:
+        refusal = error if isinstance(error, HfHubHTTPError) else error.__cause__
+        reason = f"status {refusal.response.status_code}" if isinstance(refusal, HfHubHTTPError) else "no connection"
+        raise ModoaiError(
+            f"the model {name} cannot be downloaded from Hugging Face ({reason}):"
+            " check its name and the network, or give --semantic-model the model's folder"
+        ) from error
+
+
 def _download(name: str) -> Path:
     if constants.HF_HUB_OFFLINE:
         raise ModoaiError(
@@ -61,6 +73,7 @@ def _download(name: str) -> Path:
             " unset that variable, or give --semantic-model the model's folder"
         )
     disable_progress_bars()
+    logging.set_verbosity(logging.ERROR)  # Otherwise each name of weights that the model lacks gets a warning.
     # The weights come last, so that a folder which has them is complete.
     folder = Path(snapshot_download(name, allow_patterns=[_TOKENIZER, _POOLING, _PROMPTS, _LENGTH]))
     for weights in _WEIGHTS:
