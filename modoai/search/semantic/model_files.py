@@ -1,10 +1,11 @@
 """Finds the files of an embedding model, in a folder or on Hugging Face, and reads its settings."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from huggingface_hub import constants, logging, snapshot_download
+from huggingface_hub import constants, snapshot_download
 from huggingface_hub.errors import HfHubHTTPError, LocalEntryNotFoundError
 from huggingface_hub.utils.tqdm import disable_progress_bars
 
@@ -73,7 +74,8 @@ def _download(name: str) -> Path:
             " unset that variable, or give --semantic-model the model's folder"
         )
     disable_progress_bars()
-    logging.set_verbosity(logging.ERROR)  # Otherwise each name of weights that the model lacks gets a warning.
+    # Otherwise each name in _WEIGHTS that the model lacks would get a warning.
+    logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
     # The weights come last, so that a folder which has them is complete.
     folder = Path(snapshot_download(name, allow_patterns=[_TOKENIZER, _POOLING, _PROMPTS, _LENGTH]))
     for weights in _WEIGHTS:
