@@ -13,6 +13,8 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
+__all__ = ["choose", "pack", "zstd"]
+
 
 def choose(accepted: Iterable[tuple[str, float]]) -> str | None:
     """Returns the best coding in an Accept-Encoding header, or None if the response must stay uncompressed.

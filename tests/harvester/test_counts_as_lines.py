@@ -4,6 +4,7 @@ import pytest
 from werkzeug import Request, Response
 
 from modoai.harvester.index import terms
+from modoai.harvester.store.writer import _is_same_xml
 from modoai.protocol.terms import AS_LINES, in_usual_form
 
 LIST = "/modoai?verb=ListRecords&metadataPrefix=oai_dc&indexPrefix=tf_basic"
@@ -38,6 +39,11 @@ def test_malformed_lines_give_no_words_and_no_markup(lines):
 
 def test_white_space_around_the_lines_is_ignored():
     assert terms.read('<terms length="3">\n a 1\nb 2\n</terms>').counts == {"a": 1, "b": 2}
+
+
+def test_xml_that_another_version_of_lxml_wrote_is_the_same():
+    assert _is_same_xml('<term name="&#xE9;&#x6C50;"/>', '<term name="é汐"/>')
+    assert not _is_same_xml('<term name="&#xE8;"/>', '<term name="é"/>')
 
 
 def test_a_site_that_starts_to_send_lines_has_not_changed(site, host, harvest, modoai, store, found):

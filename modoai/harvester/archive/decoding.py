@@ -12,6 +12,7 @@ from urllib3 import BaseHTTPResponse, HTTPResponse, exceptions
 from modoai.harvester.archive.didl import DidlFile
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.connection import CHUNK_BYTES
+from modoai.protocol.compression import zstd
 
 MAX_CODINGS = 4
 _GZIP = ("gzip", "x-gzip")
@@ -55,8 +56,8 @@ def decode(path: str, coding: str) -> Iterator[bytes]:
     """Yields the decoded bytes in small pieces. Raises Undecodable if they are damaged or truncated."""
     with open(path, "rb") as stream:
         try:
-            if coding in _GZIP:
-                with gzip.open(stream) as unpacked:
+            if coding in (*_GZIP, "zstd"):
+                with zstd.open(stream) if coding == "zstd" else gzip.open(stream) as unpacked:
                     yield from iter(partial(unpacked.read, CHUNK_BYTES), b"")
             elif coding == "deflate":
                 yield from _inflate(stream)
@@ -65,7 +66,7 @@ def decode(path: str, coding: str) -> Iterator[bytes]:
                 yield from iter(partial(response.read, CHUNK_BYTES), b"")
             else:
                 raise Undecodable(f"it was sent in the coding {coding}, which was not asked for and cannot be read")
-        except (EOFError, gzip.BadGzipFile, zlib.error, exceptions.DecodeError):
+        except (EOFError, gzip.BadGzipFile, zlib.error, zstd.ZstdError, exceptions.DecodeError):
             raise Undecodable(f"its {coding} compression is damaged or cut short") from None
 
 

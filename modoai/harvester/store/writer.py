@@ -18,6 +18,7 @@ from modoai.protocol.terms import in_usual_form
 _BATCH = 1000
 _ARCHIVE = "archive"
 _NAMESPACE_DECLARATION = re.compile(r' xmlns(?::[\w.-]+)?="[^"]*"')
+_HEX_REFERENCE = re.compile("&#x([0-9A-F]{1,6});")
 # The variants that a tombstone deletes. Those of another user stay, and so do those in another format that are as new
 # as the tombstone. The dates of variants from before the catalog's first run cannot be compared with it.
 _DELETED_VARIANTS = (
@@ -259,8 +260,14 @@ class RecordWriter:
 
 
 def _is_same_xml(one: str | bytes | None, other: str | bytes | None) -> bool:
-    """Compares stored XML without its namespace declarations, since some come from the response around the record."""
-    if one == other:
-        return True
-    first, second = (_NAMESPACE_DECLARATION.sub("", in_usual_form(decompress(each) or "")) for each in (one, other))
-    return first == second
+    return one == other or _comparable(one) == _comparable(other)
+
+
+def _comparable(stored: str | bytes | None) -> bytes:
+    """Removes what may differ between two copies of the same XML.
+
+    Some namespace declarations come from the response around the record. And lxml 5, unlike lxml 6, writes the
+    characters beyond ASCII in an attribute as references.
+    """
+    xml = _NAMESPACE_DECLARATION.sub("", in_usual_form(decompress(stored) or ""))
+    return _HEX_REFERENCE.sub(lambda match: f"&#{int(match[1], 16)};", xml).encode("ascii", "xmlcharrefreplace")
