@@ -60,7 +60,7 @@ def connect_read_only(path: Path, version: int) -> sqlite3.Connection:
     return db
 
 
-def format_of(path: Path, version: int) -> int:
+def format_of_file(path: Path, version: int) -> int:
     """Returns a database's format without upgrading it. `version` is the latest one that we can read."""
     with closing(connect_read_only(path, version)) as db:
         return _format_of(db)

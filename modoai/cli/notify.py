@@ -63,7 +63,7 @@ def _store_for_writing(folder: Path) -> Iterator[Store]:
 @contextmanager
 def _store_for_reading(folder: Path) -> Iterator[Store]:
     """An empty store takes the place of one that does not exist, or is too old to know of notifications."""
-    if (folder / FILE_NAME).exists() and database.format_of(folder / FILE_NAME, FORMAT) >= 3:
+    if (folder / FILE_NAME).exists() and database.format_of_file(folder / FILE_NAME, FORMAT) >= 3:
         with Store(folder, reading=True) as store:
             yield store
     else:

@@ -36,7 +36,8 @@ def harvest(run: SourceRun, session: Session, identity: Identity, plan: Plan) ->
             outputs = [run.open_output(job, arguments, each, packages) for each in destinations]
             harvests = [_OaiHarvest(run, job, source, output) for output in outputs]
             if is_for_archives and not any(each.checkpoint.token for each in harvests):
-                source.prefetch_records(_earliest(harvests))  # The site sweeps while the archives look for damage.
+                # The site can look for changes while `start` checks the archives for damaged files.
+                source.prefetch_records(_earliest(harvests))
             harvests = [each for each in harvests if each.start()]
             if harvests:
                 _copy_changes(run, source, harvests, packages)
@@ -86,7 +87,10 @@ class _OaiHarvest(Harvest):
         self.checkpoint = self._stored_checkpoint()
 
     def start(self) -> bool:
-        """Finds where the list has to start. Returns False if there is nothing to ask for."""
+        """Looks for damaged files, and drops the checkpoint if there are too many.
+
+        Returns False if there is nothing to ask for.
+        """
         damaged = self.output.damaged()
         self._has_damage = bool(damaged)
         if damaged:

@@ -29,7 +29,7 @@ _OTHER_FORMS = str.maketrans(
 UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u2e80-\U0010ffff"
 """The scripts that are split into pairs of letters, as the inside of a regular expression's class."""
 SPACED = "\0-\x1f!-\u0dff\u0f00-\u0fff\u10a0-\u177f\u1800-\u2e7f"
-"""All other characters but the space. `re` compiles this five times as fast as the negation of UNSPACED."""
+"""Every character that is neither in UNSPACED nor a space. `re` compiles it five times as fast as a negation."""
 _UNSPACED = re.compile(f"[{UNSPACED}]")
 _BIDI_CONTROLS = re.compile(rb"\xe2(?:\x80[\xaa-\xae]|\x81[\xa6-\xa9])")
 """U+202A to U+202E and U+2066 to U+2069. A page is searched four times as fast in UTF-8 as it is as a string."""

@@ -11,6 +11,8 @@ from modoai.harvester.archive.writer import ArchiveWriter
 from modoai.harvester.errors import HarvestError
 from modoai.harvester.http.options import Options
 from modoai.harvester.oai import prefetch
+from modoai.harvester.oai.last_seen import LastSeen
+from modoai.harvester.oai.parser import ResponsePage
 from modoai.harvester.oai.session import Session
 from modoai.protocol import server
 from tests.support.servers import eventually
@@ -88,6 +90,12 @@ def test_a_mirror_asks_for_the_changes_while_it_looks_for_damage(make_site, host
     monkeypatch.setattr(ArchiveWriter, "damaged", damaged)
     harvest(url, "--mirror", tmp_path / "mirror")
     assert (had_asked, len(lists)) == ([True], 2)
+
+
+def test_a_page_that_reports_a_restore_does_not_move_the_date_that_is_sent():
+    last_seen = LastSeen("catalog", "2020-01-01T00:00:00Z")
+    last_seen.note_received(ResponsePage("ListRecords", "2021-01-01T00:00:00Z", restored=True))
+    assert last_seen.date == "2020-01-01T00:00:00Z"
 
 
 def test_a_prefetched_list_that_is_not_wanted_is_dropped(listed):

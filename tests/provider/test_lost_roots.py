@@ -6,6 +6,8 @@ import shutil
 
 import pytest
 
+from modoai.protocol.headers import INCOMPLETE
+from modoai.provider.access.visibility import Visibility
 from modoai.provider.scan import refresher
 from tests.support.apps import Scripted, only_for, status
 from tests.support.servers import eventually
@@ -38,6 +40,22 @@ def test_a_root_that_has_never_held_files_is_empty_and_is_logged_once(make_site,
     assert caplog.text.count("is missing") == 1
     site.write("media/b.txt")
     assert site.changes() == {"/media/b.txt": True}
+
+
+def test_a_root_that_is_lost_while_a_list_is_written_makes_it_incomplete(make_site, monkeypatch):
+    site = with_two_roots(make_site(FILES))
+    site.changes()
+    check_lost_roots = Visibility.check_lost_roots
+
+    def lose_after_the_check(visibility):
+        monkeypatch.setattr(Visibility, "check_lost_roots", check_lost_roots)
+        check_lost_roots(visibility)
+        lose(site)
+        site.get(LIST)
+
+    monkeypatch.setattr(Visibility, "check_lost_roots", lose_after_the_check)
+    response = site.get(LIST)
+    assert "b.txt" not in response.text and response.headers[INCOMPLETE] == "true"
 
 
 def test_the_commands_accept_a_configured_root_that_is_missing(make_site, modoai):

@@ -70,12 +70,12 @@ def _cores() -> int:
 
 
 def _forked_pool(count: int) -> ProcessPoolExecutor | None:
-    """Returns None if the system allows no more processes, or has no semaphores, as without /dev/shm."""
+    """Returns None if the system allows no more processes or threads, or has no semaphores, as without /dev/shm."""
     others = set(active_children())
     try:
         pool = ProcessPoolExecutor(count, get_context("fork"), _set_up_worker)
-        pool.submit(int)  # Forks now, before the engine takes a lock that the workers would inherit.
-    except (OSError, NotImplementedError):
+        pool.submit(int).result()  # Forks now, before the engine takes a lock that the workers would inherit.
+    except (OSError, RuntimeError):
         for worker in set(active_children()) - others:
             worker.kill()
             worker.join()

@@ -27,9 +27,10 @@ class LastSeen:
     def note_received(self, page: ResponsePage) -> None:
         """Makes the next request send this page's date, even if the page still waits in the prefetcher.
 
-        If that request sent an earlier date, a restore between the two pages could pass unnoticed.
+        If that request sent an earlier date, a restore between the two pages could pass unnoticed. After a
+        restore, the old date stays, so that the site reports the restore again if this page is never used.
         """
-        if date := self._date_of(page):
+        if not page.restored and (date := self._date_of(page)):
             self.date = max(date, self.date or "")
 
     def note_used(self, page: ResponsePage) -> None:

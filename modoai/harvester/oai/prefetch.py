@@ -11,7 +11,7 @@ PAGES = 8
 
 
 class Prefetcher:
-    """Fetches `url` and follows its resumption tokens, one request at a time, until the list ends or one fails."""
+    """Fetches `url` and the pages after it, one request at a time, until the list ends or a request fails."""
 
     def __init__(self, url: str, url_of: Callable[[str], str], fetch: Callable[[str], ResponsePage]) -> None:
         self.next_url: str | None = url

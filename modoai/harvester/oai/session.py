@@ -113,7 +113,7 @@ class Session:
         paging = Paging(token)
         extra_arguments = _extra_arguments(arguments)
         if self._prefetcher and self._prefetcher.next_url != self._url_of(verb, arguments):
-            self._prefetcher.stop()
+            self._stop_prefetching()  # It fetches another list.
         while True:
             page = (
                 self._request_with_retries(verb, arguments)

@@ -71,8 +71,8 @@ class OaiSource:
                 token = None
 
     def prefetch_records(self, since: str | None) -> None:
-        """Has the repository start on the records that `changes` will probably be asked for."""
-        if not self._arguments.end:  # With an end, there may be nothing left to ask for.
+        """Starts to fetch the list that `changes` will probably need."""
+        if not self._arguments.end:  # A list with an `until` date may be finished, and then needs no request.
             self._session.prefetch("ListRecords", self._first_request(self._start(since)))
 
     def identifiers(self) -> Iterator[ResponsePage]:

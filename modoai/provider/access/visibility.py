@@ -42,7 +42,7 @@ class Visibility:
         """The entries, by path, that the response lacks because they could not be judged or written."""
         self.is_incomplete = False
         """Whether the caller is to be told that the response may lack records."""
-        self._has_checked_lost_roots = False
+        self._checked_lost_audiences: set[str] = set()
 
     @property
     def has_app(self) -> bool:
@@ -114,8 +114,8 @@ class Visibility:
     def leave_out(self, entry: Entry) -> None:
         """Notes that the response lacks an entry that could not be judged or written."""
         self.left_out[entry.path] = entry
-        if self._catalog.audience(entry.audience).is_in_lost_root:
-            self.check_lost_roots()
+        if (audience := self._catalog.audience(entry.audience)).is_in_lost_root:
+            self._check_lost_audience(audience)  # The root may have been lost since `check_lost_roots`.
             return
         self.is_incomplete = True
         if self._rules.is_unavailable(entry.audience):
@@ -130,10 +130,14 @@ class Visibility:
 
     def check_lost_roots(self) -> None:
         """Makes the response incomplete if the caller may hold records of a lost root, whose changes are unknown."""
-        if not self._has_checked_lost_roots and self._catalog.status().has_audiences:
-            self._has_checked_lost_roots = True
-            lost = (audience for audience in self._catalog.audiences() if audience.is_in_lost_root)
-            self.is_incomplete |= any(map(self._may_hold_any, lost))
+        for audience in self._catalog.audiences() if self._catalog.status().has_audiences else ():
+            if audience.is_in_lost_root:
+                self._check_lost_audience(audience)
+
+    def _check_lost_audience(self, audience: Audience) -> None:
+        if audience.key not in self._checked_lost_audiences:
+            self._checked_lost_audiences.add(audience.key)
+            self.is_incomplete |= self._may_hold_any(audience)
 
     def _may_hold_any(self, audience: Audience) -> bool:
         if not self._rules.access(audience.key):
