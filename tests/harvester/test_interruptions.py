@@ -98,7 +98,13 @@ def test_a_signal_between_pages_resumes_from_the_last_whole_one(site, host, modo
 
     site.restart(page_bytes=1)
     site.endpoint = host(signalling) + "/modoai"
-    running.append(subprocess.Popen([*MODOAI, *map(str, flags(site, tmp_path, False))], stderr=subprocess.PIPE))
+    command = [*MODOAI, *map(str, flags(site, tmp_path, False))]
+    # If the tests run in a shell's background, SIGINT is ignored, and the command would inherit that.
+    running.append(
+        subprocess.Popen(
+            command, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        )
+    )
     assert b"Traceback" not in running[0].communicate()[1] and running[0].returncode in (130, -9)
     assert modoai(*flags(site, tmp_path, False), "--json").lines[0]["added"] == 5 and asked[7] == asked[5]
 
